@@ -1,0 +1,192 @@
+// Package stats summarises a run, or a capture, as it streams past, in memory
+// that does not grow with its length.
+package stats
+
+import "blksim/blockio"
+
+// Summary holds a run's figures. Nil means unknown, or that there was nothing to measure.
+type Summary struct {
+	Requests   int64  `json:"requests"`
+	Commands   *int64 `json:"commands"`
+	Processes  int64  `json:"processes"`
+	ReadBytes  int64  `json:"read_bytes"`
+	WriteBytes int64  `json:"write_bytes"`
+	// Elapsed runs from the first request's queueing to the last completion.
+	Elapsed    blockio.Time `json:"elapsed_ns"`
+	Throughput *float64     `json:"throughput_bytes_per_s"`
+	IOPS       *float64     `json:"iops"`
+	// TPS is transactions per second. It is for a workload that has transactions to set.
+	TPS *float64 `json:"transactions_per_s"`
+
+	Latency      *Latency `json:"latency"`
+	ReadLatency  *Latency `json:"read_latency"`
+	WriteLatency *Latency `json:"write_latency"`
+	// CapturedLatency is what the replayed requests took in the capture.
+	CapturedLatency *Latency `json:"captured_latency"`
+
+	// MergeRatio is the share of requests that needed no command of their own.
+	MergeRatio *float64 `json:"merge_ratio"`
+	// Fairness is 1 when backlogged processes get device time at equal rates, and nears 0 as some starve.
+	Fairness *float64 `json:"fairness"`
+	// Utilisation is the mean of DiskUtilisation: the share of the run for which each disk was working.
+	Utilisation     *float64   `json:"utilisation"`
+	DiskUtilisation []float64  `json:"disk_utilisation"`
+	DiskOps         *int64     `json:"disk_ops"`
+	DiskCacheHits   *int64     `json:"disk_cache_hits"`
+	Time            *Breakdown `json:"time"`
+
+	// Detail is large. Drop it once it is written, rather than keep it for every run of a sweep.
+	Detail *Detail `json:"-"`
+}
+
+// Detail holds a run's rows of the processes and timeline tables.
+type Detail struct {
+	Processes []Process
+	Timeline  []Interval
+}
+
+// Collector gathers a Summary. The zero value is ready for use.
+type Collector struct {
+	requests  int64
+	bytes     [2]int64
+	life      span
+	latency   [blockio.Flush + 1]Histogram
+	captured  Histogram
+	processes processSet
+	timeline  timeline
+	sample    sampler
+	disks     diskSet
+
+	// These cover the requests whose dispatch and completion are both known.
+	dispatched                int64
+	schedulerTime, deviceTime float64
+	// Merged requests arrive together, so a change of id marks a new command.
+	commandID, commands int64
+	commandTime         float64
+}
+
+// passage is a request's times, in order and with the unknown ones filled in.
+type passage struct {
+	span
+	dispatched blockio.Time
+	completed  bool
+}
+
+func passageOf(r *blockio.Request) passage {
+	from := max(r.Queued, 0)
+	to := max(r.Completed, from)
+	return passage{span{from, to}, min(max(r.Dispatched, from), to), r.Completed >= from}
+}
+
+// Request records a request: a simulated one as it completes, or a captured one in queue order.
+func (c *Collector) Request(r *blockio.Request) {
+	through := passageOf(r)
+	if c.requests++; c.requests == 1 {
+		c.life = through.span
+	}
+	c.life = span{min(c.life.from, through.from), max(c.life.to, through.to)}
+	if r.Op <= blockio.Write {
+		c.bytes[r.Op] += r.Sectors.Bytes()
+	}
+	if r.CapturedLatency >= 0 {
+		c.captured.Add(r.CapturedLatency)
+	}
+	c.timeline.add(r, through)
+	c.sample.add(r, through.from)
+	owner := c.processes.add(r, through)
+	if !through.completed {
+		return
+	}
+	c.latency[r.Op].Add(through.length())
+	if r.Dispatched == blockio.Unknown {
+		return
+	}
+	inDevice := float64(through.to - through.dispatched)
+	c.dispatched++
+	c.schedulerTime += float64(through.dispatched - through.from)
+	c.deviceTime += inDevice
+	if r.CommandID != c.commandID || r.CommandID == blockio.Unknown || c.commands == 0 {
+		c.commandID = r.CommandID
+		c.commands++
+		c.commandTime += inDevice
+		owner.commandTime += inDevice
+	}
+}
+
+// ExpectDisks says how many members there are, so that idle ones count towards utilisation.
+func (c *Collector) ExpectDisks(disks int) { c.disks.expect(disks) }
+
+// DiskOp records a finished operation of a member disk.
+func (c *Collector) DiskOp(op *blockio.DiskOp) {
+	c.disks.add(op)
+	service := float64(op.Completed - op.Started)
+	switch {
+	case op.Flags&blockio.Rebuild != 0:
+	case op.PID != blockio.Unknown:
+		c.processes.find(op.PID, "").diskTime += service
+	case op.Op == blockio.Read && op.Flags&blockio.Parity == 0 && c.bytes[blockio.Read] > 0:
+		c.disks.unowned[blockio.Read] += service
+	default:
+		c.disks.unowned[blockio.Write] += service
+	}
+}
+
+// deviceTimeOf returns the disks' time that p used. Work for no one process, such
+// as destaging, is shared out by bytes. A capture shows only time in the device.
+func (c *Collector) deviceTimeOf(p *process) float64 {
+	if c.disks.ops == 0 {
+		return p.commandTime
+	}
+	total := p.diskTime
+	for op, unowned := range c.disks.unowned {
+		total += float64(unowned * ratio(float64(p.bytes[op]), float64(c.bytes[op])))
+	}
+	return total
+}
+
+// Summary returns the figures so far, given the number of commands dispatched or [blockio.Unknown].
+func (c *Collector) Summary(commands int64) Summary {
+	var all Histogram
+	for op := range c.latency {
+		all.Merge(&c.latency[op])
+	}
+	detail := &Detail{Processes: c.processes.rows(c.deviceTimeOf), Timeline: c.timeline.intervals(c.sample.kept)}
+	s := Summary{
+		Requests: c.requests, Processes: int64(len(detail.Processes)), Elapsed: c.life.length(),
+		ReadBytes: c.bytes[blockio.Read], WriteBytes: c.bytes[blockio.Write],
+		Throughput: perSecond(c.bytes[blockio.Read]+c.bytes[blockio.Write], c.life.length()),
+		IOPS:       perSecond(c.requests, c.life.length()),
+		Latency:    all.Latency(), CapturedLatency: c.captured.Latency(),
+		ReadLatency: c.latency[blockio.Read].Latency(), WriteLatency: c.latency[blockio.Write].Latency(),
+		Fairness: fairness(detail.Processes), Time: c.breakdown(), Detail: detail,
+	}
+	if commands >= 0 && c.requests > 0 {
+		s.Commands, s.MergeRatio = &commands, new(max(1-float64(commands)/float64(c.requests), 0))
+	}
+	if c.disks.ops > 0 {
+		s.DiskOps, s.DiskCacheHits = new(c.disks.ops), new(c.disks.cacheHits)
+		s.DiskUtilisation, s.Utilisation = c.disks.utilisation(c.life), new(0.0)
+		for _, share := range s.DiskUtilisation {
+			*s.Utilisation += share / float64(len(s.DiskUtilisation))
+		}
+	}
+	return s
+}
+
+func (c *Collector) breakdown() *Breakdown {
+	if c.dispatched == 0 {
+		return nil
+	}
+	b := &Breakdown{Scheduler: meanTime(c.schedulerTime, c.dispatched), Device: meanTime(c.deviceTime, c.dispatched)}
+	if c.disks.ops > 0 {
+		c.disks.divide(b, c.commands, c.commandTime)
+	}
+	return b
+}
+
+func perSecond(amount int64, elapsed blockio.Time) *float64 {
+	if elapsed <= 0 {
+		return nil
+	}
+	return new(float64(amount) / elapsed.Seconds())
+}

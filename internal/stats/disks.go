@@ -1,0 +1,81 @@
+package stats
+
+import "blksim/blockio"
+
+// Breakdown says where the mean request's time went. The parts add up to the mean latency.
+type Breakdown struct {
+	// Scheduler is the time before dispatch, and Device the time after.
+	Scheduler blockio.Time `json:"scheduler_ns"`
+	Device    blockio.Time `json:"device_ns"`
+	// The rest divide up Device, and are known only for a simulated one. Controller
+	// is whatever one disk operation does not explain: buses, the cache, the second
+	// round of a parity write, waiting for the slowest member.
+	Controller *blockio.Time `json:"controller_ns"`
+	DiskQueue  *blockio.Time `json:"disk_queue_ns"`
+	Overhead   *blockio.Time `json:"overhead_ns"`
+	Seek       *blockio.Time `json:"seek_ns"`
+	Rotation   *blockio.Time `json:"rotation_ns"`
+	Transfer   *blockio.Time `json:"transfer_ns"`
+}
+
+type diskSet struct {
+	busy           []busyTime
+	ops, cacheHits int64
+	last           blockio.Time
+	// awaited counts the operations that a request waited for, whose times follow.
+	awaited                                  int64
+	wait, overhead, seek, rotation, transfer float64
+	// unowned is the time spent reading and writing for no one process.
+	unowned [2]float64
+}
+
+func (d *diskSet) expect(disks int) {
+	d.busy = append(d.busy, make([]busyTime, max(disks-len(d.busy), 0))...)
+}
+
+func (d *diskSet) add(op *blockio.DiskOp) {
+	if op.Disk >= len(d.busy) {
+		d.expect(op.Disk + 1)
+	}
+	d.busy[op.Disk].add(span{op.Started, op.Completed})
+	d.last = max(d.last, op.Completed)
+	d.ops++
+	if op.CacheHit {
+		d.cacheHits++
+	}
+	if op.Flags&(blockio.Background|blockio.Rebuild) != 0 {
+		return
+	}
+	d.awaited++
+	d.wait += float64(op.Started - op.Arrived)
+	d.overhead += float64(op.Overhead)
+	d.seek += float64(op.Seek)
+	d.rotation += float64(op.Rotation)
+	d.transfer += float64(op.Transfer)
+}
+
+// utilisation counts destaging that goes on after the last request, so it never exceeds 1.
+func (d *diskSet) utilisation(run span) []float64 {
+	var shares []float64
+	for i := range d.busy {
+		shares = append(shares, min(ratio(float64(d.busy[i].total()), float64(max(run.to, d.last)-run.from)), 1))
+	}
+	return shares
+}
+
+// divide shares out b.Device in the proportions that a mean disk operation has of a mean command.
+func (d *diskSet) divide(b *Breakdown, commands int64, commandTime float64) {
+	// A command's operations overlap, so at most one of them counts towards it.
+	scale := min(ratio(float64(commands), float64(d.awaited)), 1)
+	explained := scale * (d.wait + d.overhead + d.seek + d.rotation + d.transfer)
+	scale *= ratio(float64(b.Device), max(commandTime, explained))
+	rest := b.Device
+	part := func(sum float64) *blockio.Time {
+		t := min(blockio.Time(sum*scale+0.5), rest)
+		rest -= t
+		return &t
+	}
+	b.DiskQueue, b.Overhead, b.Seek = part(d.wait), part(d.overhead), part(d.seek)
+	b.Rotation, b.Transfer = part(d.rotation), part(d.transfer)
+	b.Controller = &rest
+}
