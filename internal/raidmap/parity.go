@@ -1,0 +1,138 @@
+package raidmap
+
+import "blksim/blockio"
+
+// Update is a rule for bringing a partial stripe's parity up to date.
+// Read-modify-write reads the old data and parity. Reconstruct-write reads the
+// data that is not being written.
+type Update uint8
+
+const (
+	// FewestReads takes whichever reads less, and reconstruct-write in a tie.
+	FewestReads Update = iota
+	// PreferModify takes whichever reads less, and read-modify-write in a tie.
+	PreferModify
+	// Reconstruct always takes reconstruct-write.
+	Reconstruct
+)
+
+// band is some rows of one stripe. Its sets are of columns, with P and Q after the data.
+type band struct {
+	stripeLayout
+	row, rows blockio.Sector
+	missing   Set
+}
+
+func (p *Planner) band(row, rows blockio.Sector) band {
+	layout := p.layoutOf(row / p.chunk)
+	return band{layout, row, rows, layout.columns(p.missing(row + rows))}
+}
+
+func (b *band) data() Set   { return Span(0, b.disks-b.parities) }
+func (b *band) parity() Set { return Span(b.disks-b.parities, b.disks) }
+
+func (b *band) extent(column int) Extent {
+	return Extent{b.disk(column), b.row, b.rows, column >= b.disks-b.parities}
+}
+
+func (b *band) add(extents []Extent, columns Set) []Extent {
+	for column := range columns.All {
+		extents = append(extents, b.extent(column))
+	}
+	return extents
+}
+
+// toRecover returns the columns from which the missing ones are computed: the
+// surviving data, and a parity for each data column that is lost.
+func (b *band) toRecover() Set {
+	columns := b.data() &^ b.missing
+	for column := range (b.parity() &^ b.missing).All {
+		if columns.Len() < b.disks-b.parities {
+			columns = columns.With(column)
+		}
+	}
+	return columns
+}
+
+// Change is a write to some columns over the same rows of one stripe. Its sets
+// are of columns, with P and Q after the data.
+type Change struct {
+	Row, Rows blockio.Sector
+	Written   Set
+	// Partial are the written columns of which some old data is kept.
+	Partial Set
+	// Cached are the columns whose old contents need not be read.
+	Cached Set
+}
+
+// WriteChange plans a write to an array with parity. It returns the columns
+// whose contents are known once that is done.
+func (p *Planner) WriteChange(plan *Plan, c Change) Set {
+	b := p.band(c.Row, c.Rows)
+	reads := p.toUpdate(&b, c)
+	plan.Reads = b.add(plan.Reads, reads)
+	for column := range (c.Written | b.parity()).All {
+		p.write(plan, b.extent(column))
+	}
+	return c.Cached | reads | c.Written | b.parity()
+}
+
+// toUpdate returns the columns that must be read before a change is written.
+func (p *Planner) toUpdate(b *band, c Change) Set {
+	parity := b.parity() &^ b.missing
+	if parity == 0 {
+		return c.Partial &^ c.Cached
+	}
+	modify := (c.Written | parity) &^ c.Cached
+	reconstruct := (b.data()&^c.Written | c.Partial) &^ c.Cached
+	canModify, canReconstruct := modify&b.missing == 0 && p.Update != Reconstruct, reconstruct&b.missing == 0
+	switch {
+	case !canModify && !canReconstruct:
+		return b.toRecover() &^ c.Cached
+	case !canModify:
+		return reconstruct
+	case !canReconstruct, modify.Len() < reconstruct.Len(), modify.Len() == reconstruct.Len() && p.Update == PreferModify:
+		return modify
+	}
+	return reconstruct
+}
+
+// writePartialStripe cuts the rows where the write starts and ends, which
+// leaves up to three bands, each with its own columns.
+func (p *Planner) writePartialStripe(plan *Plan, sector, end blockio.Sector) {
+	stripe := sector / p.group()
+	from, last := sector-stripe*p.group(), end-1-stripe*p.group()
+	firstColumn, start := int(from/p.chunk), from%p.chunk
+	lastColumn, stop := int(last/p.chunk), last%p.chunk+1
+	cuts := [...]blockio.Sector{0, min(start, stop), max(start, stop), p.chunk}
+	for i, top := range cuts[:3] {
+		low, high := firstColumn, lastColumn+1
+		if top < start {
+			low++
+		}
+		if top >= stop {
+			high--
+		}
+		if rows := cuts[i+1] - top; rows > 0 && low < high {
+			p.WriteChange(plan, Change{Row: stripe*p.chunk + top, Rows: rows, Written: Span(low, high)})
+		}
+	}
+}
+
+// RowsOf returns the rows that a write to an array with parity may touch.
+func (a *Array) RowsOf(sector, sectors blockio.Sector) (from, to blockio.Sector) {
+	if within := sector % a.chunk; within+sectors <= a.chunk {
+		from = sector/a.group()*a.chunk + within
+		return from, from + sectors
+	}
+	return sector / a.group() * a.chunk, divideUp(sector+sectors, a.group()) * a.chunk
+}
+
+// Survivors appends the places of a sector's row on the members that have not failed.
+func (a *Array) Survivors(places []blockio.Place, sector blockio.Sector) []blockio.Place {
+	row := a.locate(sector, 0).Sector
+	for disk := range (Span(0, a.disks) &^ a.failed).All {
+		places = append(places, blockio.Place{Disk: disk, Sector: row})
+	}
+	return places
+}

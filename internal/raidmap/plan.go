@@ -1,0 +1,222 @@
+package raidmap
+
+import (
+	"cmp"
+	"slices"
+
+	"blksim/blockio"
+)
+
+// Extent is a run of sectors on one member.
+type Extent struct {
+	Disk            int
+	Sector, Sectors blockio.Sector
+	// Parity says that it holds nothing but parity.
+	Parity bool
+}
+
+// End returns the first sector after the extent.
+func (e Extent) End() blockio.Sector { return e.Sector + e.Sectors }
+
+// Plan is the member operations for some work. The writes wait for all the reads.
+type Plan struct {
+	Reads, Writes []Extent
+}
+
+// Reset empties the plan and keeps its memory.
+func (p *Plan) Reset() { p.Reads, p.Writes = p.Reads[:0], p.Writes[:0] }
+
+// Join sorts the plan by member and sector, and makes one operation of those that touch.
+func (p *Plan) Join() { p.Reads, p.Writes = join(p.Reads), join(p.Writes) }
+
+func join(extents []Extent) []Extent {
+	if len(extents) < 2 {
+		return extents
+	}
+	slices.SortFunc(extents, func(a, b Extent) int {
+		if a.Disk != b.Disk {
+			return a.Disk - b.Disk
+		}
+		return cmp.Compare(a.Sector, b.Sector)
+	})
+	joined := extents[:1]
+	for _, e := range extents[1:] {
+		last := &joined[len(joined)-1]
+		if e.Disk != last.Disk || e.Sector > last.End() {
+			joined = append(joined, e)
+			continue
+		}
+		last.Sectors = max(last.End(), e.End()) - last.Sector
+		last.Parity = last.Parity && e.Parity
+	}
+	return joined
+}
+
+// Planner adds the operations for reads, writes, discards and rebuilding to a Plan.
+type Planner struct {
+	*Array
+	// Rebuilt is the row below which the failed members have been restored.
+	Rebuilt blockio.Sector
+	// Choose picks which of several copies to read. If it is nil, the first is read.
+	Choose func(copies []blockio.Place) blockio.Place
+	// Update says how a partial stripe's parity is brought up to date.
+	Update Update
+
+	places []blockio.Place
+}
+
+// missing returns the members that do not hold all the rows below end.
+func (p *Planner) missing(end blockio.Sector) Set {
+	if end <= p.Rebuilt {
+		return 0
+	}
+	return p.failed
+}
+
+// Read plans a read.
+func (p *Planner) Read(plan *Plan, sector, sectors blockio.Sector) {
+	for end := sector + sectors; sector < end; {
+		n := p.run(sector, end)
+		if place, ok := p.source(sector, n); ok {
+			plan.Reads = append(plan.Reads, Extent{Disk: place.Disk, Sector: place.Sector, Sectors: n})
+		} else {
+			b := p.band(p.locate(sector, 0).Sector, n)
+			plan.Reads = b.add(plan.Reads, b.toRecover())
+		}
+		sector += n
+	}
+}
+
+// source picks the place from which to read a run, if any member has it.
+func (p *Planner) source(sector, sectors blockio.Sector) (blockio.Place, bool) {
+	p.places = p.places[:0]
+	for nth := range p.copies {
+		if place := p.locate(sector, nth); !p.missing(place.Sector + sectors).Has(place.Disk) {
+			p.places = append(p.places, place)
+		}
+	}
+	switch {
+	case len(p.places) == 0:
+		return blockio.Place{}, false
+	case len(p.places) == 1 || p.Choose == nil:
+		return p.places[0], true
+	}
+	return p.Choose(p.places), true
+}
+
+// Write plans a write. Its cost does not grow with the number of whole stripes.
+func (p *Planner) Write(plan *Plan, sector, sectors blockio.Sector) {
+	if p.chunk == 0 {
+		p.writeCopies(plan, sector, sector+sectors)
+		return
+	}
+	end := sector + sectors
+	from, to := p.wholeGroups(sector, end)
+	p.writePart(plan, sector, from)
+	p.writeGroups(plan, from, to)
+	p.writePart(plan, to, end)
+}
+
+// Discard plans a discard, as the plan's writes. An array with parity drops
+// only whole stripes, since the rest would need their parity rewritten.
+func (p *Planner) Discard(plan *Plan, sector, sectors blockio.Sector) {
+	if p.scheme != parity {
+		p.Write(plan, sector, sectors)
+		return
+	}
+	from, to := p.wholeGroups(sector, sector+sectors)
+	p.writeGroups(plan, from, to)
+}
+
+// group is the least data that fills the same rows on every member.
+func (a *Array) group() blockio.Sector { return a.chunk * blockio.Sector(a.disks-a.parities) }
+
+// wholeGroups returns the part of a range between its first and last group boundaries.
+func (a *Array) wholeGroups(sector, end blockio.Sector) (from, to blockio.Sector) {
+	group := a.group()
+	from = min(divideUp(sector, group)*group, end)
+	return from, max(end-end%group, from)
+}
+
+func (p *Planner) writeGroups(plan *Plan, from, to blockio.Sector) {
+	if from == to {
+		return
+	}
+	sections, rows := 1, (to-from)/p.group()*p.chunk
+	if p.scheme == far {
+		sections = p.copies
+	} else {
+		rows *= blockio.Sector(p.copies)
+	}
+	for nth := range sections {
+		row := p.locate(from, nth).Sector
+		if p.scheme == parity && (rows == p.chunk || p.rotation.fixed) {
+			b := p.band(row, rows)
+			for column := range p.disks {
+				p.write(plan, b.extent(column))
+			}
+			continue
+		}
+		for disk := range p.disks {
+			p.write(plan, Extent{Disk: disk, Sector: row, Sectors: rows})
+		}
+	}
+}
+
+// writePart plans a write that lies within one group.
+func (p *Planner) writePart(plan *Plan, sector, end blockio.Sector) {
+	switch {
+	case sector == end:
+	case p.scheme == parity:
+		p.writePartialStripe(plan, sector, end)
+	default:
+		p.writeCopies(plan, sector, end)
+	}
+}
+
+func (p *Planner) writeCopies(plan *Plan, sector, end blockio.Sector) {
+	for sector < end {
+		n := p.run(sector, end)
+		for nth := range p.copies {
+			place := p.locate(sector, nth)
+			p.write(plan, Extent{Disk: place.Disk, Sector: place.Sector, Sectors: n})
+		}
+		sector += n
+	}
+}
+
+// write adds as much of an extent as its member holds.
+func (p *Planner) write(plan *Plan, e Extent) {
+	if p.failed.Has(e.Disk) {
+		e.Sectors = min(e.End(), p.Rebuilt) - e.Sector
+	}
+	if e.Sectors > 0 {
+		plan.Writes = append(plan.Writes, e)
+	}
+}
+
+// Rebuild plans the restoring of some rows of the failed members.
+func (p *Planner) Rebuild(plan *Plan, row, rows blockio.Sector) {
+	capacity := p.Capacity(p.member)
+	for end := row + rows; row < end; {
+		n := p.run(row, end)
+		if p.scheme == parity {
+			b := p.band(row, n)
+			plan.Reads = b.add(plan.Reads, b.toRecover())
+			plan.Writes = b.add(plan.Writes, b.missing)
+		} else {
+			p.rebuildCopies(plan, row, n, capacity)
+		}
+		row += n
+	}
+}
+
+func (p *Planner) rebuildCopies(plan *Plan, row, rows, capacity blockio.Sector) {
+	for disk := range p.failed.All {
+		// With an odd number of members the last chunk of one may be unused.
+		if sector := p.sectorAt(blockio.Place{Disk: disk, Sector: row}); sector < capacity {
+			p.Read(plan, sector, rows)
+			plan.Writes = append(plan.Writes, Extent{Disk: disk, Sector: row, Sectors: rows})
+		}
+	}
+}
