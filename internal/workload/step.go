@@ -1,0 +1,126 @@
+package workload
+
+import (
+	"encoding/binary"
+
+	"blksim/blockio"
+)
+
+// trigger is what a process was waiting for before it queued a request.
+type trigger uint8
+
+const (
+	// afterPrevious follows the process's previous request: no completion came between them.
+	afterPrevious trigger = iota
+	// afterThinking follows a completion, by the think time.
+	afterThinking
+	// atOwnPace follows the previous request, but not before a completion that the process did not wait for.
+	atOwnPace
+	// onTimer keeps its timestamp, but not before the completions that it had seen.
+	onTimer
+)
+
+// step is one request of a process, with its place in the process's dependencies.
+type step struct {
+	id              int64
+	sector, sectors blockio.Sector
+	queued, latency blockio.Time
+	// completions is how many more the process had seen than at its previous request.
+	completions int64
+	think       blockio.Time
+	name        int
+	flags       blockio.Flags
+	priority    blockio.Priority
+	op          blockio.Op
+	trigger     trigger
+}
+
+// A step's first byte holds its op and trigger, and says which rare fields follow.
+const (
+	triggerShift = 2
+	twoBits      = 3
+	newFlags     = 1 << 4
+	newOwner     = 1 << 5
+	newSize      = 1 << 6
+	newSector    = 1 << 7
+
+	maxStepBytes = 3 + 9*binary.MaxVarintLen64
+)
+
+// appendTo encodes s as its difference from the process's previous step: about 14 bytes.
+func (s *step) appendTo(out []byte, previous *step) []byte {
+	at := len(out)
+	head := byte(s.op) | byte(s.trigger)<<triggerShift
+	out = append(out, 0)
+	if s.flags != previous.flags {
+		head |= newFlags
+		out = binary.AppendUvarint(out, uint64(s.flags))
+	}
+	if s.name != previous.name || s.priority != previous.priority {
+		head |= newOwner
+		out = binary.AppendUvarint(out, uint64(s.name))
+		out = append(out, byte(s.priority.Class()), byte(s.priority.Level()))
+	}
+	if s.sectors != previous.sectors {
+		head |= newSize
+		out = binary.AppendUvarint(out, uint64(s.sectors))
+	}
+	if jump := s.sector - previous.sector - previous.sectors; jump != 0 {
+		head |= newSector
+		out = binary.AppendVarint(out, int64(jump))
+	}
+	out[at] = head
+	out = binary.AppendUvarint(out, uint64(s.id-previous.id))
+	out = binary.AppendUvarint(out, uint64(s.queued-previous.queued))
+	out = binary.AppendUvarint(out, uint64(s.latency-blockio.Unknown))
+	if s.trigger != afterPrevious {
+		out = binary.AppendUvarint(out, uint64(s.completions))
+	}
+	if s.trigger == afterThinking {
+		out = binary.AppendUvarint(out, uint64(s.think))
+	}
+	return out
+}
+
+// advance turns s into the process's next step, and returns the bytes after it.
+func (s *step) advance(in []byte) []byte {
+	head, at := in[0], 1
+	number := func() uint64 {
+		var n uint64
+		for shift := 0; ; shift += 7 {
+			b := in[at]
+			at++
+			if n |= uint64(b&0x7f) << shift; b < 0x80 {
+				return n
+			}
+		}
+	}
+	s.op, s.trigger = blockio.Op(head&twoBits), trigger(head>>triggerShift&twoBits)
+	s.sector += s.sectors
+	if head&newFlags != 0 {
+		s.flags = blockio.Flags(number())
+	}
+	if head&newOwner != 0 {
+		s.name = int(number())
+		s.priority = blockio.NewPriority(blockio.Class(in[at]), int(in[at+1]))
+		at += 2
+	}
+	if head&newSize != 0 {
+		s.sectors = blockio.Sector(number())
+	}
+	if head&newSector != 0 {
+		zigzag := number()
+		s.sector += blockio.Sector(zigzag>>1) ^ -blockio.Sector(zigzag&1)
+	}
+	s.id += int64(number())
+	s.queued += blockio.Time(number())
+	s.latency = blockio.Time(number()) + blockio.Unknown
+	s.completions, s.think = 0, 0
+	if s.trigger != afterPrevious {
+		s.completions = int64(number())
+	}
+	if s.trigger == afterThinking {
+		s.think = blockio.Time(number())
+	}
+	return in[at:]
+}
