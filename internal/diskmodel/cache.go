@@ -1,0 +1,120 @@
+package diskmodel
+
+import "blksim/blockio"
+
+// extent is the sectors from start up to end.
+type extent struct{ start, end blockio.Sector }
+
+func (e extent) holds(r *blockio.Request) bool {
+	// One unsigned comparison rules out nearly every extent, and predicts well.
+	return uint64(r.Sector-e.start) < uint64(e.end-e.start) && r.End() <= e.end
+}
+
+// readCache is a set of segments, reused in turn. The newest may still be filling by read-ahead.
+type readCache struct {
+	segments []extent
+	newest   int
+	// length is the most that a segment holds, and ahead how far past a request it reads.
+	length, ahead blockio.Sector
+
+	// streaming says that the heads have done nothing else since they began on the newest segment.
+	streaming bool
+	// A sector passes the heads at epoch plus its place's along, until limit.
+	epoch turns
+	limit blockio.Sector
+	zone  int
+}
+
+func (c *readCache) holds(r *blockio.Request) bool {
+	for _, segment := range c.segments {
+		if segment.holds(r) {
+			return true
+		}
+	}
+	return false
+}
+
+// store puts sectors into the oldest segment.
+func (c *readCache) store(start, end blockio.Sector) {
+	if c.newest++; c.newest == len(c.segments) {
+		c.newest = 0
+	}
+	c.segments[c.newest] = extent{max(start, end-c.length), end}
+}
+
+// extend grows the newest segment, which then forgets its oldest sectors.
+func (c *readCache) extend(end blockio.Sector) {
+	segment := &c.segments[c.newest]
+	segment.end = max(segment.end, end)
+	segment.start = max(segment.start, segment.end-c.length)
+}
+
+// readAhead brings the stream, and the heads with it, up to now. Read-ahead has
+// no events of its own: it is worked out when someone looks.
+func (d *drive) readAhead(now turns) {
+	c := &d.cache
+	if !c.streaming || now <= d.arm.free || c.segments[c.newest].end >= c.limit {
+		return
+	}
+	reached := min(d.arm.reached(c.zone, now-c.epoch), c.limit)
+	if reached <= c.segments[c.newest].end {
+		return
+	}
+	c.extend(reached)
+	// A head that is between tracks is already committed to the next.
+	at := d.arm.locate(min(reached, c.limit-1))
+	d.arm.cylinder, d.arm.head, c.zone = at.cylinder, at.head, int(at.zone)
+}
+
+// keepAhead moves the stream's limit on past a read. A stream that had stopped waits for its sector to come round.
+func (d *drive) keepAhead(end blockio.Sector, now turns) {
+	c := &d.cache
+	if end+c.ahead <= c.limit {
+		return
+	}
+	if c.segments[c.newest].end >= c.limit {
+		if late := now - (c.epoch + d.arm.locate(c.limit).along); late > 0 {
+			c.epoch += (late + angleMask) &^ angleMask
+		}
+	}
+	c.limit = end + c.ahead
+}
+
+// inStream reports whether the stream has reached a job, or will within a revolution.
+func (d *drive) inStream(j *job, now turns) bool {
+	c := &d.cache
+	return c.streaming && uint64(j.sector-c.segments[c.newest].start) <= uint64(c.limit-c.segments[c.newest].start) &&
+		!j.write && c.epoch+j.along < now+revolution
+}
+
+// follow serves a read from the stream.
+func (d *drive) follow(j *job, began turns) passage {
+	c := &d.cache
+	end := j.sector + j.sectors
+	d.keepAhead(end, began)
+	p := passage{began, began, began, began}
+	if end > c.segments[c.newest].end {
+		p.atSector = c.epoch + j.along
+		d.arm.transfer(j, &p)
+		c.extend(end)
+		p.ended = max(p.ended, began)
+		p.atSector, d.arm.free = min(max(p.atSector, began), p.ended), p.ended
+	}
+	return p
+}
+
+// startStream caches a read that the heads have just finished, and lets them run on.
+func (d *drive) startStream(j *job, p *passage) {
+	c := &d.cache
+	start, end := j.sector, j.sector+j.sectors
+	c.epoch, c.limit, c.zone, c.streaming = p.atSector-j.along, end+c.ahead, int(j.zone), true
+	if d.disk.ReadOnArrival {
+		pitch := d.arm.zones[j.zone].sectorPitch
+		start -= min(blockio.Sector(float64(p.atSector-p.onTrack)/pitch), blockio.Sector(j.index))
+		// Heads that land among the wanted sectors have them all one revolution later.
+		if whole := p.onTrack + revolution; j.sectors <= blockio.Sector(j.left) && whole < p.ended {
+			p.atSector, p.ended, d.arm.free, d.arm.next = p.atSector-(p.ended-whole), whole, whole, nowhere
+		}
+	}
+	c.store(start, end)
+}

@@ -1,0 +1,132 @@
+package diskmodel
+
+import "blksim/blockio"
+
+// FormatVersion is the version of the profile files that this package reads and writes.
+const FormatVersion = 1
+
+// Where a profile's figures come from.
+const (
+	FromDataSheet   = "data sheet"
+	FromTypical     = "typical"
+	FromCalibration = "calibration"
+)
+
+// Description is the content of a profile file. Exactly one of Disk and Flash is set.
+type Description struct {
+	FormatVersion int            `toml:"format_version"`
+	Name          string         `toml:"name"`
+	Summary       string         `toml:"summary"`
+	Source        string         `toml:"source"`
+	Sectors       blockio.Sector `toml:"sectors"`
+	// QueueDepth is how many commands the device works on at once; 0, for flash only, is no limit.
+	QueueDepth int    `toml:"queue_depth"`
+	WriteCache bool   `toml:"write_cache"`
+	Disk       *Disk  `toml:"disk"`
+	Flash      *Flash `toml:"flash"`
+}
+
+// The orders in which a disk's firmware may serve its queue.
+const (
+	ShortestAccessFirst = "satf"
+	FirstComeFirst      = "fcfs"
+)
+
+// Disk describes a mechanical drive.
+type Disk struct {
+	RPM   float64 `toml:"rpm"`
+	Heads int     `toml:"heads"`
+
+	// Seek is the curve, as pairs of a fraction of the full stroke and milliseconds.
+	// Fraction 0 stands for one cylinder. Between points, time is linear in the root of the distance.
+	Seek          [][]float64 `toml:"seek_ms"`
+	HeadSwitchMs  float64     `toml:"head_switch_ms"`
+	WriteSettleMs float64     `toml:"write_settle_ms"`
+
+	// The overheads come before the seek, or before the bus transfer of a cached command.
+	ReadOverheadMs        float64 `toml:"read_overhead_ms"`
+	WriteOverheadMs       float64 `toml:"write_overhead_ms"`
+	CachedReadOverheadMs  float64 `toml:"cached_read_overhead_ms"`
+	CachedWriteOverheadMs float64 `toml:"cached_write_overhead_ms"`
+	// CompletionMs passes between the last sector leaving the head and the host hearing of it.
+	CompletionMs float64 `toml:"completion_ms"`
+	BusMBPerS    float64 `toml:"bus_mb_per_s"`
+
+	Queue string `toml:"queue"`
+	// Ageing is the access time that a command is forgiven for each unit of time that it has waited.
+	Ageing float64 `toml:"ageing"`
+
+	CacheSegments    int            `toml:"cache_segments"`
+	SegmentSectors   blockio.Sector `toml:"segment_sectors"`
+	ReadAheadSectors blockio.Sector `toml:"read_ahead_sectors"`
+	// ReadOnArrival starts reading as soon as the head is on the track.
+	ReadOnArrival bool `toml:"read_on_arrival"`
+
+	// The write buffer holds at most BufferSectors, in at most BufferExtents separate runs.
+	BufferSectors blockio.Sector `toml:"buffer_sectors"`
+	BufferExtents int            `toml:"buffer_extents"`
+	// DestageDelayMs is how long buffered data waits for more while there is room.
+	DestageDelayMs float64 `toml:"destage_delay_ms"`
+	// ReadsPassWrites lets a read go to the medium ahead of buffered writes.
+	ReadsPassWrites bool `toml:"reads_pass_writes"`
+
+	RemappedSectors int `toml:"remapped_sectors"`
+
+	Zones []Zone `toml:"zones"`
+}
+
+// Zone is a run of cylinders with one layout. It ends where the next begins.
+type Zone struct {
+	Start           blockio.Sector `toml:"start"`
+	SectorsPerTrack blockio.Sector `toml:"sectors_per_track"`
+	// The skews are the revolutions that pass between the last sector of one
+	// track and the first of the next, within a cylinder and between cylinders.
+	TrackSkew    float64 `toml:"track_skew"`
+	CylinderSkew float64 `toml:"cylinder_skew"`
+	// Spares is how many sectors short each cylinder's last track is.
+	Spares blockio.Sector `toml:"spares"`
+	// Lead is how far into a cylinder Start lies.
+	Lead blockio.Sector `toml:"lead"`
+	// Angle is where the zone's first cylinder begins, in revolutions. Without it, the zone follows on from the last.
+	Angle *float64 `toml:"angle"`
+}
+
+// Flash describes a device in which position does not matter.
+type Flash struct {
+	// Channels is how many commands are served in parallel; 0 is no limit.
+	Channels int `toml:"channels"`
+
+	// The time for which a command holds a channel, before its data is counted.
+	ReadMs    float64 `toml:"read_ms"`
+	WriteMs   float64 `toml:"write_ms"`
+	DiscardMs float64 `toml:"discard_ms"`
+	FlushMs   float64 `toml:"flush_ms"`
+	// The spreads are the standard deviations of the logarithms of ReadMs and WriteMs.
+	ReadSpread  float64 `toml:"read_spread"`
+	WriteSpread float64 `toml:"write_spread"`
+
+	// The bandwidths are shared by all channels; 0 is no limit.
+	ReadMBPerS  float64 `toml:"read_mb_per_s"`
+	WriteMBPerS float64 `toml:"write_mb_per_s"`
+
+	// Rotational is what the device tells the schedulers.
+	Rotational bool `toml:"rotational"`
+}
+
+// Clone returns a copy that shares nothing that a caller would change.
+func (d Description) Clone() Description {
+	if d.Flash != nil {
+		flash := *d.Flash
+		d.Flash = &flash
+	}
+	if d.Disk != nil {
+		disk := *d.Disk
+		disk.Zones = append([]Zone(nil), disk.Zones...)
+		disk.Seek = make([][]float64, len(d.Disk.Seek))
+		for i, point := range d.Disk.Seek {
+			disk.Seek[i] = append([]float64(nil), point...)
+		}
+		d.Disk = &disk
+	}
+	return d
+}

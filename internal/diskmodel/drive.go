@@ -1,0 +1,333 @@
+package diskmodel
+
+import (
+	"math"
+
+	"blksim/blockio"
+)
+
+// command is a request that a device has accepted.
+type command struct {
+	request *blockio.Request
+	arrived blockio.Time
+	// flush says that the write buffer must be emptied first.
+	flush bool
+}
+
+// reply is a command that needs only the electronics.
+type reply struct {
+	command
+	overhead, transfer, due blockio.Time
+}
+
+// drive is a mechanical disk. The medium serves one job at a time, while the
+// electronics answer from the cache and fill the write buffer.
+type drive struct {
+	clock   *blockio.Clock
+	disk    *Disk
+	info    blockio.DeviceInfo
+	options Options
+
+	writeCache, byAccessTime                  bool
+	readOverhead, writeOverhead, destageDelay blockio.Time
+	cachedReadOverhead, cachedWriteOverhead   blockio.Time
+	busNsPerSector                            float64
+	// phase is the platter's angle at time 0.
+	phase turns
+
+	// admitted counts the commands in the drive's queue; backlog holds those beyond its depth.
+	admitted int
+	backlog  ring[command]
+	// waiting is oldest first.
+	waiting []job
+
+	arm    arm
+	cache  readCache
+	buffer writeBuffer
+
+	// While busy, the medium is serving current, which began at started.
+	busy      bool
+	current   job
+	course    passage
+	started   blockio.Time
+	idleSince blockio.Time
+	medium    blockio.Timer
+
+	replies ring[reply]
+	busFree blockio.Time
+	bus     blockio.Timer
+
+	op blockio.DiskOp
+}
+
+func newDrive(clock *blockio.Clock, p *Profile, options Options) *drive {
+	disk := p.Disk
+	salt := mix(mix(uint64(options.Seed)) + uint64(options.Index))
+	d := &drive{
+		clock: clock, disk: disk, options: options,
+		writeCache:          p.WriteCache,
+		byAccessTime:        disk.Queue == ShortestAccessFirst,
+		readOverhead:        milliseconds(disk.ReadOverheadMs),
+		writeOverhead:       milliseconds(disk.WriteOverheadMs),
+		cachedReadOverhead:  milliseconds(disk.CachedReadOverheadMs),
+		cachedWriteOverhead: milliseconds(disk.CachedWriteOverheadMs),
+		destageDelay:        milliseconds(disk.DestageDelayMs),
+		busNsPerSector:      nsPerSector(disk.BusMBPerS),
+		phase:               turns(salt) & angleMask,
+		arm:                 arm{mechanics: p.mechanics, next: nowhere, salt: salt},
+		cache:               readCache{segments: make([]extent, disk.CacheSegments), length: disk.SegmentSectors, ahead: disk.ReadAheadSectors},
+	}
+	d.info = blockio.DeviceInfo{
+		Capacity: p.Sectors, MaxDepth: p.QueueDepth, Rotational: true,
+		WriteCache: p.WriteCache, FUA: true, AccessTime: d.accessTime,
+	}
+	d.medium.Fire, d.bus.Fire = d.mediumDone, d.replyDone
+	return d
+}
+
+// nsPerSector converts a bandwidth, of which 0 is no limit.
+func nsPerSector(mbPerS float64) float64 {
+	if mbPerS == 0 {
+		return 0
+	}
+	return blockio.SectorSize * 1e3 / mbPerS
+}
+
+func (d *drive) Info() blockio.DeviceInfo { return d.info }
+
+func (d *drive) Submit(r *blockio.Request) {
+	c := command{r, d.clock.Now(), r.Op == blockio.Flush || r.Flags&blockio.Preflush != 0}
+	if d.admitted == d.info.MaxDepth {
+		d.backlog.push(c)
+		return
+	}
+	d.admit(c)
+	d.startMedium()
+}
+
+func (d *drive) turnsAt(t blockio.Time) turns { return d.arm.turns(t) + d.phase }
+
+func (d *drive) busTime(sectors blockio.Sector) blockio.Time {
+	return blockio.Time(float64(sectors) * d.busNsPerSector)
+}
+
+func (d *drive) admit(c command) {
+	d.admitted++
+	if !d.buffers(c) {
+		d.route(c)
+	} else if d.buffer.stalled.len > 0 || !d.offer(c) {
+		d.buffer.stalled.push(c)
+	}
+}
+
+// route sends a command that the write buffer has no part in to the electronics or the medium.
+func (d *drive) route(c command) {
+	r := c.request
+	switch {
+	case r.Op > blockio.Write || r.Sectors <= 0:
+		d.answer(c, d.cachedWriteOverhead, 0)
+	case r.Op == blockio.Write:
+		d.waiting = d.appendJob(d.waiting, r, c.arrived, d.writeOverhead)
+	case d.cached(r):
+		d.answer(c, d.cachedReadOverhead, r.Sectors)
+	default:
+		d.waiting = d.appendJob(d.waiting, r, c.arrived, d.readOverhead)
+	}
+}
+
+// cached reports whether a read can be answered from memory, and if so keeps read-ahead going.
+func (d *drive) cached(r *blockio.Request) bool {
+	c := &d.cache
+	if c.streaming && r.Sector >= c.segments[c.newest].start && r.Sector < c.limit {
+		now := d.turnsAt(d.clock.Now())
+		d.readAhead(now)
+		if !c.segments[c.newest].holds(r) || d.busy && now < d.arm.free {
+			return false
+		}
+		d.keepAhead(r.End(), now)
+		return true
+	}
+	return c.holds(r) || d.buffer.holds(r)
+}
+
+func (d *drive) appendJob(jobs []job, r *blockio.Request, arrived, overhead blockio.Time) []job {
+	ready := d.turnsAt(d.clock.Now() + overhead)
+	return append(jobs, job{
+		place: d.arm.locate(r.Sector), ready: ready, bias: turns(float64(ready) * d.disk.Ageing),
+		sector: r.Sector, sectors: r.Sectors, write: r.Op == blockio.Write, arrived: arrived, request: r,
+	})
+}
+
+// answer completes a command after an overhead and its turn on the bus.
+func (d *drive) answer(c command, overhead blockio.Time, sectors blockio.Sector) {
+	transfer := d.busTime(sectors)
+	d.busFree = max(d.busFree, d.clock.Now()+overhead) + transfer
+	d.replies.push(reply{c, overhead, transfer, d.busFree})
+	if d.replies.len == 1 {
+		d.clock.Set(&d.bus, d.busFree)
+	}
+}
+
+func (d *drive) replyDone() {
+	done := d.replies.pop()
+	if d.replies.len > 0 {
+		d.clock.Set(&d.bus, d.replies.front().due)
+	}
+	if d.options.Observe != nil {
+		d.op = newOp(d.options.Index, done.command, done.due-done.transfer-done.overhead, done.due)
+		d.op.Overhead, d.op.Transfer, d.op.CacheHit = done.overhead, done.transfer, done.request.Op <= blockio.Write
+		d.options.Observe(&d.op)
+	}
+	d.retire(done.request)
+}
+
+// retire gives a request back. The drive moves on first, as it would before the host could react.
+func (d *drive) retire(r *blockio.Request) {
+	d.admitted--
+	if d.backlog.len > 0 {
+		d.admit(d.backlog.pop())
+	}
+	d.startMedium()
+	r.Done(r)
+}
+
+// startMedium gives an idle medium its next job.
+func (d *drive) startMedium() {
+	if d.busy {
+		return
+	}
+	now, due := d.clock.Now(), d.destageDue()
+	switch {
+	case due <= now:
+		d.serve(&d.buffer.dirty)
+	case len(d.waiting) > 0:
+		d.serve(&d.waiting)
+	case due != blockio.Never:
+		d.clock.Set(&d.medium, due)
+	}
+}
+
+// serve takes the best of jobs to the medium. The heads may have left for it
+// already, while the last command's data was still on its way to the host.
+func (d *drive) serve(jobs *[]job) {
+	from := max(d.arm.free, (*jobs)[0].ready)
+	if now := d.clock.Now(); now > d.idleSince {
+		from = max(from, d.turnsAt(now))
+	}
+	d.readAhead(from)
+	i := 0
+	if d.byAccessTime && len(*jobs) > 1 {
+		i = d.choose(*jobs, from)
+	}
+	d.current = (*jobs)[i]
+	*jobs = append((*jobs)[:i], (*jobs)[i+1:]...)
+
+	j := &d.current
+	d.busy, d.started = true, d.clock.Now()
+	d.course = d.pass(j, max(from, j.ready))
+	if j.request == nil {
+		d.clock.Set(&d.medium, d.timeAt(d.course.ended))
+		return
+	}
+	// The bus works alongside the medium, and finishes last only if it is the slower.
+	delivered := d.timeAt(d.course.atSector+d.arm.completion) + d.busTime(j.sectors)
+	d.clock.Set(&d.medium, max(d.timeAt(d.course.ended+d.arm.completion), delivered))
+}
+
+func (d *drive) timeAt(t turns) blockio.Time { return d.arm.time(max(t-d.phase, 0)) }
+
+// choose returns the job that the heads can reach first, allowing for age.
+func (d *drive) choose(jobs []job, from turns) int {
+	best, bestScore := 0, turns(math.MaxInt64)
+	for i := range jobs {
+		j := &jobs[i]
+		score := d.reach(j, max(from, j.ready)) + j.bias
+		if score < bestScore {
+			best, bestScore = i, score
+		}
+	}
+	return best
+}
+
+// reach returns when a job's first sector would be to hand.
+func (d *drive) reach(j *job, began turns) turns {
+	if d.inStream(j, began) {
+		return max(began, d.cache.epoch+j.along)
+	}
+	_, atSector := d.arm.approach(j, began)
+	return atSector
+}
+
+// pass moves the heads through a job.
+func (d *drive) pass(j *job, began turns) passage {
+	p := passage{began: began}
+	if d.inStream(j, began) {
+		p = d.follow(j, began)
+	} else {
+		d.cache.streaming = false
+		p.onTrack, p.atSector = d.arm.approach(j, began)
+		d.arm.transfer(j, &p)
+		if !j.write && len(d.cache.segments) > 0 {
+			d.startStream(j, &p)
+		}
+	}
+	if d.arm.remapStride > 0 && d.arm.visitSpare(j, &p) {
+		d.cache.streaming = false
+	}
+	return p
+}
+
+func (d *drive) mediumDone() {
+	if !d.busy { // the destage delay has passed
+		d.startMedium()
+		return
+	}
+	if d.options.Observe != nil {
+		d.observeMedium()
+	}
+	d.busy, d.idleSince = false, d.clock.Now()
+	if r := d.current.request; r != nil {
+		d.retire(r)
+		return
+	}
+	d.destaged(d.current.sectors)
+	d.startMedium()
+}
+
+func (d *drive) observeMedium() {
+	j, p, now := &d.current, &d.course, d.clock.Now()
+	c := command{request: j.request, arrived: j.arrived}
+	if j.request == nil {
+		c.request = &blockio.Request{Op: blockio.Write, Flags: blockio.Background, Sector: j.sector, Sectors: j.sectors, PID: blockio.Unknown}
+	}
+	// What overlapped the command before is counted there, so that operations never overlap on the medium.
+	at := func(t turns) blockio.Time { return min(max(d.timeAt(t), d.started), now) }
+	began, onTrack, atSector, ended := at(p.began), at(p.onTrack), at(p.atSector), at(p.ended)
+	d.op = newOp(d.options.Index, c, d.started, now)
+	d.op.Seek, d.op.Rotation, d.op.Transfer = onTrack-began, atSector-onTrack, ended-atSector
+	d.op.Overhead = now - d.started - (ended - began)
+	d.op.CacheHit = p.ended == p.began
+	d.options.Observe(&d.op)
+}
+
+func newOp(disk int, c command, started, completed blockio.Time) blockio.DiskOp {
+	r := c.request
+	return blockio.DiskOp{
+		Disk: disk, Op: r.Op, Flags: r.Flags, Sector: r.Sector, Sectors: r.Sectors, PID: r.PID,
+		Arrived: c.arrived, Started: started, Completed: completed,
+	}
+}
+
+// accessTime is DeviceInfo.AccessTime. It counts from the end of the job in progress.
+func (d *drive) accessTime(r *blockio.Request) blockio.Time {
+	overhead := d.readOverhead
+	if r.Op == blockio.Write {
+		overhead = d.writeOverhead
+	}
+	if r.Op > blockio.Write || r.Op == blockio.Read && d.cache.holds(r) {
+		return 0
+	}
+	j := job{place: d.arm.locate(r.Sector), sector: r.Sector, write: r.Op == blockio.Write}
+	began := max(d.turnsAt(d.clock.Now()+overhead), d.arm.free)
+	return d.arm.time(d.reach(&j, began) - began)
+}

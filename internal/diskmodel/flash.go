@@ -1,0 +1,113 @@
+package diskmodel
+
+import (
+	"math"
+	"math/rand/v2"
+
+	"blksim/blockio"
+)
+
+// flash is a device with parallel channels and a shared link. A command holds a
+// channel for its operation's time and then for its turn on the link.
+type flash struct {
+	clock   *blockio.Clock
+	info    blockio.DeviceInfo
+	options Options
+	costs   [blockio.Flush + 1]cost
+	random  *rand.Rand
+
+	// free counts the idle channels, and spare holds those that have been used before.
+	free     int
+	spare    []*channel
+	backlog  ring[command]
+	linkFree blockio.Time
+	op       blockio.DiskOp
+}
+
+type cost struct {
+	access              blockio.Time
+	spread, nsPerSector float64
+}
+
+type channel struct {
+	command
+	started, transfer blockio.Time
+	// onLink says that the access is over and the data is moving.
+	onLink bool
+	timer  blockio.Timer
+}
+
+func newFlash(clock *blockio.Clock, p *Profile, options Options) *flash {
+	given := p.Flash
+	f := &flash{
+		clock: clock, options: options, free: math.MaxInt,
+		info:   blockio.DeviceInfo{Capacity: p.Sectors, MaxDepth: p.QueueDepth, Rotational: given.Rotational, WriteCache: p.WriteCache, FUA: true},
+		random: rand.New(rand.NewPCG(uint64(options.Seed), uint64(options.Index))),
+	}
+	f.costs[blockio.Read] = cost{milliseconds(given.ReadMs), given.ReadSpread, nsPerSector(given.ReadMBPerS)}
+	f.costs[blockio.Write] = cost{milliseconds(given.WriteMs), given.WriteSpread, nsPerSector(given.WriteMBPerS)}
+	f.costs[blockio.Discard].access = milliseconds(given.DiscardMs)
+	f.costs[blockio.Flush].access = milliseconds(given.FlushMs)
+	for _, limit := range []int{given.Channels, p.QueueDepth} {
+		if limit > 0 {
+			f.free = min(f.free, limit)
+		}
+	}
+	return f
+}
+
+func (f *flash) Info() blockio.DeviceInfo { return f.info }
+
+func (f *flash) Submit(r *blockio.Request) {
+	c := command{request: r, arrived: f.clock.Now()}
+	if f.free == 0 {
+		f.backlog.push(c)
+		return
+	}
+	f.free--
+	if len(f.spare) == 0 {
+		ch := &channel{}
+		ch.timer.Fire = func() { f.advance(ch) }
+		f.spare = append(f.spare, ch)
+	}
+	ch := f.spare[len(f.spare)-1]
+	f.spare = f.spare[:len(f.spare)-1]
+	f.start(ch, c)
+}
+
+func (f *flash) start(ch *channel, c command) {
+	r := c.request
+	price := &f.costs[min(r.Op, blockio.Flush)]
+	access := price.access
+	if price.spread > 0 {
+		// The second term keeps the mean at the stated time.
+		access = blockio.Time(float64(access) * math.Exp(price.spread*(f.random.NormFloat64()-price.spread/2)))
+	}
+	if f.info.WriteCache && r.Op != blockio.Flush && r.Flags&(blockio.Preflush|blockio.FUA) != 0 {
+		access += f.costs[blockio.Flush].access
+	}
+	ch.command, ch.started, ch.onLink = c, f.clock.Now(), false
+	ch.transfer = blockio.Time(float64(max(r.Sectors, 0)) * price.nsPerSector)
+	f.clock.Set(&ch.timer, ch.started+access)
+}
+
+func (f *flash) advance(ch *channel) {
+	now, r := f.clock.Now(), ch.request
+	if !ch.onLink && ch.transfer > 0 {
+		ch.onLink, f.linkFree = true, max(f.linkFree, now)+ch.transfer
+		f.clock.Set(&ch.timer, f.linkFree)
+		return
+	}
+	if f.options.Observe != nil {
+		f.op = newOp(f.options.Index, ch.command, ch.started, now)
+		f.op.Overhead, f.op.Transfer = now-ch.started-ch.transfer, ch.transfer
+		f.options.Observe(&f.op)
+	}
+	if f.backlog.len > 0 {
+		f.start(ch, f.backlog.pop())
+	} else {
+		f.free++
+		f.spare = append(f.spare, ch)
+	}
+	r.Done(r)
+}

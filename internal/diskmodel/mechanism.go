@@ -1,0 +1,119 @@
+package diskmodel
+
+import "blksim/blockio"
+
+// mechanics is what the disks of one profile share, worked out once.
+type mechanics struct {
+	*layout
+	spindle
+	seeks                               seekTable
+	headSwitch, writeSettle, completion turns
+	// remapStride is the length of the stretches that each hold one remapped sector, or 0.
+	remapStride blockio.Sector
+}
+
+func newMechanics(d *Disk, capacity blockio.Sector) *mechanics {
+	m := &mechanics{layout: newLayout(d, capacity), spindle: newSpindle(d.RPM)}
+	m.seeks = newSeekTable(d.Seek, m.cylinders, m.spindle)
+	m.headSwitch, m.writeSettle, m.completion = m.fromMs(d.HeadSwitchMs), m.fromMs(d.WriteSettleMs), m.fromMs(d.CompletionMs)
+	if d.RemappedSectors > 0 {
+		m.remapStride = max(capacity/blockio.Sector(d.RemappedSectors), 1)
+	}
+	return m
+}
+
+// job is a transfer that waits for the medium.
+type job struct {
+	place
+	// ready is when the command's overhead has passed.
+	ready turns
+	// bias is added to the job's access time when choosing; later arrivals have more.
+	bias            turns
+	sector, sectors blockio.Sector
+	write           bool
+	arrived         blockio.Time
+	// request is nil for buffered data.
+	request *blockio.Request
+}
+
+// passage is the course of one job over the medium.
+type passage struct{ began, onTrack, atSector, ended turns }
+
+// arm is the position of the heads, and what they did last.
+type arm struct {
+	*mechanics
+	cylinder int64
+	head     int32
+	// free is when the last transfer ended, next the sector after it, and along that end's place.
+	free, along turns
+	next        blockio.Sector
+	wrote       bool
+	// salt places this disk's remapped sectors.
+	salt uint64
+}
+
+// seek returns the time to get onto a job's track.
+func (a *arm) seek(j *job) turns {
+	var t turns
+	switch {
+	case j.cylinder != a.cylinder:
+		t = a.seeks.across(j.cylinder - a.cylinder)
+	case j.head != a.head:
+		t = a.headSwitch
+	default:
+		return 0
+	}
+	if j.write {
+		t += a.writeSettle
+	}
+	return t
+}
+
+// runsOn reports whether a job begun at the given time continues the last transfer without a break.
+func (a *arm) runsOn(j *job, began turns) bool {
+	return j.sector == a.next && j.write == a.wrote && began == a.free
+}
+
+// approach returns when the heads would be on a job's track, and when its first sector would reach them.
+func (a *arm) approach(j *job, began turns) (onTrack, atSector turns) {
+	if a.runsOn(j, began) {
+		return began, began + max(j.along-a.along, 0)
+	}
+	onTrack = began + a.seek(j)
+	return onTrack, onTrack + (j.along-onTrack)&angleMask
+}
+
+// transfer moves a job's sectors, from p.atSector on, and sets p.ended.
+func (a *arm) transfer(j *job, p *passage) {
+	end := a.finish(j.place, j.sector, j.sectors)
+	p.ended = p.atSector + max(end.along-j.along, 0)
+	a.cylinder, a.head, a.along = end.cylinder, end.head, end.along
+	a.free, a.next, a.wrote = p.ended, j.sector+j.sectors, j.write
+}
+
+// visitSpare adds a trip to the spare area, on the innermost cylinder, if the job covers a remapped sector.
+func (a *arm) visitSpare(j *job, p *passage) bool {
+	first, last := j.sector/a.remapStride, (j.sector+j.sectors-1)/a.remapStride
+	for stretch := first; stretch <= last; stretch++ {
+		hash := mix(a.salt + uint64(stretch))
+		bad := stretch*a.remapStride + blockio.Sector(hash%uint64(a.remapStride))
+		if bad >= j.sector && bad < j.sector+j.sectors {
+			spare := job{place: place{cylinder: a.cylinders, along: turns(hash >> 40)}, sector: -1, write: j.write}
+			_, p.ended = a.approach(&spare, p.ended)
+			a.cylinder, a.free, a.next = spare.cylinder, p.ended, nowhere
+			return true
+		}
+	}
+	return false
+}
+
+// nowhere is a sector that nothing follows on from.
+const nowhere blockio.Sector = -2
+
+// mix is the SplitMix64 finaliser.
+func mix(x uint64) uint64 {
+	x += 0x9e3779b97f4a7c15
+	x = (x ^ x>>30) * 0xbf58476d1ce4e5b9
+	x = (x ^ x>>27) * 0x94d049bb133111eb
+	return x ^ x>>31
+}

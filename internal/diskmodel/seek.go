@@ -1,0 +1,75 @@
+package diskmodel
+
+import (
+	"math"
+	"sort"
+)
+
+// seekTable is the seek curve cut into straight pieces, 16 to each doubling of
+// the distance, so that a distance's floating-point bits are its index.
+type seekTable struct {
+	pieces []seekPiece
+	stroke int64
+}
+
+// seekPiece gives base + slope*distance.
+type seekPiece struct{ base, slope float32 }
+
+const (
+	pieceShift = 23 - 4
+	firstPiece = 127 << 4 // that of distance 1
+)
+
+func newSeekTable(curve [][]float64, cylinders int64, s spindle) seekTable {
+	t := seekTable{stroke: max(cylinders-1, 1)}
+	at := func(piece uint32) (distance, time float64) {
+		distance = float64(math.Float32frombits(piece << pieceShift))
+		return distance, float64(s.fromMs(SeekMs(curve, (distance-1)/float64(t.stroke))))
+	}
+	last := math.Float32bits(float32(t.stroke)) >> pieceShift
+	t.pieces = make([]seekPiece, 0, last-firstPiece+1)
+	near, nearTime := at(firstPiece)
+	for piece := uint32(firstPiece); piece <= last; piece++ {
+		far, farTime := at(piece + 1)
+		slope := (farTime - nearTime) / (far - near)
+		t.pieces = append(t.pieces, seekPiece{float32(nearTime - slope*near), float32(slope)})
+		near, nearTime = far, farTime
+	}
+	return t
+}
+
+// across returns the time to move by at least one cylinder.
+func (t *seekTable) across(cylinders int64) turns {
+	distance := float32(min(max(cylinders, -cylinders), t.stroke))
+	piece := t.pieces[math.Float32bits(distance)>>pieceShift-firstPiece]
+	return turns(piece.base + piece.slope*distance)
+}
+
+// SeekMs reads a [Disk.Seek] curve at a fraction of the full stroke.
+func SeekMs(curve [][]float64, fraction float64) float64 {
+	i := sort.Search(len(curve)-2, func(i int) bool { return curve[i+1][0] >= fraction })
+	near, far := curve[i], curve[i+1]
+	width := math.Sqrt(far[0]) - math.Sqrt(near[0])
+	if width == 0 {
+		return far[1]
+	}
+	return near[1] + (far[1]-near[1])*min((math.Sqrt(fraction)-math.Sqrt(near[0]))/width, 1)
+}
+
+// MeanSeekMs returns the mean seek between two cylinders chosen at random, as data sheets quote it.
+func (d *Disk) MeanSeekMs() float64 {
+	const steps = 2000
+	sum := 0.0
+	for i := range steps {
+		fraction := (float64(i) + 0.5) / steps
+		sum += 2 * (1 - fraction) * SeekMs(d.Seek, fraction)
+	}
+	return sum / steps
+}
+
+// SustainedMBPerS returns a zone's sequential transfer rate, track switches included.
+func (d *Disk) SustainedMBPerS(given Zone) float64 {
+	z := newZone(given, d.Heads)
+	seconds := z.cylinderPitch / float64(revolution) * 60 / d.RPM
+	return float64(z.perCylinder.Bytes()) / seconds / 1e6
+}
