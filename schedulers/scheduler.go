@@ -21,6 +21,8 @@ type Command struct {
 	older, newer *Command
 	// filed is the command's place in a sorted queue, which a front merge outdates.
 	filed sortKey
+	// committed marks a waiting command whose turn is settled, and which may no longer grow.
+	committed bool
 }
 
 // Scheduler decides the order in which commands reach the device.

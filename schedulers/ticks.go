@@ -37,3 +37,11 @@ func (t *ticker) whole(d blockio.Time) blockio.Time {
 func (t *ticker) set(timer *blockio.Timer, at blockio.Time) {
 	t.clock.Set(timer, max(at, t.now()+t.length))
 }
+
+// count returns the whole ticks in a duration.
+func (t *ticker) count(d blockio.Time) int64 { return int64(d / t.length) }
+
+// tunable reads a time that sysfs gives in milliseconds and the kernel keeps in ticks.
+func (t *ticker) tunable(env Env, name string, fallbackMs blockio.Time, help string) blockio.Time {
+	return t.whole(env.Tunables.Duration(name, fallbackMs*blockio.Millisecond, blockio.Millisecond, help))
+}

@@ -1,0 +1,163 @@
+package schedulers
+
+import (
+	"math"
+
+	"github.com/google/btree"
+
+	"blksim/blockio"
+)
+
+// idleClassGrace is how long the other classes must have left the disk alone before the idle class may use it.
+const idleClassGrace = 100 * blockio.Millisecond
+
+// cfqSlice is one queue's turn at the disk.
+type cfqSlice struct {
+	// queue is nil between slices.
+	queue *cfqQueue
+	// ends is Never until the slice's first completion, from which it is timed.
+	ends blockio.Time
+	// started says that a command has been taken. Only the first may be chosen for its age.
+	started bool
+	// idling says that the queue ran dry and has been waited for.
+	idling bool
+}
+
+// sliceLength adds a fifth of the base for each level above the default.
+func (s *cfq) sliceLength(kind urgency, level int) blockio.Time {
+	base := s.baseSlice[kind]
+	fifth := base / 5 / s.ticks.length * s.ticks.length
+	return base + fifth*blockio.Time(4-level)
+}
+
+func (s *cfq) sliceOver() bool { return s.ticks.now() >= s.slice.ends }
+
+// activeQueue returns the queue to take commands from, changing slice if it is time. It returns nil to leave the disk idle.
+func (s *cfq) activeQueue() *cfqQueue {
+	if q := s.slice.queue; q != nil {
+		if !s.sliceOver() {
+			if !q.empty() {
+				return q
+			}
+			if s.idleTimer.Armed() || q.out > 0 && q.mayIdle {
+				return nil
+			}
+		}
+		s.endSlice(false)
+	}
+	q := s.line.first()
+	if q == nil {
+		return nil
+	}
+	if graceEnds := s.lastBusy + s.ticks.whole(idleClassGrace); q.idleClass() && s.ticks.now() < graceEnds {
+		s.ticks.set(&s.graceTimer, graceEnds)
+		return nil
+	}
+	s.startSlice(q)
+	return q
+}
+
+func (s *cfq) startSlice(q *cfqQueue) {
+	s.ticks.clock.Cancel(&s.graceTimer)
+	s.slice = cfqSlice{queue: q, ends: blockio.Never}
+}
+
+// endSlice sends the active queue back into line. With carry, what is left of the slice moves its place.
+func (s *cfq) endSlice(carry bool) {
+	q := s.slice.queue
+	if carry && s.slice.ends != blockio.Never {
+		q.residue = s.slice.ends - s.ticks.now()
+	}
+	if q.place.inLine() {
+		s.takePlace(q)
+	}
+	s.ticks.clock.Cancel(&s.idleTimer)
+	s.slice = cfqSlice{}
+}
+
+// takePlace puts q in line. The shorter its slice and the longer the line, the further back it goes.
+func (s *cfq) takePlace(q *cfqQueue) {
+	others := s.line.len()
+	if q.place.inLine() {
+		others--
+	}
+	handicap := s.sliceLength(synchronous, 0) - s.sliceLength(q.urgency(), q.level())
+	// Slices of months would overflow.
+	limit := math.MaxInt64 / 4 / blockio.Time(others+1)
+	s.line.put(q, s.ticks.now()+blockio.Time(others)*min(max(handicap, -limit), limit)+q.residue)
+	q.residue = 0
+}
+
+// preempts reports whether c, just added to q, ends the active queue's slice.
+func (s *cfq) preempts(q *cfqQueue, c *Command) bool {
+	active := s.slice.queue
+	switch {
+	case active == nil:
+		return false
+	case s.sliceOver():
+		return true
+	case q.idleClass():
+		return false
+	case active.idleClass(), c.IsSync() && active.owner == nil, isMeta(c) && active.meta == 0:
+		return true
+	}
+	// c is as near as the awaited process's next request is likely to be.
+	return s.slice.idling && active.owner.settled() && c.Sector.Distance(s.head) <= active.owner.seekMean()
+}
+
+// frontOfLine is the turn of a queue that has preempted another.
+const frontOfLine = math.MinInt64
+
+// linePlace orders queues by class, then turn, then arrival. The zero value is out of line.
+type linePlace struct {
+	rank   int
+	turn   blockio.Time
+	serial int64
+}
+
+func (p linePlace) inLine() bool { return p.serial != 0 }
+
+type lineEntry struct {
+	linePlace
+	queue *cfqQueue
+}
+
+// serviceLine holds the queues that have commands waiting.
+type serviceLine struct {
+	tree   *btree.BTreeG[lineEntry]
+	serial int64
+}
+
+func newServiceLine() serviceLine {
+	return serviceLine{tree: btree.NewG(sortedDegree, func(a, b lineEntry) bool {
+		if a.rank != b.rank {
+			return a.rank < b.rank
+		}
+		return a.turn < b.turn || a.turn == b.turn && a.serial < b.serial
+	})}
+}
+
+func (l *serviceLine) len() int { return l.tree.Len() }
+
+func (l *serviceLine) first() *cfqQueue {
+	entry, _ := l.tree.Min()
+	return entry.queue
+}
+
+// put adds or moves q. A queue whose turn has not changed keeps its place among its equals.
+func (l *serviceLine) put(q *cfqQueue, turn blockio.Time) {
+	if q.place.inLine() {
+		if q.place.turn == turn {
+			return
+		}
+		l.remove(q)
+	}
+	l.serial++
+	q.place = linePlace{q.priority.Class().Rank(), turn, l.serial}
+	l.tree.ReplaceOrInsert(lineEntry{q.place, q})
+}
+
+func (l *serviceLine) remove(q *cfqQueue) {
+	l.tree.Delete(lineEntry{linePlace: q.place})
+	q.place = linePlace{}
+}
