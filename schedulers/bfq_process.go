@@ -1,0 +1,136 @@
+package schedulers
+
+import "blksim/blockio"
+
+// bfqRemembered is how many processes are remembered, unless more have I/O
+// unfinished. A trace does not record exits, so those that have long been silent
+// are taken to have gone.
+const bfqRemembered = 4096
+
+// bfqIdentity tells processes apart. One that changes its priority starts afresh.
+type bfqIdentity uint64
+
+func bfqIdentityOf(r *blockio.Request) bfqIdentity {
+	return bfqIdentity(uint32(r.PID))<<8 | bfqIdentity(r.Priority.Class())<<3 | bfqIdentity(r.Priority.Level())
+}
+
+type bfqProcess struct {
+	identity bfqIdentity
+	// queue takes the synchronous commands. It is nil until there is one.
+	queue      *bfqQueue
+	unfinished int32
+	// seen says that the process has submitted since it was last looked at for forgetting.
+	seen bool
+	// overdrawn says that its next command must take the overdraft slot.
+	overdrawn bool
+	// sibling says that it shares a queue for being started with the others, and so never leaves.
+	sibling bool
+	// elder is the queue created just before its own, which it may later join.
+	elder bfqRef
+	age   bfqLink[bfqProcess]
+	// saved is its queue's character from before sharing.
+	saved bfqCharacter
+}
+
+// bfqRoster holds the processes and their queues.
+type bfqRoster struct {
+	processes map[bfqIdentity]*bfqProcess
+	// latest saves a lookup, as the layer asks several things about each request.
+	latest *bfqProcess
+	byAge  bfqList[bfqProcess]
+	async  [3][8]*bfqQueue
+	// eldest is the queue that those created soon after it may join.
+	eldest *bfqQueue
+
+	queues bfqPool[bfqQueue]
+	spare  bfqPool[bfqProcess]
+}
+
+func (r *bfqRoster) find(request *blockio.Request) *bfqProcess {
+	if identity := bfqIdentityOf(request); r.latest == nil || r.latest.identity != identity {
+		r.latest = r.processes[identity]
+	}
+	return r.latest
+}
+
+func (r *bfqRoster) asyncPlace(priority blockio.Priority) **bfqQueue {
+	if priority.Class() == blockio.Idle {
+		return &r.async[blockio.Idle][0]
+	}
+	return &r.async[priority.Class()][priority.Level()]
+}
+
+func (r *bfqRoster) asyncQueue(priority blockio.Priority) *bfqQueue { return *r.asyncPlace(priority) }
+
+// queueFor returns the queue that request would join, or nil if there is none yet.
+func (r *bfqRoster) queueFor(request *blockio.Request) *bfqQueue {
+	if !request.IsSync() {
+		return r.asyncQueue(request.Priority)
+	}
+	if p := r.find(request); p != nil {
+		return p.queue
+	}
+	return nil
+}
+
+// admit returns r's process, which may be new.
+func (b *bfq) admit(r *blockio.Request) *bfqProcess {
+	roster := &b.roster
+	if p := roster.find(r); p != nil {
+		p.seen = true
+		return p
+	}
+	b.forgetSilent()
+	p := roster.spare.get()
+	*p = bfqProcess{identity: bfqIdentityOf(r)}
+	roster.processes[p.identity] = p
+	roster.byAge.push(&p.age, p)
+	return p
+}
+
+// forgetSilent makes room for a new process. It looks at only a few of the
+// oldest, and sends those still active to the back.
+func (b *bfq) forgetSilent() {
+	roster := &b.roster
+	for looked := 0; looked < 4 && len(roster.processes) >= bfqRemembered; looked++ {
+		p := roster.byAge.oldest.item
+		roster.byAge.remove(&p.age)
+		if p.seen || p.unfinished > 0 || p.overdrawn || p.queue != nil && p.queue.owner == p && p.queue.busy {
+			p.seen = false
+			roster.byAge.push(&p.age, p)
+			continue
+		}
+		if p.queue != nil {
+			b.quit(p)
+		}
+		delete(roster.processes, p.identity)
+		roster.spare.put(p)
+	}
+}
+
+// route returns the queue for r, creating, splitting or merging queues as need be.
+func (b *bfq) route(p *bfqProcess, r *blockio.Request) *bfqQueue {
+	if !r.IsSync() {
+		place := b.roster.asyncPlace(r.Priority)
+		if *place == nil {
+			*place = b.newQueue(r.Priority, false)
+		}
+		return *place
+	}
+	switch {
+	case p.queue == nil:
+		p.queue = b.newQueue(r.Priority, true)
+		p.queue.owner = p
+		b.noteBirth(p)
+		if p.queue.fresh {
+			b.joinBurst(p.queue)
+		}
+	case p.queue.scattered && !p.sibling:
+		b.splitOff(p)
+	}
+	if q := p.queue; q.members == 1 && q.heir == nil {
+		q.owner = p
+	}
+	b.cooperate(p, r.Sector)
+	return p.queue
+}

@@ -1,0 +1,195 @@
+package schedulers
+
+import "blksim/blockio"
+
+const (
+	// bfqNearby is how close two processes must work to count as cooperating.
+	bfqNearby = 4 * blockio.MiB
+	// bfqProbation is how long a queue has to prove sequential before it joins its elder.
+	bfqProbation = 600 * blockio.Millisecond
+)
+
+// bfqSharing lets processes share a queue, so that the device does not idle for
+// each in turn. They do so if they work close together, or if they started
+// together (siblings) and waiting for each does not pay.
+type bfqSharing struct {
+	// owner is the only process, or nil.
+	owner *bfqProcess
+	// heir is the queue that this one has merged into. Each process moves at its next arrival.
+	heir *bfqQueue
+	// members counts the processes that use the queue or are yet to move to it.
+	members int32
+	// scattered marks a shared queue that has turned seeky, and is to be split.
+	shared, scattered bool
+	// created and split are ticks.
+	created, split blockio.Time
+	// position is the queue's key among the positions.
+	position blockio.Sector
+}
+
+// justSplit reports whether q left a shared queue too recently for its habits to mean anything.
+func (b *bfq) justSplit(q *bfqQueue) bool { return b.tick-q.split <= bfqSleep }
+
+// noteBirth finds the elder of p's new queue. On parallel flash they merge at once.
+func (b *bfq) noteBirth(p *bfqProcess) {
+	q, eldest := p.queue, b.roster.eldest
+	switch {
+	case eldest == nil || q.created-eldest.created > bfqProbation || q.rank != eldest.rank || q.level() != eldest.level():
+		b.roster.eldest = q
+	case q.created-eldest.created > b.spans.burstGap:
+	case b.device.parallelFlash():
+		b.adopt(p, eldest)
+		b.moveToHeir(p)
+	default:
+		p.elder = eldest.ref()
+	}
+}
+
+// cooperate moves p, which is about to submit at sector, to a shared queue if it should have one.
+func (b *bfq) cooperate(p *bfqProcess, sector blockio.Sector) {
+	switch q := p.queue; {
+	case q.heir != nil || b.device.parallelFlash():
+	case p.elder.queue != nil && !q.fresh && b.tick-max(q.created, q.split) > bfqProbation:
+		if elder := p.elder.get(); elder != nil && !b.waitingPays(q) {
+			b.adopt(p, elder)
+		}
+		p.elder = bfqRef{}
+	case b.census.busy != 1 && b.sociable(q):
+		b.seekPartner(q, sector)
+	}
+	b.moveToHeir(p)
+}
+
+func (b *bfq) adopt(p *bfqProcess, elder *bfqQueue) {
+	if !p.queue.bequeath(elder) {
+		return
+	}
+	p.sibling = true
+	if owner := p.queue.heir.owner; owner != nil {
+		owner.sibling = true
+	}
+}
+
+// sociable reports whether q may merge with a nearby queue.
+func (b *bfq) sociable(q *bfqQueue) bool {
+	settled := q.stream.served > 0 && b.tick-q.stream.firstServed > b.spans.mergeWindow
+	return q.sync && !settled && !q.seeks.mostly() && q.priority.Class() != blockio.Idle
+}
+
+// seekPartner merges q into the current queue or a waiting one, if that is working near sector.
+func (b *bfq) seekPartner(q *bfqQueue, sector blockio.Sector) {
+	suits := func(other *bfqQueue) bool {
+		return other != nil && other != q && other.rank == q.rank && b.sociable(other)
+	}
+	if sector.Distance(b.turn.position) <= bfqNearby && suits(b.turn.queue) && q.bequeath(b.turn.queue) {
+		return
+	}
+	if other := b.positions.near(sector); suits(other) {
+		q.bequeath(other)
+	}
+}
+
+// bequeath makes other, or whatever that has merged into, q's heir. It reports whether it could.
+func (q *bfqQueue) bequeath(other *bfqQueue) bool {
+	if other.members == 0 {
+		return false
+	}
+	for other.heir != nil {
+		other = other.heir
+	}
+	if other == q {
+		return false
+	}
+	q.heir = other
+	other.members += q.members
+	return true
+}
+
+// moveToHeir takes p through any merges of its queue, with its boost and its waker.
+func (b *bfq) moveToHeir(p *bfqProcess) {
+	for q := p.queue; q.heir != nil; q = p.queue {
+		heir := q.heir
+		b.disown(q)
+		b.disown(heir)
+		heir.shared = true
+		heir.pace.intense, q.pace.intense = heir.pace.intense || q.pace.intense, false
+		if waker := q.waker.get(); waker != nil && waker != heir && heir.waker.get() == nil {
+			heir.follow(waker)
+		}
+		if boost := q.boost; boost.active() && !heir.boost.active() {
+			boost.served = heir.boost.served
+			b.replaceBoost(heir, boost)
+		}
+		b.setBoost(q, bfqUnraised)
+		if b.roster.eldest == q {
+			b.roster.eldest = heir
+		}
+		p.queue = heir
+		b.dropMember(q)
+	}
+}
+
+// disown saves q's character in its only process, against a later split.
+func (b *bfq) disown(q *bfqQueue) {
+	p := q.owner
+	if p == nil {
+		return
+	}
+	q.owner, p.saved = nil, q.bfqCharacter
+	// A queue merged at birth has not yet had the boost that it was due.
+	if q.fresh && b.lowLatency && !q.inLargeBurst() {
+		p.saved.boost.kind, p.saved.boost.length = bfqInteractive, b.device.startUpTime()
+	}
+}
+
+// splitOff gives p a queue of its own again. The last process keeps the shared one.
+func (b *bfq) splitOff(p *bfqProcess) {
+	q, character := p.queue, p.saved
+	if q.inLargeBurst() {
+		character.burst = q.burst
+	}
+	if q.members == 1 && q.heir == nil {
+		q.shared, q.scattered, character.burst = false, false, q.burst
+	} else {
+		priority, waker := q.priority, q.waker
+		b.quit(p)
+		q = b.newQueue(priority, true)
+		p.queue, q.split = q, b.tick
+		if waker := waker.get(); waker != nil {
+			q.follow(waker)
+		}
+	}
+	b.replaceBoost(q, character.boost)
+	q.bfqCharacter = character
+	switch over := b.tick-q.boost.since > q.boost.length; {
+	case q.inLargeBurst() || over && q.boost.kind == bfqInteractive:
+		b.setBoost(q, bfqUnraised)
+	case over && q.boost.kind == bfqSoftRealTime:
+		b.endSoftRealTime(q)
+	}
+}
+
+// quit takes p out of its queue and that queue's heirs.
+func (b *bfq) quit(p *bfqProcess) {
+	for q := p.queue; q != nil; {
+		heir := q.heir
+		q.owner = nil
+		b.dropMember(q)
+		q = heir
+	}
+	p.queue = nil
+}
+
+func (b *bfq) dropMember(q *bfqQueue) {
+	if q.members--; q.members == 0 {
+		q.heir = nil
+	}
+	if q.busy && q.backlog.empty() && q != b.turn.queue {
+		b.rest(q)
+		q.spent = 0
+	}
+	if b.roster.eldest == q {
+		b.roster.eldest = nil
+	}
+	b.recycle(q)
+}

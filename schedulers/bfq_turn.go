@@ -1,0 +1,146 @@
+package schedulers
+
+import "blksim/blockio"
+
+// bfqTurn is one queue's hold on the device.
+type bfqTurn struct {
+	// queue is nil between turns.
+	queue *bfqQueue
+	// idleBegan is when the idle timer was last set.
+	began, idleBegan blockio.Time
+	// used says that the queue has dispatched, and position where that last ended.
+	used     bool
+	position blockio.Sector
+	probe    bfqProbe
+}
+
+// bfqEnding is why a turn ended.
+type bfqEnding uint8
+
+const (
+	bfqIdledInVain bfqEnding = iota
+	bfqTimedOut
+	bfqExhausted
+	bfqRanEmpty
+	bfqPreempted
+)
+
+// source returns the queue to dispatch from, or nil to keep the device waiting. Some command must be waiting.
+func (b *bfq) source() *bfqQueue {
+	if q := b.turn.queue; q != nil && b.overran(q) && !b.mustWait(q) {
+		b.endTurn(bfqTimedOut, b.now)
+	}
+	for {
+		if b.turn.queue == nil {
+			b.beginTurn(b.calendar.upNext)
+		}
+		switch q := b.turn.queue; {
+		case b.affordsNext(q):
+			return q
+		case !q.backlog.empty():
+			b.endTurn(bfqExhausted, b.now)
+		case b.idleTimer.Armed() || q.inFlight > 0 && b.worthWaiting(q):
+			return b.injection(q)
+		default:
+			b.endTurn(bfqRanEmpty, b.now)
+		}
+	}
+}
+
+// reviewTurn follows a completion for the queue whose turn it is.
+func (b *bfq) reviewTurn(q *bfqQueue) {
+	switch {
+	case b.mustWait(q):
+		if q.inFlight == 0 {
+			b.turn.idleBegan = b.now
+			b.ticks.clock.Set(&b.idleTimer, b.now+b.patience(q))
+		}
+	case b.overran(q):
+		b.endTurn(bfqTimedOut, b.now)
+	case q.backlog.empty():
+		b.endTurn(bfqRanEmpty, b.now)
+	}
+}
+
+// overran reports whether the turn is out of time. A queue that is being waited
+// for is spared if it has spent most of its budget.
+func (b *bfq) overran(q *bfqQueue) bool {
+	return b.tick >= q.deadline && (!b.idleTimer.Armed() || q.budgetLeft() >= q.budget/3)
+}
+
+func (b *bfq) beginTurn(q *bfqQueue) {
+	b.calendar.begin(q)
+	b.turn = bfqTurn{queue: q, began: b.now}
+	b.turns = min(b.turns+1, bfqWarmUpTurns)
+	q.backlog.ageChecked = false
+	length := b.timeout
+	if q.boost.kind == bfqSoftRealTime {
+		q.boost.discountWait(q.deadline, b.tick)
+	} else if q.weight != q.baseWeight() {
+		length *= blockio.Time(q.weight / q.baseWeight())
+	}
+	q.deadline = b.tick + length
+}
+
+// endTurn settles up with the current queue, whose time on the device counts until workedUntil.
+func (b *bfq) endTurn(why bfqEnding, workedUntil blockio.Time) {
+	q := b.turn.queue
+	if !q.boost.active() {
+		b.chargeForTime(q, why, workedUntil-b.turn.began)
+		q.boost.since = b.tick
+	}
+	if q.backlog.empty() {
+		if q.inFlight == 0 {
+			b.endBatch(q)
+		} else {
+			q.stream.unsettled = true
+		}
+	}
+	b.adaptAllowance(q, why)
+	b.release(why)
+}
+
+// release takes the device from the current queue.
+func (b *bfq) release(why bfqEnding) {
+	q := b.turn.queue
+	b.turn = bfqTurn{}
+	b.ticks.clock.Cancel(&b.idleTimer)
+	q.scattered = q.scattered || q.shared && q.seeks.mostly()
+
+	// A queue that needs protection keeps its place even when empty, in case the preemption comes to nothing.
+	if !q.backlog.empty() || why == bfqPreempted && b.needsProtection(q) {
+		b.rebook(q)
+		b.index(q)
+		q.spent = 0
+		return
+	}
+	if q.inFlight == 0 {
+		q.deadline = b.tick
+	}
+	b.rest(q)
+	if q.resumable = why != bfqTimedOut && why != bfqExhausted; !q.resumable {
+		q.spent = 0
+	}
+	b.recycle(q)
+}
+
+func (b *bfq) rebook(q *bfqQueue) {
+	b.calendar.rebook(q)
+	b.census.recount(q)
+}
+
+// handOver gives q the turn because, in validation, the real kernel dispatched from it.
+func (b *bfq) handOver(q *bfqQueue) {
+	switch current := b.turn.queue; {
+	case current == q:
+		return
+	case current == nil:
+	case !b.turn.used:
+		b.release(bfqPreempted)
+	case current.backlog.empty() && b.tick < current.deadline:
+		b.endTurn(bfqIdledInVain, b.now)
+	default:
+		b.endTurn(bfqTimedOut, b.now)
+	}
+	b.beginTurn(q)
+}
