@@ -1,6 +1,9 @@
 package schedulers
 
-import "blksim/blockio"
+import (
+	"blksim/blockio"
+	"blksim/internal/pool"
+)
 
 func init() {
 	Register(Definition{
@@ -48,7 +51,7 @@ type bfq struct {
 	// overdraft holds the one request slot that is open to queues over their share.
 	overdraft *Command
 
-	tickets bfqPool[bfqTicket]
+	tickets pool.Pool[bfqTicket]
 }
 
 // bfqTicket is a command's State.
@@ -79,7 +82,7 @@ func (b *bfq) Add(c *Command) {
 	b.readClock()
 	p := b.admit(&c.Request)
 	q := b.route(p, &c.Request)
-	ticket := b.tickets.get()
+	ticket := b.tickets.Get()
 	ticket.queue, ticket.process = q, p
 	c.State = ticket
 	p.unfinished++
@@ -201,7 +204,7 @@ func (b *bfq) retire(c *Command) {
 	ticket.process.unfinished--
 	ticket.queue.unfinished--
 	b.recycle(ticket.queue)
-	b.tickets.put(ticket)
+	b.tickets.Put(ticket)
 	c.State = nil
 }
 

@@ -1,20 +1,5 @@
 package schedulers
 
-// bfqPool reuses values. What get returns holds whatever it held when put.
-type bfqPool[T any] struct{ spare []*T }
-
-func (p *bfqPool[T]) get() *T {
-	last := len(p.spare) - 1
-	if last < 0 {
-		return new(T)
-	}
-	item := p.spare[last]
-	p.spare = p.spare[:last]
-	return item
-}
-
-func (p *bfqPool[T]) put(item *T) { p.spare = append(p.spare, item) }
-
 // bfqList is a list whose links live in its items, newest first.
 type bfqList[T any] struct{ newest, oldest *bfqLink[T] }
 

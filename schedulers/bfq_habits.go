@@ -46,10 +46,7 @@ type bfqPace struct {
 }
 
 const (
-	// bfqSampleWeight is what a sample counts for when new. bfqEnoughSamples is passed by the third.
-	bfqSampleWeight  = 256
-	bfqEnoughSamples = 80
-	bfqLoadWindow    = 200 * blockio.Millisecond
+	bfqLoadWindow = 200 * blockio.Millisecond
 	// bfqLongestThought keeps the mean from overflowing with an absurd slice_idle.
 	bfqLongestThought = 3600 * blockio.Second
 )
@@ -60,12 +57,12 @@ func (p *bfqPace) sampleThinking(now, sliceIdle blockio.Time, first bool) {
 	if !first {
 		sample = min(sample, now-p.lastCompletion)
 	}
-	p.samples = (7*p.samples + bfqSampleWeight) / 8
-	p.thinking = (7*p.thinking + bfqSampleWeight*int64(sample)) / 8
+	p.samples = decay(p.samples, 1)
+	p.thinking = decay(p.thinking, int64(sample))
 }
 
 func (p *bfqPace) thinksLongerThan(limit blockio.Time) bool {
-	return p.samples > bfqEnoughSamples && blockio.Time(p.thinking/p.samples) > limit
+	return p.samples > threeSamples && blockio.Time(p.thinking/p.samples) > limit
 }
 
 func (p *bfqPace) sampleLoad(now blockio.Time, wasUnused, first bool) {

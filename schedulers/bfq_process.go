@@ -1,6 +1,9 @@
 package schedulers
 
-import "blksim/blockio"
+import (
+	"blksim/blockio"
+	"blksim/internal/pool"
+)
 
 // bfqRemembered is how many processes are remembered, unless more have I/O
 // unfinished. A trace does not record exits, so those that have long been silent
@@ -42,8 +45,8 @@ type bfqRoster struct {
 	// eldest is the queue that those created soon after it may join.
 	eldest *bfqQueue
 
-	queues bfqPool[bfqQueue]
-	spare  bfqPool[bfqProcess]
+	queues pool.Pool[bfqQueue]
+	spare  pool.Pool[bfqProcess]
 }
 
 func (r *bfqRoster) find(request *blockio.Request) *bfqProcess {
@@ -81,7 +84,7 @@ func (b *bfq) admit(r *blockio.Request) *bfqProcess {
 		return p
 	}
 	b.forgetSilent()
-	p := roster.spare.get()
+	p := roster.spare.Get()
 	*p = bfqProcess{identity: bfqIdentityOf(r)}
 	roster.processes[p.identity] = p
 	roster.byAge.push(&p.age, p)
@@ -104,7 +107,7 @@ func (b *bfq) forgetSilent() {
 			b.quit(p)
 		}
 		delete(roster.processes, p.identity)
-		roster.spare.put(p)
+		roster.spare.Put(p)
 	}
 }
 

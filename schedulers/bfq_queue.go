@@ -61,7 +61,7 @@ func (q *bfqQueue) level() int {
 func (q *bfqQueue) baseWeight() int64 { return int64(8-q.level()) * 10 }
 
 func (b *bfq) newQueue(priority blockio.Priority, sync bool) *bfqQueue {
-	q := b.roster.queues.get()
+	q := b.roster.queues.Get()
 	*q = bfqQueue{
 		life:      q.life,
 		backlog:   bfqBacklog{bySector: q.backlog.bySector},
@@ -88,7 +88,7 @@ func (b *bfq) recycle(q *bfqQueue) {
 		return
 	}
 	q.life++
-	b.roster.queues.put(q)
+	b.roster.queues.Put(q)
 }
 
 // wake books a queue that has just received a command from p, and was not busy.
@@ -128,7 +128,7 @@ func (b *bfq) rest(q *bfqQueue) {
 
 // propose makes c the next of its queue if it is nearer the head, and reports whether it did.
 func (b *bfq) propose(q *bfqQueue, c *Command) bool {
-	if c == q.backlog.next || b.nearer(q.backlog.next, c, b.device.head) != c {
+	if c == q.backlog.next || b.order.better(b.device.head, q.backlog.next, c) != c {
 		return false
 	}
 	q.backlog.next = c
@@ -166,38 +166,7 @@ func (b *bfq) successor(backlog *bfqBacklog, c *Command) *Command {
 	if above == nil {
 		above = backlog.bySector.first()
 	}
-	return b.nearer(above, backlog.bySector.before(c), c.Sector)
-}
-
-// nearer chooses between two commands, either of which may be nil. Metadata goes first.
-func (t *bfqTunables) nearer(x, y *Command, head blockio.Sector) *Command {
-	switch {
-	case x == nil:
-		return y
-	case y == nil:
-		return x
-	case (x.Flags^y.Flags)&blockio.Meta != 0:
-		if x.Flags&blockio.Meta != 0 {
-			return x
-		}
-		return y
-	}
-	costX, costY := t.seekCost(head, x.Sector), t.seekCost(head, y.Sector)
-	if costX < costY || costX == costY && x.Sector >= y.Sector {
-		return x
-	}
-	return y
-}
-
-// seekCost ranks the sectors too far behind the head last, lowest first.
-func (t *bfqTunables) seekCost(head, to blockio.Sector) uint64 {
-	switch {
-	case to >= head:
-		return uint64(to - head)
-	case head-to <= t.backMax:
-		return uint64((head - to) * t.backPenalty)
-	}
-	return 1<<63 + uint64(to)
+	return b.order.better(c.Sector, above, backlog.bySector.before(c))
 }
 
 // bfqBacklog is a queue's waiting commands. Most queues never hold two, so

@@ -20,8 +20,7 @@ type bfqTunables struct {
 	fifoExpiry [2]blockio.Time // by urgency
 	// fixedBudget is max_budget, or 0 to follow the device's speed.
 	fixedBudget blockio.Sector
-	backMax     blockio.Sector
-	backPenalty blockio.Sector
+	order       seekRule
 	lowLatency  bool
 	strict      bool
 	spans       bfqSpans
@@ -59,15 +58,15 @@ func newBFQSpans(ticks *ticker) bfqSpans {
 func newBFQTunables(env Env) bfqTunables {
 	const ms = blockio.Millisecond
 	read := env.Tunables
-	var t bfqTunables
+	t := bfqTunables{order: seekRule{metaFirst: true}}
 	t.sliceIdle = read.Duration("slice_idle", bfqDefaultIdle, ms, "how long the device waits for an empty queue; 0 never waits")
 	t.sliceIdle = read.Duration("slice_idle_us", t.sliceIdle, blockio.Microsecond, "slice_idle in microseconds; wins if both are given")
 	t.timeout = read.Duration("timeout_sync", bfqDefaultTimeout, ms, "longest turn of a queue whose weight is not raised")
 	t.fixedBudget = min(read.Size("max_budget", 0, 1, "most service in a turn; 0 follows the device's peak rate"), bfqLargestBudget)
 	t.fifoExpiry[synchronous] = max(ms, read.Duration("fifo_expire_sync", 125*ms, ms, "how long until a synchronous command is overdue in its queue"))
 	t.fifoExpiry[asynchronous] = max(ms, read.Duration("fifo_expire_async", 250*ms, ms, "how long until an asynchronous command is overdue in its queue"))
-	t.backMax = min(read.Size("back_seek_max", 16*blockio.MiB, blockio.KiB, "longest backward seek within a sweep"), math.MaxInt32*blockio.KiB)
-	t.backPenalty = blockio.Sector(max(1, read.Int("back_seek_penalty", 2, 0, math.MaxInt32, "how many times more a backward seek costs")))
+	t.order.backLimit = read.Size("back_seek_max", 16*blockio.MiB, blockio.KiB, "longest backward seek within a sweep")
+	t.order.backPenalty = blockio.Sector(max(1, read.Int("back_seek_penalty", 2, 0, math.MaxInt32, "how many times more a backward seek costs")))
 	t.lowLatency = read.Bool("low_latency", true, "raise the weight of interactive and soft real-time processes")
 	t.strict = read.Bool("strict_guarantees", false, "always idle, for at least 8 ms, and send one command at a time")
 	t.ticks = newTicker(env, multiQueueHZ)
