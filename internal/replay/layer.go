@@ -76,7 +76,7 @@ type Layer struct {
 
 	// plug belongs to whoever is submitting. It is emptied before they sleep or return.
 	plug     []*schedulers.Command
-	sleepers [2]pool.Queue[*submission]
+	sleepers [lines]pool.Queue[*submission]
 	sleeps   int64
 	single   [1]*blockio.Request
 

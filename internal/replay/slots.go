@@ -64,6 +64,11 @@ func (s *slots) free(r *blockio.Request) bool {
 	return *s.pool(r) < limit
 }
 
+// barred reports whether the scheduler lets r have a slot only when all are free.
+func (s *slots) barred(r *blockio.Request) bool {
+	return s.limiter != nil && s.limiter.SlotLimit(r, s.limit) < 1
+}
+
 func (s *slots) take(r *blockio.Request, woken bool) bool {
 	used := s.pool(r)
 	if woken || s.free(r) {

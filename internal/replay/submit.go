@@ -152,36 +152,3 @@ func (l *Layer) unplug() {
 	l.plug = l.plug[:0]
 	l.dispatch()
 }
-
-func (l *Layer) sleep(s *submission, piece *blockio.Request) {
-	s.wanted, s.turn = *piece, l.sleeps
-	l.sleeps++
-	l.sleepers[direction(piece)].Push(s)
-}
-
-// wakeSleepers hands free slots to those who have waited longest. Reads and
-// writes queue apart, since their limits may differ.
-func (l *Layer) wakeSleepers() {
-	for {
-		var next *submission
-		for i := range l.sleepers {
-			if l.sleepers[i].Len() == 0 {
-				continue
-			}
-			if s := l.sleepers[i].Front(); l.slots.free(&s.wanted) && (next == nil || s.turn < next.turn) {
-				next = s
-			}
-		}
-		if next == nil {
-			return
-		}
-		l.sleepers[direction(&next.wanted)].Pop()
-		if l.proceed(next, true) {
-			wake := next.wake
-			l.submissions.Put(next)
-			if wake != nil {
-				wake()
-			}
-		}
-	}
-}

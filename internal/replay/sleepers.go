@@ -1,0 +1,50 @@
+package replay
+
+import "blksim/blockio"
+
+// Submitters sleep in a line for each direction, whose limits may differ. Those
+// to whom the scheduler allows no slots have a third, so that they hold up nobody.
+const (
+	barredLine = 2
+	lines      = 3
+)
+
+func (l *Layer) sleep(s *submission, piece *blockio.Request) {
+	s.wanted, s.turn = *piece, l.sleeps
+	l.sleeps++
+	l.sleepers[direction(piece)].Push(s)
+}
+
+// wakeSleepers hands free slots to those who have waited longest.
+func (l *Layer) wakeSleepers() {
+	for {
+		var next *submission
+		var nextLine int
+		for line := range l.sleepers {
+			if s := l.firstInLine(line); s != nil && l.slots.free(&s.wanted) && (next == nil || s.turn < next.turn) {
+				next, nextLine = s, line
+			}
+		}
+		if next == nil {
+			return
+		}
+		l.sleepers[nextLine].Pop()
+		if l.proceed(next, true) {
+			wake := next.wake
+			l.submissions.Put(next)
+			if wake != nil {
+				wake()
+			}
+		}
+	}
+}
+
+func (l *Layer) firstInLine(line int) *submission {
+	for queue := &l.sleepers[line]; queue.Len() > 0; {
+		if line == barredLine || !l.slots.barred(&queue.Front().wanted) {
+			return queue.Front()
+		}
+		l.sleepers[barredLine].Push(queue.Pop())
+	}
+	return nil
+}
