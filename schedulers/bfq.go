@@ -30,11 +30,12 @@ type bfq struct {
 	// now and tick are read once for each event.
 	now, tick blockio.Time
 
-	device    bfqDevice
-	calendar  bfqCalendar
-	census    bfqCensus
-	roster    bfqRoster
-	positions bfqPositions
+	device   bfqDevice
+	calendar bfqCalendar
+	census   bfqCensus
+	roster   bfqRoster
+	// positions holds the sociable queues by the sector of their next command.
+	positions bfqTree
 	burst     bfqBurst
 
 	turn bfqTurn
@@ -63,7 +64,7 @@ type bfqTicket struct {
 func bfqQueueOf(c *Command) *bfqQueue { return c.State.(*bfqTicket).queue }
 
 func newBFQ(env Env) *bfq {
-	b := &bfq{bfqTunables: newBFQTunables(env), kick: env.Kick, positions: newBFQPositions()}
+	b := &bfq{bfqTunables: newBFQTunables(env), kick: env.Kick}
 	b.device = newBFQDevice(env.Device.Rotational, &b.bfqTunables)
 	b.calendar = bfqCalendar{departed: b.recycle, tick: &b.tick, mercyPeriod: b.spans.mercy, lastMercy: bfqLongAgo}
 	b.roster.processes = map[bfqIdentity]*bfqProcess{}
@@ -145,7 +146,7 @@ func (b *bfq) Next() *Command {
 func (b *bfq) Dispatch(c *Command) {
 	b.readClock()
 	q := bfqQueueOf(c)
-	if b.offered == nil || bfqQueueOf(b.offered) != q {
+	if b.turn.queue == nil || b.offered == nil || bfqQueueOf(b.offered) != q {
 		b.handOver(q)
 	} else if b.asFiller {
 		b.turn.probe.disturbed = true
@@ -160,7 +161,7 @@ func (b *bfq) Dispatch(c *Command) {
 	if q != b.turn.queue {
 		return
 	}
-	b.turn.used, b.turn.position = true, c.End()
+	b.turn.position = c.End()
 	b.turn.probe.dispatched(c)
 	b.reviewBoost(q)
 	if q.priority.Class() == blockio.Idle && b.census.busy > 1 {

@@ -17,9 +17,8 @@ func (v bfqVirtual) after(other bfqVirtual) bool { return v-other > 0 }
 type bfqStanding uint8
 
 const (
-	bfqAbsent   bfqStanding = iota
-	bfqEarly                // booked, with a start still to come
-	bfqEligible             // booked, and may have the next turn
+	bfqAbsent bfqStanding = iota
+	bfqBooked
 	bfqServing
 	// A queue that leaves ahead of virtual time lingers, and its weight still counts.
 	bfqLingering
@@ -33,10 +32,9 @@ type bfqBooking struct {
 	// weight catches up with a boost only at the next booking or dispatch.
 	weight        int64
 	budget, spent blockio.Sector
-	seat          bfqSeat
-	// reverseSeat is in bfqClass.lastToLeave.
-	reverseSeat bfqSeat
-	recency     bfqLink[bfqQueue]
+	// node is in its class's booked or lingering tree.
+	node    bfqNode
+	recency bfqLink[bfqQueue]
 }
 
 func (k *bfqBooking) budgetLeft() blockio.Sector { return k.budget - k.spent }
@@ -46,12 +44,9 @@ func (k *bfqBooking) budgetLeft() blockio.Sector { return k.budget - k.spent }
 type bfqClass struct {
 	now    bfqVirtual
 	weight int64
-	// early is ordered by start and then finish; the rest by finish.
-	early, eligible           bfqHeap
-	firstToLeave, lastToLeave bfqHeap
+	// Both trees are keyed by finish.
+	booked, lingering bfqTree
 }
-
-func (k *bfqClass) hasBookings() bool { return !k.early.empty() || !k.eligible.empty() }
 
 // bfqCalendar decides whose turn is next.
 type bfqCalendar struct {
@@ -61,7 +56,6 @@ type bfqCalendar struct {
 	serving bool
 	// recent lists the booked queues.
 	recent bfqList[bfqQueue]
-	serial int64
 	// departed is told of each queue that stops lingering.
 	departed func(*bfqQueue)
 
@@ -109,10 +103,8 @@ func (c *bfqCalendar) leave(q *bfqQueue) {
 	q.finish = q.start + bfqVirtualSpan(q.spent, q.weight)
 	c.unseat(q)
 	if q.finish.after(class.now) {
-		c.serial++
 		q.standing = bfqLingering
-		class.firstToLeave.push(bfqHeapEntry{first: q.finish, serial: c.serial, seat: &q.seat})
-		class.lastToLeave.push(bfqHeapEntry{first: -q.finish, seat: &q.reverseSeat})
+		class.lingering.insert(&q.node, q, q.finish, 0)
 	} else {
 		class.weight -= q.weight
 	}
@@ -149,18 +141,12 @@ func (c *bfqCalendar) stamp(q *bfqQueue) {
 
 func (c *bfqCalendar) book(q *bfqQueue) {
 	class := &c.classes[q.rank]
-	c.serial++
-	if q.start.after(class.now) {
-		q.standing = bfqEarly
-		class.early.push(bfqHeapEntry{q.start, q.finish, c.serial, &q.seat})
-	} else {
-		q.standing = bfqEligible
-		class.eligible.push(bfqHeapEntry{first: q.finish, serial: c.serial, seat: &q.seat})
-	}
+	q.standing = bfqBooked
+	class.booked.insert(&q.node, q, q.finish, q.start)
 	c.recent.push(&q.recency, q)
 
 	rival := c.upNext
-	if rival == nil || rival.rank == q.rank && q.standing == bfqEligible && rival.finish.after(q.finish) {
+	if rival == nil || rival.rank == q.rank && !q.start.after(class.now) && rival.finish.after(q.finish) {
 		c.upNext = q
 	} else {
 		c.upNext = c.search()
@@ -171,15 +157,11 @@ func (c *bfqCalendar) book(q *bfqQueue) {
 func (c *bfqCalendar) unseat(q *bfqQueue) {
 	class := &c.classes[q.rank]
 	switch q.standing {
-	case bfqEarly:
-		class.early.remove(&q.seat)
-		c.recent.remove(&q.recency)
-	case bfqEligible:
-		class.eligible.remove(&q.seat)
+	case bfqBooked:
+		class.booked.remove(&q.node)
 		c.recent.remove(&q.recency)
 	case bfqLingering:
-		class.firstToLeave.remove(&q.seat)
-		class.lastToLeave.remove(&q.reverseSeat)
+		class.lingering.remove(&q.node)
 	case bfqServing:
 		c.serving = false
 	}
@@ -190,52 +172,42 @@ func (c *bfqCalendar) unseat(q *bfqQueue) {
 func (c *bfqCalendar) search() *bfqQueue {
 	if *c.tick-c.lastMercy > c.mercyPeriod {
 		c.lastMercy = *c.tick
-		if idle := &c.classes[blockio.Idle.Rank()]; idle.hasBookings() {
+		if idle := &c.classes[blockio.Idle.Rank()]; !idle.booked.empty() {
 			return c.best(idle)
 		}
 	}
 	for rank := range c.classes {
-		if class := &c.classes[rank]; class.hasBookings() {
+		if class := &c.classes[rank]; !class.booked.empty() {
 			return c.best(class)
 		}
 	}
 	return nil
 }
 
+// best returns a class's next queue. If none has started, virtual time jumps ahead, though not during a turn.
 func (c *bfqCalendar) best(class *bfqClass) *bfqQueue {
-	class.promote()
-	if !class.eligible.empty() {
-		return class.eligible.top().seat.queue
+	now := class.now
+	if earliest := class.booked.root.earliest; earliest.after(now) {
+		if now = earliest; !c.serving {
+			c.advance(class, now)
+		}
 	}
-	q := class.early.top().seat.queue
-	if !c.serving {
-		c.advance(class, q.start)
-	}
-	return q
-}
-
-// promote makes eligible the queues whose start has come.
-func (k *bfqClass) promote() {
-	for !k.early.empty() && !k.early.top().first.after(k.now) {
-		e := *k.early.top()
-		k.early.remove(e.seat)
-		e.seat.queue.standing = bfqEligible
-		k.eligible.push(bfqHeapEntry{first: e.second, serial: e.serial, seat: e.seat})
-	}
+	return class.booked.firstStarted(now).queue
 }
 
 // advance sets a class's virtual time, and lets at most one lingering queue go.
 func (c *bfqCalendar) advance(class *bfqClass, to bfqVirtual) {
 	class.now = to
-	if class.firstToLeave.empty() {
+	if class.lingering.empty() {
 		return
 	}
 	// With nobody booked, the kernel winds back to the last lingering finish.
-	if last := -class.lastToLeave.top().first; !class.hasBookings() && !last.after(to) {
-		class.now = last
+	if class.booked.empty() {
+		if last := class.lingering.root.end(bfqHigh); to.after(last.key) {
+			class.now = last.key
+		}
 	}
-	if first := class.firstToLeave.top(); !first.first.after(class.now) {
-		q := first.seat.queue
+	if q := class.lingering.root.end(bfqLow).queue; !q.finish.after(class.now) {
 		c.unseat(q)
 		class.weight -= q.weight
 		c.departed(q)

@@ -72,7 +72,6 @@ func (b *bfq) newQueue(priority blockio.Priority, sync bool) *bfqQueue {
 		deadline:  bfqLongAgo,
 	}
 	q.rank, q.weight = uint8(priority.Class().Rank()), q.baseWeight()
-	q.seat.queue = q
 	q.seeks.history = 1
 	q.stream.notBefore = b.tick
 	q.pace = bfqPace{quick: sync, intense: true, lastCompletion: b.now, watchedSince: b.now}

@@ -23,8 +23,8 @@ type bfqSharing struct {
 	shared, scattered bool
 	// created and split are ticks.
 	created, split blockio.Time
-	// position is the queue's key among the positions.
-	position blockio.Sector
+	// position is the queue's node among the positions.
+	position bfqNode
 }
 
 // justSplit reports whether q left a shared queue too recently for its habits to mean anything.
@@ -84,8 +84,19 @@ func (b *bfq) seekPartner(q *bfqQueue, sector blockio.Sector) {
 	if sector.Distance(b.turn.position) <= bfqNearby && suits(b.turn.queue) && q.bequeath(b.turn.queue) {
 		return
 	}
-	if other := b.positions.near(sector); suits(other) {
-		q.bequeath(other)
+	nearest := b.positions.nearest(bfqVirtual(sector))
+	if nearest != nil && sector.Distance(blockio.Sector(nearest.key)) <= bfqNearby && suits(nearest.queue) {
+		q.bequeath(nearest.queue)
+	}
+}
+
+// index brings q's position up to date.
+func (b *bfq) index(q *bfqQueue) {
+	if q.indexed {
+		b.positions.remove(&q.position)
+	}
+	if q.indexed = q.backlog.next != nil && !b.device.parallelFlash() && b.sociable(q); q.indexed {
+		b.positions.insert(&q.position, q, bfqVirtual(q.backlog.next.Sector), 0)
 	}
 }
 

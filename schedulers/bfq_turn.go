@@ -8,8 +8,7 @@ type bfqTurn struct {
 	queue *bfqQueue
 	// idleBegan is when the idle timer was last set.
 	began, idleBegan blockio.Time
-	// used says that the queue has dispatched, and position where that last ended.
-	used     bool
+	// position is where the queue's last dispatch ended.
 	position blockio.Sector
 	probe    bfqProbe
 }
@@ -32,6 +31,10 @@ func (b *bfq) source() *bfqQueue {
 	}
 	for {
 		if b.turn.queue == nil {
+			// Dispatch begins this turn, so that merely asking commits to nothing.
+			if b.affordsNext(b.calendar.upNext) {
+				return b.calendar.upNext
+			}
 			b.beginTurn(b.calendar.upNext)
 		}
 		switch q := b.turn.queue; {
@@ -129,14 +132,12 @@ func (b *bfq) rebook(q *bfqQueue) {
 	b.census.recount(q)
 }
 
-// handOver gives q the turn because, in validation, the real kernel dispatched from it.
+// handOver gives q the turn. Another queue has it only in validation, when the real kernel chose differently.
 func (b *bfq) handOver(q *bfqQueue) {
 	switch current := b.turn.queue; {
 	case current == q:
 		return
 	case current == nil:
-	case !b.turn.used:
-		b.release(bfqPreempted)
 	case current.backlog.empty() && b.tick < current.deadline:
 		b.endTurn(bfqIdledInVain, b.now)
 	default:
