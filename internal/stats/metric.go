@@ -15,7 +15,9 @@ type Metric struct {
 	Column         string
 	Unit           Unit
 	HigherIsBetter bool
-	get            func(*Summary) *float64
+	// Tail marks a figure that rests on the slowest few requests, and so is noisier.
+	Tail bool
+	get  func(*Summary) *float64
 }
 
 // Value returns the metric in its unit's base: nanoseconds, bytes a second or a plain number.
@@ -41,18 +43,18 @@ var Metrics = allMetrics()
 
 func allMetrics() []Metric {
 	metrics := []Metric{
-		{"throughput", "throughput", "throughput_bytes_per_s", BytesPerSecond, true, func(s *Summary) *float64 { return s.Throughput }},
-		{"iops", "IOPS", "iops", PerSecond, true, func(s *Summary) *float64 { return s.IOPS }},
-		{"tps", "transaction rate", "transactions_per_s", PerSecond, true, func(s *Summary) *float64 { return s.TPS }},
-		{"elapsed", "elapsed time", "elapsed_ns", Nanoseconds, false, func(s *Summary) *float64 { return new(float64(s.Elapsed)) }},
+		{"throughput", "throughput", "throughput_bytes_per_s", BytesPerSecond, true, false, func(s *Summary) *float64 { return s.Throughput }},
+		{"iops", "IOPS", "iops", PerSecond, true, false, func(s *Summary) *float64 { return s.IOPS }},
+		{"tps", "transaction rate", "transactions_per_s", PerSecond, true, false, func(s *Summary) *float64 { return s.TPS }},
+		{"elapsed", "elapsed time", "elapsed_ns", Nanoseconds, false, false, func(s *Summary) *float64 { return new(float64(s.Elapsed)) }},
 	}
 	metrics = append(metrics, latencyMetrics("", func(s *Summary) *Latency { return s.Latency })...)
 	metrics = append(metrics, latencyMetrics("read-", func(s *Summary) *Latency { return s.ReadLatency })...)
 	metrics = append(metrics, latencyMetrics("write-", func(s *Summary) *Latency { return s.WriteLatency })...)
 	return append(metrics,
-		Metric{"fairness", "fairness", "fairness", Index, true, func(s *Summary) *float64 { return s.Fairness }},
-		Metric{"merge-ratio", "merge ratio", "merge_ratio", Share, true, func(s *Summary) *float64 { return s.MergeRatio }},
-		Metric{"utilisation", "disk utilisation", "utilisation", Share, false, func(s *Summary) *float64 { return s.Utilisation }},
+		Metric{"fairness", "fairness", "fairness", Index, true, false, func(s *Summary) *float64 { return s.Fairness }},
+		Metric{"merge-ratio", "merge ratio", "merge_ratio", Share, true, false, func(s *Summary) *float64 { return s.MergeRatio }},
+		Metric{"utilisation", "disk utilisation", "utilisation", Share, false, false, func(s *Summary) *float64 { return s.Utilisation }},
 	)
 }
 
@@ -63,6 +65,7 @@ func latencyMetrics(prefix string, of func(*Summary) *Latency) []Metric {
 			Title:  strings.ReplaceAll(prefix, "-", " ") + name + " latency",
 			Column: strings.ReplaceAll(prefix, "-", "_") + "latency_" + strings.ReplaceAll(name, ".", "") + "_ns",
 			Unit:   Nanoseconds,
+			Tail:   name == "max" || strings.HasPrefix(name, "p99"),
 			get: func(s *Summary) *float64 {
 				if l := of(s); l != nil {
 					return new(float64(pick(l)))

@@ -1,0 +1,152 @@
+package parquet
+
+import (
+	"bytes"
+	"context"
+	"encoding/csv"
+	"errors"
+	"fmt"
+	"io"
+	"os"
+	"slices"
+
+	"github.com/apache/arrow-go/v18/arrow"
+	"github.com/apache/arrow-go/v18/arrow/array"
+	"github.com/apache/arrow-go/v18/arrow/ipc"
+	"github.com/apache/arrow-go/v18/arrow/memory"
+	"github.com/apache/arrow-go/v18/parquet/file"
+	"github.com/apache/arrow-go/v18/parquet/pqarrow"
+)
+
+// rowFunc takes a row's cells as CSV spells them, with null as the empty string.
+type rowFunc func(names, cells []string) error
+
+// read returns the rows of a file. Columns that it does not know are passed
+// over, and missing ones stay zero, so that columns can be added.
+func (t *recordTable[T]) read(path string, format Format) ([]T, error) {
+	content, err := os.ReadFile(path)
+	if err != nil {
+		return nil, err
+	}
+	var rows []T
+	err = decode(content, format, func(names, cells []string) error {
+		if i := slices.Index(names, "format_version"); i >= 0 {
+			if err := CheckVersion(cells[i]); err != nil {
+				return err
+			}
+		}
+		var row T
+		for i, name := range names {
+			if path := t.paths[name]; path != nil && cells[i] != "" && t.set(&row, path, cells[i]) != nil {
+				return fmt.Errorf("row %d: %.40q is not a value of %s", len(rows)+1, cells[i], name)
+			}
+		}
+		rows = append(rows, row)
+		return nil
+	})
+	if err != nil {
+		return nil, fmt.Errorf("%s: %w", path, err)
+	}
+	return rows, nil
+}
+
+func decode(content []byte, format Format, each rowFunc) (err error) {
+	// The Arrow library panics on some damaged files.
+	defer func() {
+		if cause := recover(); cause != nil {
+			err = fmt.Errorf("damaged %s file: %v", format, cause)
+		}
+	}()
+	switch format {
+	case CSV:
+		return decodeCSV(content, each)
+	case Arrow:
+		return decodeArrow(content, each)
+	}
+	return decodeParquet(content, each)
+}
+
+func decodeCSV(content []byte, each rowFunc) error {
+	reader := csv.NewReader(bytes.NewReader(bytes.TrimPrefix(content, []byte("\ufeff"))))
+	names, err := reader.Read()
+	if errors.Is(err, io.EOF) {
+		return errors.New("the file is empty")
+	}
+	for err == nil {
+		var cells []string
+		if cells, err = reader.Read(); errors.Is(err, io.EOF) {
+			return nil
+		}
+		for i := range cells {
+			cells[i] = UnescapeCSV(cells[i])
+		}
+		if err == nil {
+			err = each(names, cells)
+		}
+	}
+	return err
+}
+
+func decodeArrow(content []byte, each rowFunc) error {
+	reader, err := ipc.NewFileReader(bytes.NewReader(content))
+	if err != nil {
+		return err
+	}
+	defer reader.Close()
+	if version, found := reader.Schema().Metadata().GetValue(VersionKey); found {
+		err = CheckVersion(version)
+	}
+	for i := 0; i < reader.NumRecords() && err == nil; i++ {
+		var batch arrow.RecordBatch
+		if batch, err = reader.RecordBatch(i); err == nil {
+			err = eachRow(batch, each)
+		}
+	}
+	return err
+}
+
+func decodeParquet(content []byte, each rowFunc) error {
+	source, err := file.NewParquetReader(bytes.NewReader(content))
+	if err != nil {
+		return err
+	}
+	if version := source.MetaData().KeyValueMetadata().FindValue(VersionKey); version != nil {
+		if err := CheckVersion(*version); err != nil {
+			return err
+		}
+	}
+	properties := pqarrow.ArrowReadProperties{BatchSize: min(max(source.NumRows(), 1), batchRows)}
+	reader, err := pqarrow.NewFileReader(source, properties, memory.DefaultAllocator)
+	if err != nil {
+		return err
+	}
+	batches, err := reader.GetRecordReader(context.Background(), nil, nil)
+	if err != nil {
+		return err
+	}
+	defer batches.Release()
+	for batches.Next() {
+		if err := eachRow(batches.RecordBatch(), each); err != nil {
+			return err
+		}
+	}
+	return batches.Err()
+}
+
+func eachRow(batch arrow.RecordBatch, each rowFunc) error {
+	names, cells := make([]string, batch.NumCols()), make([]string, batch.NumCols())
+	for row := range int(batch.NumRows()) {
+		for i, column := range batch.Columns() {
+			names[i], cells[i] = batch.ColumnName(i), ""
+			if text, isText := column.(array.StringLike); isText {
+				cells[i] = string([]byte(text.Value(row)))
+			} else if column.IsValid(row) {
+				cells[i] = string(appendJSON(nil, column, row))
+			}
+		}
+		if err := each(names, cells); err != nil {
+			return err
+		}
+	}
+	return nil
+}

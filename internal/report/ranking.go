@@ -1,0 +1,231 @@
+// Package report turns runs into a decision: a ranked table for the terminal,
+// and a self-contained HTML page with the verdict and the charts behind it.
+package report
+
+import (
+	"cmp"
+	"encoding/json"
+	"maps"
+	"math"
+	"slices"
+
+	"gonum.org/v1/gonum/stat"
+	"gonum.org/v1/gonum/stat/distuv"
+
+	"blksim/internal/parquet"
+	"blksim/internal/stats"
+)
+
+// Without repeats there is no measure of noise, so differences below these are
+// taken to be ties. A tail rests on few requests, and moves more.
+const (
+	assumedNoise     = 0.02
+	assumedTailNoise = 0.05
+	// negligible is a tie however well it repeats.
+	negligible = 0.005
+)
+
+// Ranking is a set of configurations, best first.
+type Ranking struct {
+	Metric stats.Metric
+	Rows   []*Row
+	// Baseline is the configuration that came first in the grid.
+	Baseline *Row
+}
+
+// Row is one configuration, with all its repeats.
+type Row struct {
+	// Rank counts from 1. Rows that tie share a rank.
+	Rank  int
+	Tied  bool
+	Label string
+	Runs  []*parquet.Run
+}
+
+// Estimate is a metric's mean over repeats.
+type Estimate struct {
+	Mean float64
+	// Margin is half the width of the 95% confidence interval, or 0 for a single run.
+	Margin float64
+	// Count is the number of runs that have the metric.
+	Count    int
+	variance float64 // of the mean
+}
+
+// Rank groups repeats and orders them by a metric. Configurations that lack the metric come last.
+func Rank(runs []parquet.Run, by stats.Metric) *Ranking {
+	return rankRows(groupRepeats(runs), by)
+}
+
+func groupRepeats(runs []parquet.Run) []*Row {
+	ordered := make([]*parquet.Run, len(runs))
+	for i := range runs {
+		ordered[i] = &runs[i]
+	}
+	slices.SortStableFunc(ordered, func(a, b *parquet.Run) int { return cmp.Compare(a.Position, b.Position) })
+	var rows []*Row
+	byConfig := map[string]*Row{}
+	for _, run := range ordered {
+		config := run.Config
+		config.Swept = maps.Clone(config.Swept)
+		delete(config.Swept, "seed")
+		key, _ := json.Marshal(config)
+		row := byConfig[string(key)]
+		if row == nil {
+			row = &Row{Label: cmp.Or(run.Label, run.Scheduler, run.ID)}
+			byConfig[string(key)] = row
+			rows = append(rows, row)
+		}
+		row.Runs = append(row.Runs, run)
+	}
+	return rows
+}
+
+// rankRows ranks copies of rows, which are in the order of their grid.
+func rankRows(rows []*Row, by stats.Metric) *Ranking {
+	r := &Ranking{Metric: by}
+	estimates := map[*Row]Estimate{}
+	for _, row := range rows {
+		ranked := &Row{Label: row.Label, Runs: row.Runs}
+		r.Rows, estimates[ranked] = append(r.Rows, ranked), row.Estimate(by)
+	}
+	if len(rows) == 0 {
+		return r
+	}
+	r.Baseline = r.Rows[0]
+	badness := func(row *Row) float64 {
+		switch e := estimates[row]; {
+		case e.Count == 0:
+			return math.Inf(1)
+		case by.HigherIsBetter:
+			return -e.Mean
+		default:
+			return e.Mean
+		}
+	}
+	slices.SortStableFunc(r.Rows, func(a, b *Row) int { return cmp.Compare(badness(a), badness(b)) })
+	// A tie is with the head of a group, not a neighbour: a chain of small steps can be a large one.
+	var head *Row
+	for i, row := range r.Rows {
+		if head != nil && Tie(by, estimates[head], estimates[row]) {
+			row.Rank, row.Tied, head.Tied = head.Rank, true, true
+		} else {
+			row.Rank, head = i+1, row
+		}
+	}
+	return r
+}
+
+// First returns the configuration's first run.
+func (r *Row) First() *parquet.Run { return r.Runs[0] }
+
+// Estimate returns the mean of a metric over the repeats.
+func (r *Row) Estimate(m stats.Metric) Estimate {
+	var values []float64
+	for _, run := range r.Runs {
+		if value, known := m.Value(&run.Summary); known {
+			values = append(values, value)
+		}
+	}
+	return EstimateOf(values)
+}
+
+// EstimateOf returns the mean of repeated measurements, with Student's interval.
+func EstimateOf(values []float64) Estimate {
+	e := Estimate{Count: len(values)}
+	switch n := float64(e.Count); {
+	case n == 1:
+		e.Mean = values[0]
+	case n > 1:
+		mean, variance := stat.MeanVariance(values, nil)
+		e.Mean, e.variance = mean, max(variance, 0)/n
+		e.Margin = critical(n-1) * math.Sqrt(e.variance)
+	}
+	return e
+}
+
+func critical(freedom float64) float64 {
+	return distuv.StudentsT{Sigma: 1, Nu: freedom}.Quantile(0.975)
+}
+
+// Tie reports whether two estimates differ by no more than noise: by Welch's
+// test at 95% if both have repeats, and otherwise by an assumed margin.
+func Tie(m stats.Metric, a, b Estimate) bool {
+	if a.Count == 0 || b.Count == 0 {
+		return a.Count == b.Count
+	}
+	gap, size := math.Abs(a.Mean-b.Mean), max(a.Mean, b.Mean)
+	if a.Count == 1 || b.Count == 1 {
+		return gap <= max(noiseAssumedFor(m)*size, a.Margin, b.Margin)
+	}
+	variance := a.variance + b.variance
+	if gap <= negligible*size || variance == 0 {
+		return gap <= negligible*size
+	}
+	freedom := variance * variance / (a.variance*a.variance/float64(a.Count-1) + b.variance*b.variance/float64(b.Count-1))
+	return gap <= critical(freedom)*math.Sqrt(variance)
+}
+
+func noiseAssumedFor(m stats.Metric) float64 {
+	if m.Tail {
+		return assumedTailNoise
+	}
+	return assumedNoise
+}
+
+// change returns how far a row's metric is from another's, as a share of the other's.
+func change(m stats.Metric, row, from *Row) (float64, bool) {
+	a, b := row.Estimate(m), from.Estimate(m)
+	if a.Count == 0 || b.Mean == 0 {
+		return 0, false
+	}
+	return a.Mean/b.Mean - 1, true
+}
+
+// hasRepeats reports whether any configuration ran more than once.
+func (r *Ranking) hasRepeats() bool {
+	return slices.ContainsFunc(r.Rows, func(row *Row) bool { return len(row.Runs) > 1 })
+}
+
+// MarshalJSON gives each configuration's metrics under their column names.
+func (r *Ranking) MarshalJSON() ([]byte, error) {
+	type entry struct {
+		Rank  int    `json:"rank"`
+		Tied  bool   `json:"tied"`
+		Label string `json:"label"`
+		parquet.Config
+		RunIDs   []string            `json:"run_ids"`
+		Baseline bool                `json:"baseline"`
+		Change   *float64            `json:"change"`
+		Metrics  map[string]*float64 `json:"metrics"`
+		Margins  map[string]float64  `json:"margins,omitempty"`
+	}
+	entries := []entry{}
+	for _, row := range r.Rows {
+		e := entry{
+			Rank: row.Rank, Tied: row.Tied, Label: row.Label, Config: row.First().Config, Baseline: row == r.Baseline,
+			Metrics: map[string]*float64{}, Margins: map[string]float64{},
+		}
+		for _, run := range row.Runs {
+			e.RunIDs = append(e.RunIDs, run.ID)
+		}
+		if share, known := change(r.Metric, row, r.Baseline); known {
+			e.Change = &share
+		}
+		for _, m := range stats.Metrics {
+			estimate := row.Estimate(m)
+			e.Metrics[m.Column] = nil
+			if estimate.Count > 0 {
+				e.Metrics[m.Column] = &estimate.Mean
+			}
+			if estimate.Count > 1 {
+				e.Margins[m.Column] = estimate.Margin
+			}
+		}
+		entries = append(entries, e)
+	}
+	return json.Marshal(struct {
+		RankedBy string  `json:"ranked_by"`
+		Ranking  []entry `json:"ranking"`
+	}{r.Metric.Name, entries})
+}

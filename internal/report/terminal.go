@@ -1,0 +1,180 @@
+package report
+
+import (
+	"fmt"
+	"io"
+	"math"
+	"slices"
+	"strings"
+
+	"golang.org/x/text/width"
+
+	"blksim/internal/safetext"
+	"blksim/internal/stats"
+)
+
+// terminalRows keeps the head of a large sweep on the screen.
+const terminalRows = 40
+
+var (
+	throughput = stats.MustMetric("throughput")
+	meanTime   = stats.MustMetric("mean")
+	p99        = stats.MustMetric("p99")
+	maxTime    = stats.MustMetric("max")
+	mergeRatio = stats.MustMetric("merge-ratio")
+	fairness   = stats.MustMetric("fairness")
+	tps        = stats.MustMetric("tps")
+)
+
+// table is a ranking laid out as text, for the terminal or the page.
+type table struct {
+	Title  string
+	Header []string
+	Rows   [][]string
+	Notes  []string
+}
+
+// WriteText prints the ranking as a table.
+func (r *Ranking) WriteText(w io.Writer) error {
+	t := r.table(terminalRows)
+	lines := append([][]string{t.Header}, t.Rows...)
+	widths := make([]int, len(t.Header))
+	for _, line := range lines {
+		for i := range line {
+			line[i] = safetext.Terminal(line[i])
+			widths[i] = max(widths[i], displayWidth(line[i]))
+		}
+	}
+	var out strings.Builder
+	if t.Title != "" {
+		out.WriteString(t.Title + "\n\n")
+	}
+	for _, line := range lines {
+		for i, cell := range line {
+			if padding := strings.Repeat(" ", widths[i]-displayWidth(cell)); t.Header[i] == labelHeading || t.Header[i] == rankHeading {
+				line[i] = cell + padding
+			} else {
+				line[i] = padding + cell
+			}
+		}
+		out.WriteString(strings.TrimRight(strings.Join(line, "  "), " ") + "\n")
+	}
+	if len(t.Notes) > 0 {
+		out.WriteString("\n" + strings.Join(t.Notes, "\n") + "\n")
+	}
+	_, err := io.WriteString(w, out.String())
+	return err
+}
+
+func displayWidth(text string) int {
+	columns := 0
+	for _, r := range text {
+		columns++
+		if kind := width.LookupRune(r).Kind(); kind == width.EastAsianWide || kind == width.EastAsianFullwidth {
+			columns++
+		}
+	}
+	return columns
+}
+
+const (
+	rankHeading  = "#"
+	labelHeading = "configuration"
+)
+
+// table lays out the best rows, and the baseline wherever it stands.
+func (r *Ranking) table(limit int) table {
+	metrics := r.shownMetrics()
+	t := table{Header: []string{rankHeading, labelHeading}}
+	for _, m := range metrics {
+		t.Header = append(t.Header, strings.Replace(m.Name, mergeRatio.Name, "merged", 1))
+	}
+	t.Header = append(t.Header, "change")
+	tied := false
+	for i, row := range r.Rows {
+		if i < limit || row == r.Baseline {
+			t.Rows = append(t.Rows, r.cells(row, metrics))
+			tied = tied || row.Tied
+		}
+	}
+	if hidden := len(r.Rows) - len(t.Rows); hidden > 0 {
+		t.Notes = append(t.Notes, fmt.Sprintf("%d more are not shown; --json and the runs table have them all.", hidden))
+	}
+	if r.hasRepeats() {
+		t.Notes = append(t.Notes, "Figures are means over repeats; ± is the 95% confidence interval.")
+	}
+	if len(r.Rows) == 1 {
+		t.Header, t.Rows[0] = t.Header[1:len(t.Header)-1], t.Rows[0][1:len(t.Header)-1]
+		return t
+	}
+	direction := map[bool]string{true: "highest", false: "lowest"}[r.Metric.HigherIsBetter]
+	t.Title = fmt.Sprintf("Ranked by %s, %s first. The change is against the first run.", r.Metric.Title, direction)
+	if tied && r.hasRepeats() {
+		t.Notes = append(t.Notes, "= marks a tie: the difference is within the noise between seeds.")
+	} else if tied {
+		t.Notes = append(t.Notes, fmt.Sprintf("= marks a tie: within %.0f%%, the noise assumed when there are no repeats.", 100*noiseAssumedFor(r.Metric)))
+	}
+	return t
+}
+
+func (r *Ranking) shownMetrics() []stats.Metric {
+	metrics := []stats.Metric{throughput, meanTime, p99, maxTime, mergeRatio, fairness}
+	if slices.ContainsFunc(r.Rows, func(row *Row) bool { return row.First().TPS != nil }) {
+		metrics = slices.Insert(metrics, 0, tps)
+	}
+	if !slices.ContainsFunc(metrics, func(m stats.Metric) bool { return m.Name == r.Metric.Name }) {
+		metrics = slices.Insert(metrics, 0, r.Metric)
+	}
+	return metrics
+}
+
+func (r *Ranking) cells(row *Row, metrics []stats.Metric) []string {
+	cells := []string{fmt.Sprint(row.Rank), row.Label}
+	if row.Tied {
+		cells[0] += "="
+	}
+	for _, m := range metrics {
+		estimate := row.Estimate(m)
+		if m.Name != r.Metric.Name {
+			estimate.Count = min(estimate.Count, 1)
+		}
+		cells = append(cells, formatEstimate(m, estimate))
+	}
+	share, known := change(r.Metric, row, r.Baseline)
+	switch {
+	case row == r.Baseline:
+		return append(cells, "first")
+	case !known:
+		return append(cells, "-")
+	}
+	return append(cells, formatChange(share))
+}
+
+func formatEstimate(m stats.Metric, e Estimate) string {
+	switch {
+	case e.Count == 0:
+		return "-"
+	case e.Count == 1 || e.Mean == 0:
+		return m.Format(e.Mean)
+	}
+	return m.Format(e.Mean) + " ±" + percent(e.Margin/e.Mean)
+}
+
+func formatChange(share float64) string {
+	switch {
+	case share >= 9:
+		return fmt.Sprintf("×%.0f", share+1)
+	case math.Abs(share) < 0.0005:
+		return percent(0)
+	case share < 0:
+		return "-" + percent(-share)
+	}
+	return "+" + percent(share)
+}
+
+func percent(share float64) string {
+	if share < 0.0995 || share > 0.99 && share < 1 {
+		return fmt.Sprintf("%.1f%%", 100*share)
+	}
+	return fmt.Sprintf("%.0f%%", 100*share)
+}
