@@ -23,6 +23,8 @@ type kind struct {
 
 var kinds = []kind{
 	{"plain", "no cache and no overheads: the members set the pace", false, configurePlain},
+	{"p600", "HP Smart Array P600: a battery-backed cache with read-ahead and write-back", false, configureP600},
+	{"md", "Linux software RAID, with a block layer and --member-scheduler on each member", true, configureMD},
 }
 
 // Config is a kind of controller with its settings.

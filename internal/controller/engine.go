@@ -15,12 +15,14 @@ type engine struct {
 	members []member
 	info    blockio.DeviceInfo
 	locks   rowLocks
-	jobs    pool[job]
-	ops     pool[memberOp]
+	jobs    table[job]
+	ops     table[memberOp]
 	// empty completes the requests that needed no member.
 	empty delayLine
-	// onOpDone is opDone, bound once.
+	// onOpDone is what the members call: opDone, or a bus that leads to it.
 	onOpDone func(*blockio.Request)
+	// writeFlags are added to every member write.
+	writeFlags blockio.Flags
 	// probe and places are scratch space for accessTime.
 	probe  blockio.Request
 	places []blockio.Place
@@ -194,7 +196,9 @@ func (e *engine) makePlan(j *job) {
 func (e *engine) issue(j *job, op blockio.Op, extent raidmap.Extent) {
 	r, m := j.request, &e.members[extent.Disk]
 	flags := r.Flags & passedFlags
-	if op != blockio.Write {
+	if op == blockio.Write {
+		flags |= e.writeFlags
+	} else {
 		flags &^= blockio.FUA
 	}
 	if extent.Parity {

@@ -90,6 +90,14 @@ func (a *Array) Columns() int {
 // HasParity reports whether writes have parity to update.
 func (a *Array) HasParity() bool { return a.parities > 0 }
 
+// MembersWritten returns how many members a write of some consecutive chunks reaches.
+func (a *Array) MembersWritten(chunks int) int {
+	if a.scheme == linear {
+		return 1
+	}
+	return min(chunks*a.copies+a.parities, a.disks)
+}
+
 // Far reports whether this is RAID 10's far layout, whose first copies fill the fast end of the members.
 func (a *Array) Far() bool { return a.scheme == far }
 

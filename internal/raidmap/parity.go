@@ -1,6 +1,10 @@
 package raidmap
 
-import "blksim/blockio"
+import (
+	"slices"
+
+	"blksim/blockio"
+)
 
 // Update is a rule for bringing a partial stripe's parity up to date.
 // Read-modify-write reads the old data and parity. Reconstruct-write reads the
@@ -97,24 +101,30 @@ func (p *Planner) toUpdate(b *band, c Change) Set {
 	return reconstruct
 }
 
-// writePartialStripe cuts the rows where the write starts and ends, which
-// leaves up to three bands, each with its own columns.
-func (p *Planner) writePartialStripe(plan *Plan, sector, end blockio.Sector) {
-	stripe := sector / p.group()
-	from, last := sector-stripe*p.group(), end-1-stripe*p.group()
-	firstColumn, start := int(from/p.chunk), from%p.chunk
-	lastColumn, stop := int(last/p.chunk), last%p.chunk+1
-	cuts := [...]blockio.Sector{0, min(start, stop), max(start, stop), p.chunk}
-	for i, top := range cuts[:3] {
-		low, high := firstColumn, lastColumn+1
-		if top < start {
-			low++
+// NeedsReads reports whether a change has to read before it can write.
+func (p *Planner) NeedsReads(c Change) bool {
+	b := p.band(c.Row, c.Rows)
+	return p.toUpdate(&b, c) != 0
+}
+
+// writeStripe plans writes to one stripe. It cuts the rows wherever a write
+// starts or ends, which leaves bands that each have their own columns.
+func (p *Planner) writeStripe(plan *Plan, writes ...Range) {
+	stripe := writes[0].From / p.group()
+	base := stripe * p.group()
+	p.cuts = append(p.cuts[:0], 0, p.chunk)
+	for _, w := range writes {
+		p.cuts = append(p.cuts, w.From%p.chunk, w.To%p.chunk)
+	}
+	slices.Sort(p.cuts)
+	cuts := slices.Compact(p.cuts)
+	for i, top := range cuts[:len(cuts)-1] {
+		var columns Set
+		for _, w := range writes {
+			columns |= Span(int(divideUp(w.From-base-top, p.chunk)), int(divideUp(w.To-base-top, p.chunk)))
 		}
-		if top >= stop {
-			high--
-		}
-		if rows := cuts[i+1] - top; rows > 0 && low < high {
-			p.WriteChange(plan, Change{Row: stripe*p.chunk + top, Rows: rows, Written: Span(low, high)})
+		if columns != 0 {
+			p.WriteChange(plan, Change{Row: stripe*p.chunk + top, Rows: cuts[i+1] - top, Written: columns})
 		}
 	}
 }

@@ -63,6 +63,7 @@ type Planner struct {
 	Update Update
 
 	places []blockio.Place
+	cuts   []blockio.Sector
 }
 
 // missing returns the members that do not hold all the rows below end.
@@ -117,6 +118,26 @@ func (p *Planner) Write(plan *Plan, sector, sectors blockio.Sector) {
 	p.writePart(plan, to, end)
 }
 
+// Range is the array's sectors from From up to, but not including, To.
+type Range struct{ From, To blockio.Sector }
+
+// WriteAll plans several writes as one, so that those in a stripe share a parity
+// update. They must ascend, and none may overlap another or leave its stripe.
+func (p *Planner) WriteAll(plan *Plan, writes []Range) {
+	for len(writes) > 0 {
+		n := 1
+		if p.scheme == parity {
+			for n < len(writes) && writes[n].From/p.group() == writes[0].From/p.group() {
+				n++
+			}
+			p.writeStripe(plan, writes[:n]...)
+		} else {
+			p.Write(plan, writes[0].From, writes[0].To-writes[0].From)
+		}
+		writes = writes[n:]
+	}
+}
+
 // Discard plans a discard, as the plan's writes. An array with parity drops
 // only whole stripes, since the rest would need their parity rewritten.
 func (p *Planner) Discard(plan *Plan, sector, sectors blockio.Sector) {
@@ -168,7 +189,7 @@ func (p *Planner) writePart(plan *Plan, sector, end blockio.Sector) {
 	switch {
 	case sector == end:
 	case p.scheme == parity:
-		p.writePartialStripe(plan, sector, end)
+		p.writeStripe(plan, Range{sector, end})
 	default:
 		p.writeCopies(plan, sector, end)
 	}
