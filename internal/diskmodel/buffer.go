@@ -44,7 +44,7 @@ func (d *drive) offer(c command) bool {
 	if !b.holds(r) && r.Sectors > 0 && !d.addDirty(r) {
 		return false
 	}
-	d.answer(c, d.cachedWriteOverhead, r.Sectors)
+	d.answer(c, d.cachedWriteOverhead)
 	return true
 }
 

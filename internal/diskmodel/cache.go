@@ -1,6 +1,10 @@
 package diskmodel
 
-import "blksim/blockio"
+import (
+	"math"
+
+	"blksim/blockio"
+)
 
 // extent is the sectors from start up to end.
 type extent struct{ start, end blockio.Sector }
@@ -23,15 +27,29 @@ type readCache struct {
 	epoch turns
 	limit blockio.Sector
 	zone  int
+	// By lapEnds the heads have been all round the track that begins at lapStart.
+	lapEnds  turns
+	lapStart blockio.Sector
 }
 
-func (c *readCache) holds(r *blockio.Request) bool {
-	for _, segment := range c.segments {
-		if segment.holds(r) {
-			return true
+// find returns the segment that holds all of a read, or nil.
+func (c *readCache) find(r *blockio.Request) *extent {
+	for i := range c.segments {
+		if c.segments[i].holds(r) {
+			return &c.segments[i]
 		}
 	}
-	return false
+	return nil
+}
+
+// invalidate empties the segments that a write overlaps.
+func (c *readCache) invalidate(r *blockio.Request) {
+	for i := range c.segments {
+		if segment := &c.segments[i]; segment.start < r.End() && r.Sector < segment.end {
+			*segment = extent{}
+			c.streaming = c.streaming && i != c.newest
+		}
+	}
 }
 
 // store puts sectors into the oldest segment.
@@ -53,7 +71,14 @@ func (c *readCache) extend(end blockio.Sector) {
 // no events of its own: it is worked out when someone looks.
 func (d *drive) readAhead(now turns) {
 	c := &d.cache
-	if !c.streaming || now <= d.arm.free || c.segments[c.newest].end >= c.limit {
+	if !c.streaming || now <= d.arm.free {
+		return
+	}
+	if now >= c.lapEnds {
+		c.segments[c.newest].start, c.lapEnds = c.lapStart, math.MaxInt64
+		c.extend(0)
+	}
+	if c.segments[c.newest].end >= c.limit {
 		return
 	}
 	reached := min(d.arm.reached(c.zone, now-c.epoch), c.limit)
@@ -77,7 +102,39 @@ func (d *drive) keepAhead(end blockio.Sector, now turns) {
 			c.epoch += (late + angleMask) &^ angleMask
 		}
 	}
-	c.limit = end + c.ahead
+	c.limit = d.limitAfter(end)
+}
+
+// limitAfter returns where read-ahead stops after a read.
+func (d *drive) limitAfter(end blockio.Sector) blockio.Sector {
+	limit := end + d.cache.ahead
+	if d.disk.ReadWholeTrack {
+		limit += blockio.Sector(d.arm.locate(limit-1).left) - 1
+	}
+	return limit
+}
+
+// cached reports whether a read can be answered from memory, and if so keeps read-ahead going.
+func (d *drive) cached(r *blockio.Request) bool {
+	c := &d.cache
+	now := d.turnsAt(d.clock.Now())
+	if !d.busy {
+		d.readAhead(now)
+	}
+	segment := c.find(r)
+	if segment == nil {
+		return d.buffer.holds(r)
+	}
+	if c.streaming && segment == &c.segments[c.newest] {
+		if d.busy && now < d.arm.free {
+			return false // the heads have yet to fill it
+		}
+		d.keepAhead(r.End(), now)
+	}
+	if d.disk.ForgetReadData {
+		segment.start = r.End()
+	}
+	return true
 }
 
 // inStream reports whether the stream has reached a job, or will within a revolution.
@@ -107,7 +164,11 @@ func (d *drive) follow(j *job, began turns) passage {
 func (d *drive) startStream(j *job, p *passage) {
 	c := &d.cache
 	start, end := j.sector, j.sector+j.sectors
-	c.epoch, c.limit, c.zone, c.streaming = p.atSector-j.along, end+c.ahead, int(j.zone), true
+	c.epoch, c.limit, c.zone, c.streaming = p.atSector-j.along, d.limitAfter(end), int(j.zone), true
+	c.lapEnds = math.MaxInt64
+	if d.disk.ReadWholeTrack {
+		c.lapEnds, c.lapStart = p.onTrack+revolution, start-blockio.Sector(j.index)
+	}
 	if d.disk.ReadOnArrival {
 		pitch := d.arm.zones[j.zone].sectorPitch
 		start -= min(blockio.Sector(float64(p.atSector-p.onTrack)/pitch), blockio.Sector(j.index))
@@ -115,6 +176,9 @@ func (d *drive) startStream(j *job, p *passage) {
 		if whole := p.onTrack + revolution; j.sectors <= blockio.Sector(j.left) && whole < p.ended {
 			p.atSector, p.ended, d.arm.free, d.arm.next = p.atSector-(p.ended-whole), whole, whole, nowhere
 		}
+	}
+	if d.disk.ForgetReadData {
+		start = end
 	}
 	c.store(start, end)
 }

@@ -14,6 +14,7 @@ const (
 	maxSectorsPerTrack = 1 << 20
 	maxQueueDepth      = 1 << 16
 	maxDiskDepth       = 1024
+	maxHeads           = 1024
 	maxZones           = 1 << 14
 	maxMs              = 3_600_000
 	maxDiskMs          = 1000
@@ -78,7 +79,8 @@ func (f *Flash) check(c *checker) {
 
 func (d *Disk) checkMechanics(c *checker) {
 	within(c, "disk.rpm", d.RPM, minRPM, maxRPM)
-	within(c, "disk.heads", d.Heads, 1, 256)
+	within(c, "disk.heads", d.Heads, 1, maxHeads)
+	within(c, "disk.retry_rate", d.RetryRate, 0, 1)
 	within(c, "disk.head_switch_ms", d.HeadSwitchMs, 0, maxDiskMs)
 	within(c, "disk.write_settle_ms", d.WriteSettleMs, 0, maxDiskMs)
 	within(c, "disk.remapped_sectors", d.RemappedSectors, 0, 1<<24)
@@ -103,6 +105,11 @@ func (d *Disk) checkFirmware(c *checker) {
 	within(c, "disk.cached_write_overhead_ms", d.CachedWriteOverheadMs, 0, maxDiskMs)
 	within(c, "disk.completion_ms", d.CompletionMs, 0, maxDiskMs)
 	within(c, "disk.bus_mb_per_s", d.BusMBPerS, minRate, maxRate)
+	if d.WriteBusMBPerS != 0 {
+		within(c, "disk.write_bus_mb_per_s", d.WriteBusMBPerS, minRate, maxRate)
+	}
+	within(c, "disk.read_bus_lag", d.ReadBusLag, 0, 1)
+	within(c, "disk.write_bus_lag", d.WriteBusLag, 0, 1)
 	c.require(d.Queue == ShortestAccessFirst || d.Queue == FirstComeFirst, "disk.queue is %q; want \"satf\" or \"fcfs\"", d.Queue)
 	within(c, "disk.ageing", d.Ageing, 0, 1)
 	within(c, "disk.cache_segments", d.CacheSegments, 0, 1024)
@@ -123,10 +130,11 @@ func (d *Disk) checkZones(c *checker, capacity blockio.Sector) {
 		c.require(i == 0 || z.Start > d.Zones[i-1].Start, "start is not beyond the zone before it")
 		within(c, "start", z.Start, 0, capacity-1)
 		within(c, "sectors_per_track", z.SectorsPerTrack, 1, maxSectorsPerTrack)
+		within(c, "heads", z.Heads, 0, maxHeads)
 		within(c, "track_skew", z.TrackSkew, 0, 2)
 		within(c, "cylinder_skew", z.CylinderSkew, 0, 2)
 		within(c, "spares", z.Spares, 0, z.SectorsPerTrack-1)
-		within(c, "lead", z.Lead, 0, z.SectorsPerTrack*blockio.Sector(d.Heads)-z.Spares-1)
+		within(c, "lead", z.Lead, 0, z.SectorsPerTrack*blockio.Sector(z.tracks(d))-z.Spares-1)
 		if z.Angle != nil {
 			within(c, "angle", *z.Angle, 0, 1)
 		}

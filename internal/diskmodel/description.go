@@ -1,6 +1,10 @@
 package diskmodel
 
-import "blksim/blockio"
+import (
+	"cmp"
+
+	"blksim/blockio"
+)
 
 // FormatVersion is the version of the profile files that this package reads and writes.
 const FormatVersion = 1
@@ -51,6 +55,12 @@ type Disk struct {
 	// CompletionMs passes between the last sector leaving the head and the host hearing of it.
 	CompletionMs float64 `toml:"completion_ms"`
 	BusMBPerS    float64 `toml:"bus_mb_per_s"`
+	// WriteBusMBPerS is the bus rate towards the drive, or 0 if that is the same.
+	WriteBusMBPerS float64 `toml:"write_bus_mb_per_s"`
+	// The lags are the shares of the bus transfer that come after a read of the
+	// medium, or before a write's seek, rather than alongside.
+	ReadBusLag  float64 `toml:"read_bus_lag"`
+	WriteBusLag float64 `toml:"write_bus_lag"`
 
 	Queue string `toml:"queue"`
 	// Ageing is the access time that a command is forgiven for each unit of time that it has waited.
@@ -61,6 +71,12 @@ type Disk struct {
 	ReadAheadSectors blockio.Sector `toml:"read_ahead_sectors"`
 	// ReadOnArrival starts reading as soon as the head is on the track.
 	ReadOnArrival bool `toml:"read_on_arrival"`
+	// ReadWholeTrack caches all of each track that is read, given the time.
+	ReadWholeTrack bool `toml:"read_whole_track"`
+	// ForgetReadData drops sectors from the cache once the host has had them.
+	ForgetReadData bool `toml:"forget_read_data"`
+	// WritesInvalidate drops a segment that a write overlaps, where otherwise it is updated.
+	WritesInvalidate bool `toml:"writes_invalidate"`
 
 	// The write buffer holds at most BufferSectors, in at most BufferExtents separate runs.
 	BufferSectors blockio.Sector `toml:"buffer_sectors"`
@@ -71,6 +87,8 @@ type Disk struct {
 	ReadsPassWrites bool `toml:"reads_pass_writes"`
 
 	RemappedSectors int `toml:"remapped_sectors"`
+	// RetryRate is the share of accesses that miss their sector and wait another revolution.
+	RetryRate float64 `toml:"retry_rate"`
 
 	Zones []Zone `toml:"zones"`
 }
@@ -79,6 +97,8 @@ type Disk struct {
 type Zone struct {
 	Start           blockio.Sector `toml:"start"`
 	SectorsPerTrack blockio.Sector `toml:"sectors_per_track"`
+	// Heads is the tracks in each cylinder, or 0 for the disk's number.
+	Heads int `toml:"heads"`
 	// The skews are the revolutions that pass between the last sector of one
 	// track and the first of the next, within a cylinder and between cylinders.
 	TrackSkew    float64 `toml:"track_skew"`
@@ -90,6 +110,8 @@ type Zone struct {
 	// Angle is where the zone's first cylinder begins, in revolutions. Without it, the zone follows on from the last.
 	Angle *float64 `toml:"angle"`
 }
+
+func (z Zone) tracks(d *Disk) int { return cmp.Or(z.Heads, d.Heads) }
 
 // Flash describes a device in which position does not matter.
 type Flash struct {

@@ -1,6 +1,7 @@
 package diskmodel
 
 import (
+	"cmp"
 	"math"
 
 	"blksim/blockio"
@@ -31,7 +32,7 @@ type drive struct {
 	writeCache, byAccessTime                  bool
 	readOverhead, writeOverhead, destageDelay blockio.Time
 	cachedReadOverhead, cachedWriteOverhead   blockio.Time
-	busNsPerSector                            float64
+	busNsPerSector                            [blockio.Write + 1]float64
 	// phase is the platter's angle at time 0.
 	phase turns
 
@@ -72,7 +73,7 @@ func newDrive(clock *blockio.Clock, p *Profile, options Options) *drive {
 		cachedReadOverhead:  milliseconds(disk.CachedReadOverheadMs),
 		cachedWriteOverhead: milliseconds(disk.CachedWriteOverheadMs),
 		destageDelay:        milliseconds(disk.DestageDelayMs),
-		busNsPerSector:      nsPerSector(disk.BusMBPerS),
+		busNsPerSector:      [...]float64{nsPerSector(disk.BusMBPerS), nsPerSector(cmp.Or(disk.WriteBusMBPerS, disk.BusMBPerS))},
 		phase:               turns(salt) & angleMask,
 		arm:                 arm{mechanics: p.mechanics, next: nowhere, salt: salt},
 		cache:               readCache{segments: make([]extent, disk.CacheSegments), length: disk.SegmentSectors, ahead: disk.ReadAheadSectors},
@@ -107,12 +108,26 @@ func (d *drive) Submit(r *blockio.Request) {
 
 func (d *drive) turnsAt(t blockio.Time) turns { return d.arm.turns(t) + d.phase }
 
-func (d *drive) busTime(sectors blockio.Sector) blockio.Time {
-	return blockio.Time(float64(sectors) * d.busNsPerSector)
+func (d *drive) busTime(r *blockio.Request) blockio.Time {
+	if r.Op > blockio.Write {
+		return 0
+	}
+	return blockio.Time(float64(max(r.Sectors, 0)) * d.busNsPerSector[r.Op])
+}
+
+// BusBurst is the most data that waits for the bus, or for which a seek waits, however long the command.
+const BusBurst = 128 * blockio.KiB
+
+// busLag returns the part of a command's bus transfer that does not overlap the medium's work.
+func (d *drive) busLag(r *blockio.Request, share float64) blockio.Time {
+	return blockio.Time(float64(min(r.Sectors, BusBurst)) * d.busNsPerSector[r.Op] * share)
 }
 
 func (d *drive) admit(c command) {
 	d.admitted++
+	if d.disk.WritesInvalidate && c.request.Op == blockio.Write {
+		d.cache.invalidate(c.request)
+	}
 	if !d.buffers(c) {
 		d.route(c)
 	} else if d.buffer.stalled.len > 0 || !d.offer(c) {
@@ -125,29 +140,14 @@ func (d *drive) route(c command) {
 	r := c.request
 	switch {
 	case r.Op > blockio.Write || r.Sectors <= 0:
-		d.answer(c, d.cachedWriteOverhead, 0)
+		d.answer(c, d.cachedWriteOverhead)
 	case r.Op == blockio.Write:
-		d.waiting = d.appendJob(d.waiting, r, c.arrived, d.writeOverhead)
+		d.waiting = d.appendJob(d.waiting, r, c.arrived, d.writeOverhead+d.busLag(r, d.disk.WriteBusLag))
 	case d.cached(r):
-		d.answer(c, d.cachedReadOverhead, r.Sectors)
+		d.answer(c, d.cachedReadOverhead)
 	default:
 		d.waiting = d.appendJob(d.waiting, r, c.arrived, d.readOverhead)
 	}
-}
-
-// cached reports whether a read can be answered from memory, and if so keeps read-ahead going.
-func (d *drive) cached(r *blockio.Request) bool {
-	c := &d.cache
-	if c.streaming && r.Sector >= c.segments[c.newest].start && r.Sector < c.limit {
-		now := d.turnsAt(d.clock.Now())
-		d.readAhead(now)
-		if !c.segments[c.newest].holds(r) || d.busy && now < d.arm.free {
-			return false
-		}
-		d.keepAhead(r.End(), now)
-		return true
-	}
-	return c.holds(r) || d.buffer.holds(r)
 }
 
 func (d *drive) appendJob(jobs []job, r *blockio.Request, arrived, overhead blockio.Time) []job {
@@ -159,8 +159,8 @@ func (d *drive) appendJob(jobs []job, r *blockio.Request, arrived, overhead bloc
 }
 
 // answer completes a command after an overhead and its turn on the bus.
-func (d *drive) answer(c command, overhead blockio.Time, sectors blockio.Sector) {
-	transfer := d.busTime(sectors)
+func (d *drive) answer(c command, overhead blockio.Time) {
+	transfer := d.busTime(c.request)
 	d.busFree = max(d.busFree, d.clock.Now()+overhead) + transfer
 	d.replies.push(reply{c, overhead, transfer, d.busFree})
 	if d.replies.len == 1 {
@@ -225,13 +225,19 @@ func (d *drive) serve(jobs *[]job) {
 	j := &d.current
 	d.busy, d.started = true, d.clock.Now()
 	d.course = d.pass(j, max(from, j.ready))
-	if j.request == nil {
-		d.clock.Set(&d.medium, d.timeAt(d.course.ended))
-		return
+	d.clock.Set(&d.medium, d.finishTime(j.request, &d.course))
+}
+
+// finishTime returns when a job is over, its bus transfer included.
+func (d *drive) finishTime(r *blockio.Request, p *passage) blockio.Time {
+	if r == nil {
+		return d.timeAt(p.ended)
 	}
-	// The bus works alongside the medium, and finishes last only if it is the slower.
-	delivered := d.timeAt(d.course.atSector+d.arm.completion) + d.busTime(j.sectors)
-	d.clock.Set(&d.medium, max(d.timeAt(d.course.ended+d.arm.completion), delivered))
+	ended, onBus := d.timeAt(p.ended+d.arm.completion), d.busTime(r)
+	if r.Op == blockio.Write {
+		return max(ended, d.started+onBus)
+	}
+	return max(ended+d.busLag(r, d.disk.ReadBusLag), max(d.timeAt(p.atSector+d.arm.completion), d.started)+onBus)
 }
 
 func (d *drive) timeAt(t turns) blockio.Time { return d.arm.time(max(t-d.phase, 0)) }
@@ -266,6 +272,10 @@ func (d *drive) pass(j *job, began turns) passage {
 	} else {
 		d.cache.streaming = false
 		p.onTrack, p.atSector = d.arm.approach(j, began)
+		if d.disk.RetryRate > 0 && p.onTrack > began && d.arm.misses(d.disk.RetryRate) {
+			p.onTrack += revolution
+			p.atSector += revolution
+		}
 		d.arm.transfer(j, &p)
 		if !j.write && len(d.cache.segments) > 0 {
 			d.startStream(j, &p)
@@ -324,7 +334,7 @@ func (d *drive) accessTime(r *blockio.Request) blockio.Time {
 	if r.Op == blockio.Write {
 		overhead = d.writeOverhead
 	}
-	if r.Op > blockio.Write || r.Op == blockio.Read && d.cache.holds(r) {
+	if r.Op > blockio.Write || r.Op == blockio.Read && d.cache.find(r) != nil {
 		return 0
 	}
 	j := job{place: d.arm.locate(r.Sector), sector: r.Sector, write: r.Op == blockio.Write}

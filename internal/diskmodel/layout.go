@@ -43,6 +43,7 @@ func milliseconds(ms float64) blockio.Time {
 
 // place is where a sector lies.
 type place struct {
+	// cylinder is the number of the cylinder's first track, so that distances mean the same in every zone.
 	cylinder int64
 	// along is when the sector would reach the head in one pass over the whole
 	// disk. Its low bits are the sector's angle, and differences are transfer times.
@@ -58,7 +59,7 @@ type zone struct {
 	// origin is the first sector of the zone's first cylinder, which may be before start.
 	origin                blockio.Sector
 	perTrack, perCylinder blockio.Sector
-	firstCylinder         int64
+	firstCylinder, heads  int64
 	along                 turns
 	// The turns from one sector, track or cylinder to the next.
 	sectorPitch, trackPitch, cylinderPitch float64
@@ -78,10 +79,10 @@ func newLayout(d *Disk, capacity blockio.Sector) *layout {
 	var after turns
 	for i, given := range d.Zones {
 		z := &l.zones[i]
-		*z = newZone(given, d.Heads)
+		*z = newZone(given, given.tracks(d))
 		z.firstCylinder = l.cylinders
 		if given.Lead > 0 && i > 0 {
-			z.firstCylinder-- // shared with the zone before
+			z.firstCylinder -= min(z.heads, z.firstCylinder) // shared with the zone before
 		}
 		z.along = after - z.locate(z.start).along
 		if given.Angle != nil {
@@ -92,7 +93,7 @@ func newLayout(d *Disk, capacity blockio.Sector) *layout {
 			end = d.Zones[i+1].Start
 		}
 		last := z.locate(end - 1)
-		l.cylinders = last.cylinder + 1
+		l.cylinders = last.cylinder + z.heads
 		after = last.along + turns(z.sectorPitch)
 		if i+1 < len(d.Zones) && d.Zones[i+1].Angle == nil {
 			after += turns(given.CylinderSkew * float64(revolution))
@@ -110,6 +111,7 @@ func newLayout(d *Disk, capacity blockio.Sector) *layout {
 func newZone(given Zone, heads int) zone {
 	z := zone{
 		start:       given.Start,
+		heads:       int64(heads),
 		origin:      given.Start - given.Lead,
 		perTrack:    given.SectorsPerTrack,
 		perCylinder: given.SectorsPerTrack*blockio.Sector(heads) - given.Spares,
@@ -141,7 +143,7 @@ func (z *zone) locate(sector blockio.Sector) place {
 	head, index := within/uint32(z.perTrack), within%uint32(z.perTrack)
 	along := float64(cylinder)*z.cylinderPitch + float64(head)*z.trackPitch + float64(index)*z.sectorPitch
 	return place{
-		cylinder: z.firstCylinder + int64(cylinder),
+		cylinder: z.firstCylinder + int64(cylinder)*z.heads,
 		along:    z.along + turns(along),
 		head:     int32(head),
 		index:    int32(index),

@@ -14,7 +14,7 @@ type mechanics struct {
 
 func newMechanics(d *Disk, capacity blockio.Sector) *mechanics {
 	m := &mechanics{layout: newLayout(d, capacity), spindle: newSpindle(d.RPM)}
-	m.seeks = newSeekTable(d.Seek, m.cylinders, m.spindle)
+	m.seeks = newSeekTable(d, m.cylinders, m.spindle)
 	m.headSwitch, m.writeSettle, m.completion = m.fromMs(d.HeadSwitchMs), m.fromMs(d.WriteSettleMs), m.fromMs(d.CompletionMs)
 	if d.RemappedSectors > 0 {
 		m.remapStride = max(capacity/blockio.Sector(d.RemappedSectors), 1)
@@ -50,6 +50,14 @@ type arm struct {
 	wrote       bool
 	// salt places this disk's remapped sectors.
 	salt uint64
+	// draws counts the random numbers used.
+	draws uint64
+}
+
+// misses reports whether the heads settle too late for their sector this time.
+func (a *arm) misses(rate float64) bool {
+	a.draws++
+	return float64(mix(a.salt^a.draws)>>11) < rate*(1<<53)
 }
 
 // seek returns the time to get onto a job's track.

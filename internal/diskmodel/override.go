@@ -48,6 +48,7 @@ func (d *Disk) overrideMechanics(s *spec.Spec) {
 		point[1] *= seekScale
 	}
 	d.BusMBPerS *= transferScale
+	d.WriteBusMBPerS *= transferScale
 	for i := range d.Zones {
 		z := &d.Zones[i]
 		// A track switch takes as long as it did, whatever the platter does meanwhile.

@@ -20,11 +20,11 @@ const (
 	firstPiece = 127 << 4 // that of distance 1
 )
 
-func newSeekTable(curve [][]float64, cylinders int64, s spindle) seekTable {
-	t := seekTable{stroke: max(cylinders-1, 1)}
+func newSeekTable(d *Disk, tracks int64, s spindle) seekTable {
+	t := seekTable{stroke: tracks}
 	at := func(piece uint32) (distance, time float64) {
 		distance = float64(math.Float32frombits(piece << pieceShift))
-		return distance, float64(s.fromMs(SeekMs(curve, (distance-1)/float64(t.stroke))))
+		return distance, float64(s.fromMs(SeekMs(d.Seek, max(distance-float64(d.Heads), 0)/float64(t.stroke))))
 	}
 	last := math.Float32bits(float32(t.stroke)) >> pieceShift
 	t.pieces = make([]seekPiece, 0, last-firstPiece+1)
@@ -38,9 +38,9 @@ func newSeekTable(curve [][]float64, cylinders int64, s spindle) seekTable {
 	return t
 }
 
-// across returns the time to move by at least one cylinder.
-func (t *seekTable) across(cylinders int64) turns {
-	distance := float32(min(max(cylinders, -cylinders), t.stroke))
+// across returns the time to move by a number of tracks, in either direction, which is not 0.
+func (t *seekTable) across(tracks int64) turns {
+	distance := float32(min(max(tracks, -tracks), t.stroke))
 	piece := t.pieces[math.Float32bits(distance)>>pieceShift-firstPiece]
 	return turns(piece.base + piece.slope*distance)
 }
@@ -69,7 +69,7 @@ func (d *Disk) MeanSeekMs() float64 {
 
 // SustainedMBPerS returns a zone's sequential transfer rate, track switches included.
 func (d *Disk) SustainedMBPerS(given Zone) float64 {
-	z := newZone(given, d.Heads)
+	z := newZone(given, given.tracks(d))
 	seconds := z.cylinderPitch / float64(revolution) * 60 / d.RPM
 	return float64(z.perCylinder.Bytes()) / seconds / 1e6
 }
