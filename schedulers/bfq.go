@@ -34,8 +34,8 @@ type bfq struct {
 	calendar bfqCalendar
 	census   bfqCensus
 	roster   bfqRoster
-	// positions holds the sociable queues by the sector of their next command.
-	positions bfqTree
+	// positions holds the sociable queues that have commands.
+	positions bfqPositions
 	burst     bfqBurst
 
 	turn bfqTurn

@@ -33,8 +33,9 @@ type bfqBooking struct {
 	weight        int64
 	budget, spent blockio.Sector
 	// node is in its class's booked or lingering tree.
-	node    bfqNode
-	recency bfqLink[bfqQueue]
+	node bfqNode
+	// newer and older link the booked queues in order of booking.
+	newer, older *bfqQueue
 }
 
 func (k *bfqBooking) budgetLeft() blockio.Sector { return k.budget - k.spent }
@@ -54,8 +55,8 @@ type bfqCalendar struct {
 	// upNext is reconsidered only when bookings change, so it can be out of date, as in the kernel.
 	upNext  *bfqQueue
 	serving bool
-	// recent lists the booked queues.
-	recent bfqList[bfqQueue]
+	// newest is the booked queue that was booked last.
+	newest *bfqQueue
 	// departed is told of each queue that stops lingering.
 	departed func(*bfqQueue)
 
@@ -143,7 +144,10 @@ func (c *bfqCalendar) book(q *bfqQueue) {
 	class := &c.classes[q.rank]
 	q.standing = bfqBooked
 	class.booked.insert(&q.node, q, q.finish, q.start)
-	c.recent.push(&q.recency, q)
+	if q.newer, q.older = nil, c.newest; q.older != nil {
+		q.older.newer = q
+	}
+	c.newest = q
 
 	rival := c.upNext
 	if rival == nil || rival.rank == q.rank && !q.start.after(class.now) && rival.finish.after(q.finish) {
@@ -159,7 +163,14 @@ func (c *bfqCalendar) unseat(q *bfqQueue) {
 	switch q.standing {
 	case bfqBooked:
 		class.booked.remove(&q.node)
-		c.recent.remove(&q.recency)
+		if q.older != nil {
+			q.older.newer = q.newer
+		}
+		if q.newer != nil {
+			q.newer.older = q.older
+		} else {
+			c.newest = q.older
+		}
 	case bfqLingering:
 		class.lingering.remove(&q.node)
 	case bfqServing:

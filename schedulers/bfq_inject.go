@@ -68,9 +68,7 @@ func (b *bfq) injection(q *bfqQueue) *bfqQueue {
 func (b *bfq) findFiller(onlyRaised bool) *bfqQueue {
 	// On flash, a large command behind others would hold up the next one for too long.
 	onlySmall := !b.device.rotational && b.device.inFlight > 0
-	link := b.calendar.recent.newest
-	for asked := 0; link != nil && asked < bfqInjectionReach; link, asked = link.older, asked+1 {
-		q := link.item
+	for q, asked := b.calendar.newest, 0; q != nil && asked < bfqInjectionReach; q, asked = q.older, asked+1 {
 		if (!onlyRaised || q.boost.active()) && b.affordsNext(q) && (!onlySmall || q.backlog.next.Sectors < bfqLargeCommand) {
 			return q
 		}

@@ -5,9 +5,9 @@ import (
 	"blksim/internal/pool"
 )
 
-// bfqRemembered is how many processes are remembered, unless more have I/O
-// unfinished. A trace does not record exits, so those that have long been silent
-// are taken to have gone.
+// bfqRemembered is how many processes are remembered, and one more for each
+// waiting command. A trace does not record exits, so those that have long been
+// silent are taken to have gone.
 const bfqRemembered = 4096
 
 // bfqIdentity tells processes apart. One that changes its priority starts afresh.
@@ -30,7 +30,6 @@ type bfqProcess struct {
 	sibling bool
 	// elder is the queue created just before its own, which it may later join.
 	elder bfqRef
-	age   bfqLink[bfqProcess]
 	// saved is its queue's character from before sharing.
 	saved bfqCharacter
 }
@@ -40,7 +39,7 @@ type bfqRoster struct {
 	processes map[bfqIdentity]*bfqProcess
 	// latest saves a lookup, as the layer asks several things about each request.
 	latest *bfqProcess
-	byAge  bfqList[bfqProcess]
+	byAge  pool.Queue[*bfqProcess]
 	async  [3][8]*bfqQueue
 	// eldest is the queue that those created soon after it may join.
 	eldest *bfqQueue
@@ -87,7 +86,7 @@ func (b *bfq) admit(r *blockio.Request) *bfqProcess {
 	p := roster.spare.Get()
 	*p = bfqProcess{identity: bfqIdentityOf(r)}
 	roster.processes[p.identity] = p
-	roster.byAge.push(&p.age, p)
+	roster.byAge.Push(p)
 	return p
 }
 
@@ -95,17 +94,14 @@ func (b *bfq) admit(r *blockio.Request) *bfqProcess {
 // oldest, and sends those still active to the back.
 func (b *bfq) forgetSilent() {
 	roster := &b.roster
-	for looked := 0; looked < 4 && len(roster.processes) >= bfqRemembered; looked++ {
-		p := roster.byAge.oldest.item
-		roster.byAge.remove(&p.age)
-		if p.seen || p.unfinished > 0 || p.overdrawn || p.queue != nil && p.queue.owner == p && p.queue.busy {
+	for looked := 0; looked < 4 && len(roster.processes) >= bfqRemembered+b.waiting; looked++ {
+		p := roster.byAge.Pop()
+		if p.seen || p.unfinished > 0 {
 			p.seen = false
-			roster.byAge.push(&p.age, p)
+			roster.byAge.Push(p)
 			continue
 		}
-		if p.queue != nil {
-			b.quit(p)
-		}
+		b.quit(p)
 		delete(roster.processes, p.identity)
 		roster.spare.Put(p)
 	}
@@ -129,7 +125,7 @@ func (b *bfq) route(p *bfqProcess, r *blockio.Request) *bfqQueue {
 			b.joinBurst(p.queue)
 		}
 	case p.queue.scattered && !p.sibling:
-		b.splitOff(p)
+		b.splitOff(p, r.Priority)
 	}
 	if q := p.queue; q.members == 1 && q.heir == nil {
 		q.owner = p

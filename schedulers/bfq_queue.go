@@ -83,10 +83,11 @@ func (b *bfq) newQueue(priority blockio.Priority, sync bool) *bfqQueue {
 
 // recycle frees q if nothing needs it any more.
 func (b *bfq) recycle(q *bfqQueue) {
-	if q.members > 0 || q.unfinished > 0 || q.standing != bfqAbsent {
+	if q.members != 0 || q.unfinished > 0 || q.standing != bfqAbsent {
 		return
 	}
 	q.life++
+	q.members = -1 // so that it is freed only once
 	b.roster.queues.Put(q)
 }
 

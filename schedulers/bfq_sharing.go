@@ -2,12 +2,8 @@ package schedulers
 
 import "blksim/blockio"
 
-const (
-	// bfqNearby is how close two processes must work to count as cooperating.
-	bfqNearby = 4 * blockio.MiB
-	// bfqProbation is how long a queue has to prove sequential before it joins its elder.
-	bfqProbation = 600 * blockio.Millisecond
-)
+// bfqProbation is how long a queue has to prove sequential before it joins its elder.
+const bfqProbation = 600 * blockio.Millisecond
 
 // bfqSharing lets processes share a queue, so that the device does not idle for
 // each in turn. They do so if they work close together, or if they started
@@ -84,19 +80,8 @@ func (b *bfq) seekPartner(q *bfqQueue, sector blockio.Sector) {
 	if sector.Distance(b.turn.position) <= bfqNearby && suits(b.turn.queue) && q.bequeath(b.turn.queue) {
 		return
 	}
-	nearest := b.positions.nearest(bfqVirtual(sector))
-	if nearest != nil && sector.Distance(blockio.Sector(nearest.key)) <= bfqNearby && suits(nearest.queue) {
-		q.bequeath(nearest.queue)
-	}
-}
-
-// index brings q's position up to date.
-func (b *bfq) index(q *bfqQueue) {
-	if q.indexed {
-		b.positions.remove(&q.position)
-	}
-	if q.indexed = q.backlog.next != nil && !b.device.parallelFlash() && b.sociable(q); q.indexed {
-		b.positions.insert(&q.position, q, bfqVirtual(q.backlog.next.Sector), 0)
+	if other := b.positions.near(sector); suits(other) {
+		q.bequeath(other)
 	}
 }
 
@@ -154,7 +139,7 @@ func (b *bfq) disown(q *bfqQueue) {
 }
 
 // splitOff gives p a queue of its own again. The last process keeps the shared one.
-func (b *bfq) splitOff(p *bfqProcess) {
+func (b *bfq) splitOff(p *bfqProcess, priority blockio.Priority) {
 	q, character := p.queue, p.saved
 	if q.inLargeBurst() {
 		character.burst = q.burst
@@ -162,7 +147,7 @@ func (b *bfq) splitOff(p *bfqProcess) {
 	if q.members == 1 && q.heir == nil {
 		q.shared, q.scattered, character.burst = false, false, q.burst
 	} else {
-		priority, waker := q.priority, q.waker
+		waker := q.waker
 		b.quit(p)
 		q = b.newQueue(priority, true)
 		p.queue, q.split = q, b.tick
