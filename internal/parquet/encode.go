@@ -4,14 +4,15 @@ import (
 	"io"
 
 	"github.com/apache/arrow-go/v18/arrow"
+	"github.com/apache/arrow-go/v18/arrow/array"
 	"github.com/apache/arrow-go/v18/arrow/ipc"
 	pq "github.com/apache/arrow-go/v18/parquet"
 	"github.com/apache/arrow-go/v18/parquet/compress"
 	"github.com/apache/arrow-go/v18/parquet/pqarrow"
 )
 
-// rowGroupRows bounds what a Parquet writer holds in memory.
-const rowGroupRows = 1 << 18
+// rowGroupRows bounds what a writer holds in memory.
+const rowGroupRows = 1 << 16
 
 // encoder writes batches in one format. Close ends the content but leaves the file open.
 type encoder interface {
@@ -29,21 +30,65 @@ func newEncoder[T any](out io.Writer, format Format, table Table[T], schema *arr
 	}
 	options := []pq.WriterProperty{
 		pq.WithCreatedBy("blksim"), pq.WithRootRepetition(pq.Repetitions.Required),
-		pq.WithMaxRowGroupLength(rowGroupRows), pq.WithBatchSize(batchRows), pq.WithDictionaryDefault(false),
+		pq.WithMaxRowGroupLength(rowGroupRows), pq.WithBatchSize(rowGroupRows), pq.WithDictionaryDefault(false),
 		pq.WithCompression(compress.Codecs.Zstd), pq.WithCompressionLevel(1),
 	}
 	for _, column := range table.Columns {
 		switch name := column.field.Name; {
 		case column.hints&Repeating != 0:
-			options = append(options, pq.WithDictionaryFor(name, true))
+			options = append(options, pq.WithDictionaryFor(name, true), pq.WithStatsFor(name, false))
 		case column.hints&Nearby != 0:
 			options = append(options, pq.WithEncodingFor(name, pq.Encodings.DeltaBinaryPacked))
 		}
 	}
-	writer, err := pqarrow.NewFileWriter(schema, out, pq.NewWriterProperties(options...), pqarrow.DefaultWriterProps())
-	return parquetEncoder{writer}, err
+	return pqarrow.NewFileWriter(schema, out, pq.NewWriterProperties(options...), pqarrow.DefaultWriterProps())
 }
 
-type parquetEncoder struct{ *pqarrow.FileWriter }
+// rowGroup turns rows into columns, and encodes them whenever it has enough.
+type rowGroup[T any] struct {
+	encoder encoder
+	schema  *arrow.Schema
+	buffers []buffer[T]
+	rows    int
+}
 
-func (e parquetEncoder) Write(batch arrow.RecordBatch) error { return e.WriteBuffered(batch) }
+func newRowGroup[T any](out io.Writer, format Format, table Table[T]) (g *rowGroup[T], err error) {
+	g = &rowGroup[T]{schema: table.schema(format)}
+	for _, column := range table.Columns {
+		g.buffers = append(g.buffers, column.newBuffer())
+	}
+	g.encoder, err = newEncoder(out, format, table, g.schema)
+	return g, err
+}
+
+func (g *rowGroup[T]) add(rows []T) error {
+	for _, b := range g.buffers {
+		b.add(rows)
+	}
+	if g.rows += len(rows); g.rows < rowGroupRows {
+		return nil
+	}
+	return g.flush()
+}
+
+func (g *rowGroup[T]) flush() error {
+	columns := make([]arrow.Array, len(g.buffers))
+	for i, b := range g.buffers {
+		columns[i] = b.take()
+		if dictionary, is := columns[i].(*array.Dictionary); is && g.schema.Field(i).Type.ID() == arrow.STRING {
+			columns[i] = spellOut(dictionary)
+		}
+	}
+	batch := array.NewRecordBatch(g.schema, columns, int64(g.rows))
+	g.rows = 0
+	return g.encoder.Write(batch)
+}
+
+func (g *rowGroup[T]) close() error {
+	if g.rows > 0 {
+		if err := g.flush(); err != nil {
+			return err
+		}
+	}
+	return g.encoder.Close()
+}

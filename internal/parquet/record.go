@@ -70,19 +70,29 @@ func arrowType(t reflect.Type) arrow.DataType {
 }
 
 func fieldColumn[T any](field arrow.Field, path []int, zeroIsNull bool) Column[T] {
-	return Column[T]{field, 0, func(rows []T, _ *scratch) arrow.Array {
-		builder := array.NewBuilder(memory.DefaultAllocator, field.Type)
-		for i := range rows {
-			value, err := reflect.ValueOf(&rows[i]).Elem().FieldByIndexErr(path)
-			if err != nil || value.IsZero() && (zeroIsNull || value.Kind() == reflect.Pointer) {
-				builder.AppendNull()
-			} else {
-				appendValue(builder, reflect.Indirect(value))
-			}
-		}
-		return builder.NewArray()
+	return Column[T]{field, 0, func() buffer[T] {
+		return fieldBuffer[T]{array.NewBuilder(memory.DefaultAllocator, field.Type), path, zeroIsNull}
 	}}
 }
+
+type fieldBuffer[T any] struct {
+	builder    array.Builder
+	path       []int
+	zeroIsNull bool
+}
+
+func (b fieldBuffer[T]) add(rows []T) {
+	for i := range rows {
+		value, err := reflect.ValueOf(&rows[i]).Elem().FieldByIndexErr(b.path)
+		if err != nil || value.IsZero() && (b.zeroIsNull || value.Kind() == reflect.Pointer) {
+			b.builder.AppendNull()
+		} else {
+			appendValue(b.builder, reflect.Indirect(value))
+		}
+	}
+}
+
+func (b fieldBuffer[T]) take() arrow.Array { return b.builder.NewArray() }
 
 func appendValue(builder array.Builder, value reflect.Value) {
 	switch b := builder.(type) {
@@ -103,7 +113,7 @@ func appendValue(builder array.Builder, value reflect.Value) {
 	case *array.StringBuilder:
 		switch {
 		case value.Kind() == reflect.String:
-			appendText(b, value.String())
+			b.AppendValues([]string{validUTF8(value.String())}, []bool{value.Len() > 0})
 		case value.Len() == 0:
 			b.Append("{}")
 		default:

@@ -5,17 +5,14 @@ import (
 	"errors"
 	"io"
 
-	"github.com/apache/arrow-go/v18/arrow"
-	"github.com/apache/arrow-go/v18/arrow/array"
-
 	"blksim/internal/atomicfile"
 )
 
 const (
-	// batchRows is fixed, so that a file's bytes do not depend on timing.
-	batchRows = 8192
+	// batchRows is small enough that a batch stays in the cache while each column is taken from it.
+	batchRows = 2048
 	// batchesInFlight lets the caller run ahead while a row group is compressed.
-	batchesInFlight = 4
+	batchesInFlight = 16
 )
 
 var errFinished = errors.New("parquet: the table is already finished")
@@ -122,24 +119,18 @@ func (w *Writer[T]) finish() {
 }
 
 func (w *Writer[T]) encode(format Format, table Table[T]) error {
-	out, schema := &watchedWriter{out: w.file}, table.schema()
-	encoder, err := newEncoder(out, format, table, schema)
+	out := &watchedWriter{out: w.file}
+	group, err := newRowGroup(out, format, table)
 	if err != nil {
-		return cmp.Or(out.err, err)
+		return err
 	}
-	scratch := make([]scratch, len(table.Columns))
-	arrays := make([]arrow.Array, len(table.Columns))
 	for rows := range w.full {
-		for i, column := range table.Columns {
-			arrays[i] = column.build(rows, &scratch[i])
-		}
-		err := encoder.Write(array.NewRecordBatch(schema, arrays, int64(len(rows))))
-		if err != nil || out.err != nil {
+		if err := group.add(rows); err != nil || out.err != nil {
 			return cmp.Or(out.err, err)
 		}
 		w.empty <- rows[:0]
 	}
-	err = encoder.Close()
+	err = group.close()
 	return cmp.Or(out.err, err)
 }
 
