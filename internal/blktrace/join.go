@@ -1,0 +1,342 @@
+package blktrace
+
+import "blksim/blockio"
+
+const (
+	// MaxHeld is how many requests may queue up behind one that has not completed.
+	MaxHeld = 1 << 20
+	// maxHeldBlind takes its place in a trace that has shown no completions.
+	maxHeldBlind = 1 << 16
+	// maxUndecided is how many commands and completions show that a trace has no Q events.
+	maxUndecided = 1 << 14
+	// MaxSector is beyond any device, and keeps byte offsets from overflowing.
+	MaxSector = blockio.Sector(1) << 53
+)
+
+// Counts is what a Joiner saw on its device.
+type Counts struct {
+	// Actions counts the events of each action, passthrough commands aside.
+	Actions [ZoneUnplug + 1]int64
+	// Passthrough counts commands, such as SMART queries, that are not block I/O.
+	Passthrough int64
+	// Reissues counts commands that were issued again with no requeue in between.
+	Reissues int64
+	// OrphanCommands and OrphanCompletions matched no request.
+	OrphanCommands, OrphanCompletions int64
+	// Unfinished requests have no completion.
+	Unfinished int64
+	// Ignored counts events at impossible sectors, and Q events in a trace that began without any.
+	Ignored int64
+	// Busy is the time with a command in flight, and Service the sum of all commands' times.
+	Busy, Service blockio.Time
+}
+
+// Command is a read, write or discard as it went to the device.
+type Command struct {
+	Sector, Sectors blockio.Sector
+	Op              blockio.Op
+	// Depth is the number of commands in flight, this one included.
+	Depth int
+}
+
+// Joiner follows the events of one device, and gives its requests in queue order.
+type Joiner struct {
+	// FromIssue makes a request of each command, rather than of each submission.
+	FromIssue bool
+	// OnCommand, if set, is told of each command.
+	OnCommand func(Command)
+	Counts    Counts
+
+	// birth is the earliest kind of event that the trace records; 0 until that is known.
+	birth     Action
+	undecided []Event
+	pending   pending
+	plugs     plugs
+	flushes   flushes
+	now       blockio.Time
+	commands  int64
+	inFlight  int
+	// lastBusy is when Counts.Busy was last brought up to date.
+	lastBusy blockio.Time
+	finished bool
+}
+
+// Birth returns the kind of event that requests are made from: Queue, or Issue or
+// Complete in a trace without it. It is 0 for a device with no I/O.
+func (j *Joiner) Birth() Action { return j.birth }
+
+// Held returns how many requests and events are in memory.
+func (j *Joiner) Held() int { return int(j.pending.tail-j.pending.head) + len(j.undecided) }
+
+// Add takes the device's next event.
+func (j *Joiner) Add(e *Event) {
+	if e.Category&Passthrough != 0 {
+		if e.Action == Issue {
+			j.Counts.Passthrough++
+		}
+		return
+	}
+	if e.Action > ZoneUnplug {
+		return
+	}
+	j.Counts.Actions[e.Action]++
+	switch e.Action {
+	case Queue, Issue, Requeue, Complete:
+		if j.birth == 0 {
+			j.postpone(e)
+		} else {
+			j.follow(e)
+		}
+	case Plug:
+		j.plugs.open(e.PID, &j.pending)
+	case Unplug, TimerUnplug, Insert:
+		// Nothing is inserted from under a plug, so an insertion stands in for a lost unplug.
+		j.plugs.close(e.PID)
+	}
+}
+
+// postpone holds events back until it is clear whether the trace has Q events.
+func (j *Joiner) postpone(e *Event) {
+	j.undecided = append(j.undecided, *e)
+	if e.Action == Queue || len(j.undecided) >= maxUndecided {
+		j.decide()
+	}
+}
+
+func (j *Joiner) decide() {
+	for _, action := range []Action{Complete, Issue, Queue} {
+		if j.Counts.Actions[action] > 0 {
+			j.birth = action
+		}
+	}
+	for i := range j.undecided {
+		j.follow(&j.undecided[i])
+	}
+	j.undecided = nil
+}
+
+func (j *Joiner) follow(e *Event) {
+	j.now = e.Time
+	switch {
+	case e.Action == Queue && j.birth != Queue, e.Action == Issue && j.birth == Complete:
+		j.Counts.Ignored++
+	case e.Bytes < blockio.SectorSize:
+		j.followEmpty(e)
+	case e.Sector < 0 || e.Sector > MaxSector:
+		j.Counts.Ignored++
+	case e.Action == Queue:
+		j.queue(e)
+	case e.Action == Issue:
+		j.issue(e)
+	case e.Action == Requeue:
+		j.requeue(j.pending.match(issued, e.Op(), e))
+	case j.birth == Complete:
+		j.create(e).errno = e.Errno
+	default:
+		j.complete(e)
+	}
+}
+
+// create adds a request, which is finished unless it is then given a piece.
+func (j *Joiner) create(e *Event) *entry {
+	r := j.pending.push()
+	r.sector, r.sectors, r.op, r.flags = e.Sector, int32(e.Sectors()), e.Op(), e.Flags()
+	r.queued, r.dispatched, r.completed, r.command = e.Time, blockio.Unknown, blockio.Unknown, blockio.Unknown
+	r.pid, r.process, r.errno, r.hidden = e.PID, e.Text, 0, false
+	if e.Action == Complete {
+		r.pid, r.process = blockio.Unknown, "" // Whoever was interrupted.
+	}
+	return r
+}
+
+// track gives the newest request its one piece.
+func (j *Joiner) track(r *entry) *piece {
+	return j.pending.attach(j.pending.tail-1, kindOf(waiting, r.op), r.sector, r.sector+blockio.Sector(r.sectors), j.now)
+}
+
+func (j *Joiner) queue(e *Event) {
+	r := j.create(e)
+	r.hidden = j.FromIssue
+	j.track(r)
+	if j.plugs.submit(e.PID, &j.pending) {
+		r.flags |= blockio.Plugged
+	}
+}
+
+func (j *Joiner) issue(e *Event) {
+	op := e.Op()
+	pieces := j.pending.match(waiting, op, e)
+	if len(pieces) == 0 && j.birth == Queue {
+		if pieces = j.pending.match(issued, op, e); len(pieces) > 0 {
+			j.Counts.Reissues++
+			j.requeue(pieces)
+		} else {
+			j.Counts.OrphanCommands++
+		}
+	}
+	if j.birth == Issue && len(pieces) == 0 || j.FromIssue && (len(pieces) == 0 || j.pending.at(pieces[0].entry).hidden) {
+		pieces = append(pieces[:0], j.createCommand(e, pieces))
+	}
+	if len(pieces) > 0 {
+		j.dispatch(pieces)
+	}
+	if j.OnCommand != nil {
+		j.OnCommand(Command{e.Sector, e.Sectors(), op, max(j.inFlight, 1)})
+	}
+}
+
+// createCommand makes a request of a command, in place of the submissions that it carries.
+func (j *Joiner) createCommand(e *Event, carried []*piece) *piece {
+	r := j.create(e)
+	if len(carried) > 0 {
+		// A command is often issued by a worker, and old kernels garble its flags.
+		first := j.pending.at(carried[0].entry)
+		const inherited = blockio.Sync | blockio.Meta | blockio.Readahead
+		r.pid, r.process, r.flags = first.pid, first.process, r.flags&blockio.FUA|first.flags&inherited
+	}
+	for _, p := range carried {
+		j.pending.detach(p)
+	}
+	return j.track(r)
+}
+
+func (j *Joiner) dispatch(pieces []*piece) {
+	for _, p := range pieces {
+		j.pending.move(p, issued, j.now)
+		p.command = j.commands
+		if r := j.pending.at(p.entry); r.dispatched == blockio.Unknown {
+			r.dispatched, r.command = j.now, j.commands
+		}
+	}
+	j.commands++
+	pieces[len(pieces)-1].leads = true
+	j.changeDepth(1)
+}
+
+// requeue undoes an issue, since the last one starts the service that succeeds.
+func (j *Joiner) requeue(pieces []*piece) {
+	for _, p := range pieces {
+		j.leaveDevice(p)
+		if r := j.pending.at(p.entry); r.command == p.command {
+			r.dispatched, r.command = blockio.Unknown, blockio.Unknown
+		}
+		j.pending.move(p, waiting, j.now)
+	}
+}
+
+func (j *Joiner) complete(e *Event) {
+	op := e.Op()
+	pieces := j.pending.match(issued, op, e)
+	if len(pieces) == 0 {
+		// A barrier write completes twice at full size.
+		pieces = j.pending.match(flushing, op, e)
+	}
+	if len(pieces) == 0 {
+		// Devices such as md and dm issue no commands.
+		pieces = j.pending.match(waiting, op, e)
+	}
+	if len(pieces) == 0 {
+		j.Counts.OrphanCompletions++
+	}
+	for _, p := range pieces {
+		j.leaveDevice(p)
+		r := j.pending.at(p.entry)
+		if e.Errno != 0 {
+			r.errno = e.Errno
+		}
+		if p.kind.stage() == issued && awaitsFlush(r, e) {
+			j.pending.move(p, flushing, j.now)
+			j.flushes.awaitRelease(p)
+		} else {
+			j.pending.detach(p)
+		}
+		r.completed = j.now
+	}
+}
+
+func (j *Joiner) leaveDevice(p *piece) {
+	if p.leads {
+		p.leads = false
+		j.Counts.Service += j.now - p.since
+		j.changeDepth(-1)
+	}
+}
+
+func (j *Joiner) changeDepth(by int) {
+	if j.inFlight > 0 {
+		j.Counts.Busy += j.now - j.lastBusy
+	}
+	j.inFlight, j.lastBusy = j.inFlight+by, j.now
+}
+
+// Finish declares that there are no more events, so that Next gives every request.
+func (j *Joiner) Finish() {
+	if j.birth == 0 {
+		j.decide()
+	}
+	j.finished = true
+}
+
+// Next fills in the oldest request, all but its ID, and reports whether it was ready.
+func (j *Joiner) Next(out *blockio.Request) bool {
+	for q := &j.pending; q.head < q.tail; q.pop() {
+		r := q.at(q.head)
+		if r.pieces != nil {
+			if !j.overdue(r) {
+				break
+			}
+			j.abandon(r)
+		}
+		if !r.hidden {
+			out.Sector, out.Sectors, out.Op, out.Flags, out.Errno = r.sector, blockio.Sector(r.sectors), r.op, r.flags, r.errno
+			out.Queued, out.Dispatched, out.Completed, out.CapturedLatency = r.queued, r.dispatched, r.completed, blockio.Unknown
+			out.CommandID, out.PID, out.Process = r.command, r.pid, r.process
+			q.pop()
+			return true
+		}
+	}
+	return false
+}
+
+// overdue reports whether to stop waiting for the rest of the oldest request's events.
+func (j *Joiner) overdue(r *entry) bool {
+	limit := MaxHeld
+	if j.Counts.Actions[Complete] == 0 {
+		limit = maxHeldBlind
+	}
+	if j.finished || j.Held() > limit {
+		return true
+	}
+	for p := r.pieces; p != nil; p = p.sibling {
+		if j.now-p.since <= patience[p.kind.stage()] {
+			return false
+		}
+	}
+	return true
+}
+
+// Release gives up on the oldest request, to bound the memory of many devices together.
+func (j *Joiner) Release() {
+	if j.birth == 0 {
+		j.decide()
+	}
+	if q := &j.pending; q.head < q.tail {
+		j.abandon(q.at(q.head))
+	}
+}
+
+func (j *Joiner) abandon(r *entry) {
+	unfinished := false
+	for r.pieces != nil {
+		p := r.pieces
+		unfinished = unfinished || p.kind.stage() != flushing
+		if p.leads {
+			j.changeDepth(-1)
+		}
+		j.pending.detach(p)
+	}
+	if unfinished && !r.hidden {
+		r.completed = blockio.Unknown
+		j.Counts.Unfinished++
+	}
+}

@@ -1,0 +1,149 @@
+package blktrace
+
+import (
+	"slices"
+
+	"blksim/blockio"
+)
+
+// patience is how long a piece may stay in each stage before its next event is taken as lost.
+var patience = [stageCount]blockio.Time{
+	waiting:  600 * blockio.Second, // An idle-class process can starve for minutes.
+	issued:   60 * blockio.Second,  // Twice the SCSI command timeout.
+	flushing: 10 * blockio.Second,
+}
+
+// entry is a request that has not been handed over yet.
+type entry struct {
+	sector                        blockio.Sector
+	queued, dispatched, completed blockio.Time
+	command                       int64
+	process                       string
+	// pieces are the parts that are still under way.
+	pieces  *piece
+	sectors int32
+	pid     int32
+	errno   uint16
+	flags   blockio.Flags
+	op      blockio.Op
+	// hidden marks a request that is only there to tell a command whose it is.
+	hidden bool
+}
+
+const pageSize = 1024
+
+// pending holds requests in queue order, and finds their unfinished pieces by position.
+type pending struct {
+	index
+	// pages never move, so that pieces can link back to their entries.
+	pages      []*[pageSize]entry
+	sparePage  *[pageSize]entry
+	head, tail int64
+	free       *piece
+	matched    []*piece
+}
+
+// at returns the entry with a number from head up to tail.
+func (q *pending) at(number int64) *entry {
+	return &q.pages[uint64(number)/pageSize-uint64(q.head)/pageSize][uint64(number)%pageSize]
+}
+
+// push returns a new entry, which may hold old values.
+func (q *pending) push() *entry {
+	if q.tail%pageSize == 0 {
+		if q.sparePage == nil {
+			q.sparePage = new([pageSize]entry)
+		}
+		q.pages, q.sparePage = append(q.pages, q.sparePage), nil
+	}
+	q.tail++
+	return q.at(q.tail - 1)
+}
+
+func (q *pending) pop() {
+	if q.head++; q.head%pageSize == 0 {
+		q.sparePage = q.pages[0]
+		q.pages = slices.Delete(q.pages, 0, 1)
+	}
+}
+
+// attach gives an entry a new piece.
+func (q *pending) attach(number int64, k kind, start, end blockio.Sector, since blockio.Time) *piece {
+	p := q.free
+	if p == nil {
+		p = new(piece)
+	}
+	q.free = p.next
+	p.start, p.end, p.since, p.entry, p.command, p.kind, p.leads = start, end, since, number, blockio.Unknown, k, false
+	owner := q.at(number)
+	if p.sibling, p.siblingLink = owner.pieces, &owner.pieces; p.sibling != nil {
+		p.sibling.siblingLink = &p.sibling
+	}
+	owner.pieces = p
+	q.insert(p)
+	return p
+}
+
+func (q *pending) detach(p *piece) {
+	q.remove(p)
+	if *p.siblingLink = p.sibling; p.sibling != nil {
+		p.sibling.siblingLink = p.siblingLink
+	}
+	p.next, q.free = q.free, p
+}
+
+func (q *pending) move(p *piece, to stage, now blockio.Time) {
+	q.remove(p)
+	p.kind, p.since = kindOf(to, p.kind.op()), now
+	q.insert(p)
+}
+
+// match returns the pieces in a stage that an event covers, each sector at most
+// once, cutting those that reach beyond it. The result is valid until the next call.
+func (q *pending) match(s stage, op blockio.Op, e *Event) []*piece {
+	k, start, end, notBefore := kindOf(s, op), e.Sector, e.Sector+e.Sectors(), e.Time-patience[s]
+	q.matched = q.matched[:0]
+	if p := q.exact(k, start, end, notBefore); p != nil {
+		q.learn(p, e.Time)
+		q.matched = append(q.matched, p)
+		return q.matched
+	}
+	candidates := q.overlapping(k, start, end, notBefore)
+	holding := candidates[:0]
+	for at := start; at < end; {
+		for len(candidates) > 0 && candidates[0].start <= at {
+			holding, candidates = append(holding, candidates[0]), candidates[1:]
+		}
+		holding = slices.DeleteFunc(holding, func(p *piece) bool { return p.end <= at })
+		switch {
+		case len(holding) > 0:
+			p := q.choose(holding, at, end)
+			q.trim(p, at, end)
+			q.matched, at = append(q.matched, p), p.end
+		case len(candidates) > 0:
+			at = candidates[0].start
+		default:
+			at = end
+		}
+	}
+	return q.matched
+}
+
+// trim makes new pieces of whatever p has outside a range.
+func (q *pending) trim(p *piece, start, end blockio.Sector) {
+	if p.start >= start && p.end <= end {
+		return
+	}
+	q.remove(p)
+	if p.start < start {
+		q.attach(p.entry, p.kind, p.start, start, p.since).command = p.command
+		p.start = start
+	}
+	if p.end > end {
+		// A command that completes in parts is in flight until its last.
+		rest := q.attach(p.entry, p.kind, end, p.end, p.since)
+		rest.command, rest.leads = p.command, p.leads
+		p.end, p.leads = end, false
+	}
+	q.insert(p)
+}

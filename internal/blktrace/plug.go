@@ -1,0 +1,61 @@
+package blktrace
+
+import "blksim/blockio"
+
+// maxPlugs bounds the threads that are followed. A plug lasts microseconds, so forgetting them all costs little.
+const maxPlugs = 1 << 16
+
+// plugs works out which requests were submitted together. The kernel logs a plug
+// only when the first request joins it, so the order is Q, P, further Qs, then U.
+type plugs struct {
+	threads map[int32]*thread
+	cache   [cacheSize]*thread
+}
+
+type thread struct {
+	pid int32
+	// latest is the entry of its last request, and first that of the request that opened its plug.
+	latest, first int64
+	plugged       bool
+}
+
+func (p *plugs) thread(pid int32) *thread {
+	slot := &p.cache[uint32(pid)%cacheSize]
+	if *slot == nil || (*slot).pid != pid {
+		*slot = p.find(pid)
+	}
+	return *slot
+}
+
+func (p *plugs) find(pid int32) *thread {
+	t := p.threads[pid]
+	if t == nil {
+		if p.threads == nil || len(p.threads) >= maxPlugs {
+			*p = plugs{threads: map[int32]*thread{}}
+		}
+		t = &thread{pid: pid, latest: blockio.Unknown}
+		p.threads[pid] = t
+	}
+	return t
+}
+
+// submit notes the newest request, and reports whether it joined an open plug.
+func (p *plugs) submit(pid int32, q *pending) bool {
+	t := p.thread(pid)
+	t.latest = q.tail - 1
+	if t.plugged {
+		// A plug whose first request has moved on is over, even if its unplug was not recorded.
+		t.plugged = t.first >= q.head && q.at(t.first).dispatched == blockio.Unknown && q.at(t.first).completed == blockio.Unknown
+	}
+	return t.plugged
+}
+
+func (p *plugs) open(pid int32, q *pending) {
+	t := p.thread(pid)
+	if t.plugged = t.latest >= q.head; t.plugged {
+		t.first = t.latest
+		q.at(t.first).flags &^= blockio.Plugged
+	}
+}
+
+func (p *plugs) close(pid int32) { p.thread(pid).plugged = false }

@@ -1,0 +1,164 @@
+package blktrace
+
+import "fmt"
+
+// Limits on what a trace may make the reader remember.
+const (
+	// MaxProcesses is the kernel's own limit on thread ids.
+	MaxProcesses = 1 << 22
+	// MaxNameLength is in bytes; longer process names are cut.
+	MaxNameLength = 64
+	maxLanes      = 1 << 18
+)
+
+// ErrTooManyProcesses is returned past MaxProcesses.
+var ErrTooManyProcesses = fmt.Errorf("more than the limit of %d processes", MaxProcesses)
+
+// cacheSize is the number of slots in front of each map that is consulted for every event.
+const cacheSize = 256
+
+// Timeline is the last stage of an event stream. Its times start at zero and
+// never run backwards, and each event carries the name of its process.
+type Timeline struct {
+	source Source
+	clock  Clock
+	events int64
+
+	names     map[int32]string
+	nameCache [cacheSize]cachedName
+	lanes     map[laneKey]*lane
+	laneCache [cacheSize]*lane
+}
+
+type cachedName struct {
+	name  string
+	pid   int32
+	valid bool
+}
+
+type laneKey struct {
+	device Device
+	cpu    uint16
+}
+
+// lane follows the sequence numbers of one device on one CPU.
+type lane struct {
+	laneKey
+	last          uint32
+	missing, seen int64
+	// traced is false for a device that is only named by remaps in another's sequence.
+	traced bool
+}
+
+// NewTimeline reads from a source that is in time order, give or take its clock's faults.
+func NewTimeline(source Source) *Timeline {
+	return &Timeline{source: source, names: map[int32]string{}, lanes: map[laneKey]*lane{}}
+}
+
+// Read implements Source.
+func (t *Timeline) Read(events []Event) (int, error) {
+	for {
+		n, err := t.source.Read(events)
+		if err != nil {
+			return 0, err
+		}
+		kept := 0
+		for i := range events[:n] {
+			if t.place(&events[i]) {
+				if kept != i {
+					events[kept] = events[i]
+				}
+				kept++
+			}
+		}
+		switch {
+		case len(t.names) > MaxProcesses:
+			return 0, ErrTooManyProcesses
+		case kept > 0:
+			t.events += int64(kept)
+			return kept, nil
+		}
+	}
+}
+
+// place finishes an event, and reports whether it is one to pass on.
+func (t *Timeline) place(e *Event) bool {
+	switch e.Action {
+	case processName:
+		t.names[e.PID] = e.Text
+		t.nameCache[uint32(e.PID)%cacheSize].valid = false
+		return false
+	case Message:
+		// Messages follow the clock but do not set it, so that times are the same without them.
+		if gap := e.Time - t.clock.recorded; t.clock.started && gap > 0 && gap <= MaxGap {
+			e.Time = t.clock.now + gap
+		} else {
+			e.Time = t.clock.now
+		}
+		return true
+	}
+	e.Time = t.clock.Advance(e.Time)
+	if e.Text == "" {
+		cached := &t.nameCache[uint32(e.PID)%cacheSize]
+		if cached.pid != e.PID || !cached.valid {
+			*cached = cachedName{t.names[e.PID], e.PID, true}
+		}
+		e.Text = cached.name
+	}
+	if e.Sequence != 0 {
+		t.count(e)
+	}
+	return true
+}
+
+func (t *Timeline) count(e *Event) {
+	key := laneKey{e.Device, e.CPU}
+	slot := &t.laneCache[(uint32(e.CPU)+uint32(e.Device)*7)%cacheSize]
+	if *slot == nil || (*slot).laneKey != key {
+		*slot = t.lane(key, e.Sequence)
+	}
+	l := *slot
+	l.seen++
+	l.traced = l.traced || e.Action != Remap
+	// An event may be a few places late. One from much further back starts another capture.
+	const lateness = 64
+	switch step := int32(e.Sequence - l.last); {
+	case step > 0:
+		l.missing += int64(step - 1)
+		l.last = e.Sequence
+	case step < -lateness:
+		l.last = e.Sequence
+	case step < 0 && l.missing > 0:
+		l.missing--
+	}
+}
+
+func (t *Timeline) lane(key laneKey, sequence uint32) *lane {
+	l := t.lanes[key]
+	if l == nil {
+		l = &lane{laneKey: key, last: sequence - 1}
+		if len(t.lanes) < maxLanes {
+			t.lanes[key] = l
+		}
+	}
+	return l
+}
+
+// Events returns how many events have been read.
+func (t *Timeline) Events() int64 { return t.events }
+
+// ClockSteps returns how often the clock had to be corrected.
+func (t *Timeline) ClockSteps() int64 { return t.clock.Steps }
+
+// LostEvents returns how many sequence numbers are missing. Some kernels drop events without using one.
+func (t *Timeline) LostEvents() int64 {
+	var lost int64
+	for _, l := range t.lanes {
+		if l.traced {
+			lost += l.missing
+		} else {
+			lost -= l.seen
+		}
+	}
+	return max(lost, 0)
+}

@@ -1,0 +1,88 @@
+package trace
+
+import (
+	"bufio"
+	"bytes"
+	"compress/bzip2"
+	"errors"
+	"fmt"
+	"io"
+
+	"github.com/klauspost/compress/gzip"
+	"github.com/klauspost/compress/zstd"
+	"github.com/ulikunitz/xz"
+)
+
+const (
+	// MaxExpansion bounds the ratio of decompressed to stored bytes. Real traces stay under 50.
+	MaxExpansion = 500
+	// freeExpansion is how much may be decompressed before the ratio applies.
+	freeExpansion = 64 << 20
+	maxLayers     = 3
+	// maxWindow admits zstd --long, whose window is 128 MiB.
+	maxWindow = 256 << 20
+)
+
+type codec struct {
+	name, magic string
+	open        func(f *fileSet, compressed io.Reader) (io.Reader, error)
+}
+
+var codecs = []codec{
+	{"gzip", "\x1f\x8b", func(_ *fileSet, r io.Reader) (io.Reader, error) { return gzip.NewReader(r) }},
+	{"xz", "\xfd7zXZ\x00", func(_ *fileSet, r io.Reader) (io.Reader, error) { return xz.NewReader(r) }},
+	{"bzip2", "BZh", func(_ *fileSet, r io.Reader) (io.Reader, error) { return bzip2.NewReader(r), nil }},
+	{"zstd", "\x28\xb5\x2f\xfd", openZstd},
+	{"zstd", "\x50\x2a\x4d\x18", openZstd}, // pzstd starts with a skippable frame.
+}
+
+func openZstd(f *fileSet, compressed io.Reader) (io.Reader, error) {
+	decoder, err := zstd.NewReader(compressed, zstd.WithDecoderConcurrency(1), zstd.WithDecoderMaxWindow(maxWindow))
+	if err == nil {
+		f.closers = append(f.closers, decoder.IOReadCloser())
+	}
+	return decoder, err
+}
+
+func codecFor(head []byte) *codec {
+	for i := range codecs {
+		if bytes.HasPrefix(head, []byte(codecs[i].magic)) {
+			return &codecs[i]
+		}
+	}
+	return nil
+}
+
+// decompress strips whatever compression the content shows.
+func (f *fileSet) decompress(name string, stored io.Reader, whole *io.SectionReader) (*input, error) {
+	counted := &meter{ctx: f.ctx, source: stored, count: func(n int) error { f.fetched.Add(int64(n)); return nil }}
+	in := &input{name, bufio.NewReader(counted), whole}
+	for layer := 0; ; layer++ {
+		c := codecFor(in.head(8))
+		if c == nil {
+			return in, nil
+		} else if layer == maxLayers {
+			return nil, fmt.Errorf("%s: compressed more than %d times over", name, maxLayers)
+		}
+		plain, err := c.open(f, in.Reader)
+		if errors.Is(err, io.EOF) {
+			err = io.ErrUnexpectedEOF
+		}
+		if err != nil {
+			return nil, fmt.Errorf("%s: damaged %s data: %w", name, c.name, err)
+		}
+		in = &input{name: name, Reader: bufio.NewReader(&meter{ctx: f.ctx, source: plain, count: f.countExpansion})}
+	}
+}
+
+func (f *fileSet) countExpansion(n int) error {
+	f.expanded += int64(n)
+	return f.checkExpansion(f.expanded)
+}
+
+func (f *fileSet) checkExpansion(size int64) error {
+	if size > freeExpansion && size > MaxExpansion*f.fetched.Load() {
+		return fmt.Errorf("expands to more than the limit of %d times its size; if it really is a trace, unpack it first", MaxExpansion)
+	}
+	return nil
+}

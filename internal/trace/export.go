@@ -1,0 +1,100 @@
+package trace
+
+import (
+	"context"
+	"errors"
+	"io"
+	"path/filepath"
+	"strings"
+
+	"blksim/internal/blktrace"
+	"blksim/internal/parquet"
+	"blksim/internal/spec"
+)
+
+// Conversion says what Convert writes.
+type Conversion struct {
+	// Output's extension picks the format.
+	Output string
+	// Events writes a row per event rather than per request.
+	Events bool
+	// Target is the file or device that an iolog names.
+	Target    string
+	Overwrite bool
+}
+
+// Converted describes the file that Convert wrote.
+type Converted struct {
+	Output      string `json:"output"`
+	Table       string `json:"table"`
+	Rows        int64  `json:"rows"`
+	InputFormat string `json:"input_format"`
+	// TargetBytes is how large an iolog's target must be.
+	TargetBytes int64    `json:"target_bytes,omitzero"`
+	Warnings    []string `json:"warnings"`
+}
+
+// Convert writes a trace as a table or as a fio iolog. The file appears whole or not at all.
+func Convert(ctx context.Context, path string, options Options, c Conversion) (Converted, error) {
+	options.AllowEmpty = true
+	format, err := parquet.FormatOf(c.Output)
+	switch isIolog := strings.EqualFold(filepath.Ext(c.Output), ".iolog"); {
+	case isIolog && c.Events:
+		return Converted{}, spec.Errorf("an iolog holds requests; write --events to a .parquet, .arrow or .csv file")
+	case isIolog:
+		return convertToIolog(ctx, path, options, c)
+	case err != nil:
+		return Converted{}, spec.Errorf("%s: the name must end in .parquet, .arrow, .csv or .iolog", c.Output)
+	case c.Target != "":
+		return Converted{}, spec.Errorf("--target applies only to an .iolog file")
+	case c.Events:
+		return convertEvents(ctx, path, options, format, c)
+	}
+	return convertRequests(ctx, path, options, format, c)
+}
+
+func (c Conversion) result(table string, rows int64, info Info) Converted {
+	return Converted{Output: c.Output, Table: table, Rows: rows, InputFormat: info.Format, Warnings: append([]string{}, info.Warnings...)}
+}
+
+func convertRequests(ctx context.Context, path string, options Options, format parquet.Format, c Conversion) (Converted, error) {
+	writer, err := parquet.Create(c.Output, format, parquet.Requests, c.Overwrite)
+	if err != nil {
+		return Converted{}, err
+	}
+	defer writer.Abort()
+	info, err := Each(ctx, path, options, func(row *Row) error { return writer.Write(&row.Request) })
+	if err != nil {
+		return Converted{}, err
+	}
+	return c.result(parquet.Requests.Name, info.Requests, info), writer.Commit()
+}
+
+func convertEvents(ctx context.Context, path string, options Options, format parquet.Format, c Conversion) (Converted, error) {
+	options.Messages = true
+	reader, err := OpenEvents(ctx, path, options)
+	if err != nil {
+		return Converted{}, err
+	}
+	defer reader.Close()
+	table := eventsTable()
+	writer, err := parquet.Create(c.Output, format, table, c.Overwrite)
+	if err != nil {
+		return Converted{}, err
+	}
+	defer writer.Abort()
+	events := make([]blktrace.Event, batchSize)
+	for rows := int64(0); ; {
+		n, err := reader.Read(events)
+		if errors.Is(err, io.EOF) {
+			return c.result(table.Name, rows, reader.Info()), writer.Commit()
+		}
+		if err == nil {
+			err = writer.WriteAll(events[:n])
+		}
+		if err != nil {
+			return Converted{}, err
+		}
+		rows += int64(n)
+	}
+}

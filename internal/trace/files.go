@@ -1,0 +1,181 @@
+package trace
+
+import (
+	"archive/tar"
+	"bufio"
+	"context"
+	"errors"
+	"fmt"
+	"io"
+	"os"
+	"path"
+	"strings"
+	"sync/atomic"
+
+	"blksim/internal/blktrace"
+)
+
+// input is one file's content, decompressed.
+type input struct {
+	name string
+	*bufio.Reader
+	// whole is the same content, where it can be read at any offset.
+	whole *io.SectionReader
+}
+
+// head returns the first bytes without consuming them.
+func (in *input) head(size int) []byte {
+	head, _ := in.Peek(size) // An error comes again when the input is read.
+	return head
+}
+
+// fileSet owns the open files of one trace.
+type fileSet struct {
+	ctx     context.Context
+	closers []io.Closer
+	// spool holds what has to be read out of order but arrived as a stream.
+	spool     *os.File
+	spoolSize int64
+	// fetched and total count bytes as stored, and expanded those that decompression gave.
+	fetched, total atomic.Int64
+	expanded       int64
+}
+
+func (f *fileSet) progress() (done, total int64) {
+	return min(f.fetched.Load(), f.total.Load()), f.total.Load()
+}
+
+func (f *fileSet) close() error {
+	var err error
+	for _, closer := range f.closers {
+		err = errors.Join(err, closer.Close())
+	}
+	f.closers = nil
+	return err
+}
+
+func (f *fileSet) open(path string, stdin io.Reader) (*input, error) {
+	if path == "-" {
+		if stdin == nil {
+			stdin = os.Stdin
+		}
+		return f.decompress("standard input", f.interruptible(stdin), nil)
+	}
+	file, err := os.Open(path)
+	if err != nil {
+		return nil, pathError(path, err)
+	}
+	f.closers = append(f.closers, file)
+	stat, err := file.Stat()
+	if err != nil {
+		return nil, pathError(path, err)
+	}
+	if !stat.Mode().IsRegular() || stat.Size() == 0 {
+		return f.decompress(path, f.interruptible(file), nil)
+	}
+	return f.openSection(path, io.NewSectionReader(file, 0, stat.Size()))
+}
+
+func (f *fileSet) openSection(name string, section *io.SectionReader) (*input, error) {
+	f.total.Add(section.Size())
+	return f.decompress(name, section, section)
+}
+
+// interruptible lets cancellation end a read from a pipe that nobody is writing to.
+func (f *fileSet) interruptible(source io.Reader) io.Reader {
+	reader, writer := io.Pipe()
+	context.AfterFunc(f.ctx, func() { writer.CloseWithError(f.ctx.Err()) })
+	go func() {
+		_, err := io.Copy(writer, source)
+		writer.CloseWithError(err)
+	}()
+	return reader
+}
+
+// meter counts the bytes read, and ends the stream on cancellation. It repeats
+// its first error, which a bufio.Reader's Peek would otherwise swallow.
+type meter struct {
+	ctx    context.Context
+	source io.Reader
+	count  func(n int) error
+	err    error
+}
+
+func (m *meter) Read(p []byte) (int, error) {
+	if m.err == nil {
+		m.err = m.ctx.Err()
+	}
+	if m.err != nil {
+		return 0, m.err
+	}
+	n, err := m.source.Read(p)
+	if m.err = m.count(n); m.err == nil {
+		m.err = err
+	}
+	return n, m.err
+}
+
+// store copies a stream to a temporary file. If it fails, the section holds what came before.
+func (f *fileSet) store(source io.Reader) (*io.SectionReader, error) {
+	if f.spool == nil {
+		file, err := os.CreateTemp("", "blksim-")
+		if err != nil {
+			return nil, err
+		}
+		f.spool, f.closers = file, append(f.closers, file)
+		// Without a name, it cannot outlive the process however that ends.
+		if os.Remove(file.Name()) != nil {
+			f.closers = append(f.closers, remover(file.Name()))
+		}
+	}
+	n, err := io.Copy(f.spool, source)
+	f.spoolSize += n
+	return io.NewSectionReader(f.spool, f.spoolSize-n, n), err
+}
+
+// remover deletes a file on systems that cannot do so while it is open.
+type remover string
+
+func (r remover) Close() error { return os.Remove(string(r)) }
+
+func isTar(head []byte) bool {
+	const magicAt = 257
+	return len(head) > magicAt && strings.HasPrefix(string(head[magicAt:]), "ustar") && !blktrace.IsBinary(head)
+}
+
+// unpack returns an archive's files, whose names start with the archive's.
+func (f *fileSet) unpack(archive *input, damage *blktrace.Damage) (names []string, members map[string]*io.SectionReader, err error) {
+	members = map[string]*io.SectionReader{}
+	reader := tar.NewReader(archive)
+	for err == nil {
+		var header *tar.Header
+		if header, err = reader.Next(); err != nil || header.Typeflag != tar.TypeReg || isHidden(header.Name) {
+			continue
+		}
+		name := archive.name + path.Clean("/"+header.Name)
+		// A sparse member can claim any size, so its bytes count as expansion.
+		section, storeErr := f.store(&meter{ctx: f.ctx, source: reader, count: func(int) error { return f.checkSpool() }})
+		if err = storeErr; section != nil && members[name] == nil {
+			names, members[name] = append(names, name), section
+		}
+		if len(names) > MaxFiles {
+			err = errTooManyFiles
+		}
+	}
+	if errors.Is(err, io.ErrUnexpectedEOF) {
+		damage.CutFiles = append(damage.CutFiles, archive.name)
+	} else if !errors.Is(err, io.EOF) {
+		return nil, nil, fmt.Errorf("%s: %w", archive.name, err)
+	}
+	return names, members, nil
+}
+
+func (f *fileSet) checkSpool() error {
+	size, err := f.spool.Seek(0, io.SeekCurrent)
+	if err != nil {
+		return err
+	}
+	return f.checkExpansion(size)
+}
+
+var errTooManyFiles = fmt.Errorf("more than the limit of %d files", MaxFiles)

@@ -1,0 +1,146 @@
+package trace
+
+import (
+	"errors"
+	"fmt"
+	"io"
+	"slices"
+	"strings"
+
+	"blksim/blockio"
+)
+
+// selector is the last stage of every format: it filters, holds to one device and numbers the requests.
+type selector struct {
+	capture *capture
+	source  rowSource
+	filter  *filter
+
+	device string
+	// offered counts the requests of wanted devices, and kept those that passed the filter.
+	offered, kept  int64
+	latest         blockio.Time
+	hasCompletions bool
+	ended          bool
+}
+
+func newSelector(c *capture) *selector {
+	s := &selector{capture: c, source: c.rows, filter: c.filter}
+	if c.events != nil {
+		s.source = newJoinedSource(c)
+	}
+	return s
+}
+
+func (s *selector) read(rows []Row) (int, error) {
+	for !s.ended {
+		n, err := s.source.read(rows)
+		if errors.Is(err, io.EOF) {
+			break
+		} else if err != nil {
+			return 0, err
+		}
+		if n, err = s.keep(rows[:n]); n > 0 || err != nil {
+			return n, err
+		}
+	}
+	if s.kept == 0 {
+		return 0, s.explainEmpty()
+	}
+	return 0, io.EOF
+}
+
+// keep moves the wanted rows to the front, and returns their number.
+func (s *selector) keep(rows []Row) (int, error) {
+	n, selects, oneDevice := 0, s.filter.selects(), !s.capture.options.AllDevices
+	for i := range rows {
+		row := &rows[i]
+		if !s.filter.wantsDevice(row.Device) {
+			continue
+		}
+		s.offered, s.latest = s.offered+1, row.Queued
+		if selects && !s.filter.keepsRequest(&row.Request) {
+			// The rest need not be read once the only device of interest is past the window.
+			s.ended = s.ended || s.capture.options.Device != "" && s.filter.isPast(row.Queued) ||
+				oneDevice && s.kept > 0 && row.Device == s.device && s.filter.isPast(row.Queued-patienceAfterWindow)
+			continue
+		}
+		if s.kept == 0 {
+			s.device = row.Device
+		} else if oneDevice && row.Device != s.device {
+			return 0, s.severalDevices(rows[i:])
+		}
+		row.ID = s.kept
+		s.kept++
+		s.hasCompletions = s.hasCompletions || row.Completed != blockio.Unknown
+		if n != i {
+			rows[n] = *row
+		}
+		n++
+	}
+	return n, nil
+}
+
+// patienceAfterWindow gives another device's requests time to show that the choice of device is not clear.
+const patienceAfterWindow = 10 * blockio.Second
+
+// severalDevices reads a little further, to list the choices.
+func (s *selector) severalDevices(rows []Row) error {
+	const batchesToSurvey = 200
+	devices, buffer := []string{s.device}, make([]Row, batchSize)
+	for range batchesToSurvey {
+		for i := range rows {
+			if len(devices) <= listLength && !slices.Contains(devices, rows[i].Device) {
+				devices = append(devices, rows[i].Device)
+			}
+		}
+		n, err := s.source.read(buffer)
+		if rows = buffer[:n]; err != nil {
+			break
+		}
+	}
+	slices.Sort(devices)
+	return fmt.Errorf("%s: has requests for several devices (%s); pick one with --device", s.capture.name, listSome(devices))
+}
+
+func (s *selector) explainEmpty() error {
+	name, options := s.capture.name, &s.capture.options
+	switch {
+	case s.offered > 0:
+		return fmt.Errorf("%s: none of the requests passes the filters; %d were read, up to %v", name, s.offered, s.latest)
+	case options.Device != "" && len(s.filter.devices) > 0:
+		return fmt.Errorf("%s: no requests for device %s; the trace has %s", name, options.Device, listSome(s.filter.devices))
+	case options.Device != "" && s.capture.events == nil:
+		return fmt.Errorf("%s: no requests for device %s; the trace names no devices", name, options.Device)
+	case s.capture.events == nil || s.capture.events.Events() == 0:
+		return fmt.Errorf("%s: holds no I/O", name)
+	case options.AllowEmpty:
+		return io.EOF
+	}
+	var info Info
+	if s.source.describe(&info); len(info.Defects) > 0 {
+		return fmt.Errorf("%s: holds no requests: %s; %s", name, info.Defects[0].Message, info.Defects[0].Effect)
+	}
+	return fmt.Errorf("%s: holds no requests among its %d events", name, s.capture.events.Events())
+}
+
+func (s *selector) describe(info *Info) {
+	info.Requests, info.HasCompletions = s.kept, s.hasCompletions
+	if !s.capture.options.AllDevices {
+		info.Device = s.device
+	}
+	s.source.describe(info)
+	if s.kept == 0 {
+		info.Defects = append(info.Defects, Defect{"no_requests", 1, "the capture holds no requests", "there is nothing to replay"})
+	}
+}
+
+// listLength is how many names a message gives.
+const listLength = 12
+
+func listSome(names []string) string {
+	if len(names) > listLength {
+		return strings.Join(names[:listLength], "; ") + " and more"
+	}
+	return strings.Join(names, "; ")
+}

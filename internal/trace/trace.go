@@ -1,0 +1,177 @@
+// Package trace opens any kind of trace as a stream of requests.
+//
+// Formats are of two kinds. Event formats (blktrace, blkparse, ftrace) record
+// each step of a request's life and are joined by package blktrace. Row formats
+// have a line or row for each request.
+package trace
+
+import (
+	"context"
+	"errors"
+	"io"
+
+	"blksim/blockio"
+	"blksim/internal/blktrace"
+)
+
+// Row is a request and the device that it was for.
+type Row struct {
+	blockio.Request
+	Device string
+}
+
+// Info describes a trace that has been read to its end.
+type Info struct {
+	Format string
+	// Device is the one that was read; empty if the format names none.
+	Device   string
+	Requests int64
+	// HasCompletions is whether any request has a completion time.
+	HasCompletions bool
+	// Events is 0 for a row format.
+	Events int64
+	// Counts has an entry for each device of an event format.
+	Counts map[string]blktrace.Counts
+	// Defects is the capture's health, and Warnings the same as a line each.
+	Defects  []Defect
+	Warnings []string
+}
+
+// rowSource gives requests, each device's in queue order.
+type rowSource interface {
+	// read fills the start of rows. It returns either some rows or an error.
+	read(rows []Row) (int, error)
+	// describe adds what the source knows, once it has been read.
+	describe(info *Info)
+}
+
+const (
+	batchSize = 1024
+	// batchesAhead is how far decoding may run ahead of the consumer.
+	batchesAhead = 8
+)
+
+// Reader gives a trace's requests. It decodes on a goroutine of its own.
+type Reader struct {
+	ctx     context.Context
+	cancel  context.CancelFunc
+	capture *capture
+
+	full, empty chan []Row
+	// held is the batch that the consumer has, and unread what is left of it.
+	held, unread []Row
+	// err and info are set before full is closed.
+	err  error
+	info Info
+}
+
+// Open opens a file, a folder, a base name, any one per-CPU file, or "-" for standard input.
+func Open(ctx context.Context, path string, options Options) (*Reader, error) {
+	ctx, cancel := context.WithCancel(ctx)
+	c, err := openCapture(ctx, path, options)
+	if err != nil {
+		cancel()
+		return nil, err
+	}
+	r := &Reader{ctx: ctx, cancel: cancel, capture: c, full: make(chan []Row, batchesAhead), empty: make(chan []Row, batchesAhead)}
+	for range batchesAhead {
+		r.empty <- nil
+	}
+	go r.decode()
+	return r, nil
+}
+
+func (r *Reader) decode() {
+	defer close(r.full)
+	source := newSelector(r.capture)
+	for r.err == nil {
+		select {
+		case <-r.ctx.Done():
+			r.err = r.ctx.Err()
+		case batch := <-r.empty:
+			if batch == nil {
+				batch = make([]Row, batchSize)
+			}
+			var n int
+			if n, r.err = source.read(batch[:batchSize]); n > 0 {
+				r.full <- batch[:n]
+			}
+		}
+	}
+	if errors.Is(r.err, io.EOF) {
+		source.describe(&r.info)
+		r.capture.describe(&r.info)
+	}
+}
+
+// Next returns some more requests, which are valid until the next call, or io.EOF.
+func (r *Reader) Next() ([]Row, error) {
+	if r.held != nil {
+		r.empty <- r.held
+	}
+	if r.held = <-r.full; r.held == nil {
+		return nil, r.err
+	}
+	return r.held, nil
+}
+
+// Read fills the start of requests, in queue order. It returns either some requests or an error, io.EOF at the end.
+func (r *Reader) Read(requests []blockio.Request) (int, error) {
+	if len(r.unread) == 0 {
+		var err error
+		if r.unread, err = r.Next(); err != nil {
+			return 0, err
+		}
+	}
+	n := min(len(requests), len(r.unread))
+	for i := range n {
+		requests[i] = r.unread[i].Request
+	}
+	r.unread = r.unread[n:]
+	return n, nil
+}
+
+// Info is valid once Read or Next has returned io.EOF.
+func (r *Reader) Info() Info { return r.info }
+
+// Progress returns the bytes of input read and their total, which is 0 if unknown. Any goroutine may call it.
+func (r *Reader) Progress() (done, total int64) { return r.capture.files.progress() }
+
+// Close stops decoding and releases the files.
+func (r *Reader) Close() error {
+	r.cancel()
+	for range r.full {
+	}
+	return r.capture.files.close()
+}
+
+// Each calls visit with every request in turn, and returns what Reader.Info would.
+func Each(ctx context.Context, path string, options Options, visit func(*Row) error) (Info, error) {
+	r, err := Open(ctx, path, options)
+	if err != nil {
+		return Info{}, err
+	}
+	defer r.Close()
+	for {
+		rows, err := r.Next()
+		if errors.Is(err, io.EOF) {
+			return r.Info(), nil
+		}
+		for i := 0; i < len(rows) && err == nil; i++ {
+			err = visit(&rows[i])
+		}
+		if err != nil {
+			return Info{}, err
+		}
+	}
+}
+
+// ReadAll returns every request of a trace that is known to be small.
+func ReadAll(ctx context.Context, path string, options Options) ([]blockio.Request, Info, error) {
+	var requests []blockio.Request
+	info, err := Each(ctx, path, options, func(row *Row) error {
+		requests = append(requests, row.Request)
+		return nil
+	})
+	return requests, info, err
+}

@@ -1,0 +1,87 @@
+package trace
+
+import (
+	"fmt"
+	"time"
+
+	"blksim/blockio"
+)
+
+// unitCheck looks for signs that a row format's times are not in the unit assumed.
+type unitCheck struct {
+	// first is the first time as recorded.
+	first, last   blockio.Time
+	rows, sectors int64
+	// timed rows have a latency, which is too short or too long for any device in some.
+	timed, tooShort, tooLong int64
+	// fractional rows were queued at other than a whole second.
+	fractional int64
+	start      blockio.Time
+}
+
+// What no real device and workload do for a whole trace.
+const (
+	fastestLatency   = 2 * blockio.Microsecond
+	slowestLatency   = 2 * blockio.Second
+	highestRate      = 5e6   // requests a second
+	highestBandwidth = 100e9 // bytes a second
+	lowestRate       = 0.5
+	// fewestRows are needed before a rate means anything.
+	fewestRows = 50
+)
+
+func (u *unitCheck) add(row *Row) {
+	if u.rows == 0 {
+		u.start = row.Queued
+	}
+	u.rows, u.last = u.rows+1, max(u.last, row.Queued)
+	if row.Op != blockio.Discard {
+		u.sectors += int64(row.Sectors)
+	}
+	if row.Queued%blockio.Second != 0 {
+		u.fractional++
+	}
+	if row.Completed > 0 {
+		u.timed++
+		if row.Completed < fastestLatency {
+			u.tooShort++
+		} else if row.Completed > slowestLatency {
+			u.tooLong++
+		}
+	}
+}
+
+func (u *unitCheck) defects(dated bool) []Defect {
+	if sign := u.sign(dated); sign != "" {
+		return []Defect{{"time_unit", 1, "the time unit looks wrong: " + sign,
+			"if so, a replay runs at the wrong speed, and --time-unit sets it right"}}
+	}
+	switch {
+	case u.rows > 1 && u.last == u.start:
+		return []Defect{{"no_times", 1, "every request has the same time", "a replay queues them all at once"}}
+	case u.fractional == 0 && u.rows > 1+int64((u.last-u.start)/blockio.Second):
+		return []Defect{{"coarse_times", 1, "times are whole seconds",
+			"each second's requests replay as one burst, which overstates queueing"}}
+	}
+	return nil
+}
+
+func (u *unitCheck) sign(dated bool) string {
+	const firstYear, lastYear = 1990, 2100
+	span := u.last - u.start
+	rate := float64(u.rows) / span.Seconds()
+	// Excerpts are often shifted to start at zero, so a date in the first minutes of 1970 proves nothing.
+	switch date := time.Unix(0, int64(u.first)).UTC(); {
+	case dated && (u.first < 0 || u.first > 10*60*blockio.Second) && (date.Year() < firstYear || date.Year() > lastYear):
+		return fmt.Sprintf("the trace would not date from %d to %d", firstYear, lastYear)
+	case 2*u.tooShort > u.timed:
+		return fmt.Sprintf("most latencies are under %v", fastestLatency)
+	case 2*u.tooLong > u.timed:
+		return fmt.Sprintf("most latencies are over %v", slowestLatency)
+	case u.rows < fewestRows || span == 0:
+		return ""
+	case rate > highestRate, rate < lowestRate, float64(u.sectors)*blockio.SectorSize/span.Seconds() > highestBandwidth:
+		return fmt.Sprintf("%d requests span %v", u.rows, span)
+	}
+	return ""
+}
