@@ -1,0 +1,242 @@
+package postmark
+
+import (
+	"slices"
+
+	"blksim/blockio"
+)
+
+const (
+	// throttlePages is how much a process writes between looks at the dirty limit.
+	throttlePages = 8
+	// requestPages is the most that one request holds.
+	requestPages = 256
+)
+
+// blocksFor returns the blocks that a file of this length takes, indirect ones included.
+func (r *run) blocksFor(bytes int64) int64 {
+	data := (bytes + blockBytes - 1) / blockBytes
+	if r.xfs || data <= directBlocks {
+		return data
+	}
+	return data + (data-directBlocks+indirectSpan-2)/(indirectSpan-1)
+}
+
+// piece returns the longest request that can start at a file's nth block and
+// stay before end. An indirect block goes by itself.
+func (r *run) piece(f *file, n, end int64) (at extent, indirect bool) {
+	at = f.locate(n)
+	at.blocks = min(at.blocks, end-n, requestPages*r.page)
+	if r.xfs {
+		return at, false
+	}
+	toIndirect := (directBlocks + indirectSpan - n%indirectSpan) % indirectSpan
+	at.blocks = min(at.blocks, max(toIndirect, 1))
+	return at, toIndirect == 0
+}
+
+func (t *task) load(m *metadata) {
+	missing := m.resident == 0 && !m.dirty
+	t.cache.use(&m.cached, m.at.blocks)
+	if missing {
+		t.readNow(blockio.Meta, m.at)
+	}
+}
+
+func (t *task) modify(m *metadata) {
+	t.load(m)
+	t.dirtyMetadata(m)
+}
+
+func (t *task) open(f *file) {
+	t.sleep(callCost)
+	t.load(&f.directory.block)
+	t.load(f.inode)
+}
+
+// create returns nil if there is no room for an inode.
+func (t *task) create(parent *directory, bytes int64) *file {
+	t.sleep(callCost)
+	g := t.space.inodeGroup(parent)
+	if g == nil {
+		t.outOfSpace()
+		return nil
+	}
+	f := t.newFile()
+	last := len(g.spareInodes) - 1
+	f.directory, f.inode, g.spareInodes = parent, g.spareInodes[last], g.spareInodes[:last]
+	t.modify(&g.inodeMap)
+	t.modify(&parent.block)
+	t.write(f, bytes)
+	return f
+}
+
+// extend reads whatever an append changes only a part of.
+func (t *task) extend(f *file, bytes int64) {
+	t.open(f)
+	t.loadLastIndirect(f)
+	if f.resident == 0 && f.clean == f.blocks && f.bytes%(t.page*blockBytes) != 0 {
+		first := (f.blocks - 1) / t.page * t.page
+		at, _ := t.piece(f, first, f.blocks)
+		t.readNow(0, at)
+		t.cache.use(&f.cached, f.blocks-first)
+	}
+	t.write(f, bytes)
+}
+
+// lastIndirect returns the indirect block that lists the end of the file, or 0.
+func (r *run) lastIndirect(f *file) int64 {
+	if r.xfs || f.blocks <= directBlocks {
+		return 0
+	}
+	return f.blocks - 1 - (f.blocks-1-directBlocks)%indirectSpan
+}
+
+func (t *task) loadLastIndirect(f *file) {
+	if n := t.lastIndirect(f); n > 0 && n < f.blocks-f.resident {
+		t.readNow(blockio.Meta, extent{f.locate(n).start, 1})
+	}
+}
+
+// write adds to the end of a file, a few pages at a time.
+func (t *task) write(f *file, bytes int64) {
+	t.modify(f.inode)
+	step := throttlePages * t.page * blockBytes
+	for end := f.bytes + bytes; f.bytes < end && t.err == nil; {
+		next := end
+		if t.live {
+			next = min(end, (f.bytes/step+1)*step)
+		}
+		from, added := f.blocks, t.blocksFor(next)-f.blocks
+		if f.bytes%blockBytes != 0 {
+			from--
+		}
+		indirect := t.lastIndirect(f)
+		f.bytes, f.blocks = next, f.blocks+added
+		t.cache.use(&f.cached, f.resident+added)
+		if !t.xfs || !t.live {
+			t.place(f)
+		}
+		t.dirtyFile(f, from, added)
+		if added > 0 && indirect < f.clean && t.live {
+			f.dirtyIndirect = indirect
+		}
+		t.recordAllocations()
+		t.sleep(blockio.Time(added) * blockCost)
+		t.throttle()
+	}
+}
+
+// place allocates the blocks that a file lacks.
+func (t *task) place(f *file) {
+	for f.placed < f.blocks {
+		last, goal := len(f.extents)-1, t.space.firstGoal(f)
+		if last >= 0 {
+			goal = f.extents[last].end()
+		}
+		got := t.space.allocate(goal, f.blocks-f.placed)
+		switch {
+		case got.blocks == 0:
+			t.outOfSpace()
+			return
+		case last >= 0 && got.start == goal:
+			f.extents[last].blocks += got.blocks
+		default:
+			f.extents = append(f.extents, got)
+		}
+		f.placed += got.blocks
+		t.noteChange(t.space.groupOf(got.start))
+	}
+}
+
+func (t *task) noteChange(g *group) {
+	if !slices.Contains(t.changed, g) {
+		t.changed = append(t.changed, g)
+	}
+}
+
+// recordAllocations is apart from place because it may block, and other tasks then run.
+func (t *task) recordAllocations() {
+	for _, g := range t.changed {
+		t.modify(&g.blockMap)
+	}
+	t.changed = t.changed[:0]
+}
+
+// remove forgets a file's dirty blocks, but has to wait for those already being written.
+func (t *task) remove(f *file) {
+	t.open(f)
+	t.loadLastIndirect(f)
+	t.forgetDirty(f)
+	for f.writing > 0 && t.awaitWriteback() {
+	}
+	for _, e := range f.extents {
+		g := t.space.groupOf(e.start)
+		g.release(e)
+		t.noteChange(g)
+	}
+	home := t.space.groupOf(f.inode.at.start)
+	home.spareInodes = append(home.spareInodes, f.inode)
+	t.cache.drop(&f.cached)
+	t.recordAllocations()
+	t.modify(&home.inodeMap)
+	t.modify(f.inode)
+	t.modify(&f.directory.block)
+	t.spareFiles.Put(f)
+}
+
+// read goes through a file from its start. On reaching each readahead window
+// it asks for the next, so two are outstanding.
+func (t *task) read(f *file) {
+	t.open(f)
+	if t.live {
+		missing := min(f.blocks-f.resident, f.clean)
+		window := t.nextWindow(0)
+		from, to := int64(0), t.readWindow(f, 0, min(window, missing), 0)
+		t.awaitReads(0)
+		for lane := 0; from < to && t.live; lane ^= 1 {
+			next := to
+			if t.readahead > 0 {
+				window = t.nextWindow(window)
+				next = t.readWindow(f, to, min(to+window, missing), lane^1)
+			}
+			t.awaitReads(lane)
+			t.sleep(blockio.Time(to-from) * blockCost)
+			if next == to {
+				next = t.readWindow(f, to, min(to+window, missing), lane^1)
+			}
+			from, to = to, next
+		}
+		t.sleep(blockio.Time(f.blocks-missing) * blockCost)
+	}
+	t.cache.use(&f.cached, f.blocks)
+	t.modify(f.inode) // for its access time
+}
+
+// nextWindow grows a readahead window: fourfold while it is small, then twofold.
+func (r *run) nextWindow(window int64) int64 {
+	small := window < r.readahead/16
+	if window == 0 {
+		window, small = r.page, r.page <= r.readahead/32
+	}
+	if small {
+		window *= 2
+	}
+	return max(min(2*window, r.readahead), r.page)
+}
+
+// readWindow submits reads of blocks from to end, and returns end. It must stop
+// and wait at an indirect block, which says where the rest are.
+func (t *task) readWindow(f *file, from, end int64, lane int) int64 {
+	for from < end && t.live {
+		at, indirect := t.piece(f, from, end)
+		if indirect {
+			t.readNow(blockio.Meta, at)
+		} else {
+			t.addRead(blockio.Readahead, at, lane)
+		}
+		from += at.blocks
+	}
+	t.submit()
+	return end
+}

@@ -1,0 +1,232 @@
+package postmark
+
+import (
+	"cmp"
+	"slices"
+
+	"blksim/blockio"
+	"blksim/internal/pool"
+)
+
+const (
+	// Every flushInterval, whatever has been dirty for dirtyExpiry is written.
+	flushInterval = 5 * blockio.Second
+	dirtyExpiry   = 30 * blockio.Second
+	// flushPages is how much the flusher writes between looks at the background threshold.
+	flushPages = 1024
+	// dutyBlocks is how much a throttled process writes on 2.6.24 before it may go on regardless.
+	dutyBlocks = 6 << 20 / blockBytes
+	// logRecordBytes is a typical change to one metadata block, as XFS logs it.
+	logRecordBytes = 256
+	// untracked tags a write that belongs to no file's data.
+	untracked = -1
+)
+
+// writeback is the dirty part of the page cache.
+type writeback struct {
+	flusher, logger *task
+	// queue has the dirty files, oldest first. On ext2 the metadata takes its turn as one more file.
+	queue pool.Queue[dirtied]
+	turns int64
+	// dirty and writing count file blocks that await and are under writeback.
+	dirty, writing int64
+
+	metadata      []*metadata
+	metadataSince blockio.Time
+	unlogged      int64
+
+	tick blockio.Timer
+	// expired is the time up to which everything dirtied is due to be written.
+	expired blockio.Time
+	waiters []*task
+}
+
+// dirtied is stale if the file has since been deleted. A nil file is the metadata.
+type dirtied struct {
+	file  *file
+	turn  int64
+	since blockio.Time
+}
+
+// dirtyFile marks a file dirty from a block to its end, where it has just gained added blocks.
+func (r *run) dirtyFile(f *file, from, added int64) {
+	if !r.live {
+		f.clean = f.blocks
+		return
+	}
+	from = min(from, f.clean)
+	r.dirty += added + f.clean - from
+	f.clean = from
+	if f.turn == 0 {
+		r.enqueue(f, r.clock.Now())
+	}
+}
+
+func (r *run) enqueue(f *file, since blockio.Time) {
+	r.turns++
+	if f != nil {
+		f.turn = r.turns
+	}
+	r.queue.Push(dirtied{f, r.turns, since})
+	r.armTick()
+}
+
+func (r *run) forgetDirty(f *file) {
+	r.dirty -= f.blocks - f.clean
+	f.clean, f.turn = f.blocks, 0
+}
+
+func (r *run) dirtyMetadata(m *metadata) {
+	if !r.live {
+		return
+	}
+	// Since delayed logging, a block that changes again before it is written is logged only once.
+	if r.xfs && (r.legacy || !m.dirty) {
+		if r.unlogged += logRecordBytes; r.unlogged >= logBuffer*blockBytes {
+			r.logger.rouse()
+		}
+	}
+	if m.dirty {
+		return
+	}
+	m.dirty = true
+	if r.metadata = append(r.metadata, m); len(r.metadata) == 1 {
+		r.metadataSince = r.clock.Now()
+		r.armTick()
+		if !r.xfs {
+			r.enqueue(nil, r.metadataSince)
+		}
+	}
+}
+
+func (r *run) armTick() {
+	if !r.tick.Armed() {
+		r.clock.Set(&r.tick, r.clock.Now()+flushInterval)
+	}
+}
+
+func (r *run) expire() {
+	r.expired = max(r.expired, r.clock.Now()-dirtyExpiry)
+	r.flusher.rouse()
+	if r.queue.Len() > 0 || len(r.metadata) > 0 {
+		r.armTick()
+	}
+}
+
+// flush is the flusher thread. The run ends when it is idle and the instances have finished.
+func (t *task) flush() {
+	for t.live && !t.synced {
+		switch {
+		case t.dirty > t.background:
+			t.writeOldest(flushPages * t.page)
+		case t.queue.Len() > 0 && t.queue.Front().since <= t.expired:
+			t.writeNext(flushPages * t.page)
+		case t.xfs && len(t.metadata) > 0 && t.metadataSince <= t.expired:
+			t.writeMetadata()
+		case t.running == 0:
+			t.synced = true
+		default:
+			t.block()
+		}
+	}
+}
+
+// log is the thread that writes XFS's log as its buffers fill.
+func (t *task) log(ring extent) {
+	for next := int64(0); t.live; {
+		if t.unlogged < logBuffer*blockBytes || t.synced {
+			t.block()
+			continue
+		}
+		t.unlogged -= logBuffer * blockBytes
+		t.add(blockio.Write, blockio.Sync|blockio.Meta, extent{ring.start + next, logBuffer}, untracked)
+		t.submit()
+		next = (next + logBuffer) % ring.blocks
+	}
+}
+
+// writeOldest starts the writeback of up to budget blocks, and returns how many.
+func (t *task) writeOldest(budget int64) (written int64) {
+	for n := t.queue.Len(); n > 0 && t.queue.Len() > 0 && written < budget && t.live; n-- {
+		written += t.writeNext(budget - written)
+	}
+	return written
+}
+
+func (t *task) writeNext(budget int64) int64 {
+	next := t.queue.Pop()
+	f := next.file
+	if f == nil {
+		t.writeMetadata()
+		return 0
+	}
+	if f.turn != next.turn {
+		return 0
+	}
+	if t.place(f); !t.live {
+		return 0
+	}
+	if f.dirtyIndirect > 0 {
+		t.add(blockio.Write, blockio.Meta, extent{f.locate(f.dirtyIndirect).start, 1}, untracked)
+	}
+	count := min(budget, f.blocks-f.clean)
+	for end := f.clean + count; f.clean < end; {
+		at, indirect := t.piece(f, f.clean, end)
+		var flags blockio.Flags
+		if indirect {
+			flags = blockio.Meta
+		}
+		t.add(blockio.Write, flags, at, f.id)
+		f.clean += at.blocks
+	}
+	t.dirty, t.writing, f.writing = t.dirty-count, t.writing+count, f.writing+count
+	if f.turn, f.dirtyIndirect = 0, 0; f.clean < f.blocks {
+		t.enqueue(f, next.since)
+	}
+	t.submit()
+	t.recordAllocations()
+	t.sleep(callCost)
+	return count
+}
+
+func (t *task) writeMetadata() {
+	slices.SortFunc(t.metadata, func(a, b *metadata) int { return cmp.Compare(a.at.start, b.at.start) })
+	for _, m := range t.metadata {
+		m.dirty = false
+		t.add(blockio.Write, blockio.Meta, m.at, untracked)
+	}
+	t.metadata = t.metadata[:0]
+	t.submit()
+}
+
+// throttle holds a writer while too much of memory is dirty. On 2.6.24 the
+// writer does the writeback, and is let go once it has done its share.
+func (t *task) throttle() {
+	for written := int64(0); t.live; t.awaitWriteback() {
+		if t.dirty > t.background {
+			t.flusher.rouse()
+		}
+		if t.legacy && t.overLimit() {
+			written += t.writeOldest(dutyBlocks)
+		}
+		if !t.overLimit() || written >= dutyBlocks {
+			return
+		}
+	}
+}
+
+func (r *run) overLimit() bool { return r.dirty+r.writing > r.dirtyLimit }
+
+// awaitWriteback sleeps until some file data has been written.
+func (t *task) awaitWriteback() bool {
+	t.waiters = append(t.waiters, t)
+	return t.block()
+}
+
+func (r *run) written(f *file, blocks int64) {
+	r.writing, f.writing = r.writing-blocks, f.writing-blocks
+	for _, t := range r.waiters {
+		t.rouse()
+	}
+	r.waiters = r.waiters[:0]
+}
