@@ -1,0 +1,65 @@
+package validate
+
+import (
+	"context"
+	"fmt"
+	"slices"
+
+	"blksim/internal/blktrace"
+	"blksim/internal/spec"
+	"blksim/internal/trace"
+)
+
+// Capture validates the capture at a path.
+func Capture(ctx context.Context, path string, reading trace.Options, options Options) (*Report, error) {
+	if len(reading.PIDs)+len(reading.Processes)+len(reading.Ops) > 0 {
+		return nil, spec.Errorf("validate needs everything that the scheduler saw, so it takes no --pid, --process or --op")
+	}
+	events, err := trace.OpenEvents(ctx, path, reading)
+	if err != nil {
+		return nil, err
+	}
+	defer events.Close()
+	report, err := run(ctx, path, &oneDevice{source: events, name: path}, options)
+	if err == nil {
+		report.Warnings = append(events.Info().Warnings, report.Warnings...)
+	}
+	return report, err
+}
+
+// oneDevice keeps the events of the only device that has a scheduler. Those stacked on it, such as md and dm, have none.
+type oneDevice struct {
+	source blktrace.Source
+	name   string
+	device blktrace.Device
+	chosen bool
+}
+
+func (o *oneDevice) Read(events []blktrace.Event) (int, error) {
+	for {
+		n, err := o.source.Read(events)
+		if err != nil {
+			return 0, err
+		}
+		for i := range events[:n] {
+			if err := o.choose(&events[i]); err != nil {
+				return 0, err
+			}
+		}
+		kept := slices.DeleteFunc(events[:n], func(e blktrace.Event) bool { return !o.chosen || e.Device != o.device })
+		if len(kept) > 0 {
+			return len(kept), nil
+		}
+	}
+}
+
+func (o *oneDevice) choose(e *blktrace.Event) error {
+	if e.Action != blktrace.GetRequest && e.Action != blktrace.Insert && e.Action != blktrace.Issue {
+		return nil
+	}
+	if o.chosen && e.Device != o.device {
+		return fmt.Errorf("%s: has commands for several devices, among them %v and %v; pick one with --device", o.name, o.device, e.Device)
+	}
+	o.device, o.chosen = e.Device, true
+	return nil
+}

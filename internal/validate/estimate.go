@@ -1,0 +1,96 @@
+package validate
+
+import (
+	"slices"
+	"strconv"
+
+	"blksim/blockio"
+	"blksim/internal/replay"
+	"blksim/internal/spec"
+)
+
+// depthGauge estimates the device's queue depth from how many commands were in flight.
+type depthGauge struct {
+	inFlight int
+	// reached counts the dispatches that brought each number in flight.
+	reached []int64
+}
+
+func (g *depthGauge) measure(steps []step) {
+	for i := range steps {
+		if g.inFlight += int(steps[i].depth); steps[i].depth > 0 {
+			if g.inFlight >= len(g.reached) {
+				g.reached = append(g.reached, make([]int64, g.inFlight+1-len(g.reached))...)
+			}
+			g.reached[g.inFlight]++
+		}
+	}
+}
+
+// estimate returns the most in flight. A device at its limit is refilled to it
+// again and again, whereas a completion logged late overshoots it only rarely.
+func (g *depthGauge) estimate() int {
+	const rarely = 100
+	peak := len(g.reached) - 1
+	if peak > 1 && g.reached[peak]*rarely < g.reached[peak-1] {
+		return peak - 1
+	}
+	return max(peak, 1)
+}
+
+const (
+	// phaseSample is how many steps the tick phase is fitted on.
+	phaseSample = 1 << 14
+	// The search tries this many phases across a tick, and then halves its stride this often.
+	coarsePhases = 8
+	refinements  = 6
+)
+
+// estimatePhase finds where in a kernel tick the capture began, which it does
+// not record. The phase that fits the start of the capture best is kept throughout.
+func estimatePhase(policy replay.Policy, s setting, steps []step) blockio.Time {
+	tick := tickLength(policy)
+	if tick == 0 {
+		return 0
+	}
+	steps = steps[:min(len(steps), phaseSample)]
+	best, fewest := blockio.Time(0), int64(len(steps))*2
+	try := func(phase blockio.Time) {
+		if fewest == 0 {
+			return
+		}
+		s.tickPhase = (phase + tick) % tick
+		t := newTrial(policy, s, 0)
+		t.run(steps)
+		if t.faults() < fewest {
+			best, fewest = s.tickPhase, t.faults()
+		}
+	}
+	stride := tick / coarsePhases
+	for i := range blockio.Time(coarsePhases) {
+		try(i * stride)
+	}
+	for range refinements {
+		stride /= 2
+		centre := best
+		try(centre - stride)
+		try(centre + stride)
+	}
+	return best
+}
+
+// tickLength returns 0 for a scheduler that keeps no time.
+func tickLength(policy replay.Policy) blockio.Time {
+	listings := replay.ListPolicies()
+	params := listings[slices.IndexFunc(listings, func(l spec.Listing) bool { return l.Name == policy.Name() })].Params
+	i := slices.IndexFunc(params, func(p spec.Param) bool { return p.Name == "hz" })
+	given, err := spec.Parse(policy.String())
+	if i < 0 || err != nil {
+		return 0
+	}
+	hz, err := strconv.Atoi(given.Text("hz", params[i].Default, ""))
+	if err != nil || hz <= 0 {
+		return 0
+	}
+	return blockio.Second / blockio.Time(hz)
+}

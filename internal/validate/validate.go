@@ -1,0 +1,108 @@
+// Package validate compares schedulers with the decisions that a real kernel made.
+//
+// A tracker ties a capture's events to commands, and a history turns them into
+// steps: arrivals, merges, dispatches and completions. A trial feeds the steps
+// to one scheduler. At each dispatch it asks the scheduler what it would send,
+// keeps the score, and then carries on from what the kernel really sent.
+package validate
+
+import (
+	"cmp"
+	"context"
+	"errors"
+	"fmt"
+	"runtime"
+
+	"golang.org/x/sync/errgroup"
+
+	"blksim/blockio"
+	"blksim/internal/blktrace"
+	"blksim/internal/replay"
+)
+
+// Options say what to compare a capture with.
+type Options struct {
+	// Policies are the schedulers to try. None means all.
+	Policies   []replay.Policy
+	Priorities replay.Priorities
+	Device     blockio.DeviceInfo
+	// QueueDepth is estimated from the capture when 0, and NrRequests is then the kernel's default.
+	QueueDepth, NrRequests int
+	// Disagreements is how many to describe.
+	Disagreements int
+}
+
+// ErrNoDecisions is returned for a capture that does not show a scheduler at work.
+var ErrNoDecisions = errors.New("no scheduling decisions to check")
+
+// run reads one device's events to the end, and scores each scheduler on them.
+func run(ctx context.Context, name string, source blktrace.Source, options Options) (*Report, error) {
+	policies := options.Policies
+	if len(policies) == 0 {
+		policies = everyPolicy()
+	}
+	past := newHistory(source, options.Priorities)
+	var depth depthGauge
+	var trials []*trial
+	for {
+		steps, err := past.next(ctx)
+		if err != nil {
+			return nil, err
+		}
+		if len(steps) == 0 {
+			break
+		}
+		depth.measure(steps)
+		queueDepth := cmp.Or(options.QueueDepth, depth.estimate())
+		if trials == nil {
+			trials = make([]*trial, len(policies))
+		}
+		inParallel(len(trials), func(i int) {
+			if trials[i] == nil {
+				trials[i] = startTrial(policies[i], options, queueDepth, steps)
+			}
+			trials[i].queueDepth = queueDepth
+			trials[i].run(steps)
+		})
+	}
+	if reason := past.lack(trials); reason != "" {
+		return nil, fmt.Errorf("%s: %w: %s", name, ErrNoDecisions, reason)
+	}
+	return newReport(trials, past, &depth, options), nil
+}
+
+func startTrial(policy replay.Policy, options Options, queueDepth int, sample []step) *trial {
+	layer := replay.LayerConfig{Policy: policy, QueueDepth: queueDepth, NrRequests: options.NrRequests}.Resolve(options.Device)
+	s := setting{device: options.Device, queueDepth: queueDepth, nrRequests: layer.NrRequests}
+	s.tickPhase = estimatePhase(policy, s, sample)
+	return newTrial(policy, s, options.Disagreements)
+}
+
+func inParallel(n int, work func(int)) {
+	var group errgroup.Group
+	group.SetLimit(runtime.GOMAXPROCS(0))
+	for i := range n {
+		group.Go(func() error {
+			work(i)
+			return nil
+		})
+	}
+	_ = group.Wait() // work cannot fail
+}
+
+// lack says why a capture cannot be scored, or returns "".
+func (h *history) lack(trials []*trial) string {
+	const advice = "; capture the disk itself with blktrace, without -a"
+	seen := h.tracker.seen
+	switch {
+	case !seen[blktrace.Issue]:
+		return "it has no dispatch (D) events, as when they are filtered out or the device is md or dm" + advice
+	case !seen[blktrace.GetRequest] && !seen[blktrace.Insert]:
+		return "it has no G or I events, which show what the scheduler held" + advice
+	case !seen[blktrace.Complete]:
+		return "it has no completion (C) events" + advice
+	case trials == nil || trials[0].Dispatches == 0:
+		return "no command was both queued and dispatched within it"
+	}
+	return ""
+}
