@@ -12,6 +12,7 @@ import (
 	"github.com/spf13/cobra"
 
 	"blksim/internal/spec"
+	"blksim/internal/version"
 )
 
 // Exit codes.
@@ -56,8 +57,14 @@ func run() int {
 func newRoot() (*cobra.Command, *bool) {
 	started := new(bool)
 	root := &cobra.Command{
-		Use:           "blksim",
-		Short:         "Replay block I/O traces through schedulers, RAID and disk models",
+		Use:   "blksim",
+		Short: "Replay block I/O traces through schedulers, RAID and disk models",
+		Long: "blksim replays a block I/O capture through I/O schedulers, a RAID mapper and a calibrated disk model,\n" +
+			"and ranks what another scheduler, queue depth, array or disk would have done.",
+		Example: `  blksim demo
+  blksim calibrate sda -o disk.toml
+  blksim compare sda --disk disk.toml -o out`,
+		Version:       version.String(),
 		SilenceErrors: true,
 		SilenceUsage:  true,
 		PersistentPreRunE: func(cmd *cobra.Command, _ []string) error {

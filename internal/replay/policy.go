@@ -54,6 +54,9 @@ func (p Policy) Name() string { return p.definition.Name }
 // String returns the spec in its canonical form.
 func (p Policy) String() string { return p.text }
 
+// Params describes the scheduler's tunables.
+func (p Policy) Params() []spec.Param { return p.params }
+
 // Layer returns the kind of block layer that the scheduler runs in.
 func (p Policy) Layer() schedulers.Layer { return p.definition.Layer }
 

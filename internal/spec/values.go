@@ -18,6 +18,8 @@ const (
 	maxSize     = blockio.Sector(1) << 50
 )
 
+var sizeUnits = map[blockio.Sector]string{1: "sectors", blockio.KiB: "KiB", blockio.MiB: "MiB", blockio.GiB: "GiB"}
+
 func read[T any](s *Spec, p Param, fallback T, parse func(string) (T, error)) T {
 	if !slices.ContainsFunc(s.declared, func(d Param) bool { return d.Name == p.Name }) {
 		s.declared = append(s.declared, p)
@@ -94,8 +96,7 @@ func (s *Spec) Duration(key string, fallback, unit blockio.Time, help string) bl
 
 // Size reads a length such as 64k. A bare number counts in unit: 1, blockio.KiB, MiB or GiB.
 func (s *Spec) Size(key string, fallback, unit blockio.Sector, help string) blockio.Sector {
-	name := map[blockio.Sector]string{1: "sectors", blockio.KiB: "KiB", blockio.MiB: "MiB", blockio.GiB: "GiB"}[unit]
-	p := Param{key, formatFloat(float64(fallback) / float64(unit)), name, help}
+	p := Param{key, formatFloat(float64(fallback) / float64(unit)), sizeUnits[unit], help}
 	return read(s, p, fallback, func(text string) (blockio.Sector, error) { return ParseSize(text, unit) })
 }
 
@@ -153,3 +154,21 @@ func FormatSize(size blockio.Sector) string {
 }
 
 func formatFloat(x float64) string { return strconv.FormatFloat(x, 'f', -1, 64) }
+
+// Bare returns a valid value of the parameter as sysfs takes it: a whole number in the parameter's unit.
+func (p Param) Bare(value string) string {
+	if b, err := strconv.ParseBool(strings.ToLower(value)); err == nil {
+		return map[bool]string{false: "0", true: "1"}[b]
+	}
+	if unit, err := time.ParseDuration("1" + p.Unit); err == nil {
+		d, _ := ParseDuration(value, blockio.Time(unit))
+		return strconv.FormatInt((int64(d)+int64(unit)-1)/int64(unit), 10)
+	}
+	for unit, name := range sizeUnits {
+		if name == p.Unit {
+			size, _ := ParseSize(value, unit)
+			return strconv.FormatInt(int64(size/unit), 10)
+		}
+	}
+	return value
+}

@@ -19,6 +19,7 @@ const (
 	openBytes = 16 << 20
 	// sampleRequests is the length of Trace.Sample.
 	sampleRequests = 4096
+	mostMarks      = 1024
 	readBatch      = 512
 )
 
@@ -40,6 +41,22 @@ type Trace struct {
 	scripts []script // in order of their first request
 	names   []string
 	store   spill
+	// marks are the times of every markStride'th request. The stride doubles as the trace grows.
+	marks      []blockio.Time
+	markStride int64
+}
+
+// Midpoint returns about when half of the requests had been queued.
+func (t *Trace) Midpoint() blockio.Time { return t.marks[len(t.marks)/2] }
+
+func (t *Trace) mark(queued blockio.Time) {
+	if len(t.marks) == mostMarks {
+		for i := range mostMarks / 2 {
+			t.marks[i] = t.marks[2*i]
+		}
+		t.marks, t.markStride = t.marks[:mostMarks/2], 2*t.markStride
+	}
+	t.marks = append(t.marks, queued)
 }
 
 // script is one process's steps.
@@ -58,7 +75,7 @@ func (t *Trace) Close() error { return t.store.close() }
 // Record reads a whole capture.
 func Record(ctx context.Context, reader RequestReader) (*Trace, error) {
 	rec := recorder{
-		trace:     &Trace{Description: Description{Mode: Open}, names: []string{""}},
+		trace:     &Trace{Description: Description{Mode: Open}, names: []string{""}, markStride: 1},
 		byPID:     map[int32]*scriptWriter{},
 		nameIndex: map[string]int{"": 0},
 		digest:    sha256.New(),
@@ -118,6 +135,9 @@ func (rec *recorder) add(r *blockio.Request) error {
 	s := step{
 		id: t.Requests, sector: r.Sector, sectors: r.Sectors, queued: rec.latest, latency: blockio.Unknown,
 		name: w.previous.name, flags: r.Flags, priority: r.Priority, op: r.Op,
+	}
+	if t.Requests&(t.markStride-1) == 0 {
+		t.mark(s.queued)
 	}
 	t.Requests++
 	if r.Completed != blockio.Unknown {

@@ -1,0 +1,138 @@
+// Package catalogue lists everything that a flag can name.
+package catalogue
+
+import (
+	"fmt"
+	"io"
+	"slices"
+	"strings"
+	"text/tabwriter"
+
+	"blksim/internal/controller"
+	"blksim/internal/diskmodel"
+	"blksim/internal/raidmap"
+	"blksim/internal/replay"
+	"blksim/internal/spec"
+	"blksim/internal/stats"
+	"blksim/internal/trace"
+	"blksim/internal/workload/fio"
+	"blksim/internal/workload/postmark"
+	"blksim/schedulers"
+)
+
+var kinds = []struct {
+	name string
+	list func() []spec.Listing
+}{
+	{"schedulers", replay.ListPolicies},
+	{"arrays", raidmap.List},
+	{"controllers", controller.List},
+	{"disks", diskmodel.List},
+	{"formats", formats},
+	{"metrics", metrics},
+}
+
+func formats() []spec.Listing {
+	job := spec.Listing{Name: "fio", Summary: "a fio job file, simulated closed-loop; an option not listed here is an error"}
+	for _, option := range fio.Options() {
+		job.Params = append(job.Params, spec.Param{Name: option.Name, Default: string(option.Treatment)})
+	}
+	return slices.Concat(trace.Formats(), []spec.Listing{job}, postmark.List())
+}
+
+func metrics() []spec.Listing {
+	var listings []spec.Listing
+	for _, m := range stats.Metrics {
+		better := map[bool]string{true: "higher", false: "lower"}[m.HigherIsBetter]
+		listings = append(listings, spec.Listing{Name: m.Name, Summary: fmt.Sprintf("%s; %s is better (column %s)", m.Title, better, m.Column), Params: []spec.Param{}})
+	}
+	return listings
+}
+
+// Kinds returns what there are lists of.
+func Kinds() []string {
+	var names []string
+	for _, kind := range kinds {
+		names = append(names, kind.name)
+	}
+	return names
+}
+
+// Everything returns each kind's list.
+func Everything() map[string][]spec.Listing {
+	all := map[string][]spec.Listing{}
+	for _, kind := range kinds {
+		all[kind.name] = kind.list()
+	}
+	return all
+}
+
+// Names returns the names of one kind.
+func Names(kind string) []string {
+	listings, _ := Find(kind)
+	var names []string
+	for _, listing := range listings {
+		names = append(names, listing.Name)
+	}
+	return names
+}
+
+// Find returns a kind's list, or only the entries named.
+func Find(kind string, names ...string) ([]spec.Listing, error) {
+	at := slices.Index(Kinds(), kind)
+	if at < 0 {
+		return nil, spec.UnknownName("list", kind, Kinds())
+	}
+	all := kinds[at].list()
+	if len(names) == 0 {
+		return all, nil
+	}
+	var found []spec.Listing
+	for _, name := range names {
+		if d, ok := schedulers.Lookup(name); ok && kind == "schedulers" {
+			name = d.Name
+		}
+		i := slices.IndexFunc(all, func(l spec.Listing) bool { return l.Name == name })
+		if i < 0 {
+			return nil, spec.UnknownName(strings.TrimSuffix(kind, "s"), name, Names(kind))
+		}
+		found = append(found, all[i])
+	}
+	return found, nil
+}
+
+// WriteOverview prints the names of every kind.
+func WriteOverview(w io.Writer) error {
+	const indent, width = 13, 100
+	var out strings.Builder
+	for _, kind := range Kinds() {
+		line := fmt.Sprintf("%-*s", indent-1, kind)
+		for _, name := range Names(kind) {
+			if len(line)+1+len(name) > width {
+				out.WriteString(line + "\n")
+				line = strings.Repeat(" ", indent-1)
+			}
+			line += " " + name
+		}
+		out.WriteString(line + "\n")
+	}
+	_, err := io.WriteString(w, out.String()+"\nblksim list KIND [NAME] shows parameters and defaults.\n")
+	return err
+}
+
+// Write prints entries with their parameters.
+func Write(w io.Writer, listings []spec.Listing) error {
+	table := tabwriter.NewWriter(w, 0, 0, 2, ' ', 0)
+	spaced := false
+	for i, listing := range listings {
+		if i > 0 && (spaced || len(listing.Params) > 0) {
+			fmt.Fprintln(table)
+		}
+		fmt.Fprintf(table, "%s: %s\n", listing.Name, listing.Summary)
+		for _, p := range listing.Params {
+			fmt.Fprintf(table, "  %s\t%s\t%s\n", p.Name, strings.TrimSpace(p.Default+" "+p.Unit), p.Help)
+		}
+		spaced = len(listing.Params) > 0
+	}
+	return table.Flush()
+}

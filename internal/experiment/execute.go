@@ -1,0 +1,211 @@
+package experiment
+
+import (
+	"cmp"
+	"context"
+	"fmt"
+	"runtime"
+	"slices"
+	"strconv"
+	"strings"
+	"sync"
+
+	"golang.org/x/sync/errgroup"
+
+	"blksim/blockio"
+	"blksim/internal/parquet"
+	"blksim/internal/replay"
+	"blksim/internal/spec"
+	"blksim/internal/stats"
+	"blksim/internal/workload"
+)
+
+// Execution says how to carry out a plan. The zero value runs it on every core and writes nothing.
+type Execution struct {
+	// Folder, if not nil, receives each run's tables. Runs that it already has are read, not run again.
+	Folder *parquet.Folder
+	Rows   parquet.Rows
+	Shard  Shard
+	// Jobs is how many runs go at once.
+	Jobs int
+	// KeepDetail keeps each new run's processes and timeline in its record.
+	KeepDetail bool
+	// Progress, if not nil, is told the share of the work that is done. It is never called twice at once.
+	Progress func(float64)
+}
+
+// Shard is every Count'th run of a plan, from Index. The zero value is all of them.
+type Shard struct{ Index, Count int }
+
+// ParseShard reads I/N.
+func ParseShard(text string) (Shard, error) {
+	indexText, countText, _ := strings.Cut(text, "/")
+	index, indexErr := strconv.Atoi(indexText)
+	count, countErr := strconv.Atoi(countText)
+	if indexErr != nil || countErr != nil || index < 0 || index >= count {
+		return Shard{}, spec.Errorf("shard %q: want I/N with I from 0 to N-1, such as 0/4 to 3/4", text)
+	}
+	return Shard{index, count}, nil
+}
+
+// Has reports whether the run at a position belongs to the shard.
+func (s Shard) Has(position int) bool { return s.Count == 0 || position%s.Count == s.Index }
+
+// Execute returns the finished runs in the order of the grid. It stops at the first that fails.
+func (p *Plan) Execute(ctx context.Context, e Execution) ([]parquet.Run, error) {
+	runs := slices.DeleteFunc(slices.Clone(p.runs), func(r *plannedRun) bool { return !e.Shard.Has(r.record.Position) })
+	finished, err := e.finished()
+	if err != nil {
+		return nil, err
+	}
+	results := make([]parquet.Run, len(runs))
+	meter := meter{report: e.Progress, total: float64(len(runs))}
+	group, groupCtx := errgroup.WithContext(ctx)
+	group.SetLimit(cmp.Or(e.Jobs, runtime.GOMAXPROCS(0)))
+	for i, run := range runs {
+		if groupCtx.Err() != nil {
+			break
+		}
+		group.Go(func() (err error) {
+			progress := meter.track()
+			if finished[run.record.ID] {
+				results[i], err = run.recall(e.Folder)
+			} else {
+				results[i], err = run.execute(groupCtx, &e, progress)
+			}
+			if !e.KeepDetail {
+				results[i].Detail = nil
+			}
+			progress(1)
+			return err
+		})
+	}
+	if err := cmp.Or(group.Wait(), ctx.Err()); err != nil {
+		return nil, err
+	}
+	return results, nil
+}
+
+func (e *Execution) finished() (map[string]bool, error) {
+	if e.Folder == nil {
+		return nil, nil
+	}
+	ids, err := e.Folder.Finished()
+	finished := map[string]bool{}
+	for _, id := range ids {
+		finished[id] = true
+	}
+	return finished, err
+}
+
+// recall reads a finished run, and gives it its place in this grid, which may not be the one it ran in.
+func (run *plannedRun) recall(folder *parquet.Folder) (parquet.Run, error) {
+	r, err := folder.Run(run.record.ID)
+	planned := &run.record
+	r.Position, r.Label, r.Repeat, r.Config = planned.Position, planned.Label, planned.Repeat, planned.Config
+	if r.Version != planned.Version {
+		r.Warnings = append(r.Warnings, fmt.Sprintf("%s holds runs made by blksim %s, whose models may differ from %s's (--force runs them again)",
+			folder.Dir(), r.Version, planned.Version))
+	}
+	return r, err
+}
+
+func (run *plannedRun) execute(ctx context.Context, e *Execution, progress func(float64)) (parquet.Run, error) {
+	var collector stats.Collector
+	if e.Folder == nil {
+		return run.simulate(ctx, &collector, observers{collector.Request, collector.DiskOp, progress})
+	}
+	writer, err := e.Folder.Begin(run.record.ID, e.Rows)
+	if err != nil {
+		return parquet.Run{}, err
+	}
+	defer writer.Abort()
+	ctx, stop := context.WithCancel(ctx)
+	defer stop()
+	record, err := run.simulate(ctx, &collector, observers{
+		request: func(r *blockio.Request) { collector.Request(r); writer.Request(r) },
+		diskOp:  func(op *blockio.DiskOp) { collector.DiskOp(op); writer.DiskOp(op) },
+		progress: func(share float64) {
+			if progress(share); writer.Err() != nil {
+				stop()
+			}
+		},
+	})
+	if err = cmp.Or(writer.Err(), err); err == nil {
+		err = writer.Commit(record)
+	}
+	return record, err
+}
+
+type observers struct {
+	request  func(*blockio.Request)
+	diskOp   func(*blockio.DiskOp)
+	progress func(float64)
+}
+
+func (run *plannedRun) simulate(ctx context.Context, collector *stats.Collector, watch observers) (parquet.Run, error) {
+	record, m, clock := run.record, &run.machine, &blockio.Clock{}
+	collector.ExpectDisks(m.array.Disks())
+	device, _ := m.device(clock, record.Seed, watch.diskOp)
+	layer := replay.NewLayer(clock, device, m.layer)
+	outcome, err := replay.Run{
+		Clock: clock, Layer: layer, Workload: run.input, Priorities: m.priorities, Wrap: record.Fit == FitWrap,
+		Options:   workload.Options{Mode: workload.Mode(record.Mode), Speed: record.Speed, Seed: uint64(record.Seed)},
+		Completed: watch.request, Progress: watch.progress,
+	}.Execute(ctx)
+	if err != nil {
+		return parquet.Run{}, err
+	}
+	record.Summary = collector.Summary(layer.Commands())
+	if outcome.TransactionsPerSecond > 0 {
+		record.TPS = &outcome.TransactionsPerSecond
+	}
+	record.Warnings = slices.Concat(record.Warnings, outcome.Warnings)
+	return record, nil
+}
+
+// meter adds up the progress of runs on several goroutines.
+type meter struct {
+	lock        sync.Mutex
+	report      func(float64)
+	done, total float64
+}
+
+// track returns the function through which one run reports its own share.
+func (m *meter) track() func(float64) {
+	var counted float64
+	return func(share float64) {
+		if m.report == nil {
+			return
+		}
+		m.lock.Lock()
+		defer m.lock.Unlock()
+		m.done, counted = m.done+share-counted, share
+		m.report(m.done / m.total)
+	}
+}
+
+// Warnings returns the defects of the runs' inputs and their other warnings,
+// each once. One that holds for a single run among several names it.
+func Warnings(runs []parquet.Run) []string {
+	const mostShown = 12
+	var order []string
+	holders := map[string][]string{}
+	for i := range runs {
+		for _, warning := range slices.Concat(runs[i].Health, runs[i].Warnings) {
+			if holders[warning] == nil {
+				order = append(order, warning)
+			}
+			holders[warning] = append(holders[warning], runs[i].Label)
+		}
+	}
+	for i, warning := range order {
+		if labels := holders[warning]; len(labels) == 1 && len(runs) > 1 {
+			order[i] = labels[0] + ": " + warning
+		}
+	}
+	if len(order) > mostShown {
+		order = append(order[:mostShown], fmt.Sprintf("and %d more, in the runs table's warnings column", len(order)-mostShown))
+	}
+	return order
+}

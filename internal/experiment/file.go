@@ -1,0 +1,251 @@
+package experiment
+
+import (
+	"errors"
+	"fmt"
+	"maps"
+	"path/filepath"
+	"slices"
+	"strconv"
+	"strings"
+
+	"github.com/pelletier/go-toml/v2"
+
+	"blksim/internal/spec"
+	"blksim/internal/stats"
+	"blksim/internal/textio"
+)
+
+// FormatVersion is the version of the experiment files that this release reads.
+const FormatVersion = 1
+
+// File is an experiment file: see docs/experiments.md.
+type File struct {
+	Name, Description string
+	Grid              Grid
+	// RankBy is a metric's name, or empty.
+	RankBy string
+	// Requests and DiskOps ask for the two large tables.
+	Requests, DiskOps bool
+}
+
+// document is the TOML as written.
+type document struct {
+	FormatVersion int    `toml:"format_version"`
+	Name          string `toml:"name"`
+	Description   string `toml:"description"`
+	RankBy        string `toml:"rank_by"`
+	Requests      bool   `toml:"requests"`
+	DiskOps       bool   `toml:"disk_ops"`
+	form
+	Quick *form `toml:"quick"`
+}
+
+// form is the part of a document that [quick] may override.
+type form struct {
+	Inputs   []string       `toml:"inputs"`
+	Repeats  *int           `toml:"repeats"`
+	Settings map[string]any `toml:"settings"`
+	Grid     map[string]any `toml:"grid"`
+}
+
+// LoadFile reads an experiment, in its quick form if asked.
+func LoadFile(path string, quick bool) (*File, error) {
+	text, err := textio.ReadFile(path)
+	if err != nil {
+		return nil, err
+	}
+	return parseFile(path, text, quick)
+}
+
+func parseFile(path string, text []byte, quick bool) (*File, error) {
+	keys := locateKeys(path, text)
+	doc, err := decode(text, keys)
+	if err != nil {
+		return nil, err
+	}
+	if doc.RankBy != "" {
+		if _, err := stats.ParseMetric(doc.RankBy); err != nil {
+			return nil, originError(keys.origin("rank_by"), err)
+		}
+	}
+	builder := gridBuilder{keys: keys, folder: filepath.Dir(path)}
+	if err := builder.add("", doc.form); err != nil {
+		return nil, err
+	}
+	if quick {
+		if doc.Quick == nil {
+			return nil, fmt.Errorf("%s: --quick needs a [quick] section, and this experiment has none", path)
+		}
+		if err := builder.add("quick.", *doc.Quick); err != nil {
+			return nil, err
+		}
+	}
+	return &File{doc.Name, doc.Description, builder.grid, doc.RankBy, doc.Requests, doc.DiskOps}, nil
+}
+
+func decode(text []byte, keys keyLines) (*document, error) {
+	var doc document
+	err := toml.NewDecoder(strings.NewReader(string(text))).DisallowUnknownFields().Decode(&doc)
+	unknown, isUnknown := errors.AsType[*toml.StrictMissingError](err)
+	syntax, isSyntax := errors.AsType[*toml.DecodeError](err)
+	switch {
+	case doc.FormatVersion > FormatVersion:
+		return nil, fmt.Errorf("%s: format_version %d is newer than this blksim reads (%d)", keys.origin("format_version"), doc.FormatVersion, FormatVersion)
+	case isUnknown:
+		line, _ := unknown.Errors[0].Position()
+		return nil, fmt.Errorf("%s: line %d: unknown key %q; an experiment has format_version, name, description, inputs, repeats, rank_by, requests, disk_ops, [settings], [grid] and [quick]",
+			keys.path, line, strings.Join(unknown.Errors[0].Key(), "."))
+	case isSyntax:
+		line, _ := syntax.Position()
+		return nil, fmt.Errorf("%s: line %d: %s", keys.path, line, strings.TrimPrefix(syntax.Error(), "toml: "))
+	case err != nil:
+		return nil, fmt.Errorf("%s: %s", keys.path, strings.TrimPrefix(err.Error(), "toml: "))
+	case doc.FormatVersion < 1:
+		return nil, fmt.Errorf("%s: not an experiment file: it must begin with format_version = %d", keys.path, FormatVersion)
+	}
+	return &doc, nil
+}
+
+// gridBuilder turns forms into a Grid. A later form overrides an earlier one, key by key.
+type gridBuilder struct {
+	keys   keyLines
+	folder string
+	grid   Grid
+}
+
+func (b *gridBuilder) add(section string, f form) error {
+	if f.Repeats != nil {
+		if b.grid.Repeats = *f.Repeats; *f.Repeats < 1 {
+			return fmt.Errorf("%s: repeats must be at least 1", b.keys.origin(section+"repeats"))
+		}
+	}
+	if f.Inputs != nil {
+		values := make([]any, len(f.Inputs))
+		for i, input := range f.Inputs {
+			values[i] = input
+		}
+		if err := b.addAxis("input", values, b.keys.origin(section+"inputs")); err != nil {
+			return err
+		}
+	}
+	settings := flatten(f.Settings)
+	for _, key := range b.keys.inOrder(section+"settings.", settings) {
+		assignments, err := b.assign(key, settings[key], b.keys.origin(section+"settings."+key))
+		if err != nil {
+			return err
+		}
+		b.grid.Base = append(b.grid.Base, assignments...)
+		b.grid.Axes = slices.DeleteFunc(b.grid.Axes, func(a Axis) bool { return a.Name == settingKey(key) })
+	}
+	axes := flatten(f.Grid)
+	for _, key := range b.keys.inOrder(section+"grid.", axes) {
+		if err := b.addAxis(key, axes[key], b.keys.origin(section+"grid."+key)); err != nil {
+			return err
+		}
+	}
+	return nil
+}
+
+func (b *gridBuilder) addAxis(key string, value any, origin string) error {
+	values, _ := value.([]any)
+	if len(values) == 0 {
+		return fmt.Errorf("%s: %s must be a list of at least one value", origin, key)
+	}
+	axis, labels := Axis{Name: settingKey(key)}, map[string]bool{}
+	for _, value := range values {
+		level, err := b.level(key, value, origin)
+		if err != nil {
+			return err
+		}
+		if labels[level.Label] {
+			return fmt.Errorf("%s: %s lists %q twice", origin, key, level.Label)
+		}
+		labels[level.Label], axis.Levels = true, append(axis.Levels, level)
+	}
+	b.grid.Override(axis)
+	return nil
+}
+
+// level reads one entry of an axis: a value of its setting, or a table that is a named variant.
+func (b *gridBuilder) level(key string, value any, origin string) (Level, error) {
+	table, isVariant := value.(map[string]any)
+	if !isVariant {
+		assignments, err := b.assign(key, value, origin)
+		return Level{strings.Join(words(value), " "), assignments}, err
+	}
+	name, _ := table["name"].(string)
+	if name == "" {
+		return Level{}, fmt.Errorf("%s: each table in %s needs a name", origin, key)
+	}
+	level, settings := Level{Label: name}, flatten(table)
+	delete(settings, "name")
+	for _, setting := range slices.Sorted(maps.Keys(settings)) {
+		assignments, err := b.assign(setting, settings[setting], origin)
+		if err != nil {
+			return Level{}, err
+		}
+		level.Set = append(level.Set, assignments...)
+	}
+	return level, nil
+}
+
+func (b *gridBuilder) assign(key string, value any, origin string) ([]Assignment, error) {
+	key = settingKey(key)
+	values := words(value)
+	if values == nil || len(values) != 1 && !takesList(key) {
+		return nil, fmt.Errorf("%s: %s takes one value: text, a number, true or false (to try several, put it under [grid])", origin, key)
+	}
+	text := strings.Join(values, listSeparator)
+	if key == "input" && !isGenerator(text) || key == "disk" && isProfilePath(text) {
+		if !filepath.IsAbs(text) && text != "-" {
+			text = filepath.Join(b.folder, text)
+		}
+	}
+	return []Assignment{{key, text, origin}}, nil
+}
+
+// words returns a value, or a list of them, as text. It returns nil for anything else.
+func words(value any) []string {
+	switch v := value.(type) {
+	case string, int64, bool:
+		return []string{fmt.Sprint(v)}
+	case float64:
+		return []string{strconv.FormatFloat(v, 'f', -1, 64)}
+	case []any:
+		all := []string{}
+		for _, item := range v {
+			one := words(item)
+			if len(one) != 1 {
+				return nil
+			}
+			all = append(all, one[0])
+		}
+		return all
+	}
+	return nil
+}
+
+// flatten makes a.b = 1 the same as "a.b" = 1.
+func flatten(table map[string]any) map[string]any {
+	flat := map[string]any{}
+	for key, value := range table {
+		inner, nested := value.(map[string]any)
+		if !nested {
+			flat[key] = value
+			continue
+		}
+		for innerKey, innerValue := range flatten(inner) {
+			flat[key+"."+innerKey] = innerValue
+		}
+	}
+	return flat
+}
+
+// originError places an error in a file. What was bad usage on a command line is then bad input.
+func originError(origin string, err error) error {
+	if _, usage := errors.AsType[*spec.Error](err); origin == "" || !usage {
+		return err
+	}
+	return errors.New(origin + ": " + err.Error())
+}

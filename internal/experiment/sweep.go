@@ -1,0 +1,119 @@
+package experiment
+
+import (
+	"context"
+	"fmt"
+	"slices"
+
+	"blksim/internal/parquet"
+)
+
+// Existing says what to do about results that are already in the folder.
+type Existing uint8
+
+const (
+	// Refuse leaves them alone, and runs nothing.
+	Refuse Existing = iota
+	// Replace removes them.
+	Replace
+	// Resume keeps them, and runs only what is missing.
+	Resume
+	// ResumeOwn resumes if they are all runs of this grid, and otherwise refuses.
+	ResumeOwn
+)
+
+// Sweep is a grid and where its results go.
+type Sweep struct {
+	Grid Grid
+	Environment
+	// Execution's Folder is opened from Dir, unless that is empty.
+	Execution
+	Dir      string
+	Format   parquet.Format
+	Existing Existing
+}
+
+// Result is what a sweep ran.
+type Result struct {
+	Runs []parquet.Run
+	// Complete is false while other shards have yet to finish.
+	Complete bool
+}
+
+// Run reads the inputs, and runs the grid.
+func (s Sweep) Run(ctx context.Context) (Result, error) {
+	if s.Dir != "" {
+		var err error
+		if s.Folder, err = parquet.OpenFolder(s.Dir, s.Format); err != nil {
+			return Result{}, err
+		}
+		defer s.Folder.Close()
+		if s.Existing == Refuse && s.Folder.HasResults() {
+			return Result{}, fmt.Errorf("%s already holds results (--force replaces them, --resume adds to them)", s.Dir)
+		}
+	}
+	session := Session{Environment: s.Environment}
+	defer session.Close()
+	plan, err := session.Plan(ctx, s.Grid)
+	if err != nil {
+		return Result{}, err
+	}
+	// Only now, so that a bad input does not cost the user their earlier results.
+	if err := s.makeRoom(plan); err != nil {
+		return Result{}, err
+	}
+	runs, err := plan.Execute(ctx, s.Execution)
+	if err != nil || len(runs) == len(plan.runs) {
+		return Result{runs, true}, err
+	}
+	finished, err := s.finished()
+	return Result{runs, !slices.ContainsFunc(plan.runs, func(r *plannedRun) bool { return !finished[r.record.ID] })}, err
+}
+
+func (s *Sweep) makeRoom(plan *Plan) error {
+	switch {
+	case s.Folder == nil:
+	case s.Existing == Replace:
+		return s.Folder.Clear()
+	case s.Existing == ResumeOwn:
+		others, err := s.finished()
+		for _, run := range plan.runs {
+			delete(others, run.record.ID)
+		}
+		if err == nil && len(others) > 0 {
+			err = fmt.Errorf("%s already holds other results (--force replaces them)", s.Dir)
+		}
+		return err
+	}
+	return nil
+}
+
+// PlannedRun is a run as --dry-run lists it.
+type PlannedRun struct {
+	ID       string `json:"run_id"`
+	Position int    `json:"position"`
+	Label    string `json:"label"`
+	Seed     int64  `json:"seed"`
+	Finished bool   `json:"finished"`
+}
+
+// List checks the grid and its inputs, and returns the shard's runs without running them.
+func (s Sweep) List(ctx context.Context) ([]PlannedRun, error) {
+	session := Session{Environment: s.Environment}
+	defer session.Close()
+	plan, err := session.Plan(ctx, s.Grid)
+	if err == nil && s.Dir != "" {
+		s.Folder, err = parquet.OpenFolder(s.Dir, s.Format)
+	}
+	if err != nil {
+		return nil, err
+	}
+	finished, err := s.finished()
+	listed := []PlannedRun{}
+	for _, run := range plan.runs {
+		if r := &run.record; s.Shard.Has(r.Position) {
+			listed = append(listed, PlannedRun{r.ID, r.Position, r.Label, r.Seed, finished[r.ID]})
+		}
+	}
+	return listed, err
+}

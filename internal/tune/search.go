@@ -1,0 +1,137 @@
+package tune
+
+import (
+	"cmp"
+	"context"
+	"math"
+	"slices"
+
+	"blksim/internal/parquet"
+	"blksim/internal/stats"
+)
+
+// worthwhile is the gain for which a further change is kept. Less is likely to be noise.
+const worthwhile = 0.02
+
+// score orders settings: by how far they miss the requirements, then by the goal. Lower is better.
+type score struct{ shortfall, cost float64 }
+
+func scoreOf(summary *stats.Summary, goal stats.Metric, requirements []Requirement) score {
+	s := score{cost: math.Inf(1)}
+	if value, ok := goal.Value(summary); ok {
+		if s.cost = value; goal.HigherIsBetter {
+			s.cost = -value
+		}
+	}
+	for _, r := range requirements {
+		if value, ok := r.metric.Value(summary); ok {
+			s.shortfall += r.shortfall(value)
+		}
+	}
+	return s
+}
+
+func (s score) compare(other score) int {
+	return cmp.Or(cmp.Compare(s.shortfall, other.shortfall), cmp.Compare(s.cost, other.cost))
+}
+
+func (s score) clearlyBeats(other score) bool {
+	if s.shortfall != other.shortfall {
+		return s.shortfall < other.shortfall
+	}
+	return s.cost < other.cost-worthwhile*math.Abs(other.cost)
+}
+
+// search climbs from each scheduler's defaults, one tunable at a time.
+type search struct {
+	space  space
+	budget int
+	// try runs settings in parallel, and returns a run for each.
+	try    func(context.Context, []Setting) ([]parquet.Run, error)
+	score  func(*stats.Summary) score
+	scores map[Setting]score
+}
+
+// climber is one scheduler's best setting so far, and the next respect in which to vary it.
+type climber struct {
+	at Setting
+	// stale counts the respects tried since it last moved.
+	next, stale int
+}
+
+// best returns the setting to recommend, which is the baseline unless another clearly beats it.
+func (s *search) best(ctx context.Context, baseline Setting) (Setting, error) {
+	starts := []Setting{baseline}
+	for _, name := range s.space.schedulers {
+		starts = append(starts, Setting{name, baseline.QueueDepth})
+	}
+	if err := s.measure(ctx, starts); err != nil {
+		return Setting{}, err
+	}
+	var climbers []*climber
+	for i, start := range starts {
+		_, measured := s.scores[start]
+		if measured && slices.Index(starts, start) == i && slices.Contains(s.space.schedulers, start.spec().Name) {
+			climbers = append(climbers, &climber{at: start})
+		}
+	}
+	// Each round gives every scheduler one move, the leaders first, so that a small budget goes where it counts.
+	for moved := true; moved && len(s.scores) < s.budget; {
+		moved = false
+		slices.SortStableFunc(climbers, func(a, b *climber) int { return s.scores[a.at].compare(s.scores[b.at]) })
+		for _, c := range climbers[:min(len(climbers), len(current))] {
+			if moves := s.space.moves(c.at); c.stale < len(moves) {
+				moved = true
+				if err := s.climb(ctx, c, moves[c.next%len(moves)]); err != nil {
+					return Setting{}, err
+				}
+			}
+		}
+	}
+	var finalists []Setting
+	for _, c := range climbers {
+		finalists = append(finalists, c.at)
+	}
+	return s.improve(baseline, finalists), nil
+}
+
+func (s *search) climb(ctx context.Context, c *climber, options []Setting) error {
+	if err := s.measure(ctx, options); err != nil {
+		return err
+	}
+	c.next++
+	c.stale++
+	if better := s.improve(c.at, options); better != c.at {
+		c.at, c.stale = better, 1
+	}
+	return nil
+}
+
+// improve returns the best measured option if it clearly beats the incumbent.
+func (s *search) improve(incumbent Setting, options []Setting) Setting {
+	best := incumbent
+	for _, option := range options {
+		if score, measured := s.scores[option]; measured && score.clearlyBeats(s.scores[incumbent]) && score.compare(s.scores[best]) < 0 {
+			best = option
+		}
+	}
+	return best
+}
+
+// measure scores those settings that are new, as far as the budget allows.
+func (s *search) measure(ctx context.Context, settings []Setting) error {
+	var fresh []Setting
+	for _, setting := range settings {
+		if _, known := s.scores[setting]; !known && !slices.Contains(fresh, setting) && len(s.scores)+len(fresh) < s.budget {
+			fresh = append(fresh, setting)
+		}
+	}
+	if len(fresh) == 0 {
+		return nil
+	}
+	runs, err := s.try(ctx, fresh)
+	for i := range runs {
+		s.scores[fresh[i]] = s.score(&runs[i].Summary)
+	}
+	return err
+}

@@ -1,0 +1,197 @@
+// Package tune searches schedulers, tunables and queue depth for a goal.
+//
+// It searches on one part of the input and reports the gain on another, so a
+// setting that merely suits the requests it was chosen on is not recommended.
+package tune
+
+import (
+	"context"
+	"fmt"
+	"slices"
+	"strconv"
+
+	"blksim/internal/experiment"
+	"blksim/internal/parquet"
+	"blksim/internal/report"
+	"blksim/internal/spec"
+	"blksim/internal/stats"
+)
+
+const (
+	// checkRepeats is how many seeds measure the noise on the held-out part.
+	checkRepeats = 3
+	// fewestRequests is the least that leaves each half a usable tail.
+	fewestRequests = 200
+	// deepestQueue bounds the search on a controller that would take hundreds.
+	deepestQueue = 256
+)
+
+// Options say what to search for.
+type Options struct {
+	// Baseline is the single run to improve on. A queue depth in it is also the deepest that is tried.
+	Baseline experiment.Grid
+	Goal     stats.Metric
+	Require  []Requirement
+	// Budget is how many runs the search may make, apart from the final check.
+	Budget int
+	// EveryScheduler also tries those that today's kernels lack.
+	EveryScheduler bool
+	// Target is the block device that the printed commands name.
+	Target string
+	experiment.Environment
+	Progress func(float64)
+}
+
+type tuner struct {
+	Options
+	session *experiment.Session
+	// schedulerKey is the setting that is searched: under software RAID, the members'.
+	schedulerKey string
+}
+
+// Run searches, and checks what it found.
+func Run(ctx context.Context, o Options) (*Result, error) {
+	if o.Budget < 2 || o.Budget > experiment.MaxRuns {
+		return nil, spec.Errorf("--budget must be from 2 to %d runs", experiment.MaxRuns)
+	}
+	if !deviceName.MatchString(o.Target) {
+		return nil, spec.Errorf("--target %q: want a name under /sys/block, such as sda or nvme0n1", o.Target)
+	}
+	t := tuner{Options: o, session: &experiment.Session{Environment: o.Environment}, schedulerKey: "scheduler"}
+	defer t.session.Close()
+	plan, err := t.session.Plan(ctx, o.Baseline)
+	if err != nil {
+		return nil, err
+	}
+	first := plan.First()
+	baseline := Setting{first.Scheduler, first.QueueDepth}
+	if first.MemberScheduler != "" {
+		t.schedulerKey, baseline.Scheduler = "member_scheduler", first.MemberScheduler
+	}
+	parts, err := split(first)
+	if err != nil {
+		return nil, err
+	}
+	s := t.newSearch(first, parts[0])
+	best, err := s.best(ctx, baseline)
+	if err != nil {
+		return nil, err
+	}
+	result := &Result{Goal: o.Goal.Name, Runs: len(s.scores), Baseline: baseline, Best: best, goal: o.Goal, require: o.Require}
+	for _, part := range parts {
+		if err := t.check(ctx, result, part); err != nil {
+			return nil, err
+		}
+	}
+	result.conclude(o.Target, first.MemberScheduler != "")
+	return result, nil
+}
+
+// part is a portion of the input, chosen by overriding some settings.
+type part struct {
+	name, description string
+	overrides         []experiment.Axis
+	repeats           int
+}
+
+// split returns the part to search on, the part held out, and for a trace the whole.
+func split(first experiment.Outline) ([]part, error) {
+	if first.Requests == 0 {
+		seed := experiment.Fix("seed", strconv.FormatInt(first.Seed+1, 10))
+		return []part{{"search", "searched seed", nil, 1}, {"held_out", "other seeds", []experiment.Axis{seed}, checkRepeats}}, nil
+	}
+	if first.Requests < fewestRequests || first.Midpoint <= first.Start {
+		return nil, fmt.Errorf("%s: tune needs at least %d requests, spread over time, to search on one half and check on the other; this has %d",
+			first.Input, fewestRequests, first.Requests)
+	}
+	midpoint := strconv.FormatInt(int64(first.Midpoint), 10) + "ns"
+	return []part{
+		{"search", "first half (searched)", []experiment.Axis{experiment.Fix("to", midpoint)}, 1},
+		{"held_out", "second half (held out)", []experiment.Axis{experiment.Fix("from", midpoint)}, checkRepeats},
+		{"whole", "whole trace", nil, 1},
+	}, nil
+}
+
+func (t *tuner) newSearch(first experiment.Outline, on part) *search {
+	deepest := first.QueueDepth
+	if !slices.ContainsFunc(t.Baseline.Axes, func(a experiment.Axis) bool { return a.Name == "queue_depth" }) {
+		deepest = max(deepest, min(first.DeviceDepth, deepestQueue))
+	}
+	s := &search{space: newSpace(t.EveryScheduler, deepest), budget: t.Budget, scores: map[Setting]score{}}
+	s.score = func(summary *stats.Summary) score { return scoreOf(summary, t.Goal, t.Require) }
+	s.try = func(ctx context.Context, settings []Setting) ([]parquet.Run, error) {
+		if t.Progress != nil {
+			t.Progress(float64(len(s.scores)) / float64(t.Budget))
+		}
+		runs, err := t.run(ctx, on, settings)
+		if err == nil {
+			if _, ok := t.Goal.Value(&runs[0].Summary); !ok {
+				err = fmt.Errorf("%s: the part searched has no %s to tune for", first.Input, t.Goal.Title)
+			}
+		}
+		return runs, err
+	}
+	return s
+}
+
+// run returns the repeats of each of some distinct settings, in order.
+func (t *tuner) run(ctx context.Context, on part, settings []Setting) ([]parquet.Run, error) {
+	grid := t.Baseline
+	grid.Repeats, grid.KeepDuplicates = on.repeats, true
+	// The baseline's tunables are in its Setting already, and would not suit other schedulers.
+	grid.Axes = slices.DeleteFunc(slices.Clone(grid.Axes), func(a experiment.Axis) bool { return a.Owner() == t.schedulerKey })
+	for _, axis := range on.overrides {
+		grid.Override(axis)
+	}
+	axis := experiment.Axis{Name: "setting"}
+	for _, s := range settings {
+		axis.Levels = append(axis.Levels, experiment.Level{Label: s.String(), Set: []experiment.Assignment{
+			{Key: t.schedulerKey, Value: s.Scheduler}, {Key: "queue_depth", Value: strconv.Itoa(s.QueueDepth)},
+		}})
+	}
+	grid.Override(axis)
+	plan, err := t.session.Plan(ctx, grid)
+	if err != nil {
+		return nil, err
+	}
+	return plan.Execute(ctx, experiment.Execution{})
+}
+
+// check measures the baseline and the best setting on one part.
+func (t *tuner) check(ctx context.Context, result *Result, on part) error {
+	runs, err := t.run(ctx, on, slices.Compact([]Setting{result.Baseline, result.Best}))
+	if err != nil {
+		return err
+	}
+	c := Comparison{Part: on.name, description: on.description, before: runs[:on.repeats], after: runs[len(runs)-on.repeats:]}
+	c.Baseline, c.Best = figures(c.before), figures(c.after)
+	c.Tie = report.Tie(t.Goal, estimate(c.before, t.Goal), estimate(c.after, t.Goal))
+	for _, r := range t.Require {
+		if value, ok := c.Best[r.metric.Column]; ok && r.shortfall(value) > 0 {
+			c.Unmet = append(c.Unmet, r.String())
+		}
+	}
+	result.Parts = append(result.Parts, c)
+	result.Warnings = experiment.Warnings(c.after)
+	return nil
+}
+
+func estimate(runs []parquet.Run, metric stats.Metric) report.Estimate {
+	var values []float64
+	for i := range runs {
+		if value, ok := metric.Value(&runs[i].Summary); ok {
+			values = append(values, value)
+		}
+	}
+	return report.EstimateOf(values)
+}
+
+func figures(runs []parquet.Run) map[string]float64 {
+	byColumn := map[string]float64{}
+	for _, metric := range stats.Metrics {
+		if e := estimate(runs, metric); e.Count > 0 {
+			byColumn[metric.Column] = e.Mean
+		}
+	}
+	return byColumn
+}
