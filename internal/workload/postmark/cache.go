@@ -63,6 +63,8 @@ type file struct {
 	blocks, placed, clean int64
 	// dirtyIndirect is an indirect block among the clean ones that an append has changed, or 0.
 	dirtyIndirect int64
+	// growing is set while a process has it open for writing.
+	growing bool
 	// writing counts the blocks under writeback.
 	writing int64
 	// turn identifies its entry in the queue of dirty files, or is 0 if it has none.

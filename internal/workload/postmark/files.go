@@ -98,10 +98,16 @@ func (t *task) loadLastIndirect(f *file) {
 	}
 }
 
+// stepPages is how much is dirtied at once: so little that the flusher cannot tell it from page by page.
+func (b *benchmark) stepPages() int64 {
+	return min(max(int64(blockio.Millisecond/b.blockCost)/b.page, 1), throttlePages)
+}
+
 // write adds to the end of a file, a few pages at a time.
 func (t *task) write(f *file, bytes int64) {
 	t.modify(f.inode)
-	step := throttlePages * t.page * blockBytes
+	f.growing = t.live
+	step := t.stepPages() * t.page * blockBytes
 	for end := f.bytes + bytes; f.bytes < end && t.err == nil; {
 		next := end
 		if t.live {
@@ -122,9 +128,37 @@ func (t *task) write(f *file, bytes int64) {
 			f.dirtyIndirect = indirect
 		}
 		t.recordAllocations()
-		t.sleep(blockio.Time(added) * blockCost)
+		t.sleep(blockio.Time(added) * t.blockCost)
 		t.throttle()
 	}
+	t.close(f)
+}
+
+// close gives back what was allocated ahead of the writer.
+func (t *task) close(f *file) {
+	for f.growing = false; f.placed > f.blocks; {
+		last := &f.extents[len(f.extents)-1]
+		spare := min(last.blocks, f.placed-f.blocks)
+		last.blocks, f.placed = last.blocks-spare, f.placed-spare
+		t.space.groupOf(last.start).release(extent{last.end(), spare})
+		if last.blocks == 0 {
+			f.extents = f.extents[:len(f.extents)-1]
+		}
+	}
+}
+
+// wanted returns how many blocks to allocate. XFS leaves room for a growing file: to
+// the next 64 KiB on 2.6.24, and since then about as much again as it has.
+func (b *benchmark) wanted(f *file) int64 {
+	const unit = 16
+	if !b.xfs || !f.growing {
+		return f.blocks
+	}
+	rounded := (f.blocks + unit - 1) / unit * unit
+	if b.legacy {
+		return rounded
+	}
+	return 2 * rounded
 }
 
 // place allocates the blocks that a file lacks.
@@ -134,7 +168,7 @@ func (t *task) place(f *file) {
 		if last >= 0 {
 			goal = f.extents[last].end()
 		}
-		got := t.space.allocate(goal, f.blocks-f.placed)
+		got := t.space.allocate(goal, t.wanted(f)-f.placed)
 		switch {
 		case got.blocks == 0:
 			t.outOfSpace()
@@ -201,13 +235,13 @@ func (t *task) read(f *file) {
 				next = t.readWindow(f, to, min(to+window, missing), lane^1)
 			}
 			t.awaitReads(lane)
-			t.sleep(blockio.Time(to-from) * blockCost)
+			t.sleep(blockio.Time(to-from) * t.blockCost)
 			if next == to {
 				next = t.readWindow(f, to, min(to+window, missing), lane^1)
 			}
 			from, to = to, next
 		}
-		t.sleep(blockio.Time(f.blocks-missing) * blockCost)
+		t.sleep(blockio.Time(f.blocks-missing) * t.blockCost)
 	}
 	t.cache.use(&f.cached, f.blocks)
 	t.modify(f.inode) // for its access time

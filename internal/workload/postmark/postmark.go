@@ -37,6 +37,8 @@ type benchmark struct {
 	minBytes, maxBytes                               int64
 	setup                                            bool
 	seed                                             uint64
+	// blockCost is a process's own time to read or write one block.
+	blockCost blockio.Time
 
 	memory, page, readahead int64
 	// Writeback starts above background dirty blocks, and writers wait above dirtyLimit.
@@ -88,6 +90,7 @@ func read(s *spec.Spec) *benchmark {
 		page:         map[string]int64{"4k": 1, "16k": 4, "64k": 16}[s.Choice("page_size", []string{"4k", "16k", "64k"}, "memory page")],
 		readahead:    blocks(s.Size("read_ahead_kb", 128*blockio.KiB, blockio.KiB, "largest readahead window")),
 	}
+	b.blockCost = blockio.Time(blockBytes * 1000 / s.Float("copy_mb_per_s", 1000, 0.01, 1e5, "how fast a process reads or writes cached data"))
 	limit := 20.0
 	if b.legacy {
 		limit = 10

@@ -9,9 +9,8 @@ import (
 // The host's own time, typical of a server.
 const (
 	wakeCost = 15 * blockio.Microsecond
-	// callCost is for opening, creating or deleting a file, and blockCost for copying one block.
-	callCost  = 20 * blockio.Microsecond
-	blockCost = 4 * blockio.Microsecond
+	// callCost is for opening, creating or deleting a file.
+	callCost = 20 * blockio.Microsecond
 )
 
 // A task has at most two readahead windows and one other read outstanding.
