@@ -7,7 +7,9 @@ import (
 	"encoding/json"
 	"maps"
 	"math"
+	"regexp"
 	"slices"
+	"strings"
 
 	"gonum.org/v1/gonum/stat"
 	"gonum.org/v1/gonum/stat/distuv"
@@ -57,6 +59,8 @@ func Rank(runs []parquet.Run, by stats.Metric) *Ranking {
 	return rankRows(groupRepeats(runs), by)
 }
 
+var seedInLabel = regexp.MustCompile(`(^| )seed=\S+`)
+
 func groupRepeats(runs []parquet.Run) []*Row {
 	ordered := make([]*parquet.Run, len(runs))
 	for i := range runs {
@@ -72,12 +76,13 @@ func groupRepeats(runs []parquet.Run) []*Row {
 		key, _ := json.Marshal(config)
 		row := byConfig[string(key)]
 		if row == nil {
-			row = &Row{Label: cmp.Or(run.Label, run.Scheduler, run.ID)}
+			row = &Row{Label: cmp.Or(strings.TrimSpace(seedInLabel.ReplaceAllString(run.Label, "")), run.Scheduler, run.ID)}
 			byConfig[string(key)] = row
 			rows = append(rows, row)
 		}
 		row.Runs = append(row.Runs, run)
 	}
+	tellApart(rows)
 	return rows
 }
 
@@ -118,6 +123,9 @@ func rankRows(rows []*Row, by stats.Metric) *Ranking {
 
 // First returns the configuration's first run.
 func (r *Row) First() *parquet.Run { return r.Runs[0] }
+
+// is reports whether two rows, perhaps of different rankings, are one configuration.
+func (r *Row) is(other *Row) bool { return r.First() == other.First() }
 
 // Estimate returns the mean of a metric over the repeats.
 func (r *Row) Estimate(m stats.Metric) Estimate {

@@ -108,7 +108,7 @@ func (r *Ranking) table(limit int) table {
 		return t
 	}
 	direction := map[bool]string{true: "highest", false: "lowest"}[r.Metric.HigherIsBetter]
-	t.Title = fmt.Sprintf("Ranked by %s, %s first. The change is against the first run.", r.Metric.Title, direction)
+	t.Title = fmt.Sprintf("Ranked by %s, %s first. The change is against the first run, the baseline.", r.Metric.Title, direction)
 	if tied && r.hasRepeats() {
 		t.Notes = append(t.Notes, "= marks a tie: the difference is within the noise between seeds.")
 	} else if tied {
@@ -143,7 +143,7 @@ func (r *Ranking) cells(row *Row, metrics []stats.Metric) []string {
 	share, known := change(r.Metric, row, r.Baseline)
 	switch {
 	case row == r.Baseline:
-		return append(cells, "first")
+		return append(cells, "baseline")
 	case !known:
 		return append(cells, "-")
 	}

@@ -44,6 +44,8 @@ type Point struct {
 	Error, XError float64
 	// Label stands beside a marker if there is room, and shows on hover.
 	Label string
+	// Quiet keeps the label for hovering only.
+	Quiet bool
 }
 
 func (p XY) title() string { return p.Title }
@@ -134,7 +136,7 @@ func labelPoints(c *canvas, series []Series, x, y *scale) {
 	var taken []box
 	for _, s := range slices.Backward(series) {
 		for _, p := range s.Points {
-			if p.Label != "" {
+			if p.Label != "" && !p.Quiet {
 				labelled = append(labelled, p)
 				taken = append(taken, box{x.at(p.X) - 4, y.at(p.Y) - 4, x.at(p.X) + 4, y.at(p.Y) + 4})
 			}

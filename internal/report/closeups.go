@@ -1,0 +1,202 @@
+package report
+
+import (
+	"fmt"
+	"slices"
+	"strings"
+
+	"blksim/blockio"
+	"blksim/internal/report/chart"
+	"blksim/internal/stats"
+)
+
+// closeup shows one configuration's first run.
+type closeup struct {
+	Label, Role, ID string
+	Settings        []fact
+	Figures         []figure
+	Processes       table
+}
+
+func (r *Report) closeups() []closeup {
+	var closeups []closeup
+	differs := varies(r.rows)
+	for _, f := range r.featured {
+		c := closeup{Label: f.Label, Role: r.roleOf(f.Row), ID: f.First().ID, Settings: pickSettings(f.Row, differs, true), Processes: processTable(f.Processes)}
+		add := func(title, caption string, shown bool, drawing chart.Chart) {
+			if shown {
+				c.Figures = append(c.Figures, figure{title, caption, chart.Inline(drawing)})
+			}
+		}
+		heat, sectors, queues := heatChart(f.Timeline), sectorChart(f.Timeline), queueChart(f.Timeline)
+		shares, disks, rate := shareChart(f.Processes), diskChart(f.First().DiskUtilisation), throughputChart(f.Timeline)
+		add(heat.Title, "Requests by when they completed and how long they took.", len(heat.Counts) > 0, heat)
+		add(sectors.Title, "A sample, by when each was queued. Lines are sequential streams.", len(sectors.Series) > 0, sectors)
+		add(queues.Title, "Mean numbers of requests, before merging.", len(queues.Series) > 0, queues)
+		add(rate.Title, "By time of completion.", len(rate.Series) > 0, rate)
+		add(shares.Title, "Of the whole run, for the processes with the most requests.", len(shares.Groups) > 1, shares)
+		add(disks.Title, "The share of the run for which each disk was working.", len(disks.Groups) > 0, disks)
+		closeups = append(closeups, c)
+	}
+	return closeups
+}
+
+func (r *Report) roleOf(row *Row) string {
+	var roles, goals []string
+	if len(r.rows) > 1 && row.is(r.rows[0]) {
+		roles = append(roles, "the baseline")
+	}
+	for _, v := range r.verdicts {
+		if !v.moot && v.winner.is(row) {
+			goals = append(goals, v.metric.Title)
+		}
+	}
+	if goals != nil {
+		roles = append(roles, "best for "+list(goals, len(goals)))
+	}
+	return strings.Join(roles, "; ")
+}
+
+func timeAxis() chart.Axis {
+	axis := axisOf("time", stats.Nanoseconds)
+	axis.Tight = true
+	return axis
+}
+
+// heatChart merges neighbouring intervals, so that a cell is wide enough to see.
+func heatChart(timeline []stats.Interval) chart.Heat {
+	const mostColumns = 90
+	c := chart.Heat{Title: "Latency over time", X: timeAxis(), Y: latencyAxis("")}
+	low, high := stats.LatencyBands, -1
+	for intervals := range slices.Chunk(timeline, len(timeline)/mostColumns+1) {
+		column := make([]int64, stats.LatencyBands)
+		for _, interval := range intervals {
+			for band, n := range interval.Histogram[:min(len(interval.Histogram), len(column))] {
+				if column[band] += n; n > 0 {
+					low, high = min(low, band), max(high, band)
+				}
+			}
+		}
+		c.Counts, c.XEdges = append(c.Counts, column), append(c.XEdges, float64(intervals[0].Start))
+	}
+	if high < low {
+		return chart.Heat{}
+	}
+	last := timeline[len(timeline)-1]
+	c.XEdges = append(c.XEdges, float64(last.Start)+float64(last.Length))
+	for i := range c.Counts {
+		c.Counts[i] = c.Counts[i][low : high+1]
+	}
+	for band := low; band <= high+1; band++ {
+		c.YEdges = append(c.YEdges, float64(stats.BandStart(band)))
+	}
+	return c
+}
+
+func sectorChart(timeline []stats.Interval) chart.XY {
+	c := chart.XY{Title: "Sector against time", X: timeAxis(), Y: chart.Axis{Label: "sector", Tight: true, Format: shortCount}}
+	for _, op := range []blockio.Op{blockio.Write, blockio.Read, blockio.Discard} {
+		s := chart.Series{Name: op.String() + "s", Style: chart.Specks, Colour: chart.Colour(int(op))}
+		for _, interval := range timeline {
+			for i := range min(len(interval.SampleOp), len(interval.SampleQueued), len(interval.SampleSector)) {
+				if interval.SampleOp[i] == op.String() {
+					s.Points = append(s.Points, chart.Point{X: float64(interval.SampleQueued[i]), Y: float64(interval.SampleSector[i])})
+				}
+			}
+		}
+		if s.Points != nil {
+			c.Series = append(c.Series, s)
+		}
+	}
+	return c
+}
+
+func shortCount(value float64) string {
+	for _, prefix := range []string{"", " k", " M"} {
+		if value < 1000 {
+			return chart.Number(value) + prefix
+		}
+		value /= 1000
+	}
+	return chart.Number(value) + " G"
+}
+
+// overTime returns a line through the intervals, or nothing if they have no value but zero.
+func overTime(timeline []stats.Interval, name string, colour int, value func(*stats.Interval) *float64) []chart.Series {
+	s := chart.Series{Name: name, Style: chart.Line, Colour: chart.Colour(colour)}
+	for _, interval := range timeline {
+		if y := value(&interval); y != nil {
+			s.Points = append(s.Points, chart.Point{X: float64(interval.Start) + float64(interval.Length)/2, Y: *y})
+		}
+	}
+	if !slices.ContainsFunc(s.Points, func(p chart.Point) bool { return p.Y > 0 }) {
+		return nil
+	}
+	return []chart.Series{s}
+}
+
+func queueChart(timeline []stats.Interval) chart.XY {
+	return chart.XY{Title: "Queue depths", X: timeAxis(), Y: chart.Axis{Label: "requests", Format: shortCount}, Series: slices.Concat(
+		overTime(timeline, "waiting for dispatch", 0, func(i *stats.Interval) *float64 { return i.Waiting }),
+		overTime(timeline, "in the device", 1, func(i *stats.Interval) *float64 { return i.InFlight }),
+	)}
+}
+
+func throughputChart(timeline []stats.Interval) chart.XY {
+	return chart.XY{Title: "Throughput over time", X: timeAxis(), Y: axisOf("", stats.BytesPerSecond), Series: slices.Concat(
+		overTime(timeline, "reads", 0, func(i *stats.Interval) *float64 { return new(float64(i.ReadBytes) / i.Length.Seconds()) }),
+		overTime(timeline, "writes", 1, func(i *stats.Interval) *float64 { return new(float64(i.WriteBytes) / i.Length.Seconds()) }),
+	)}
+}
+
+func shareChart(processes []stats.Process) chart.Bars {
+	c := chart.Bars{Title: "Shares by process", Axis: axisOf("", stats.Share)}
+	var requests, bytes float64
+	for _, p := range processes {
+		requests, bytes = requests+float64(p.Requests), bytes+float64(p.ReadBytes+p.WriteBytes)
+	}
+	byRequests, byBytes, byTime := chart.BarSeries{Name: "requests"}, chart.BarSeries{Name: "bytes"}, chart.BarSeries{Name: "device time"}
+	for _, p := range busiest(processes) {
+		c.Groups = append(c.Groups, processName(&p))
+		byRequests.Values = append(byRequests.Values, float64(p.Requests)/requests)
+		byBytes.Values = append(byBytes.Values, float64(p.ReadBytes+p.WriteBytes)/bytes)
+		if p.DeviceShare != nil {
+			byTime.Values = append(byTime.Values, *p.DeviceShare)
+		}
+	}
+	if c.Series = []chart.BarSeries{byRequests, byBytes}; len(byTime.Values) == len(c.Groups) {
+		c.Series = append(c.Series, byTime)
+	}
+	return c
+}
+
+func diskChart(utilisation []float64) chart.Bars {
+	c := chart.Bars{Title: "Utilisation by disk", Axis: axisOf("", stats.Share), Series: []chart.BarSeries{{Values: utilisation}}}
+	c.Axis.Ticks = []chart.Tick{{Value: 0}, {Value: 0.25}, {Value: 0.5}, {Value: 0.75}, {Value: 1}}
+	for disk := range utilisation {
+		c.Groups = append(c.Groups, fmt.Sprint("disk ", disk))
+	}
+	return c
+}
+
+func processTable(processes []stats.Process) table {
+	t := table{Header: []string{"process", "requests", "throughput", "mean", "p99", "max", "device time"}}
+	for _, p := range busiest(processes) {
+		t.Rows = append(t.Rows, []string{
+			processName(&p), strings.Fields(count(p.Requests, "request"))[0], orDash(stats.BytesPerSecond, p.Throughput),
+			orDash(stats.Nanoseconds, p.LatencyMean), orDash(stats.Nanoseconds, p.LatencyP99), orDash(stats.Nanoseconds, p.LatencyMax),
+			orDash(stats.Share, p.DeviceShare),
+		})
+	}
+	if hidden := len(processes) - len(t.Rows); hidden > 0 {
+		t.Notes = []string{"The processes table has " + count(hidden, "more process") + "."}
+	}
+	return t
+}
+
+func orDash[N float64 | blockio.Time](unit stats.Unit, value *N) string {
+	if value == nil {
+		return "-"
+	}
+	return unit.Format(float64(*value))
+}

@@ -1,0 +1,231 @@
+package report
+
+import (
+	"cmp"
+	"fmt"
+	"math"
+	"slices"
+	"strings"
+
+	"blksim/blockio"
+	"blksim/internal/parquet"
+	"blksim/internal/report/chart"
+	"blksim/internal/stats"
+)
+
+const (
+	// mostLabelled is the number of configurations up to which each has its name on a chart.
+	mostLabelled = 16
+	// mostProcesses is how many of the busiest processes are shown.
+	mostProcesses = 8
+)
+
+// comparisons are the charts that set configurations side by side. One with nothing to show is left out.
+func (r *Report) comparisons() []figure {
+	var figures []figure
+	if tradeOff := r.tradeOffChart(); len(r.rows) > 1 {
+		caption := "Down and to the right is better."
+		if r.Ranking.hasRepeats() {
+			caption += " Bars are 95% confidence intervals."
+		}
+		figures = append(figures, figure{tradeOff.Title, caption, chart.Inline(tradeOff)})
+	}
+	if curves := r.distributionChart(); len(curves.Series) > 0 {
+		figures = append(figures, figure{curves.Title, "From queueing to completion. The axis stretches the slowest requests.", chart.Inline(curves)})
+	}
+	if stages := r.stagesChart(); len(stages.Groups) > 0 {
+		figures = append(figures, figure{stages.Title, stagesCaption(r.rows[0].First()), chart.Inline(stages)})
+	}
+	if processes := r.processLatencyChart(); len(r.rows) > 1 && len(processes.Groups) > 1 {
+		figures = append(figures, figure{processes.Title, "Who gains and who pays, among the processes with the most requests.", chart.Inline(processes)})
+	}
+	return figures
+}
+
+func duration(t blockio.Time) string { return stats.Nanoseconds.Format(float64(t)) }
+
+// axisOf labels an axis with short values that carry their unit.
+func axisOf(label string, unit stats.Unit) chart.Axis {
+	return chart.Axis{Label: label, Format: func(value float64) string {
+		if value == 0 {
+			return "0"
+		}
+		size, symbol := unit.Scale(value)
+		return strings.Replace(strings.TrimSpace(chart.Number(value/size)+" "+symbol), " %", "%", 1)
+	}}
+}
+
+func latencyAxis(label string) chart.Axis {
+	axis := axisOf(label, stats.Nanoseconds)
+	axis.Log = true
+	return axis
+}
+
+func (r *Report) tradeOffChart() chart.XY {
+	c := chart.XY{Title: "Throughput against p99 latency", X: axisOf("throughput", stats.BytesPerSecond), Y: latencyAxis("p99 latency")}
+	c.X.Tight = true
+	pointOf := func(row *Row) chart.Point {
+		x, y := row.Estimate(throughput), row.Estimate(p99)
+		return chart.Point{X: x.Mean, XError: x.Margin, Y: y.Mean, Error: y.Margin, Label: row.Label}
+	}
+	rest := chart.Series{Style: chart.Markers, Colour: chart.Grey}
+	for _, row := range r.Ranking.Rows {
+		if !slices.ContainsFunc(r.featured, func(f featured) bool { return f.is(row) }) {
+			rest.Points = append(rest.Points, pointOf(row))
+		}
+	}
+	if len(r.rows) > mostLabelled {
+		for i := range rest.Points {
+			rest.Points[i].XError, rest.Points[i].Error, rest.Points[i].Quiet = 0, 0, true
+		}
+	}
+	if len(r.rows) > pageRows {
+		rest.Style = chart.Specks
+	}
+	c.Series = append(c.Series, rest)
+	for _, f := range slices.Backward(r.featured) {
+		c.Series = append(c.Series, chart.Series{Style: chart.Markers, Colour: f.colour, Points: []chart.Point{pointOf(f.Row)}})
+	}
+	return c
+}
+
+// nines places a quantile so that 90%, 99% and 99.9% are evenly spaced.
+func nines(q float64) float64 { return -math.Log10(1 - q) }
+
+func (r *Report) distributionChart() chart.XY {
+	c := chart.XY{Title: "Latency distribution", X: chart.Axis{Label: "percentile"}, Y: latencyAxis("")}
+	furthest := 0.0
+	add := func(name string, l *stats.Latency, style chart.Style, colour string) {
+		if l == nil || len(l.Curve) != len(stats.CurvePoints) {
+			return
+		}
+		s := chart.Series{Name: name, Style: style, Colour: colour}
+		for i, q := range stats.CurvePoints {
+			// The lowest few would stretch the axis, and the highest need a request beyond them.
+			if q >= 0.05 && (q <= 0.9 || (1-q)*float64(l.Count) >= 1) {
+				s.Points = append(s.Points, chart.Point{X: nines(q), Y: float64(l.Curve[i])})
+				furthest = max(furthest, q)
+			}
+		}
+		c.Series = append(c.Series, s)
+	}
+	first := r.rows[0].First()
+	if len(r.rows) == 1 {
+		add("reads", first.ReadLatency, chart.Line, chart.Colour(0))
+		add("writes", first.WriteLatency, chart.Line, chart.Colour(1))
+	}
+	if len(c.Series) != 1 {
+		for _, f := range r.featured {
+			if len(r.rows) == 1 {
+				add("all", f.First().Latency, chart.Line, chart.Colour(2))
+			} else {
+				add(f.Label, f.First().Latency, chart.Line, f.colour)
+			}
+		}
+	}
+	add("as captured", first.CapturedLatency, chart.DashedLine, "currentColor")
+	for _, q := range []float64{0.5, 0.9, 0.99, 0.999, 0.9999} {
+		if q <= furthest {
+			c.X.Ticks = append(c.X.Ticks, chart.Tick{Value: nines(q), Label: chart.Number(100*q) + "%"})
+		}
+	}
+	return c
+}
+
+// stage is one part of a request's latency.
+type stage struct {
+	name, phrase string
+	of           func(*stats.Breakdown) *blockio.Time
+}
+
+var (
+	inScheduler     = stage{"scheduler", "in the scheduler", func(b *stats.Breakdown) *blockio.Time { return &b.Scheduler }}
+	capturedStages  = []stage{inScheduler, {"device", "in the device", func(b *stats.Breakdown) *blockio.Time { return &b.Device }}}
+	simulatedStages = []stage{
+		inScheduler,
+		{"controller", "in the controller", func(b *stats.Breakdown) *blockio.Time { return b.Controller }},
+		{"disk queue", "queued in the disks", func(b *stats.Breakdown) *blockio.Time { return b.DiskQueue }},
+		{"seek", "seeking", func(b *stats.Breakdown) *blockio.Time { return b.Seek }},
+		{"rotation", "waiting for rotation", func(b *stats.Breakdown) *blockio.Time { return b.Rotation }},
+		{"transfer", "transferring", func(b *stats.Breakdown) *blockio.Time { return b.Transfer }},
+		{"overhead", "on the disks' overheads", func(b *stats.Breakdown) *blockio.Time { return b.Overhead }},
+	}
+)
+
+func stagesOf(run *parquet.Run) []stage {
+	if run.Time == nil || run.Time.Controller == nil {
+		return capturedStages
+	}
+	return simulatedStages
+}
+
+func stagesCaption(run *parquet.Run) string {
+	if len(stagesOf(run)) == len(capturedStages) {
+		return "The mean request, before and after its dispatch."
+	}
+	return "The mean request. Controller time includes a parity write's second round, and waiting for the slowest member."
+}
+
+func (s stage) mean(row *Row) float64 {
+	var sum float64
+	for _, run := range row.Runs {
+		if run.Time != nil && s.of(run.Time) != nil {
+			sum += float64(*s.of(run.Time))
+		}
+	}
+	return sum / float64(len(row.Runs))
+}
+
+func (r *Report) stagesChart() chart.Bars {
+	c := chart.Bars{Title: "Where the time went", Axis: axisOf("", stats.Nanoseconds), Stacked: true}
+	rows := slices.DeleteFunc(slices.Clone(r.Ranking.Rows), func(row *Row) bool {
+		isFeatured := slices.ContainsFunc(r.featured, func(f featured) bool { return f.is(row) })
+		return row.First().Time == nil || len(r.rows) > 2*mostLabelled && !isFeatured
+	})
+	for _, row := range rows {
+		c.Groups = append(c.Groups, row.Label)
+	}
+	for i, s := range stagesOf(r.rows[0].First()) {
+		series := chart.BarSeries{Name: s.name, Colour: chart.Colour(i)}
+		for _, row := range rows {
+			series.Values = append(series.Values, s.mean(row))
+		}
+		if slices.ContainsFunc(series.Values, func(v float64) bool { return v > 0 }) {
+			c.Series = append(c.Series, series)
+		}
+	}
+	return c
+}
+
+func processName(p *stats.Process) string {
+	if p.PID == nil {
+		return cmp.Or(p.Name, "unknown")
+	}
+	return strings.TrimSpace(fmt.Sprintf("%s (%d)", p.Name, *p.PID))
+}
+
+// busiest returns the processes with the most requests.
+func busiest(processes []stats.Process) []stats.Process {
+	sorted := slices.Clone(processes)
+	slices.SortStableFunc(sorted, func(a, b stats.Process) int { return cmp.Compare(b.Requests, a.Requests) })
+	return sorted[:min(len(sorted), mostProcesses)]
+}
+
+func (r *Report) processLatencyChart() chart.Bars {
+	const mostCompared = 4
+	c := chart.Bars{Title: "Mean latency by process", Axis: latencyAxis("")}
+	shown := busiest(r.featured[0].Processes)
+	for i := range shown {
+		c.Groups = append(c.Groups, processName(&shown[i]))
+	}
+	for _, f := range r.featured[:min(len(r.featured), mostCompared)] {
+		series := chart.BarSeries{Name: f.Label, Colour: f.colour, Values: slices.Repeat([]float64{math.NaN()}, len(shown))}
+		for _, p := range f.Processes {
+			if g := slices.Index(c.Groups, processName(&p)); g >= 0 && p.LatencyMean != nil {
+				series.Values[g] = float64(*p.LatencyMean)
+			}
+		}
+		c.Series = append(c.Series, series)
+	}
+	return c
+}

@@ -1,0 +1,76 @@
+package report
+
+import (
+	"fmt"
+	"maps"
+	"slices"
+	"strings"
+
+	"blksim/internal/parquet"
+)
+
+// settingsOf lists a run's configuration. Every run has the same names, with empty values for what is unset.
+func settingsOf(run *parquet.Run) []fact {
+	var workload []string
+	for _, name := range slices.Sorted(maps.Keys(run.Workload)) {
+		workload = append(workload, name+"="+run.Workload[name])
+	}
+	return []fact{
+		{"input", run.Input}, {"filters", run.Filters}, {"workload", strings.Join(workload, " ")},
+		{"mode", run.Mode}, {"speed", unlessZero(run.Speed)},
+		{"scheduler", run.Scheduler}, {"member_scheduler", run.MemberScheduler},
+		{"queue_depth", unlessZero(run.QueueDepth)}, {"nr_requests", unlessZero(run.NrRequests)},
+		{"max_sectors_kb", unlessZero(run.MaxSectorsKB)}, {"stripe_aware", unlessZero(run.StripeAware)}, {"ioprio", run.IOPrio},
+		{"array", run.Array}, {"controller", run.Controller}, {"disk", run.Disk}, {"fit", run.Fit},
+	}
+}
+
+func unlessZero[T comparable](value T) string {
+	if value == *new(T) {
+		return ""
+	}
+	return fmt.Sprint(value)
+}
+
+// varies reports, for each of settingsOf's settings, whether the rows differ in it.
+func varies(rows []*Row) []bool {
+	first := settingsOf(rows[0].First())
+	differs := make([]bool, len(first))
+	for _, row := range rows[1:] {
+		for i, setting := range settingsOf(row.First()) {
+			differs[i] = differs[i] || setting != first[i]
+		}
+	}
+	return differs
+}
+
+func pickSettings(row *Row, differs []bool, wanted bool) []fact {
+	var picked []fact
+	for i, setting := range settingsOf(row.First()) {
+		if differs[i] == wanted && setting.Value != "" {
+			picked = append(picked, setting)
+		}
+	}
+	return picked
+}
+
+func sharedSettings(rows []*Row) []fact { return pickSettings(rows[0], varies(rows), false) }
+
+// tellApart extends labels that clash, as they can once several grids have been resumed into one folder.
+func tellApart(rows []*Row) {
+	byLabel := map[string][]*Row{}
+	for _, row := range rows {
+		byLabel[row.Label] = append(byLabel[row.Label], row)
+	}
+	for _, clashing := range byLabel {
+		if len(clashing) == 1 {
+			continue
+		}
+		differs := varies(clashing)
+		for _, row := range clashing {
+			for _, setting := range pickSettings(row, differs, true) {
+				row.Label += " " + setting.Name + "=" + setting.Value
+			}
+		}
+	}
+}

@@ -1,0 +1,188 @@
+package report
+
+import (
+	"fmt"
+	"math"
+	"slices"
+	"strings"
+
+	"blksim/internal/parquet"
+)
+
+const modeOpen = "open"
+
+// A level says how far a ground supports the results. It is also a class in the style sheet.
+type level string
+
+const (
+	sound level = "sound"
+	note  level = "note"
+	weak  level = "weak"
+)
+
+// Limits on the modelled device's error, as a share of the captured service time.
+const (
+	soundDeviceError = 0.10
+	weakDeviceError  = 0.30
+)
+
+// mostRemarks bounds a list of defects or warnings.
+const mostRemarks = 8
+
+// ground is one reason to trust the results, or not to.
+type ground struct {
+	Level       level
+	Topic, Text string
+	Items       []string
+}
+
+func (r *Report) grounds() []ground {
+	var grounds []ground
+	for _, mode := range distinct(r.runs, func(run *parquet.Run) string { return run.Mode }) {
+		grounds = append(grounds, modeGround(mode, r.rows[0].First()))
+	}
+	if r.rows[0].First().Mode != parquet.ModeCaptured {
+		grounds = append(append(grounds, r.diskGrounds()...), r.reproductionGround(), r.noiseGround())
+	}
+	grounds = append(grounds, r.healthGround())
+	if warnings := r.remarks(func(run *parquet.Run) []string { return run.Warnings }); warnings != nil {
+		grounds = append(grounds, ground{Level: note, Topic: "Warnings", Items: warnings})
+	}
+	return grounds
+}
+
+// caution is the line above the verdict that names the weak grounds.
+func caution(grounds []ground) string {
+	var topics []string
+	for _, g := range grounds {
+		if topic := strings.ToLower(g.Topic); g.Level == weak && !slices.Contains(topics, topic) {
+			topics = append(topics, topic)
+		}
+	}
+	return list(topics, len(grounds))
+}
+
+func modeGround(mode string, first *parquet.Run) ground {
+	g := ground{Level: note, Topic: "Replay mode", Text: mode}
+	switch {
+	case mode == parquet.ModeCaptured:
+		g.Level, g.Text = sound, "None. These are the times that the capture recorded; nothing is simulated."
+	case mode == modeOpen:
+		g.Text = "Open: requests arrive at their recorded times, however slow the device. Real processes wait for their I/O, " +
+			"so latencies can be far off, and throughput differs only where a configuration falls behind."
+	case mode == "saturate":
+		g.Text = "Saturate: processes wait for their I/O but never pause. This shows the most that the storage can do, not what production would see."
+	case first.CapturedLatency == nil:
+		g.Level, g.Text = sound, "Closed: each process waits for its own I/O."
+	default:
+		g.Level, g.Text = sound, "Closed: each process waits for its own I/O and then pauses, as it did in the capture. Waits between processes are not modelled."
+	}
+	return g
+}
+
+func (r *Report) diskGrounds() []ground {
+	var grounds []ground
+	for _, source := range distinct(r.runs, func(run *parquet.Run) string { return run.DiskSource }) {
+		disks := list(distinct(r.runs, func(run *parquet.Run) string {
+			return map[bool]string{true: run.Disk}[run.DiskSource == source]
+		}), 4)
+		g := ground{Level: note, Topic: "Disk profile", Text: disks + ": " + source + "."}
+		switch source {
+		case "calibration":
+			g.Level, g.Text = sound, disks+": calibrated from a capture of the device."
+		case "data sheet":
+			g.Text = disks + ": from the maker's data sheet, not measured. blksim calibrate fits a profile to your own device."
+		case "typical":
+			g.Text = disks + ": typical values, not those of a particular device. blksim calibrate fits a profile to your own."
+		}
+		grounds = append(grounds, g)
+	}
+	return grounds
+}
+
+// reproductionGround judges by the nearest hardware, since the rest may differ from the capture's on purpose.
+func (r *Report) reproductionGround() ground {
+	g := ground{Level: note, Topic: "Match to the capture"}
+	var nearest *Row
+	for _, row := range r.rows {
+		if e := row.First().DeviceError; e != nil && (nearest == nil || math.Abs(*e) < math.Abs(*nearest.First().DeviceError)) {
+			nearest = row
+		}
+	}
+	if nearest == nil {
+		g.Text = "Not checked: the input has no service times to compare the model with."
+		return g
+	}
+	run := nearest.First()
+	g.Text = fmt.Sprintf("The modelled device's mean service time differs from the captured one's by %s.", formatChange(*run.DeviceError))
+	if len(distinct(r.runs, func(run *parquet.Run) string { return run.Disk + run.Array + run.Controller })) > 1 {
+		g.Text = strings.TrimSuffix(g.Text, ".") + ", on the nearest hardware tried."
+	}
+	if captured := run.CapturedLatency; captured != nil && run.Latency != nil {
+		g.Text += fmt.Sprintf(" The capture had a mean latency of %s and a p99 of %s; %s gives %s and %s.",
+			duration(captured.Mean), duration(captured.P99), nearest.Label, duration(run.Latency.Mean), duration(run.Latency.P99))
+	}
+	switch size := math.Abs(*run.DeviceError); {
+	case size <= soundDeviceError:
+		g.Level = sound
+	case size > weakDeviceError:
+		g.Level = weak
+		g.Text += " So these figures describe other hardware than the captured machine's. If that is not what you meant, run blksim calibrate and pass its profile to --disk."
+	}
+	return g
+}
+
+func (r *Report) noiseGround() ground {
+	fewest, requests := math.MaxInt, int64(math.MaxInt64)
+	for _, row := range r.rows {
+		fewest, requests = min(fewest, len(row.Runs)), min(requests, row.First().Requests)
+	}
+	g := ground{Level: note, Topic: "Noise"}
+	switch {
+	case fewest > 1:
+		g.Level = sound
+		g.Text = fmt.Sprintf("Each configuration ran with %d seeds or more. A difference is a tie unless it passes Welch's test at 95%% and exceeds %s. "+
+			"Seeds vary the model, not the capture: another hour of production may differ by more.", fewest, percent(negligible))
+	case len(r.rows) == 1:
+		g.Text = "Not measured: there is one run. blksim compare --repeats 5 measures the noise between seeds."
+	default:
+		g.Text = fmt.Sprintf("Not measured where a configuration ran once. Differences under %.0f%% (%.0f%% for p99 and max) are assumed to be noise, "+
+			"and called ties. --repeats 5 measures it.", 100*assumedNoise, 100*assumedTailNoise)
+	}
+	// With fewer, p99 is decided by under ten requests.
+	if requests < 1000 {
+		g.Level, g.Text = weak, g.Text+" A run has only "+count(requests, "request")+", too few for a steady p99."
+	}
+	return g
+}
+
+func (r *Report) healthGround() ground {
+	g := ground{Level: note, Topic: "Health of the input", Items: r.remarks(func(run *parquet.Run) []string { return run.Health })}
+	if g.Items == nil {
+		g.Level, g.Text = sound, "No defect was found."
+	}
+	return g
+}
+
+// remarks gathers the rows' messages, each once. One that holds for only some rows names them.
+func (r *Report) remarks(of func(*parquet.Run) []string) []string {
+	var messages []string
+	holders := map[string][]string{}
+	for _, row := range r.rows {
+		for _, message := range of(row.First()) {
+			if holders[message] == nil {
+				messages = append(messages, message)
+			}
+			holders[message] = append(holders[message], row.Label)
+		}
+	}
+	for i, message := range messages {
+		if len(holders[message]) < len(r.rows) {
+			messages[i] += " (" + list(holders[message], 3) + ")"
+		}
+	}
+	if len(messages) > mostRemarks {
+		messages = append(messages[:mostRemarks], fmt.Sprintf("and %d more, in the runs table", len(messages)-mostRemarks))
+	}
+	return messages
+}
