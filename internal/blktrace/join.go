@@ -25,6 +25,8 @@ type Counts struct {
 	OrphanCommands, OrphanCompletions int64
 	// Unfinished requests have no completion.
 	Unfinished int64
+	// Gaps is set if any of those three was too far from the capture's ends to have been cut off by them.
+	Gaps bool
 	// Ignored counts events at impossible sectors, and Q events in a trace that began without any.
 	Ignored int64
 	// Busy is the time with a command in flight, and Service the sum of all commands' times.
@@ -59,6 +61,8 @@ type Joiner struct {
 	// lastBusy is when Counts.Busy was last brought up to date.
 	lastBusy blockio.Time
 	finished bool
+	// slowest is the longest latency. It says how far the effects of the capture's ends can reach.
+	slowest, lastOrphan blockio.Time
 }
 
 // Birth returns the kind of event that requests are made from: Queue, or Issue or
@@ -171,7 +175,7 @@ func (j *Joiner) issue(e *Event) {
 			j.Counts.Reissues++
 			j.requeue(pieces)
 		} else {
-			j.Counts.OrphanCommands++
+			j.noteOrphan(&j.Counts.OrphanCommands)
 		}
 	}
 	if j.birth == Issue && len(pieces) == 0 || j.FromIssue && (len(pieces) == 0 || j.pending.at(pieces[0].entry).hidden) {
@@ -236,7 +240,7 @@ func (j *Joiner) complete(e *Event) {
 		pieces = j.pending.match(waiting, op, e)
 	}
 	if len(pieces) == 0 {
-		j.Counts.OrphanCompletions++
+		j.noteOrphan(&j.Counts.OrphanCompletions)
 	}
 	for _, p := range pieces {
 		j.leaveDevice(p)
@@ -250,8 +254,19 @@ func (j *Joiner) complete(e *Event) {
 		} else {
 			j.pending.detach(p)
 		}
-		r.completed = j.now
+		r.completed, j.slowest = j.now, max(j.slowest, j.now-r.queued)
 	}
+}
+
+func (j *Joiner) noteOrphan(count *int64) {
+	*count++
+	j.lastOrphan = j.now
+}
+
+// noteGap takes the distance of an unmatched event from the end of the capture that could explain it.
+func (j *Joiner) noteGap(distance blockio.Time) {
+	const margin = 4
+	j.Counts.Gaps = j.Counts.Gaps || j.slowest > 0 && distance > margin*j.slowest
 }
 
 func (j *Joiner) leaveDevice(p *piece) {
@@ -275,6 +290,7 @@ func (j *Joiner) Finish() {
 		j.decide()
 	}
 	j.finished = true
+	j.noteGap(j.lastOrphan)
 }
 
 // Next fills in the oldest request, all but its ID, and reports whether it was ready.
@@ -338,5 +354,6 @@ func (j *Joiner) abandon(r *entry) {
 	if unfinished && !r.hidden {
 		r.completed = blockio.Unknown
 		j.Counts.Unfinished++
+		j.noteGap(j.now - r.queued)
 	}
 }

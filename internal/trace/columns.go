@@ -149,8 +149,8 @@ func (p *csvParser) parse(line *fields, row *Row) error {
 	if p.header == nil && !p.byPosition {
 		return p.readHeader(line)
 	}
-	if p.header != nil && len(line.values) > len(p.header) {
-		return line.needFields(0, len(p.header))
+	if p.header != nil && (len(line.values) > len(p.header) || line.width < len(p.header)) {
+		return fmt.Errorf("has %d fields where the header has %d", line.width, len(p.header))
 	}
 	err := p.table.read(line, row)
 	switch {

@@ -52,6 +52,8 @@ func (t *textRows) read(rows []Row) (int, error) {
 // fields is a line of delimited text. It implements cells.
 type fields struct {
 	values [][]byte
+	// width includes the empty fields at the end, which values leaves out.
+	width int
 	// decimalComma is set where a comma cannot be meant any other way.
 	decimalComma bool
 }
@@ -70,15 +72,20 @@ func (s *splitter) split(line []byte) *fields {
 		s.unquoted = make([]byte, 0, 2*len(line))
 	}
 	s.unquoted = s.unquoted[:0]
+	width := 0
+	if len(line) > 0 && line[len(line)-1] == s.delimiter {
+		width++
+	}
 	for len(line) > 0 {
 		var value []byte
 		value, line = s.cut(line)
 		values = append(values, value)
 	}
+	width += len(values)
 	for len(values) > 0 && len(values[len(values)-1]) == 0 {
 		values = values[:len(values)-1]
 	}
-	s.fields = fields{values, s.delimiter == ';'}
+	s.fields = fields{values, width, s.delimiter == ';'}
 	return &s.fields
 }
 

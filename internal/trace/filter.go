@@ -40,12 +40,6 @@ func newFilter(options Options) *filter {
 
 func cleanName(name string) string { return strings.ToValidUTF8(name, "\uFFFD") }
 
-// selects reports whether any filter but the device is set.
-func (f *filter) selects() bool {
-	o := &f.options
-	return len(o.PIDs)+len(o.Processes)+len(o.Ops) > 0 || o.From > 0 || o.To > 0
-}
-
 func (f *filter) wantsDevice(name string) bool {
 	if f.options.Device == "" {
 		return true

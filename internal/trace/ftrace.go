@@ -45,6 +45,7 @@ var (
 )
 
 func (p *ftraceParser) parse(line []byte, e *blktrace.Event) error {
+	line = bytes.TrimRight(line, "\t ")
 	task, stamp, body := cutAtTimestamp(line)
 	if stamp == nil || line[0] == '#' {
 		return p.parseRemark(line)

@@ -3,6 +3,7 @@ package trace
 import (
 	"fmt"
 	"path/filepath"
+	"strings"
 
 	"blksim/internal/blktrace"
 )
@@ -84,17 +85,32 @@ func joinDefects(birth blktrace.Action, counts blktrace.Counts, replayFrom blktr
 	if completions == 0 {
 		list.add("no_completions", counts.Unfinished, "request", "but no completions",
 			"latency and think time are unknown, so a replay can only follow the timestamps")
-	} else {
-		list.add("unfinished_requests", counts.Unfinished, "request", "without a completion (in flight at the end, or lost)",
-			"such requests replay, but nothing waits for them")
+		counts.Unfinished = 0
 	}
-	if replayFrom != blktrace.Issue {
-		list.add("orphan_commands", counts.OrphanCommands, "command", "without a Q event (queued before the start, or lost)",
-			"such commands are left out")
-	}
-	list.add("orphan_completions", counts.OrphanCompletions, "completion", "without a request (in flight at the start, or lost)",
-		"such completions are left out")
+	list = append(list, unmatchedDefect(counts)...)
 	list.add("ignored_events", counts.Ignored, "event", "ignored (an impossible sector, or a kind that the start of the capture lacks)",
 		"a replay may lack their requests")
 	return list
+}
+
+// unmatchedDefect gives the requests that lack an event, which every capture of a busy device has at its ends.
+func unmatchedDefect(counts blktrace.Counts) []Defect {
+	var parts defectList
+	parts.add("", counts.OrphanCommands, "command", "without a Q event", "")
+	parts.add("", counts.OrphanCompletions, "completion", "without a request", "")
+	parts.add("", counts.Unfinished, "request", "without a completion", "")
+	if len(parts) == 0 {
+		return nil
+	}
+	var messages []string
+	for _, part := range parts {
+		messages = append(messages, part.Message)
+	}
+	count, list := counts.OrphanCommands+counts.OrphanCompletions+counts.Unfinished, strings.Join(messages, ", ")
+	if counts.Gaps {
+		return []Defect{{"unmatched_events", count, "events were lost during the capture (" + list + ")",
+			"a replay lacks each request whose Q was lost, and nothing waits for one whose completion was"}}
+	}
+	return []Defect{{"in_flight_at_ends", count, "I/O was in flight when the capture started or ended (" + list + ")",
+		"that is normal, and a replay leaves out what was queued before the start"}}
 }

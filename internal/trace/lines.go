@@ -101,9 +101,9 @@ func (l *lineReader) next() ([]byte, error) {
 
 var quote = []byte{'"'}
 
-// trimLine keeps tabs at the start, which may stand for empty fields.
+// trimLine keeps tabs, which may stand for empty fields.
 func trimLine(line []byte) []byte {
-	for len(line) > 0 && line[len(line)-1] <= ' ' {
+	for len(line) > 0 && line[len(line)-1] <= ' ' && line[len(line)-1] != '\t' {
 		line = line[:len(line)-1]
 	}
 	for len(line) > 0 && line[0] == ' ' {

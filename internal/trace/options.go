@@ -166,6 +166,11 @@ func (o *Options) Check() error {
 	return err
 }
 
+// Selects reports whether any filter but the device is set.
+func (o *Options) Selects() bool {
+	return len(o.PIDs)+len(o.Processes)+len(o.Ops) > 0 || o.From > 0 || o.To > 0
+}
+
 // unitOr returns the unit that the user gave, or else the format's own.
 func (o *Options) unitOr(usual blockio.Time) blockio.Time {
 	if o.TimeUnit != 0 {

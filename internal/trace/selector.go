@@ -52,7 +52,7 @@ func (s *selector) read(rows []Row) (int, error) {
 
 // keep moves the wanted rows to the front, and returns their number.
 func (s *selector) keep(rows []Row) (int, error) {
-	n, selects, oneDevice := 0, s.filter.selects(), !s.capture.options.AllDevices
+	n, selects, oneDevice := 0, s.capture.options.Selects(), !s.capture.options.AllDevices
 	for i := range rows {
 		row := &rows[i]
 		if !s.filter.wantsDevice(row.Device) {
