@@ -8,6 +8,8 @@ const (
 	timerPause = blockio.Second
 	// promptReply is how soon after a completion a request shows that the process was waiting for it.
 	promptReply = blockio.Millisecond
+	// together is how close completions must be for a process to have seen them at one waking.
+	together = 50 * blockio.Microsecond
 )
 
 // dependencies works out what one process was waiting for before each of its requests.
@@ -17,6 +19,10 @@ type dependencies struct {
 	pending []pendingCompletion
 	// lastQueued is the time of the latest request, and lastBatch that of the latest to start a plug or have none.
 	lastQueued, lastBatch blockio.Time
+	// seen has the times of the latest completions, if they came together.
+	seen []blockio.Time
+	// burst holds the requests that have followed those completions, until it is known how many there are.
+	burst []step
 }
 
 type pendingCompletion struct {
@@ -25,16 +31,20 @@ type pendingCompletion struct {
 	optional bool
 }
 
-// infer fills in s's trigger, from the process's next request.
-func (d *dependencies) infer(s *step, r *blockio.Request) {
-	s.trigger, s.completions, s.think = afterPrevious, 0, 0
+// infer fills in the trigger of s, the step for the process's next request.
+// It appends to ready the steps whose dependencies are now settled.
+func (d *dependencies) infer(ready []step, s step, r *blockio.Request) []step {
 	if !d.started {
 		d.started, s.trigger = true, onTimer
 		s.flags &^= blockio.Plugged
 	}
 	// A plug is one act of submission, so what completes during it is left to the next request.
-	if s.flags&blockio.Plugged == 0 {
-		d.seeCompletions(s)
+	plugged := s.flags&blockio.Plugged != 0
+	if len(d.burst) > 0 && (plugged || len(d.pending) > 0 && d.pending[0].at <= s.queued || s.queued-d.lastQueued >= timerPause) {
+		ready = d.endBurst(ready)
+	}
+	if !plugged {
+		d.seeCompletions(&s)
 		d.lastBatch = s.queued
 	}
 	d.lastQueued = s.queued
@@ -42,13 +52,39 @@ func (d *dependencies) infer(s *step, r *blockio.Request) {
 	if s.latency != blockio.Unknown {
 		d.push(pendingCompletion{s.queued + s.latency, s.queued, r.Flags&blockio.Readahead != 0 || !r.IsSync()})
 	}
+	if len(d.burst) == 0 && (s.trigger != afterThinking || len(d.seen) < 2) {
+		return append(ready, s)
+	}
+	if d.burst = append(d.burst, s); len(d.burst) == len(d.seen) {
+		return d.endBurst(ready)
+	}
+	return ready
+}
+
+// endBurst shares completions that came together among the requests that followed, one each.
+// They came together because the capture's scheduler had merged them. A process that refills
+// its queue needed only one for each request, and another scheduler may deliver them singly.
+func (d *dependencies) endBurst(ready []step) []step {
+	if followers := len(d.burst) - 1; followers > 0 {
+		first := &d.burst[0]
+		first.completions -= int64(followers)
+		first.think = first.queued - d.seen[len(d.seen)-1-followers]
+		for i := range followers {
+			d.burst[1+i].completions = 1
+		}
+	}
+	ready, d.burst = append(ready, d.burst...), d.burst[:0]
+	return ready
 }
 
 func (d *dependencies) seeCompletions(s *step) {
 	latest, waited := d.lastQueued, false
 	for len(d.pending) > 0 && d.pending[0].at <= s.queued {
 		seen := d.pop()
-		s.completions++
+		if s.completions++; s.completions == 1 || seen.at-latest > together {
+			d.seen = d.seen[:0]
+		}
+		d.seen = append(d.seen, seen.at)
 		latest = seen.at
 		// Going on to submit more while optional I/O was in flight shows that it was not waited for.
 		waited = waited || !seen.optional || d.lastBatch <= seen.queued

@@ -92,7 +92,9 @@ func (p *player) schedule() {
 		p.due = p.latest + run.scale(s.think)
 	case onTimer:
 		p.due = max(run.scale(s.queued), p.latest, p.due)
-	default:
+	case afterPrevious:
+		p.due = max(p.due, p.latest) + run.scale(p.gap)
+	case atOwnPace:
 		p.due = max(p.due+run.scale(p.gap), p.latest)
 	}
 	run.clock.Set(&p.timer, p.due)

@@ -93,6 +93,7 @@ type recorder struct {
 	recent    *scriptWriter
 	nameIndex map[string]int
 	latest    blockio.Time
+	ready     []step
 	open      int
 	digest    hash.Hash
 }
@@ -100,6 +101,7 @@ type recorder struct {
 type scriptWriter struct {
 	script
 	dependencies
+	name     int
 	previous step
 	open     []byte
 }
@@ -134,7 +136,7 @@ func (rec *recorder) add(r *blockio.Request) error {
 	w := rec.writerFor(r.PID)
 	s := step{
 		id: t.Requests, sector: r.Sector, sectors: r.Sectors, queued: rec.latest, latency: blockio.Unknown,
-		name: w.previous.name, flags: r.Flags, priority: r.Priority, op: r.Op,
+		name: w.name, flags: r.Flags, priority: r.Priority, op: r.Op,
 	}
 	if t.Requests&(t.markStride-1) == 0 {
 		t.mark(s.queued)
@@ -147,18 +149,27 @@ func (rec *recorder) add(r *blockio.Request) error {
 		t.Description.Extent = max(t.Description.Extent, r.End())
 	}
 	if r.Process != t.names[s.name] {
-		s.name = rec.intern(r.Process)
+		w.name = rec.intern(r.Process)
+		s.name = w.name
 	}
-	w.infer(&s, r)
+	rec.ready = w.infer(rec.ready[:0], s, r)
+	return rec.write(w, rec.ready)
+}
 
-	held := cap(w.open)
-	w.open = s.appendTo(w.open, &w.previous)
-	w.previous = s
-	if rec.open += cap(w.open) - held; rec.open > openBytes {
-		return rec.sealAll()
+func (rec *recorder) write(w *scriptWriter, steps []step) error {
+	for i := range steps {
+		held := cap(w.open)
+		w.open = steps[i].appendTo(w.open, &w.previous)
+		w.previous = steps[i]
+		rec.open += cap(w.open) - held
+		if len(w.open) > chunkBytes-maxStepBytes {
+			if err := rec.seal(w); err != nil {
+				return err
+			}
+		}
 	}
-	if len(w.open) > chunkBytes-maxStepBytes {
-		return rec.seal(w)
+	if rec.open > openBytes {
+		return rec.sealAll()
 	}
 	return nil
 }
@@ -210,6 +221,11 @@ func (rec *recorder) sealAll() error {
 }
 
 func (rec *recorder) finish() error {
+	for _, w := range rec.writers {
+		if err := rec.write(w, w.endBurst(rec.ready[:0])); err != nil {
+			return err
+		}
+	}
 	if err := rec.sealAll(); err != nil {
 		return err
 	}

@@ -10,7 +10,7 @@ import (
 type trigger uint8
 
 const (
-	// afterPrevious follows the process's previous request: no completion came between them.
+	// afterPrevious follows, by the captured gap, both the process's previous request and any completion that it claims.
 	afterPrevious trigger = iota
 	// afterThinking follows a completion, by the think time.
 	afterThinking
@@ -25,7 +25,7 @@ type step struct {
 	id              int64
 	sector, sectors blockio.Sector
 	queued, latency blockio.Time
-	// completions is how many more the process had seen than at its previous request.
+	// completions is how many more the request needs than the previous one did.
 	completions int64
 	think       blockio.Time
 	name        int
@@ -73,9 +73,7 @@ func (s *step) appendTo(out []byte, previous *step) []byte {
 	out = binary.AppendUvarint(out, uint64(s.id-previous.id))
 	out = binary.AppendUvarint(out, uint64(s.queued-previous.queued))
 	out = binary.AppendUvarint(out, uint64(s.latency-blockio.Unknown))
-	if s.trigger != afterPrevious {
-		out = binary.AppendUvarint(out, uint64(s.completions))
-	}
+	out = binary.AppendUvarint(out, uint64(s.completions))
 	if s.trigger == afterThinking {
 		out = binary.AppendUvarint(out, uint64(s.think))
 	}
@@ -115,10 +113,7 @@ func (s *step) advance(in []byte) []byte {
 	s.id += int64(number())
 	s.queued += blockio.Time(number())
 	s.latency = blockio.Time(number()) + blockio.Unknown
-	s.completions, s.think = 0, 0
-	if s.trigger != afterPrevious {
-		s.completions = int64(number())
-	}
+	s.completions, s.think = int64(number()), 0
 	if s.trigger == afterThinking {
 		s.think = blockio.Time(number())
 	}
