@@ -6,12 +6,6 @@ func init() {
 		Summary: "arrival order, never merging (thesis section 3.1)",
 		New:     func(Env) Scheduler { return &arrivalOrder{} },
 	})
-	Register(Definition{
-		Name:    "none",
-		Summary: "arrival order, merging only under a plug (Linux 6.12)",
-		Layer:   MultiQueue,
-		New:     func(Env) Scheduler { return &arrivalOrder{} },
-	})
 }
 
 // arrivalOrder is first come, first served.

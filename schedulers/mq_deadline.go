@@ -20,6 +20,8 @@ type mqDeadline struct {
 	deadlineRules
 	ageing     blockio.Time
 	asyncDepth int
+	// fixedSuccessor settles at each dispatch which command follows it, as 6.1 does.
+	fixedSuccessor bool
 
 	classes [3]deadlineClass // by rank
 	batch   batch
@@ -32,6 +34,8 @@ type deadlineClass struct {
 	queues [2]timed
 	// position is where each direction's last dispatch started.
 	position [2]blockio.Sector
+	// successor is the command that was then next above it.
+	successor [2]*Command
 	// unfinished counts commands waiting or in flight.
 	unfinished int
 }
@@ -42,6 +46,7 @@ func newMQDeadline(env Env) Scheduler {
 	d.ageing = d.ticks.whole(env.Tunables.Duration("prio_aging_expire", 10*blockio.Second, blockio.Millisecond,
 		"how long until a command may pass a higher class"))
 	d.asyncDepth = env.Tunables.Int("async_depth", 0, 0, math.MaxInt32, "request slots open to anything but reads; 0 is all of nr_requests")
+	d.fixedSuccessor = env.Tunables.Choice("kernel", []string{"6.12", "6.1"}, "the release to follow") == "6.1"
 	return d
 }
 
@@ -96,7 +101,7 @@ func (d *mqDeadline) mostUrgent(b *batch) *Command {
 // choose returns a class's next command, restarting b if that begins a batch.
 func (d *mqDeadline) choose(class *deadlineClass, b *batch) *Command {
 	if b.count < d.fifoBatch {
-		if c := class.ahead(b.direction); c != nil {
+		if c := d.ahead(class, b.direction); c != nil {
 			return c
 		}
 	}
@@ -107,28 +112,35 @@ func (d *mqDeadline) choose(class *deadlineClass, b *batch) *Command {
 	}
 	b.restart(dir, &class.queues)
 	if d.ticks.now() < oldest.expires {
-		if c := class.ahead(dir); c != nil {
+		if c := d.ahead(class, dir); c != nil {
 			return c
 		}
 	}
 	return oldest
 }
 
-func (k *deadlineClass) ahead(dir direction) *Command {
-	return k.queues[dir].bySector.atOrAbove(k.position[dir])
+// ahead returns the command that continues a direction's sweep, or nil.
+func (d *mqDeadline) ahead(class *deadlineClass, dir direction) *Command {
+	if d.fixedSuccessor {
+		return class.successor[dir]
+	}
+	return class.queues[dir].bySector.atOrAbove(class.position[dir])
 }
 
 func (d *mqDeadline) Dispatch(c *Command) {
 	class, dir := d.classOf(&c.Request), directionOf(&c.Request)
 	if c == d.offered {
 		d.batch = d.offeredBatch
-	} else if dir != d.batch.direction || d.batch.count >= d.fifoBatch || c != class.ahead(dir) {
+	} else if dir != d.batch.direction || d.batch.count >= d.fifoBatch || c != d.ahead(class, dir) {
 		d.batch.restart(dir, &class.queues)
 	}
 	d.offered = nil
 	d.batch.count++
 	class.position[dir] = c.Sector
 	class.queues[dir].remove(c)
+	if d.fixedSuccessor {
+		class.successor[dir] = class.queues[dir].bySector.after(c)
+	}
 }
 
 func (d *mqDeadline) Complete(c *Command) { d.classOf(&c.Request).unfinished-- }
@@ -140,7 +152,7 @@ func (d *mqDeadline) SlotLimit(r *blockio.Request, limit int) int {
 	return min(limit, d.asyncDepth)
 }
 
-func (d *mqDeadline) AllowMerge(c *Command, r *blockio.Request) bool { return c.Priority == r.Priority }
+func (d *mqDeadline) AllowMerge(*Command, *blockio.Request) bool { return true }
 
 func (d *mqDeadline) FrontCandidate(r *blockio.Request) *Command {
 	if !d.frontMerges {
@@ -156,10 +168,10 @@ func (d *mqDeadline) Neighbour(c *Command, front bool) *Command {
 func (d *mqDeadline) Merged(c *Command, front bool) { d.queueOf(&c.Request).merged(c, front) }
 
 func (d *mqDeadline) Coalesced(kept, absorbed *Command) {
-	d.classOf(&absorbed.Request).unfinished--
-	if queue := d.queueOf(&absorbed.Request); queue == d.queueOf(&kept.Request) {
-		queue.coalesce(kept, absorbed)
-	} else {
-		queue.remove(absorbed)
+	class, dir := d.classOf(&absorbed.Request), directionOf(&absorbed.Request)
+	class.unfinished--
+	class.queues[dir].coalesce(kept, absorbed)
+	if class.successor[dir] == absorbed {
+		class.successor[dir] = class.queues[dir].bySector.after(absorbed)
 	}
 }

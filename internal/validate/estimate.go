@@ -30,7 +30,7 @@ func (g *depthGauge) measure(steps []step) {
 // estimate returns the most in flight. A device at its limit is refilled to it
 // again and again, whereas a completion logged late overshoots it only rarely.
 func (g *depthGauge) estimate() int {
-	const rarely = 100
+	const rarely = 20
 	peak := len(g.reached) - 1
 	if peak > 1 && g.reached[peak]*rarely < g.reached[peak-1] {
 		return peak - 1

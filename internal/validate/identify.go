@@ -1,15 +1,18 @@
 package validate
 
 import (
+	"cmp"
 	"math"
 	"slices"
 
+	"blksim/internal/blktrace"
 	"blksim/internal/replay"
+	"blksim/schedulers"
 )
 
 // shipped lists the schedulers as released kernels have had them.
 var shipped = []string{
-	"none", "mq-deadline", "kyber", "bfq",
+	"none", "mq-deadline", "mq-deadline:kernel=6.1", "kyber", "bfq",
 	"noop", "deadline", "deadline:kernel=2.6.23", "deadline:kernel=2.6.28",
 	"anticipatory", "cfq", "cfq:queue_detection_bug=false",
 }
@@ -26,25 +29,66 @@ func everyPolicy() []replay.Policy {
 	return policies
 }
 
+// signs are what the order of a capture's events says about its kernel, apart from any decision.
+type signs struct {
+	seen [math.MaxUint8 + 1]int64 // by action
+	// previous is each CPU's last event.
+	previous [64]struct {
+		pid    int32
+		action blktrace.Action
+	}
+	// blk-mq inserts plugged commands after the unplug, and the old layer before it.
+	insertsAfterUnplug, insertsAfterPlug int64
+}
+
+func (s *signs) observe(e *blktrace.Event) {
+	s.seen[e.Action]++
+	previous := &s.previous[int(e.CPU)%len(s.previous)]
+	if e.Action == blktrace.Insert && previous.pid == e.PID {
+		switch previous.action {
+		case blktrace.Unplug:
+			s.insertsAfterUnplug++
+		case blktrace.Plug:
+			s.insertsAfterPlug++
+		}
+	}
+	previous.pid, previous.action = e.PID, e.Action
+}
+
+// allow reports whether a kernel running the policy would have logged such events.
+func (s *signs) allow(policy replay.Policy) bool {
+	const overwhelming = 10
+	switch {
+	case s.seen[blktrace.Unplug] > 0 && s.seen[blktrace.GetRequest] > overwhelming*s.seen[blktrace.Insert]:
+		return policy.Name() == "none"
+	case s.insertsAfterUnplug > overwhelming*s.insertsAfterPlug:
+		return policy.Layer() == schedulers.MultiQueue
+	case s.insertsAfterPlug > overwhelming*s.insertsAfterUnplug:
+		return policy.Layer() == schedulers.SingleQueue
+	}
+	return true
+}
+
 // mostLikely returns the schedulers that explain the capture about as well as
-// the best, which comes first. One that no kernel has shipped is named only if
-// it beats all that have.
-func mostLikely(ranked []Score) []string {
+// the best, best first. A tie goes to those that a kernel has shipped, and then
+// to those that fit the signs.
+func mostLikely(ranked []*trial, signs *signs) []*trial {
+	isShipped := func(t *trial) bool { return slices.Contains(shipped, t.Scheduler) }
+	if ranked[0].Agreement < convincing {
+		ranked = prefer(ranked, isShipped)
+	}
+	// Idling that no scheduler explains, such as a slow worker's, is no evidence either way.
+	common := slices.MinFunc(ranked, func(a, b *trial) int { return cmp.Compare(a.MissedIdles, b.MissedIdles) }).MissedIdles
 	// Faults are counts, so a gap within their sampling noise tells nothing.
-	fewest := float64(ranked[0].faults())
-	limit := fewest + 2*math.Sqrt(fewest+1)
-	var all, released []string
-	for _, s := range ranked {
-		if float64(s.faults()) > limit {
-			break
-		}
-		all = append(all, s.Scheduler)
-		if slices.Contains(shipped, s.Scheduler) {
-			released = append(released, s.Scheduler)
-		}
+	noise := 2 * math.Sqrt(float64(ranked[0].faults()-common+1))
+	tied := prefer(ranked, func(t *trial) bool { return float64(t.faults()-ranked[0].faults()) <= noise })
+	return prefer(prefer(tied, isShipped), func(t *trial) bool { return signs.allow(t.policy) })
+}
+
+// prefer returns the trials that pass a test, or all of them if none does.
+func prefer(trials []*trial, passes func(*trial) bool) []*trial {
+	if kept := slices.DeleteFunc(slices.Clone(trials), func(t *trial) bool { return !passes(t) }); len(kept) > 0 {
+		return kept
 	}
-	if len(released) > 0 {
-		return released
-	}
-	return all
+	return trials
 }

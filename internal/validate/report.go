@@ -97,19 +97,19 @@ func (t *trial) describe(sent *held, answer *schedulers.Command) Disagreement {
 }
 
 func newReport(trials []*trial, past *history, depth *depthGauge, options Options) *Report {
-	ranked := make([]Score, len(trials))
-	for i, t := range trials {
-		ranked[i] = t.Score
-		ranked[i].Agreement = float64(t.Agreed) / float64(t.Dispatches)
+	for _, t := range trials {
+		t.Agreement = float64(t.Agreed) / float64(t.Dispatches)
 	}
-	slices.SortStableFunc(ranked, func(a, b Score) int { return cmp.Compare(a.faults(), b.faults()) })
-	r := &Report{Score: ranked[0], QueueDepth: trials[0].queueDepth, Unscored: past.unscored}
-	if len(ranked) > 1 {
-		r.MostLikely = mostLikely(ranked)
-		r.Score = ranked[slices.IndexFunc(ranked, func(s Score) bool { return s.Scheduler == r.MostLikely[0] })]
-		for _, s := range ranked {
-			s.Disagreements = nil
-			r.Candidates = append(r.Candidates, s)
+	slices.SortStableFunc(trials, func(a, b *trial) int { return cmp.Compare(a.faults(), b.faults()) })
+	likely := mostLikely(trials, &past.tracker.signs)
+	r := &Report{Score: likely[0].Score, QueueDepth: likely[0].queueDepth, Unscored: past.unscored}
+	if len(trials) > 1 {
+		for _, t := range likely {
+			r.MostLikely = append(r.MostLikely, t.Scheduler)
+		}
+		for _, t := range trials {
+			t.Disagreements = nil
+			r.Candidates = append(r.Candidates, t.Score)
 		}
 		if r.Agreement < convincing {
 			r.warn("no scheduler explains this capture well; it may have run with other tunables, priorities (--ioprio) or tick rate (hz)")

@@ -22,6 +22,7 @@ type record struct {
 	void bool
 	// issues counts its D events, and requeues those that the driver turned down.
 	issues, requeues int
+	issued           blockio.Time
 	// carrier is the first record of the command in which it was issued.
 	carrier *record
 
@@ -109,13 +110,13 @@ type tracker struct {
 	lastLoss blockio.Time
 	// settled says that a whole command has been seen, so an unknown one no longer dates from before the capture.
 	settled bool
-	seen    map[blktrace.Action]bool
+	signs   signs
 }
 
 func newTracker(priorities replay.Priorities) *tracker {
 	return &tracker{
 		priorities: priorities, lastLoss: blockio.Unknown,
-		byStart: index{}, byEnd: index{}, flying: index{}, seen: map[blktrace.Action]bool{},
+		byStart: index{}, byEnd: index{}, flying: index{},
 	}
 }
 
@@ -123,7 +124,8 @@ func (t *tracker) observe(e *blktrace.Event) {
 	if e.Action == blktrace.Message {
 		return
 	}
-	t.now, t.seen[e.Action] = e.Time, true
+	t.now = e.Time
+	t.signs.observe(e)
 	special := e.Category&blktrace.Passthrough != 0 || e.Op() == blockio.Flush
 	if !special && e.Bytes == 0 {
 		return
@@ -193,6 +195,10 @@ func (t *tracker) insert(at place, e *blktrace.Event) {
 	var r *record
 	switch {
 	case i < 0:
+		// Another CPU's issue can be logged ahead of the insertion.
+		if sent := t.flying.find(at, e.Sectors()); sent != nil && !sent.inserted && e.Time-sent.issued <= reaction {
+			return
+		}
 		r = t.allocate(e)
 	case records[i].issues > 0:
 		return // after a requeue
@@ -258,6 +264,7 @@ func (t *tracker) issue(at place, e *blktrace.Event) {
 	}
 	r.sector, r.sectors, r.carrier = at.sector, e.Sectors(), r
 	r.issues++
+	r.issued = e.Time
 	t.flying.add(at, r)
 	t.write(noteIssued, r, nil)
 }

@@ -37,7 +37,7 @@ type trial struct {
 	keep int
 
 	clock     blockio.Clock
-	layer     schedulers.Layer
+	policy    replay.Policy
 	scheduler schedulers.Scheduler
 	merger    schedulers.Merger // nil if the scheduler never merges
 
@@ -51,7 +51,7 @@ type trial struct {
 }
 
 func newTrial(policy replay.Policy, s setting, keep int) *trial {
-	t := &trial{setting: s, keep: keep, layer: policy.Layer(), readySince: blockio.Never}
+	t := &trial{setting: s, keep: keep, policy: policy, readySince: blockio.Never}
 	t.Scheduler, t.TickPhase = policy.String(), s.tickPhase
 	t.scheduler = policy.New(schedulers.Env{
 		Clock: &t.clock, Kick: func() { t.runDue = true },
@@ -91,7 +91,7 @@ func (t *trial) advance(s *step) {
 		t.clock.Step()
 	}
 	// The old layer runs its queue at once. blk-mq leaves that to a worker, which the next event may overtake.
-	sameRun := t.layer == schedulers.MultiQueue || s.kind == dispatch || s.kind == carry || s.kind == coalesce
+	sameRun := t.policy.Layer() == schedulers.MultiQueue || s.kind == dispatch || s.kind == carry || s.kind == coalesce
 	if !sameRun || s.time-t.clock.Now() > reaction {
 		t.runQueue()
 	}

@@ -93,13 +93,13 @@ func inParallel(n int, work func(int)) {
 // lack says why a capture cannot be scored, or returns "".
 func (h *history) lack(trials []*trial) string {
 	const advice = "; capture the disk itself with blktrace, without -a"
-	seen := h.tracker.seen
+	seen := &h.tracker.signs.seen
 	switch {
-	case !seen[blktrace.Issue]:
+	case seen[blktrace.Issue] == 0:
 		return "it has no dispatch (D) events, as when they are filtered out or the device is md or dm" + advice
-	case !seen[blktrace.GetRequest] && !seen[blktrace.Insert]:
+	case seen[blktrace.GetRequest]+seen[blktrace.Insert] == 0:
 		return "it has no G or I events, which show what the scheduler held" + advice
-	case !seen[blktrace.Complete]:
+	case seen[blktrace.Complete] == 0:
 		return "it has no completion (C) events" + advice
 	case trials == nil || trials[0].Dispatches == 0:
 		return "no command was both queued and dispatched within it"
