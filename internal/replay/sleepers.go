@@ -29,6 +29,8 @@ func (l *Layer) wakeSleepers() {
 			return
 		}
 		l.sleepers[nextLine].Pop()
+		asleep := next.requests[0]
+		asleep.SlotWait = l.clock.Now() - asleep.Queued
 		if l.proceed(next, true) {
 			wake := next.wake
 			l.submissions.Put(next)

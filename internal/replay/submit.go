@@ -36,7 +36,7 @@ func (l *Layer) Submit(r *blockio.Request) {
 // nil, once all of them are in.
 func (l *Layer) SubmitPlugged(batch []*blockio.Request, wake func()) bool {
 	for _, r := range batch {
-		r.Dispatched, r.CommandID = blockio.Unknown, blockio.Unknown
+		r.Dispatched, r.CommandID, r.SlotWait = blockio.Unknown, blockio.Unknown, 0
 	}
 	s := l.submissions.Get()
 	s.requests, s.wake = batch, wake

@@ -19,7 +19,9 @@ type dependencies struct {
 	pending []pendingCompletion
 	// lastQueued is the time of the latest request, and lastBatch that of the latest to start a plug or have none.
 	lastQueued, lastBatch blockio.Time
-	// seen has the times of the latest completions, if they came together.
+	// woke is when the process got a slot for its latest request, which is lastQueued unless it had to sleep.
+	woke blockio.Time
+	// seen has the times of the latest completions, if they came together or while it slept.
 	seen []blockio.Time
 	// burst holds the requests that have followed those completions, until it is known how many there are.
 	burst []step
@@ -35,7 +37,7 @@ type pendingCompletion struct {
 // It appends to ready the steps whose dependencies are now settled.
 func (d *dependencies) infer(ready []step, s step, r *blockio.Request) []step {
 	if !d.started {
-		d.started, s.trigger = true, onTimer
+		d.started, d.lastQueued, d.woke, s.trigger = true, s.queued, s.queued, onTimer
 		s.flags &^= blockio.Plugged
 	}
 	// A plug is one act of submission, so what completes during it is left to the next request.
@@ -47,12 +49,12 @@ func (d *dependencies) infer(ready []step, s step, r *blockio.Request) []step {
 		d.seeCompletions(&s)
 		d.lastBatch = s.queued
 	}
-	d.lastQueued = s.queued
+	d.lastQueued, d.woke = s.queued, s.queued+max(r.SlotWait, 0)
 	// A lost completion is never counted, here or in the replay, so nothing waits for it.
 	if s.latency != blockio.Unknown {
 		d.push(pendingCompletion{s.queued + s.latency, s.queued, r.Flags&blockio.Readahead != 0 || !r.IsSync()})
 	}
-	if len(d.burst) == 0 && (s.trigger != afterThinking || len(d.seen) < 2) {
+	if len(d.burst) == 0 && (s.trigger > afterThinking || s.completions < 2 || len(d.seen) < 2) {
 		return append(ready, s)
 	}
 	if d.burst = append(d.burst, s); len(d.burst) == len(d.seen) {
@@ -68,7 +70,9 @@ func (d *dependencies) endBurst(ready []step) []step {
 	if followers := len(d.burst) - 1; followers > 0 {
 		first := &d.burst[0]
 		first.completions -= int64(followers)
-		first.think = first.queued - d.seen[len(d.seen)-1-followers]
+		if first.trigger == afterThinking {
+			first.think = first.queued - d.seen[len(d.seen)-1-followers]
+		}
 		for i := range followers {
 			d.burst[1+i].completions = 1
 		}
@@ -81,7 +85,7 @@ func (d *dependencies) seeCompletions(s *step) {
 	latest, waited := d.lastQueued, false
 	for len(d.pending) > 0 && d.pending[0].at <= s.queued {
 		seen := d.pop()
-		if s.completions++; s.completions == 1 || seen.at-latest > together {
+		if s.completions++; s.completions == 1 || seen.at > d.woke && seen.at-latest > together {
 			d.seen = d.seen[:0]
 		}
 		d.seen = append(d.seen, seen.at)
@@ -89,10 +93,13 @@ func (d *dependencies) seeCompletions(s *step) {
 		// Going on to submit more while optional I/O was in flight shows that it was not waited for.
 		waited = waited || !seen.optional || d.lastBatch <= seen.queued
 	}
+	woke := min(d.woke, s.queued)
 	switch think := s.queued - latest; {
-	case s.queued-max(latest, d.lastQueued) >= timerPause:
+	case s.queued-max(latest, woke) >= timerPause:
 		s.trigger = onTimer
-	case s.completions == 0:
+	case s.completions == 0 || latest <= woke && woke > d.lastQueued:
+		// Sleeping for a slot was the captured block layer's doing, so the replay leaves it out.
+		s.slept = woke - d.lastQueued
 	case waited || think <= promptReply:
 		s.trigger, s.think = afterThinking, think
 	default:

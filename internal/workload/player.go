@@ -93,7 +93,7 @@ func (p *player) schedule() {
 	case onTimer:
 		p.due = max(run.scale(s.queued), p.latest, p.due)
 	case afterPrevious:
-		p.due = max(p.due, p.latest) + run.scale(p.gap)
+		p.due = max(p.due, p.latest) + run.scale(p.gap-s.slept)
 	case atOwnPace:
 		p.due = max(p.due+run.scale(p.gap), p.latest)
 	}

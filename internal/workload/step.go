@@ -27,12 +27,13 @@ type step struct {
 	queued, latency blockio.Time
 	// completions is how many more the request needs than the previous one did.
 	completions int64
-	think       blockio.Time
-	name        int
-	flags       blockio.Flags
-	priority    blockio.Priority
-	op          blockio.Op
-	trigger     trigger
+	// think is for afterThinking. slept, for afterPrevious, is the part of the gap spent waiting for a slot.
+	think, slept blockio.Time
+	name         int
+	flags        blockio.Flags
+	priority     blockio.Priority
+	op           blockio.Op
+	trigger      trigger
 }
 
 // A step's first byte holds its op and trigger, and says which rare fields follow.
@@ -74,9 +75,7 @@ func (s *step) appendTo(out []byte, previous *step) []byte {
 	out = binary.AppendUvarint(out, uint64(s.queued-previous.queued))
 	out = binary.AppendUvarint(out, uint64(s.latency-blockio.Unknown))
 	out = binary.AppendUvarint(out, uint64(s.completions))
-	if s.trigger == afterThinking {
-		out = binary.AppendUvarint(out, uint64(s.think))
-	}
+	out = binary.AppendUvarint(out, uint64(s.think+s.slept))
 	return out
 }
 
@@ -113,9 +112,9 @@ func (s *step) advance(in []byte) []byte {
 	s.id += int64(number())
 	s.queued += blockio.Time(number())
 	s.latency = blockio.Time(number()) + blockio.Unknown
-	s.completions, s.think = int64(number()), 0
-	if s.trigger == afterThinking {
-		s.think = blockio.Time(number())
-	}
+	s.completions = int64(number())
+	// Only the one that the trigger uses was set.
+	s.think = blockio.Time(number())
+	s.slept = s.think
 	return in[at:]
 }
