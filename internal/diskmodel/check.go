@@ -8,9 +8,11 @@ import (
 	"blksim/blockio"
 )
 
+// MaxSectors is the largest capacity that a profile may have.
+const MaxSectors = blockio.Sector(1) << 54
+
 // Bounds far beyond any real device, which keep the models' arithmetic from overflowing.
 const (
-	maxSectors         = blockio.Sector(1) << 54
 	maxSectorsPerTrack = 1 << 20
 	maxQueueDepth      = 1 << 16
 	maxDiskDepth       = 1024
@@ -46,7 +48,7 @@ func (d *Description) check() error {
 	c.require(d.Name != "", "name is missing")
 	sources := []string{FromDataSheet, FromTypical, FromCalibration}
 	c.require(slices.Contains(sources, d.Source), "source is %q; want one of %q", d.Source, sources)
-	within(&c, "sectors", d.Sectors, 1, maxSectors)
+	within(&c, "sectors", d.Sectors, 1, MaxSectors)
 	if d.Flash != nil {
 		within(&c, "queue_depth", d.QueueDepth, 0, maxQueueDepth)
 		d.Flash.check(&c)
@@ -103,7 +105,8 @@ func (d *Disk) checkFirmware(c *checker) {
 	within(c, "disk.write_overhead_ms", d.WriteOverheadMs, 0, maxDiskMs)
 	within(c, "disk.cached_read_overhead_ms", d.CachedReadOverheadMs, 0, maxDiskMs)
 	within(c, "disk.cached_write_overhead_ms", d.CachedWriteOverheadMs, 0, maxDiskMs)
-	within(c, "disk.completion_ms", d.CompletionMs, 0, maxDiskMs)
+	within(c, "disk.read_completion_ms", d.ReadCompletionMs, 0, maxDiskMs)
+	within(c, "disk.write_completion_ms", d.WriteCompletionMs, 0, maxDiskMs)
 	within(c, "disk.bus_mb_per_s", d.BusMBPerS, minRate, maxRate)
 	if d.WriteBusMBPerS != 0 {
 		within(c, "disk.write_bus_mb_per_s", d.WriteBusMBPerS, minRate, maxRate)

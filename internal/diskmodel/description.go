@@ -52,9 +52,11 @@ type Disk struct {
 	WriteOverheadMs       float64 `toml:"write_overhead_ms"`
 	CachedReadOverheadMs  float64 `toml:"cached_read_overhead_ms"`
 	CachedWriteOverheadMs float64 `toml:"cached_write_overhead_ms"`
-	// CompletionMs passes between the last sector leaving the head and the host hearing of it.
-	CompletionMs float64 `toml:"completion_ms"`
-	BusMBPerS    float64 `toml:"bus_mb_per_s"`
+	// The completion times pass between the last sector leaving the head and the host hearing of it.
+	ReadCompletionMs  float64 `toml:"read_completion_ms"`
+	WriteCompletionMs float64 `toml:"write_completion_ms"`
+
+	BusMBPerS float64 `toml:"bus_mb_per_s"`
 	// WriteBusMBPerS is the bus rate towards the drive, or 0 if that is the same.
 	WriteBusMBPerS float64 `toml:"write_bus_mb_per_s"`
 	// The lags are the shares of the bus transfer that come after a read of the

@@ -233,11 +233,11 @@ func (d *drive) finishTime(r *blockio.Request, p *passage) blockio.Time {
 	if r == nil {
 		return d.timeAt(p.ended)
 	}
-	ended, onBus := d.timeAt(p.ended+d.arm.completion), d.busTime(r)
+	ended, onBus := d.timeAt(p.ended+d.arm.completion[r.Op]), d.busTime(r)
 	if r.Op == blockio.Write {
 		return max(ended, d.started+onBus)
 	}
-	return max(ended+d.busLag(r, d.disk.ReadBusLag), max(d.timeAt(p.atSector+d.arm.completion), d.started)+onBus)
+	return max(ended+d.busLag(r, d.disk.ReadBusLag), max(d.timeAt(p.atSector+d.arm.completion[r.Op]), d.started)+onBus)
 }
 
 func (d *drive) timeAt(t turns) blockio.Time { return d.arm.time(max(t-d.phase, 0)) }

@@ -14,6 +14,7 @@ import (
 
 	"blksim/blockio"
 	"blksim/internal/spec"
+	"blksim/internal/textio"
 )
 
 // Default is the drive of the thesis's benchmarks.
@@ -98,7 +99,7 @@ func read(name string) (Description, error) {
 	} else if _, missing := os.Stat(name); missing != nil && filepath.Ext(name) != ".toml" && filepath.Base(name) == name {
 		err = spec.UnknownName("disk", name, append(builtInNames(), "or a profile file"))
 	} else {
-		text, err = os.ReadFile(name)
+		text, err = textio.ReadFile(name)
 	}
 	if err != nil {
 		return Description{}, err

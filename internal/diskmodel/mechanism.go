@@ -6,8 +6,9 @@ import "blksim/blockio"
 type mechanics struct {
 	*layout
 	spindle
-	seeks                               seekTable
-	headSwitch, writeSettle, completion turns
+	seeks                   seekTable
+	headSwitch, writeSettle turns
+	completion              [blockio.Write + 1]turns
 	// remapStride is the length of the stretches that each hold one remapped sector, or 0.
 	remapStride blockio.Sector
 }
@@ -15,11 +16,33 @@ type mechanics struct {
 func newMechanics(d *Disk, capacity blockio.Sector) *mechanics {
 	m := &mechanics{layout: newLayout(d, capacity), spindle: newSpindle(d.RPM)}
 	m.seeks = newSeekTable(d, m.cylinders, m.spindle)
-	m.headSwitch, m.writeSettle, m.completion = m.fromMs(d.HeadSwitchMs), m.fromMs(d.WriteSettleMs), m.fromMs(d.CompletionMs)
+	m.headSwitch, m.writeSettle = m.fromMs(d.HeadSwitchMs), m.fromMs(d.WriteSettleMs)
+	m.completion = [...]turns{m.fromMs(d.ReadCompletionMs), m.fromMs(d.WriteCompletionMs)}
 	if d.RemappedSectors > 0 {
 		m.remapStride = max(capacity/blockio.Sector(d.RemappedSectors), 1)
 	}
 	return m
+}
+
+// Move is what the heads of a disk must do between two sectors.
+type Move struct {
+	SameCylinder, SameTrack bool
+	// Stroke is the fraction at which to read [Disk.Seek].
+	Stroke float64
+}
+
+// Move returns the move from one sector of a disk to another.
+func (p *Profile) Move(from, to blockio.Sector) Move {
+	a, b := p.mechanics.locate(from), p.mechanics.locate(to)
+	tracks := max(a.cylinder-b.cylinder, b.cylinder-a.cylinder)
+	return Move{tracks == 0, tracks == 0 && a.head == b.head, min(float64(max(tracks-int64(p.Disk.Heads), 0))/float64(p.mechanics.cylinders), 1)}
+}
+
+// TransferTime returns how long some sectors of a disk take to pass the heads.
+func (p *Profile) TransferTime(sector, sectors blockio.Sector) blockio.Time {
+	m := p.mechanics
+	first := m.locate(sector)
+	return m.time(max(m.finish(first, sector, sectors).along-first.along, 0))
 }
 
 // job is a transfer that waits for the medium.

@@ -75,7 +75,7 @@ func (p *Profile) Grown(capacity blockio.Sector) *Profile {
 		return p
 	}
 	d := p.Clone()
-	d.resize(min(capacity, maxSectors))
+	d.resize(min(capacity, MaxSectors))
 	return prepare(d, p.spec)
 }
 

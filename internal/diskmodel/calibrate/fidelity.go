@@ -1,0 +1,161 @@
+package calibrate
+
+import (
+	"fmt"
+	"io"
+	"math"
+	"slices"
+	"text/tabwriter"
+
+	"blksim/blockio"
+)
+
+// Fidelity says how near a modelled device comes to a captured one, in the time
+// from dispatch to completion.
+type Fidelity struct {
+	Agreement
+	// Reads and Writes are nil if there were none.
+	Reads  *Agreement `json:"reads"`
+	Writes *Agreement `json:"writes"`
+}
+
+// Agreement compares the captured and simulated latencies of some commands.
+type Agreement struct {
+	Commands int `json:"commands"`
+	// Demerit is the root mean square distance between the two sorted lists.
+	Demerit blockio.Time `json:"demerit_ns"`
+	// MeanError is the mean distance between each command's two latencies.
+	MeanError blockio.Time `json:"mean_error_ns"`
+	// Distance is the mean distance between the two sorted lists, over the smaller of their means.
+	Distance  float64   `json:"relative_distance"`
+	Captured  Latencies `json:"captured"`
+	Simulated Latencies `json:"simulated"`
+}
+
+// Latencies outlines a distribution.
+type Latencies struct {
+	Mean blockio.Time `json:"mean_ns"`
+	P50  blockio.Time `json:"p50_ns"`
+	P90  blockio.Time `json:"p90_ns"`
+	P99  blockio.Time `json:"p99_ns"`
+	Max  blockio.Time `json:"max_ns"`
+}
+
+const (
+	fewestToCompare = 20
+	// farDistance is where a model stops being a fair stand-in for the device.
+	farDistance = 0.25
+)
+
+// Compare replays some consecutive captured requests on a device. It reports
+// false if too few of them have service times. Sectors beyond the device wrap.
+func Compare(requests []blockio.Request, build Builder) (Fidelity, bool) {
+	var s Sample
+	for i := range requests {
+		s.Add(&requests[i])
+	}
+	f, err := s.Compare(build)
+	return f, err == nil
+}
+
+// Compare replays the sample on a device.
+func (s *Sample) Compare(build Builder) (Fidelity, error) {
+	commands := s.commands()
+	if err := s.enough(len(commands), fewestToCompare); err != nil {
+		return Fidelity{}, err
+	}
+	return measure(commands, newScript(commands).run(build), func(*command) bool { return true }), nil
+}
+
+// Far reports whether the model is too unlike the captured device to stand in for it.
+func (f *Fidelity) Far() bool { return f.Distance > farDistance }
+
+// Warning returns a line that points to calibrate if the model is far from the capture, and otherwise "".
+func (f *Fidelity) Warning() string {
+	if !f.Far() {
+		return ""
+	}
+	return fmt.Sprintf("the modelled device is unlike the captured one (service time: mean %s against %s, p99 %s against %s); "+
+		"to predict for the captured device, fit a profile with `blksim calibrate TRACE -o disk.toml` and pass --disk disk.toml",
+		formatMs(f.Simulated.Mean), formatMs(f.Captured.Mean), formatMs(f.Simulated.P99), formatMs(f.Captured.P99))
+}
+
+// WriteText prints the comparison as a table.
+func (f *Fidelity) WriteText(w io.Writer) error {
+	table := tabwriter.NewWriter(w, 0, 0, 2, ' ', tabwriter.AlignRight)
+	fmt.Fprintln(table, "service time, ms\tcommands\t\tmean\tp50\tp90\tp99\tmax\tdemerit\tper command\t")
+	rows := func(name string, a *Agreement) {
+		fmt.Fprintf(table, "%s\t%d\tcaptured\t%s\t\t\t\n", name, a.Commands, a.Captured.cells())
+		fmt.Fprintf(table, "\t\tsimulated\t%s\t%.3f\t%.3f\t\n", a.Simulated.cells(), a.Demerit.Milliseconds(), a.MeanError.Milliseconds())
+	}
+	rows("all", &f.Agreement)
+	if f.Reads != nil && f.Writes != nil {
+		rows("reads", f.Reads)
+		rows("writes", f.Writes)
+	}
+	return table.Flush()
+}
+
+func (l Latencies) cells() string {
+	return fmt.Sprintf("%.3f\t%.3f\t%.3f\t%.3f\t%.3f",
+		l.Mean.Milliseconds(), l.P50.Milliseconds(), l.P90.Milliseconds(), l.P99.Milliseconds(), l.Max.Milliseconds())
+}
+
+func formatMs(t blockio.Time) string { return fmt.Sprintf("%.3f ms", t.Milliseconds()) }
+
+func fromMs(ms float64) blockio.Time { return blockio.Time(math.Round(ms * 1e6)) }
+
+func measure(commands []command, simulated []float64, counts func(*command) bool) Fidelity {
+	only := func(op blockio.Op) *Agreement {
+		if a := agree(commands, simulated, func(c *command) bool { return c.op == op && counts(c) }); a.Commands > 0 {
+			return &a
+		}
+		return nil
+	}
+	return Fidelity{agree(commands, simulated, counts), only(blockio.Read), only(blockio.Write)}
+}
+
+func agree(commands []command, latencies []float64, counts func(*command) bool) Agreement {
+	captured, simulated := make([]float64, 0, len(commands)), make([]float64, 0, len(commands))
+	var paired, sorted, squared float64
+	for i := range commands {
+		if c := &commands[i]; counts(c) {
+			captured, simulated = append(captured, c.latencyMs()), append(simulated, latencies[i])
+			paired += math.Abs(c.latencyMs() - latencies[i])
+		}
+	}
+	if len(captured) == 0 {
+		return Agreement{}
+	}
+	a, n := Agreement{Commands: len(captured), Captured: outline(captured), Simulated: outline(simulated)}, float64(len(captured))
+	for i := range captured {
+		gap := captured[i] - simulated[i]
+		sorted += math.Abs(gap)
+		squared += gap * gap
+	}
+	a.MeanError, a.Demerit = fromMs(paired/n), fromMs(math.Sqrt(squared/n))
+	a.Distance = sorted / n / max(min(a.Captured.Mean, a.Simulated.Mean), 1).Milliseconds()
+	return a
+}
+
+// outline sorts ms.
+func outline(ms []float64) Latencies {
+	slices.Sort(ms)
+	sum := 0.0
+	for _, x := range ms {
+		sum += x
+	}
+	return Latencies{fromMs(sum / float64(len(ms))), fromMs(rank(ms, 0.5)), fromMs(rank(ms, 0.9)), fromMs(rank(ms, 0.99)), fromMs(rank(ms, 1))}
+}
+
+// enough refuses a sample with fewer commands than are needed, and says how to capture a better one.
+func (s *Sample) enough(have, need int) error {
+	const advice = "capture issue and completion events with `blktrace -d /dev/DEVICE -w 120`, with no -a filter, while the device is busy (`blksim calibrate --print-job` gives a fio job for that)"
+	switch {
+	case s.timed == 0 && s.seen > 0:
+		return fmt.Errorf("%s: no request has both a dispatch and a completion, so there are no service times; %s", s.path, advice)
+	case have < need:
+		return fmt.Errorf("%s: too few requests: %d commands have service times, and %d are needed; %s", s.path, have, need, advice)
+	}
+	return nil
+}
