@@ -15,6 +15,7 @@ func Capture(ctx context.Context, path string, reading trace.Options, options Op
 	if len(reading.PIDs)+len(reading.Processes)+len(reading.Ops) > 0 {
 		return nil, spec.Errorf("validate needs everything that the scheduler saw, so it takes no --pid, --process or --op")
 	}
+	reading.Messages = true
 	events, err := trace.OpenEvents(ctx, path, reading)
 	if err != nil {
 		return nil, err

@@ -39,9 +39,17 @@ type signs struct {
 	}
 	// blk-mq inserts plugged commands after the unplug, and the old layer before it.
 	insertsAfterUnplug, insertsAfterPlug int64
+	// logger is the scheduler that signed the last log message. Only bfq and cfq write any.
+	logger string
 }
 
 func (s *signs) observe(e *blktrace.Event) {
+	if e.Action == blktrace.Message {
+		if name := e.Text[:min(len(e.Text), 3)]; name == "bfq" || name == "cfq" {
+			s.logger = name
+		}
+		return
+	}
 	s.seen[e.Action]++
 	previous := &s.previous[int(e.CPU)%len(s.previous)]
 	if e.Action == blktrace.Insert && previous.pid == e.PID {
@@ -70,10 +78,11 @@ func (s *signs) allow(policy replay.Policy) bool {
 }
 
 // mostLikely returns the schedulers that explain the capture about as well as
-// the best, best first. A tie goes to those that a kernel has shipped, and then
-// to those that fit the signs.
+// the best, best first. A scheduler's own log settles the matter. A tie goes to
+// those that a kernel has shipped, and then to those that fit the other signs.
 func mostLikely(ranked []*trial, signs *signs) []*trial {
 	isShipped := func(t *trial) bool { return slices.Contains(shipped, t.Scheduler) }
+	ranked = prefer(ranked, func(t *trial) bool { return t.policy.Name() == signs.logger })
 	if ranked[0].Agreement < convincing {
 		ranked = prefer(ranked, isShipped)
 	}

@@ -111,6 +111,9 @@ func newReport(trials []*trial, past *history, depth *depthGauge, options Option
 			t.Disagreements = nil
 			r.Candidates = append(r.Candidates, t.Score)
 		}
+		if name := likely[0].policy.Name(); name == past.tracker.signs.logger && likely[0] != trials[0] {
+			r.warn("the capture holds %s's own log, though another scheduler's decisions match better", name)
+		}
 		if r.Agreement < convincing {
 			r.warn("no scheduler explains this capture well; it may have run with other tunables, priorities (--ioprio) or tick rate (hz)")
 		}

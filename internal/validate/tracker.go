@@ -121,11 +121,10 @@ func newTracker(priorities replay.Priorities) *tracker {
 }
 
 func (t *tracker) observe(e *blktrace.Event) {
-	if e.Action == blktrace.Message {
+	if t.signs.observe(e); e.Action == blktrace.Message {
 		return
 	}
 	t.now = e.Time
-	t.signs.observe(e)
 	special := e.Category&blktrace.Passthrough != 0 || e.Op() == blockio.Flush
 	if !special && e.Bytes == 0 {
 		return
