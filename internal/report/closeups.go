@@ -95,7 +95,7 @@ func heatChart(timeline []stats.Interval) chart.Heat {
 
 func sectorChart(timeline []stats.Interval) chart.XY {
 	c := chart.XY{Title: "Sector against time", X: timeAxis(), Y: chart.Axis{Label: "sector", Tight: true, Format: shortCount}}
-	for _, op := range []blockio.Op{blockio.Write, blockio.Read, blockio.Discard} {
+	for _, op := range []blockio.Op{blockio.Read, blockio.Write, blockio.Discard} {
 		s := chart.Series{Name: op.String() + "s", Style: chart.Specks, Colour: chart.Colour(int(op))}
 		for _, interval := range timeline {
 			for i := range min(len(interval.SampleOp), len(interval.SampleQueued), len(interval.SampleSector)) {

@@ -15,7 +15,8 @@ import (
 
 const (
 	// mostLabelled is the number of configurations up to which each has its name on a chart.
-	mostLabelled = 16
+	mostLabelled    = 20
+	longestLabelled = 24
 	// mostProcesses is how many of the busiest processes are shown.
 	mostProcesses = 8
 )
@@ -64,29 +65,36 @@ func latencyAxis(label string) chart.Axis {
 func (r *Report) tradeOffChart() chart.XY {
 	c := chart.XY{Title: "Throughput against p99 latency", X: axisOf("throughput", stats.BytesPerSecond), Y: latencyAxis("p99 latency")}
 	c.X.Tight = true
+	// A few short names fit beside their points. Otherwise a legend names the featured ones.
+	crowded := len(r.rows) > mostLabelled || slices.ContainsFunc(r.rows, func(row *Row) bool { return len(row.Label) > longestLabelled })
 	pointOf := func(row *Row) chart.Point {
 		x, y := row.Estimate(throughput), row.Estimate(p99)
-		return chart.Point{X: x.Mean, XError: x.Margin, Y: y.Mean, Error: y.Margin, Label: row.Label}
+		return chart.Point{X: x.Mean, XError: x.Margin, Y: y.Mean, Error: y.Margin, Label: row.Label, Quiet: crowded}
 	}
 	rest := chart.Series{Style: chart.Markers, Colour: chart.Grey}
-	for _, row := range r.Ranking.Rows {
-		if !slices.ContainsFunc(r.featured, func(f featured) bool { return f.is(row) }) {
-			rest.Points = append(rest.Points, pointOf(row))
-		}
-	}
-	if len(r.rows) > mostLabelled {
-		for i := range rest.Points {
-			rest.Points[i].XError, rest.Points[i].Error, rest.Points[i].Quiet = 0, 0, true
-		}
-	}
-	if len(r.rows) > pageRows {
+	if len(r.rows) > mostMarkers {
 		rest.Style = chart.Specks
 	}
-	c.Series = append(c.Series, rest)
-	for _, f := range slices.Backward(r.featured) {
-		c.Series = append(c.Series, chart.Series{Style: chart.Markers, Colour: f.colour, Points: []chart.Point{pointOf(f.Row)}})
+	for _, row := range filter(r.Ranking.Rows, func(row *Row) bool { return !r.features(row) }) {
+		point := pointOf(row)
+		if crowded {
+			point.XError, point.Error = 0, 0
+		}
+		rest.Points = append(rest.Points, point)
 	}
+	for _, f := range r.featured {
+		s := chart.Series{Style: chart.Markers, Colour: f.colour, Points: []chart.Point{pointOf(f.Row)}}
+		if crowded {
+			s.Name = f.Label
+		}
+		c.Series = append(c.Series, s)
+	}
+	c.Series = append(c.Series, rest)
 	return c
+}
+
+func (r *Report) features(row *Row) bool {
+	return slices.ContainsFunc(r.featured, func(f featured) bool { return f.is(row) })
 }
 
 // nines places a quantile so that 90%, 99% and 99.9% are evenly spaced.
@@ -110,17 +118,15 @@ func (r *Report) distributionChart() chart.XY {
 		c.Series = append(c.Series, s)
 	}
 	first := r.rows[0].First()
-	if len(r.rows) == 1 {
+	if len(r.rows) > 1 {
+		for _, f := range r.featured {
+			add(f.Label, f.First().Latency, chart.Line, f.colour)
+		}
+	} else {
 		add("reads", first.ReadLatency, chart.Line, chart.Colour(0))
 		add("writes", first.WriteLatency, chart.Line, chart.Colour(1))
-	}
-	if len(c.Series) != 1 {
-		for _, f := range r.featured {
-			if len(r.rows) == 1 {
-				add("all", f.First().Latency, chart.Line, chart.Colour(2))
-			} else {
-				add(f.Label, f.First().Latency, chart.Line, f.colour)
-			}
+		if len(c.Series) != 1 {
+			add("all", first.Latency, chart.Line, chart.Colour(2))
 		}
 	}
 	add("as captured", first.CapturedLatency, chart.DashedLine, "currentColor")
@@ -163,7 +169,7 @@ func stagesCaption(run *parquet.Run) string {
 	if len(stagesOf(run)) == len(capturedStages) {
 		return "The mean request, before and after its dispatch."
 	}
-	return "The mean request. Controller time includes a parity write's second round, and waiting for the slowest member."
+	return "The mean request. Its time in the device is divided as the disks' was; the controller has what they do not account for."
 }
 
 func (s stage) mean(row *Row) float64 {
@@ -178,9 +184,8 @@ func (s stage) mean(row *Row) float64 {
 
 func (r *Report) stagesChart() chart.Bars {
 	c := chart.Bars{Title: "Where the time went", Axis: axisOf("", stats.Nanoseconds), Stacked: true}
-	rows := slices.DeleteFunc(slices.Clone(r.Ranking.Rows), func(row *Row) bool {
-		isFeatured := slices.ContainsFunc(r.featured, func(f featured) bool { return f.is(row) })
-		return row.First().Time == nil || len(r.rows) > 2*mostLabelled && !isFeatured
+	rows := filter(r.Ranking.Rows, func(row *Row) bool {
+		return row.First().Time != nil && (len(r.rows) <= pageRows || r.features(row))
 	})
 	for _, row := range rows {
 		c.Groups = append(c.Groups, row.Label)
@@ -212,13 +217,16 @@ func busiest(processes []stats.Process) []stats.Process {
 }
 
 func (r *Report) processLatencyChart() chart.Bars {
-	const mostCompared = 4
+	const mostCompared = 3
 	c := chart.Bars{Title: "Mean latency by process", Axis: latencyAxis("")}
 	shown := busiest(r.featured[0].Processes)
 	for i := range shown {
 		c.Groups = append(c.Groups, processName(&shown[i]))
 	}
-	for _, f := range r.featured[:min(len(r.featured), mostCompared)] {
+	for i, f := range r.featured {
+		if i >= mostCompared && r.roleOf(f.Row) == "" {
+			continue
+		}
 		series := chart.BarSeries{Name: f.Label, Colour: f.colour, Values: slices.Repeat([]float64{math.NaN()}, len(shown))}
 		for _, p := range f.Processes {
 			if g := slices.Index(c.Groups, processName(&p)); g >= 0 && p.LatencyMean != nil {
@@ -227,5 +235,19 @@ func (r *Report) processLatencyChart() chart.Bars {
 		}
 		c.Series = append(c.Series, series)
 	}
+	return linearIfLegible(c)
+}
+
+// linearIfLegible drops a log axis, on which the lengths of bars mislead, unless the short ones would vanish.
+func linearIfLegible(c chart.Bars) chart.Bars {
+	least, most := math.Inf(1), 0.0
+	for _, s := range c.Series {
+		for _, value := range s.Values {
+			if value > 0 {
+				least, most = min(least, value), max(most, value)
+			}
+		}
+	}
+	c.Axis.Log = c.Axis.Log && most > 50*least
 	return c
 }

@@ -20,7 +20,9 @@ import (
 
 // These keep the page small, however many runs the folder holds.
 const (
-	pageRows     = 50
+	pageRows = 20
+	// mostMarkers is the number of configurations up to which each has a marker that names it on hover.
+	mostMarkers  = 200
 	mostFeatured = 6
 )
 
@@ -88,14 +90,22 @@ func DefaultMetric(runs []parquet.Run) stats.Metric {
 }
 
 func (r *Report) chooseFeatured() []*Row {
-	var candidates, chosen []*Row
-	for _, v := range r.verdicts {
-		candidates = append(candidates, v.winner)
-	}
-	for _, row := range slices.Concat(candidates, r.rows[:1], r.Ranking.Rows) {
-		if len(chosen) < mostFeatured && !slices.ContainsFunc(chosen, row.is) {
+	var chosen []*Row
+	choose := func(row *Row, same func(*Row) bool) {
+		if len(chosen) < mostFeatured && !slices.ContainsFunc(chosen, same) {
 			chosen = append(chosen, row)
 		}
+	}
+	for _, v := range r.verdicts {
+		choose(v.winner, v.winner.is)
+	}
+	choose(r.rows[0], r.rows[0].is)
+	// Among many, one that behaves like another would only repeat its charts.
+	for _, row := range slices.Concat(filter(r.Ranking.Rows, isAvailable), r.Ranking.Rows) {
+		choose(row, func(other *Row) bool {
+			differs := func(m stats.Metric) bool { return classify(m, row, other) != tie }
+			return row.is(other) || len(r.rows) > mostFeatured && !slices.ContainsFunc([]stats.Metric{throughput, meanTime, p99, fairness}, differs)
+		})
 	}
 	return chosen
 }
@@ -123,10 +133,11 @@ func (r *Report) WriteChart(path string, overwrite bool) error {
 
 // page is what the template shows.
 type page struct {
-	Style             template.CSS
-	Title, Subtitle   string
-	Headline, Caution string
-	Verdicts          []verdict
+	Style                      template.CSS
+	Title, Subtitle            string
+	Headline, Insight, Caution string
+	Choices                    []fact
+	Verdicts                   []verdict
 	// Figures stand in for the verdict where there is nothing to compare.
 	Figures     []fact
 	Grounds     []ground
@@ -149,12 +160,13 @@ func (r *Report) page() page {
 	first := r.rows[0].First()
 	p := page{
 		Style: template.CSS(pageStyle), Title: "Several inputs", Subtitle: r.subtitle(), Version: first.Version,
-		Verdicts: r.verdicts, Headline: headline(r.rows, r.verdicts), Grounds: r.grounds(),
+		Verdicts: r.verdicts, Insight: r.insight(), Grounds: r.grounds(),
 		Comparisons: r.comparisons(), Sweeps: r.sweeps(), Closeups: r.closeups(), Setup: sharedSettings(r.rows),
 	}
 	if inputs := distinct(r.runs, func(run *parquet.Run) string { return run.Input }); len(inputs) == 1 {
 		p.Title = filepath.Base(inputs[0])
 	}
+	p.Headline, p.Choices = r.headline()
 	p.Caution = caution(p.Grounds)
 	if len(r.rows) == 1 {
 		p.Figures = keyFigures(r.rows[0])

@@ -23,9 +23,10 @@ import (
 const (
 	assumedNoise     = 0.02
 	assumedTailNoise = 0.05
-	// negligible is a tie however well it repeats.
-	negligible = 0.005
 )
+
+// Differences below these are ties however well they repeat: as a share, and on an index from 0 to 1.
+const negligible, negligibleIndex = 0.01, 0.02
 
 // Ranking is a set of configurations, best first.
 type Ranking struct {
@@ -163,12 +164,15 @@ func Tie(m stats.Metric, a, b Estimate) bool {
 		return a.Count == b.Count
 	}
 	gap, size := math.Abs(a.Mean-b.Mean), max(a.Mean, b.Mean)
+	if gap <= negligible*size || m.Unit == stats.Index && gap <= negligibleIndex {
+		return true
+	}
 	if a.Count == 1 || b.Count == 1 {
 		return gap <= max(noiseAssumedFor(m)*size, a.Margin, b.Margin)
 	}
 	variance := a.variance + b.variance
-	if gap <= negligible*size || variance == 0 {
-		return gap <= negligible*size
+	if variance == 0 {
+		return false
 	}
 	freedom := variance * variance / (a.variance*a.variance/float64(a.Count-1) + b.variance*b.variance/float64(b.Count-1))
 	return gap <= critical(freedom)*math.Sqrt(variance)

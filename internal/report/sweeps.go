@@ -16,7 +16,9 @@ import (
 
 const (
 	mostParameters = 6
-	mostLines      = 12
+	// A chart has a line for each value of one parameter up to mostLines, or each combination of several up to mostCombinations.
+	mostLines        = 16
+	mostCombinations = 8
 	// mostLevels is how many values of a parameter a chart shows.
 	mostLevels = 32
 )
@@ -149,21 +151,21 @@ type line struct {
 func (r *Report) sweep(along parameter, others []parameter, m stats.Metric) figure {
 	limit := mostLines
 	if along.positions == nil {
-		limit = max(min(mostLines/2, 48/len(along.levels)), 1)
+		limit = max(min(mostCombinations, 48/len(along.levels)), 1)
 	}
 	apart, pooled := chooseLines(others, limit)
 	lines := r.linesAlong(along, apart, m)
-	f := figure{Title: strings.ToUpper(m.Title[:1]) + m.Title[1:] + " by " + along.name}
-	if m.Name == p99.Name {
-		f.Title = m.Title + " by " + along.name
+	f := figure{Title: m.Title + " by " + along.name}
+	if !strings.HasPrefix(m.Name, "p") { // as in p99
+		f.Title = strings.ToUpper(f.Title[:1]) + f.Title[1:]
 	}
 	if pooled != nil {
-		f.Caption = "Each value is the best over " + list(pooled, mostParameters) + "."
+		f.Caption = "Each value is with the " + list(pooled, mostParameters) + " that did best there."
 	}
 	axis := axisOf("", m.Unit)
 	axis.Log = m.Unit == stats.Nanoseconds
 	if along.positions == nil {
-		f.SVG = chart.Inline(sweepBars(f.Title, along, lines, axis))
+		f.SVG = chart.Inline(linearIfLegible(sweepBars(f.Title, along, lines, axis)))
 	} else {
 		f.SVG = chart.Inline(sweepLines(f.Title, along, lines, axis))
 	}
@@ -177,7 +179,7 @@ func chooseLines(others []parameter, limit int) (apart []parameter, pooled []str
 	}
 	lines := 1
 	for _, p := range others {
-		if lines*len(p.levels) <= limit {
+		if lines*len(p.levels) <= limit && (apart == nil || lines*len(p.levels) <= mostCombinations) {
 			apart, lines = append(apart, p), lines*len(p.levels)
 		} else {
 			pooled = append(pooled, p.name)

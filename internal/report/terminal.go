@@ -17,13 +17,14 @@ import (
 const terminalRows = 40
 
 var (
-	throughput = stats.MustMetric("throughput")
-	meanTime   = stats.MustMetric("mean")
-	p99        = stats.MustMetric("p99")
-	maxTime    = stats.MustMetric("max")
-	mergeRatio = stats.MustMetric("merge-ratio")
-	fairness   = stats.MustMetric("fairness")
-	tps        = stats.MustMetric("tps")
+	throughput  = stats.MustMetric("throughput")
+	meanTime    = stats.MustMetric("mean")
+	p99         = stats.MustMetric("p99")
+	maxTime     = stats.MustMetric("max")
+	mergeRatio  = stats.MustMetric("merge-ratio")
+	fairness    = stats.MustMetric("fairness")
+	utilisation = stats.MustMetric("utilisation")
+	tps         = stats.MustMetric("tps")
 )
 
 // table is a ranking laid out as text, for the terminal or the page.
@@ -37,7 +38,7 @@ type table struct {
 // WriteText prints the ranking as a table.
 func (r *Ranking) WriteText(w io.Writer) error {
 	t := r.table(terminalRows)
-	lines := append([][]string{t.Header}, t.Rows...)
+	lines := append([][]string{slices.Clone(t.Header)}, t.Rows...)
 	widths := make([]int, len(t.Header))
 	for _, line := range lines {
 		for i := range line {
@@ -110,7 +111,7 @@ func (r *Ranking) table(limit int) table {
 	direction := map[bool]string{true: "highest", false: "lowest"}[r.Metric.HigherIsBetter]
 	t.Title = fmt.Sprintf("Ranked by %s, %s first. The change is against the first run, the baseline.", r.Metric.Title, direction)
 	if tied && r.hasRepeats() {
-		t.Notes = append(t.Notes, "= marks a tie: the difference is within the noise between seeds.")
+		t.Notes = append(t.Notes, "= marks a tie: the difference is within the noise between seeds, or too small to matter.")
 	} else if tied {
 		t.Notes = append(t.Notes, fmt.Sprintf("= marks a tie: within %.0f%%, the noise assumed when there are no repeats.", 100*noiseAssumedFor(r.Metric)))
 	}

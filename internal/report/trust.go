@@ -1,6 +1,7 @@
 package report
 
 import (
+	"cmp"
 	"fmt"
 	"math"
 	"slices"
@@ -9,7 +10,7 @@ import (
 	"blksim/internal/parquet"
 )
 
-const modeOpen = "open"
+const modeOpen, modeSaturate = "open", "saturate"
 
 // A level says how far a ground supports the results. It is also a class in the style sheet.
 type level string
@@ -70,7 +71,7 @@ func modeGround(mode string, first *parquet.Run) ground {
 	case mode == modeOpen:
 		g.Text = "Open: requests arrive at their recorded times, however slow the device. Real processes wait for their I/O, " +
 			"so latencies can be far off, and throughput differs only where a configuration falls behind."
-	case mode == "saturate":
+	case mode == modeSaturate:
 		g.Text = "Saturate: processes wait for their I/O but never pause. This shows the most that the storage can do, not what production would see."
 	case first.CapturedLatency == nil:
 		g.Level, g.Text = sound, "Closed: each process waits for its own I/O."
@@ -103,33 +104,45 @@ func (r *Report) diskGrounds() []ground {
 // reproductionGround judges by the nearest hardware, since the rest may differ from the capture's on purpose.
 func (r *Report) reproductionGround() ground {
 	g := ground{Level: note, Topic: "Match to the capture"}
-	var nearest *Row
-	for _, row := range r.rows {
-		if e := row.First().DeviceError; e != nil && (nearest == nil || math.Abs(*e) < math.Abs(*nearest.First().DeviceError)) {
-			nearest = row
-		}
-	}
-	if nearest == nil {
-		g.Text = "Not checked: the input has no service times to compare the model with."
+	checked := filter(r.rows, func(row *Row) bool { return row.First().DeviceError != nil })
+	if len(checked) == 0 {
+		g.Text = "The device model was not checked against captured service times." + r.besideCapture(r.rows)
 		return g
 	}
-	run := nearest.First()
-	g.Text = fmt.Sprintf("The modelled device's mean service time differs from the captured one's by %s.", formatChange(*run.DeviceError))
-	if len(distinct(r.runs, func(run *parquet.Run) string { return run.Disk + run.Array + run.Controller })) > 1 {
-		g.Text = strings.TrimSuffix(g.Text, ".") + ", on the nearest hardware tried."
+	size := func(row *Row) float64 { return math.Abs(*row.First().DeviceError) }
+	nearest := slices.MinFunc(checked, func(a, b *Row) int { return cmp.Compare(size(a), size(b)) })
+	alike := filter(checked, func(row *Row) bool { return size(row) == size(nearest) })
+	subject := "The modelled device's"
+	if len(alike) < len(checked) {
+		subject = "At the nearest, the modelled device's"
 	}
-	if captured := run.CapturedLatency; captured != nil && run.Latency != nil {
-		g.Text += fmt.Sprintf(" The capture had a mean latency of %s and a p99 of %s; %s gives %s and %s.",
-			duration(captured.Mean), duration(captured.P99), nearest.Label, duration(run.Latency.Mean), duration(run.Latency.P99))
-	}
-	switch size := math.Abs(*run.DeviceError); {
-	case size <= soundDeviceError:
+	g.Text = fmt.Sprintf("%s mean service time differs from the captured one's by %s.%s", subject, formatChange(*nearest.First().DeviceError), r.besideCapture(alike))
+	switch {
+	case size(nearest) <= soundDeviceError:
 		g.Level = sound
-	case size > weakDeviceError:
+	case size(nearest) > weakDeviceError:
 		g.Level = weak
 		g.Text += " So these figures describe other hardware than the captured machine's. If that is not what you meant, run blksim calibrate and pass its profile to --disk."
 	}
 	return g
+}
+
+// besideCapture compares the captured latencies with the nearest row's, since a capture does not record its scheduler.
+func (r *Report) besideCapture(rows []*Row) string {
+	distance := func(row *Row) float64 {
+		captured := row.First().CapturedLatency
+		return math.Abs(math.Log(row.Estimate(meanTime).Mean/float64(captured.Mean))) + math.Abs(math.Log(row.Estimate(p99).Mean/float64(captured.P99)))
+	}
+	if rows = filter(rows, func(row *Row) bool { return row.First().CapturedLatency != nil }); len(rows) == 0 {
+		return ""
+	}
+	nearest, name := slices.MinFunc(rows, func(a, b *Row) int { return cmp.Compare(distance(a), distance(b)) }), "the replay"
+	if len(r.rows) > 1 {
+		name = "the nearest replay, " + nearest.Label + ","
+	}
+	captured := nearest.First().CapturedLatency
+	return fmt.Sprintf(" The capture had a mean latency of %s and a p99 of %s; %s has %s and %s.",
+		duration(captured.Mean), duration(captured.P99), name, meanTime.Format(nearest.Estimate(meanTime).Mean), p99.Format(nearest.Estimate(p99).Mean))
 }
 
 func (r *Report) noiseGround() ground {
@@ -141,8 +154,8 @@ func (r *Report) noiseGround() ground {
 	switch {
 	case fewest > 1:
 		g.Level = sound
-		g.Text = fmt.Sprintf("Each configuration ran with %d seeds or more. A difference is a tie unless it passes Welch's test at 95%% and exceeds %s. "+
-			"Seeds vary the model, not the capture: another hour of production may differ by more.", fewest, percent(negligible))
+		g.Text = fmt.Sprintf("Each configuration ran with %d seeds or more. A difference is a tie unless it passes Welch's test at 95%% and exceeds %.0f%% (%.2f for fairness). "+
+			"Seeds vary the model, not the capture: another hour of production may differ by more.", fewest, 100*negligible, negligibleIndex)
 	case len(r.rows) == 1:
 		g.Text = "Not measured: there is one run. blksim compare --repeats 5 measures the noise between seeds."
 	default:

@@ -1,6 +1,7 @@
 package report
 
 import (
+	"cmp"
 	"fmt"
 	"math"
 	"slices"
@@ -14,7 +15,9 @@ type verdict struct {
 	Goal, Winner, Value string
 	// Gain compares it with the baseline, Why says where the time was saved, and Cost what is lost.
 	Gain, Ties, Why, Cost string
-	Effects               []effect
+	// Alternative is set if today's kernels lack the winner.
+	Alternative string
+	Effects     []effect
 
 	metric stats.Metric
 	winner *Row
@@ -25,8 +28,7 @@ type verdict struct {
 // effect is what a winner does to one metric, against the baseline.
 type effect struct {
 	Name, Value, Change string
-	// Class is better, worse or tie.
-	Class string
+	Class               outcome
 }
 
 // weighed are the metrics in which a winner's costs are sought.
@@ -45,55 +47,81 @@ func decide(rows []*Row, primary stats.Metric) []verdict {
 		}
 	}
 	for i := range verdicts {
-		verdicts[i].Cost = verdicts[i].cost(rows[0], verdicts)
+		verdicts[i].Cost, verdicts[i].Alternative = verdicts[i].cost(rows[0], verdicts), verdicts[i].alternative(rows)
 	}
 	return verdicts
 }
 
 func judge(ranking *Ranking) verdict {
-	m, baseline := ranking.Metric, ranking.Baseline
-	leaders := slices.DeleteFunc(slices.Clone(ranking.Rows), func(row *Row) bool { return row.Rank > 1 })
-	winner := pickAmong(leaders, baseline, m)
-	v := verdict{
-		Goal: goalName(m), Winner: winner.Label, Value: formatEstimate(m, winner.Estimate(m)),
-		metric: m, winner: winner, moot: len(leaders) == len(ranking.Rows),
-	}
-	var others []string
-	for _, row := range leaders {
-		if row != winner {
-			others = append(others, row.Label)
+	m, baseline, winner := ranking.Metric, ranking.Baseline, ranking.choice()
+	v := verdict{Goal: goalName(m), Winner: winner.Label, Value: formatEstimate(m, winner.Estimate(m)), metric: m, winner: winner}
+	var ties []string
+	for _, row := range ranking.Rows {
+		if row != winner && classify(m, row, winner) == tie {
+			ties = append(ties, row.Label)
 		}
 	}
-	switch {
-	case v.moot:
-		v.Winner, v.Gain = "A tie", "No configuration differs from the best by more than the noise."
+	if v.moot = winner == baseline && len(ties) == len(ranking.Rows)-1; v.moot {
+		v.Winner, v.Gain = "A tie", "No configuration differs from the baseline by more than the noise."
 		return v
-	case len(others) > 0:
-		v.Ties = list(others, 5) + "."
 	}
 	if share, known := change(m, winner, baseline); winner == baseline {
 		v.Gain = "This is the baseline: nothing tried beats it by more than the noise."
 	} else if known {
-		v.Gain, v.Why = fmt.Sprintf("%s against the baseline, %s.", formatChange(share), baseline.Label), explain(winner, baseline, m)
+		v.Gain, v.Why = fmt.Sprintf("%s against the baseline's %s.", formatChange(share), m.Format(baseline.Estimate(m).Mean)), explain(winner, baseline, m)
 	}
-	v.Effects = effects(winner, baseline, m)
+	v.Ties, v.Effects = list(ties, max(100/(len(winner.Label)+10), 2)), effects(winner, baseline, m)
 	return v
 }
 
-// pickAmong breaks a tie: for the baseline, since noise is no reason to change, and then for the other main goal.
-func pickAmong(leaders []*Row, baseline *Row, goal stats.Metric) *Row {
-	if slices.Contains(leaders, baseline) {
-		return baseline
+// choice returns the configuration to recommend. Noise is no reason to leave the
+// baseline. Other ties go to what today's kernels have, and then to the other main goal.
+func (r *Ranking) choice() *Row {
+	leaders := filter(r.Rows, func(row *Row) bool { return classify(r.Metric, row, r.Baseline) == better })
+	if len(leaders) == 0 {
+		return r.Baseline
 	}
-	second := throughput
-	if goal.Name == throughput.Name {
+	best := leaders[0]
+	leaders = filter(leaders, func(row *Row) bool { return classify(r.Metric, row, best) == tie })
+	if available := filter(leaders, isAvailable); len(available) > 0 {
+		leaders = available
+	}
+	second, choice := throughput, leaders[0]
+	if r.Metric.Name == throughput.Name {
 		second = p99
 	}
-	best := rankRows(leaders, second).Rows[0]
-	if Tie(second, best.Estimate(second), leaders[0].Estimate(second)) {
-		return leaders[0]
+	for _, row := range leaders {
+		if classify(second, row, choice) == better {
+			choice = row
+		}
 	}
-	return leaders[slices.IndexFunc(leaders, best.is)]
+	return choice
+}
+
+func filter(rows []*Row, keep func(*Row) bool) []*Row {
+	return slices.DeleteFunc(slices.Clone(rows), func(row *Row) bool { return !keep(row) })
+}
+
+// CurrentSchedulers are those that today's kernels have.
+var CurrentSchedulers = []string{"mq-deadline", "none", "kyber", "bfq"}
+
+func isAvailable(row *Row) bool {
+	run := row.First()
+	current := func(spec string) bool {
+		name, _, _ := strings.Cut(spec, ":")
+		return slices.Contains(CurrentSchedulers, name)
+	}
+	return current(run.Scheduler) && (run.MemberScheduler == "" || current(run.MemberScheduler)) && !run.StripeAware
+}
+
+// alternative says what to use instead of a winner that today's kernels lack.
+func (v *verdict) alternative(rows []*Row) string {
+	available := filter(rows, isAvailable)
+	if v.moot || isAvailable(v.winner) || len(available) == 0 {
+		return ""
+	}
+	choice := rankRows(available, v.metric).choice()
+	return fmt.Sprintf("The best that they have is %s, with %s.", choice.Label, formatEstimate(v.metric, choice.Estimate(v.metric)))
 }
 
 func goalName(m stats.Metric) string {
@@ -103,14 +131,24 @@ func goalName(m stats.Metric) string {
 	return m.Title
 }
 
-func classify(m stats.Metric, row, from *Row) string {
+// An outcome is how one configuration compares with another. It is also a class in the style sheet.
+type outcome string
+
+const (
+	better outcome = "better"
+	worse  outcome = "worse"
+	tie    outcome = "tie"
+)
+
+// classify counts a figure that is missing as worse than any other.
+func classify(m stats.Metric, row, from *Row) outcome {
 	switch a, b := row.Estimate(m), from.Estimate(m); {
 	case Tie(m, a, b):
-		return "tie"
-	case m.Better(a.Mean, b.Mean):
-		return "better"
+		return tie
+	case b.Count == 0 || a.Count > 0 && m.Better(a.Mean, b.Mean):
+		return better
 	}
-	return "worse"
+	return worse
 }
 
 func effects(winner, baseline *Row, goal stats.Metric) []effect {
@@ -124,8 +162,8 @@ func effects(winner, baseline *Row, goal stats.Metric) []effect {
 		}
 		e := effect{Name: m.Title, Value: m.Format(estimate.Mean)}
 		if share, known := change(m, winner, baseline); known && winner != baseline {
-			if e.Class, e.Change = classify(m, winner, baseline), formatChange(share); e.Class == "tie" {
-				e.Change = "tie"
+			if e.Class, e.Change = classify(m, winner, baseline), formatChange(share); e.Class == tie {
+				e.Change = string(tie)
 			}
 		}
 		all = append(all, e)
@@ -138,30 +176,30 @@ func (v *verdict) cost(baseline *Row, all []verdict) string {
 	if v.moot {
 		return ""
 	}
-	var worse, forgone, sentences []string
+	var losses, forgone, sentences []string
 	for _, e := range v.Effects {
-		if e.Class == "worse" {
-			worse = append(worse, e.Name+" "+e.Change)
+		if e.Class == worse {
+			losses = append(losses, e.Name+" "+e.Change)
 		}
 	}
 	for _, other := range all {
-		if m := other.metric; !other.winner.is(baseline) && classify(m, v.winner, other.winner) == "worse" && v.winner.Estimate(m).Count > 0 {
-			forgone = append(forgone, fmt.Sprintf("%s is %s where %s has %s",
-				m.Title, m.Format(v.winner.Estimate(m).Mean), other.Winner, m.Format(other.winner.Estimate(m).Mean)))
+		if m := other.metric; !other.winner.is(baseline) && classify(m, v.winner, other.winner) == worse && v.winner.Estimate(m).Count > 0 {
+			forgone = append(forgone, fmt.Sprintf("%s is %s where %s is possible",
+				m.Title, m.Format(v.winner.Estimate(m).Mean), m.Format(other.winner.Estimate(m).Mean)))
 		}
 	}
-	if len(worse) > 0 {
-		sentences = append(sentences, "Against the baseline, "+list(worse, len(weighed))+".")
+	if len(losses) > 0 {
+		sentences = append(sentences, "Against the baseline, "+list(losses, len(weighed))+".")
 	} else if !v.winner.is(baseline) {
-		sentences = append(sentences, "Nothing below is worse than in the baseline.")
+		sentences = append(sentences, "No figure below is worse than in the baseline.")
 	}
 	if len(forgone) > 0 {
 		sentences = append(sentences, "Its "+strings.Join(forgone, "; its ")+".")
 	}
-	return strings.Join(sentences, " ")
+	return cmp.Or(strings.Join(sentences, " "), "None: no other goal has a better choice.")
 }
 
-// explain names the stages of a request that changed most, and any change in merging.
+// explain names the stages of a request that changed most, and any change in merging or utilisation.
 func explain(winner, baseline *Row, goal stats.Metric) string {
 	if goal.Name == fairness.Name {
 		return ""
@@ -177,7 +215,7 @@ func explain(winner, baseline *Row, goal stats.Metric) string {
 			shifts = append(shifts, shift{s, before, after})
 		}
 	}
-	slices.SortStableFunc(shifts, func(a, b shift) int { return int(math.Abs(b.after-b.before) - math.Abs(a.after-a.before)) })
+	slices.SortStableFunc(shifts, func(a, b shift) int { return cmp.Compare(math.Abs(b.after-b.before), math.Abs(a.after-a.before)) })
 	var clauses []string
 	for _, s := range shifts[:min(len(shifts), 2)] {
 		clauses = append(clauses, fmt.Sprintf("%s %s instead of %s", meanTime.Format(s.after), s.stage.phrase, meanTime.Format(s.before)))
@@ -189,36 +227,8 @@ func explain(winner, baseline *Row, goal stats.Metric) string {
 	if after, before := winner.Estimate(mergeRatio).Mean, baseline.Estimate(mergeRatio).Mean; math.Abs(after-before) >= 0.03 {
 		sentences = append(sentences, fmt.Sprintf("%s of requests merge, instead of %s.", mergeRatio.Format(after), mergeRatio.Format(before)))
 	}
+	if after, before := winner.Estimate(utilisation).Mean, baseline.Estimate(utilisation).Mean; math.Abs(after-before) >= 0.15 {
+		sentences = append(sentences, fmt.Sprintf("The disks work %s of the time, instead of %s.", utilisation.Format(after), utilisation.Format(before)))
+	}
 	return strings.Join(sentences, " ")
-}
-
-// headline sums up the verdicts in a sentence.
-func headline(rows []*Row, verdicts []verdict) string {
-	if len(rows) == 1 {
-		return ""
-	}
-	var winners []*Row
-	var goals [][]string
-	for _, v := range verdicts {
-		if v.winner.is(rows[0]) {
-			continue
-		}
-		at := slices.IndexFunc(winners, v.winner.is)
-		if at < 0 {
-			at, winners, goals = len(winners), append(winners, v.winner), append(goals, nil)
-		}
-		goal := v.metric.Title
-		if share, known := change(v.metric, v.winner, rows[0]); known {
-			goal += " (" + formatChange(share) + ")"
-		}
-		goals[at] = append(goals[at], goal)
-	}
-	if len(winners) == 0 {
-		return fmt.Sprintf("Nothing tried beats the baseline, %s, by more than the noise.", rows[0].Label)
-	}
-	var clauses []string
-	for i, winner := range winners {
-		clauses = append(clauses, winner.Label+" for "+list(goals[i], len(verdicts)))
-	}
-	return fmt.Sprintf("In place of %s, choose %s.", rows[0].Label, strings.Join(clauses, "; or "))
 }

@@ -61,8 +61,8 @@ type Collector struct {
 	dispatched                int64
 	schedulerTime, deviceTime float64
 	// Merged requests arrive together, so a change of id marks a new command.
-	commandID, commands int64
-	commandTime         float64
+	commandID   int64
+	commandTime float64
 }
 
 // passage is a request's times, in order and with the unknown ones filled in.
@@ -105,9 +105,8 @@ func (c *Collector) Request(r *blockio.Request) {
 	c.dispatched++
 	c.schedulerTime += float64(through.dispatched - through.from)
 	c.deviceTime += inDevice
-	if r.CommandID != c.commandID || r.CommandID == blockio.Unknown || c.commands == 0 {
+	if r.CommandID != c.commandID || r.CommandID == blockio.Unknown || c.dispatched == 1 {
 		c.commandID = r.CommandID
-		c.commands++
 		c.commandTime += inDevice
 		owner.commandTime += inDevice
 	}
@@ -179,7 +178,7 @@ func (c *Collector) breakdown() *Breakdown {
 	}
 	b := &Breakdown{Scheduler: meanTime(c.schedulerTime, c.dispatched), Device: meanTime(c.deviceTime, c.dispatched)}
 	if c.disks.ops > 0 {
-		c.disks.divide(b, c.commands, c.commandTime)
+		c.disks.divide(b, c.commandTime)
 	}
 	return b
 }

@@ -8,8 +8,7 @@ type Breakdown struct {
 	Scheduler blockio.Time `json:"scheduler_ns"`
 	Device    blockio.Time `json:"device_ns"`
 	// The rest divide up Device, and are known only for a simulated one. Controller
-	// is whatever one disk operation does not explain: buses, the cache, the second
-	// round of a parity write, waiting for the slowest member.
+	// is whatever the disks do not account for, such as buses and waiting for the cache.
 	Controller *blockio.Time `json:"controller_ns"`
 	DiskQueue  *blockio.Time `json:"disk_queue_ns"`
 	Overhead   *blockio.Time `json:"overhead_ns"`
@@ -22,8 +21,7 @@ type diskSet struct {
 	busy           []busyTime
 	ops, cacheHits int64
 	last           blockio.Time
-	// awaited counts the operations that a request waited for, whose times follow.
-	awaited                                  int64
+	// These cover the operations that a request waited for.
 	wait, overhead, seek, rotation, transfer float64
 	// unowned is the time spent reading and writing for no one process.
 	unowned [2]float64
@@ -46,7 +44,6 @@ func (d *diskSet) add(op *blockio.DiskOp) {
 	if op.Flags&(blockio.Background|blockio.Rebuild) != 0 {
 		return
 	}
-	d.awaited++
 	d.wait += float64(op.Started - op.Arrived)
 	d.overhead += float64(op.Overhead)
 	d.seek += float64(op.Seek)
@@ -63,12 +60,10 @@ func (d *diskSet) utilisation(run span) []float64 {
 	return shares
 }
 
-// divide shares out b.Device in the proportions that a mean disk operation has of a mean command.
-func (d *diskSet) divide(b *Breakdown, commands int64, commandTime float64) {
-	// A command's operations overlap, so at most one of them counts towards it.
-	scale := min(ratio(float64(commands), float64(d.awaited)), 1)
-	explained := scale * (d.wait + d.overhead + d.seek + d.rotation + d.transfer)
-	scale *= ratio(float64(b.Device), max(commandTime, explained))
+// divide shares out b.Device as the disks' time was shared. An array's operations
+// overlap, and may add up to more than their commands took; they are then scaled to fit.
+func (d *diskSet) divide(b *Breakdown, commandTime float64) {
+	scale := ratio(float64(b.Device), max(commandTime, d.wait+d.overhead+d.seek+d.rotation+d.transfer))
 	rest := b.Device
 	part := func(sum float64) *blockio.Time {
 		t := min(blockio.Time(sum*scale+0.5), rest)

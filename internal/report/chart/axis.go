@@ -112,6 +112,8 @@ func (s *scale) roundValues() []float64 {
 	multiples := []float64{1}
 	if decades < 2.4 {
 		multiples = []float64{1, 2, 5}
+	} else if decades < 3.5 {
+		multiples = []float64{1, 3}
 	}
 	var values []float64
 	for power := math.Floor(s.low); power <= s.high; power += math.Ceil(decades / 8) {
@@ -173,7 +175,7 @@ func (c *canvas) bottomAxis(x *scale, top, bottom float64) {
 	for _, tick := range x.Ticks {
 		at, half := x.at(tick.Value), textWidth(tick.Label)/2
 		c.line(at, top, at, bottom, faint)
-		if at = min(at, c.width-half); at-half >= free {
+		if at = min(at, c.width-half-3); at-half >= free {
 			c.text(at, bottom+lineHeight, middle, tick.Label)
 			free = at + half + 3
 		}

@@ -35,18 +35,26 @@ func (b Bars) draw(c *canvas) {
 	x := b.Axis.fit(b.extents(), 0.02)
 	x.from, x.to = margin, c.width-2*margin
 	for _, group := range b.Groups {
-		x.from = max(x.from, min(textWidth(group), 0.42*c.width)+margin)
+		x.from = max(x.from, textWidth(group)+margin)
+	}
+	// Names that would crowd out the bars go above them.
+	gap, namesAbove := 6.0, x.from > 0.4*c.width
+	if namesAbove {
+		gap, x.from = gap+lineHeight-2, 2*margin
 	}
 	thickness, bars := 12.0, 1.0
 	if !b.Stacked && len(b.Series) > 1 {
 		thickness, bars = 7, float64(len(b.Series))
 	}
-	const gap = 6
-	top, pitch := c.top+gap, thickness*bars+gap
-	c.bottomAxis(x, c.top+gap/2, top+pitch*float64(len(b.Groups)))
+	top, pitch := c.top, thickness*bars+gap
+	c.bottomAxis(x, top+3, top+pitch*float64(len(b.Groups))+5)
 	for g, group := range b.Groups {
-		y := top + pitch*float64(g)
-		c.text(x.from-5, y+thickness*bars/2+4, end, shorten(group, x.from-margin))
+		y := top + gap + pitch*float64(g)
+		if namesAbove {
+			c.text(x.from+2, y-3, "", shorten(group, x.to-x.from))
+		} else {
+			c.text(x.from-5, y+thickness*bars/2+4, end, group)
+		}
 		b.drawGroup(c, x, g, y, thickness)
 	}
 }

@@ -48,6 +48,7 @@ const Grey = "#8a8f98"
 // The first six are Okabe and Ito's, which stay distinct to colour-blind readers.
 var palette = []string{
 	"#0072b2", "#e69f00", "#009e73", "#d55e00", "#cc79a7", "#56b4e9", "#7b5cd6", "#a6761d", "#9bb61e", "#e7298a", "#17becf", "#b2182b",
+	"#5f7f5a", "#f08a7c", "#4c5fa8", "#c9b458",
 }
 
 // Colour returns the colour that the series at an index has by default.

@@ -68,7 +68,8 @@ func (p XY) draw(c *canvas) {
 	c.legend(keys)
 	x, y := p.X.fit(xs, xSpare), p.Y.fit(ys, max(xSpare, 0.04))
 	c.frame(x, y)
-	for _, s := range p.Series {
+	// The first series matters most, so it is drawn last, on top.
+	for _, s := range slices.Backward(p.Series) {
 		s.draw(c, x, y)
 	}
 	labelPoints(c, p.Series, x, y)
@@ -122,57 +123,4 @@ func (s Series) drawMarker(c *canvas, x, y *scale, p Point) {
 	}
 	hover := strings.TrimPrefix(fmt.Sprintf("%s: %s, %s", cmp.Or(p.Label, s.Name), x.format(p.X), y.format(p.Y)), ": ")
 	c.printf(`<circle cx="%v" cy="%v" r="%v">%v</circle>`, cx, cy, map[Style]float64{MarkedLine: 2.2, Markers: 3.4}[s.Style], tooltip(hover))
-}
-
-type box struct{ left, top, right, bottom float64 }
-
-func (b box) overlaps(other box) bool {
-	return b.left < other.right && other.left < b.right && b.top < other.bottom && other.top < b.bottom
-}
-
-// labelPoints puts each label in the nearest free place, those of later series first, as they lie on top.
-func labelPoints(c *canvas, series []Series, x, y *scale) {
-	var labelled []Point
-	var taken []box
-	for _, s := range slices.Backward(series) {
-		for _, p := range s.Points {
-			if p.Label != "" && !p.Quiet {
-				labelled = append(labelled, p)
-				taken = append(taken, box{x.at(p.X) - 4, y.at(p.Y) - 4, x.at(p.X) + 4, y.at(p.Y) + 4})
-			}
-		}
-	}
-	for _, p := range labelled {
-		label, px, py := shorten(p.Label, c.width/2), x.at(p.X), y.at(p.Y)
-		place, found := freePlace(px, py, textWidth(label)*0.9, box{x.from, y.to - 4, c.width, y.from}, taken)
-		if !found {
-			continue
-		}
-		taken = append(taken, place)
-		edge, anchor := place.left, ""
-		if place.left < px {
-			edge, anchor = place.right, end
-		}
-		if level := (place.top + place.bottom) / 2; math.Abs(level-py) > 8 {
-			c.line(px, py, edge, level, `stroke="currentColor" stroke-opacity=".35" stroke-width=".7"`)
-		}
-		c.text(edge, place.bottom-2, anchor+` font-size="10"`, label)
-	}
-}
-
-func freePlace(x, y, width float64, within box, taken []box) (box, bool) {
-	const height = 11
-	for rise := 0.0; rise <= 7*height; rise += height / 2.0 {
-		gap := 6 + min(rise/3, 10)
-		for _, top := range []float64{y - height/2 - rise, y - height/2 + rise} {
-			for _, left := range []float64{x + gap, x - gap - width} {
-				b := box{left, top, left + width, top + height}
-				inside := b.left >= within.left && b.right <= within.right && b.top >= within.top && b.bottom <= within.bottom
-				if inside && !slices.ContainsFunc(taken, b.overlaps) {
-					return b, true
-				}
-			}
-		}
-	}
-	return box{}, false
 }
