@@ -12,8 +12,12 @@ func (b *bfq) SlotLimit(r *blockio.Request, limit int) int {
 	if p == nil {
 		return limit
 	}
-	// The kernel does not look at the share again while the process sleeps.
-	if p.overdrawn = p.overdrawn || b.overShare(b.roster.queueFor(r), limit); p.overdrawn && b.overdraft != nil {
+	// The kernel does not look at the share again while a process sleeps. In a shared
+	// queue, the one process that chanced to be under it then stays so, and gets half
+	// the service. No trace says which that would be, so here its sleepers do look again.
+	q := b.roster.queueFor(r)
+	p.overdrawn = p.overdrawn && q != nil && !q.shared || b.overShare(q, limit)
+	if p.overdrawn && b.overdraft != nil {
 		return 0
 	}
 	return limit
