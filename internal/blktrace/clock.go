@@ -19,6 +19,7 @@ const (
 	maxTime = blockio.Never / 4
 	// spikeLength is the most events in a row that can be recognised as wrongly stamped.
 	spikeLength = 16
+	maxCPUs     = 8192
 )
 
 // Clock turns recorded timestamps into times that start at zero and never run backwards.
@@ -26,49 +27,61 @@ type Clock struct {
 	// Steps counts the corrections.
 	Steps int64
 
-	started, behind bool
-	// recorded is the timestamp that now corresponds to.
-	recorded, now blockio.Time
+	// steady is false before the start, and while a small step back is being waited out.
+	started, steady bool
+	// recorded is the latest timestamp believed, and offset what turns it into a time.
+	recorded, offset blockio.Time
 }
 
 // Start makes a timestamp the origin, in place of the first one seen.
-func (c *Clock) Start(origin blockio.Time) { c.started, c.recorded = true, origin }
+func (c *Clock) Start(origin blockio.Time) {
+	c.started, c.steady, c.recorded, c.offset = true, true, origin, origin
+}
 
 // Advance returns the time of the next timestamp.
 func (c *Clock) Advance(timestamp blockio.Time) blockio.Time {
-	if gap := timestamp - c.recorded; c.started && gap >= 0 && gap <= MaxGap {
-		c.recorded, c.now, c.behind = timestamp, min(c.now+gap, maxTime), false
-		return c.now
+	if gap := timestamp - c.recorded; c.steady && uint64(gap) <= uint64(stepTolerance) {
+		c.recorded = timestamp
+		return timestamp - c.offset
 	}
 	return c.step(timestamp)
 }
 
 func (c *Clock) step(timestamp blockio.Time) blockio.Time {
-	switch gap := timestamp - c.recorded; {
-	case !c.started:
+	if !c.started {
 		c.Start(timestamp)
-	case gap > 0 || gap < -stepTolerance:
-		c.recorded = timestamp
+	}
+	switch gap, now := timestamp-c.recorded, c.recorded-c.offset; {
+	case gap > MaxGap || gap < -stepTolerance || now+gap > maxTime:
+		c.recorded, c.offset, c.steady = timestamp, timestamp-now, true
 		c.Steps++
-	case gap < -jitter && !c.behind:
-		c.behind = true
+	case gap >= 0:
+		c.recorded, c.steady = timestamp, true
+	case gap < -jitter && c.steady:
+		c.steady = false
 		c.Steps++
 	}
-	return c.now
+	return c.recorded - c.offset
 }
 
-// Despike repairs timestamps that leap ahead and come straight back. Left
-// alone, one would hold up the rest of its file in a merge. Where the CPUs take
-// turns in source, sameCPU must be set, since only a CPU's own times are in order.
-func Despike(source Source, sameCPU bool, damage *Damage) Source {
-	return &despiker{source: source, sameCPU: sameCPU, damage: damage}
+// Despike repairs timestamps that leap away and come straight back. Left alone,
+// one would hold up the rest of its file in a merge. Where the CPUs take turns
+// in source, perCPU must be set, since only a CPU's own times are in order.
+func Despike(source Source, perCPU bool, damage *Damage) Source {
+	d := &despiker{source: source, damage: damage}
+	if perCPU {
+		d.cpuMask = maxCPUs - 1
+	}
+	d.latest = make([]blockio.Time, int(d.cpuMask)+1)
+	return d
 }
 
 type despiker struct {
-	source  Source
-	sameCPU bool
-	damage  *Damage
-	last    blockio.Time
+	source Source
+	damage *Damage
+	// latest is indexed by a CPU under cpuMask.
+	latest  []blockio.Time
+	cpuMask uint16
 	// carried are events held over until those after them have been seen.
 	carried []Event
 	err     error
@@ -87,25 +100,33 @@ func (d *despiker) Read(events []Event) (int, error) {
 	}
 	for i := range events[:n] {
 		e := &events[i]
-		if e.Time-d.last > stepTolerance && e.Action <= lastActionCode {
+		if e.Action > lastActionCode {
+			continue
+		}
+		latest := &d.latest[e.CPU&d.cpuMask]
+		if gap := e.Time - *latest; gap > stepTolerance || gap < -stepTolerance {
 			if i > 0 && n-i <= spikeLength && d.err == nil {
 				d.carried = append(append([]Event(nil), events[i:n]...), d.carried...)
 				return i, nil
 			}
-			d.repair(e, events[i+1:min(n, i+1+spikeLength)])
+			d.repair(e, *latest, events[i+1:min(n, i+1+spikeLength)])
 		}
-		if e.Action <= lastActionCode {
-			d.last = e.Time
-		}
+		*latest = e.Time
 	}
 	return n, nil
 }
 
-func (d *despiker) repair(e *Event, following []Event) {
+func (d *despiker) repair(e *Event, latest blockio.Time, following []Event) {
+	leap := stepTolerance
+	if latest == 0 {
+		leap = MaxGap // A first timestamp is an uptime, so only an absurd one is suspect.
+	}
 	for i := range following {
 		next := &following[i]
-		comparable := next.Action <= lastActionCode && (!d.sameCPU || next.CPU == e.CPU)
-		if comparable && next.Time < e.Time-stepTolerance && next.Time >= d.last-stepTolerance {
+		if next.Action > lastActionCode || (next.CPU^e.CPU)&d.cpuMask != 0 || next.Time < latest-stepTolerance {
+			continue
+		}
+		if e.Time < latest && next.Time-e.Time > stepTolerance || e.Time-next.Time > leap {
 			e.Time = next.Time
 			d.damage.ClockSteps++
 			return

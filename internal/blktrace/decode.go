@@ -20,6 +20,9 @@ const (
 	// lastActionCode leaves room for actions that later kernels may add.
 	lastActionCode = 31
 
+	// zoneManagement is version 8's bits for resetting, finishing, opening and closing zones.
+	zoneManagement = 0x1f << (16 + 17)
+
 	noteProcess = 0
 	noteMessage = 2
 )
@@ -77,10 +80,13 @@ func NewDecoder(name string, source io.Reader, options DecoderOptions, damage *D
 func (d *Decoder) Read(events []Event) (int, error) {
 	n := 0
 	for n < len(events) {
+		if n += d.readPlain(events[n:]); n == len(events) {
+			break
+		}
 		record := d.unread
 		size := d.recordSize(record)
 		if size == 0 || size > len(record) {
-			if n > 0 && d.readErr != nil || n > 0 && size == 0 && len(record) >= d.headerSize {
+			if n > 0 && (d.readErr != nil || size == 0 && len(record) >= d.headerSize) {
 				break // Deliver what is sound before reporting what is not.
 			}
 			if err := d.advance(size); err != nil {
@@ -95,6 +101,24 @@ func (d *Decoder) Read(events []Event) (int, error) {
 		}
 	}
 	return n, nil
+}
+
+// readPlain is the fast path. It takes little-endian version 7 records until one has a payload or is otherwise unusual.
+func (d *Decoder) readPlain(events []Event) int {
+	const unusual = uint32(notify)<<16 | 0xffff&^lastActionCode
+	unread, n := d.unread, 0
+	for ; n < len(events) && len(unread) >= headerSizeV7; n++ {
+		header := (*[headerSizeV7]byte)(unread)
+		if little.Uint32(header[:]) != magicPrefix|7 || little.Uint16(header[46:]) != 0 || little.Uint32(header[28:])&unusual != 0 {
+			break
+		}
+		decodeHeader(header, &events[n])
+		unread = unread[headerSizeV7:]
+	}
+	if n > 0 {
+		d.unread, d.lastTime, d.events = unread, events[n-1].Time, d.events+int64(n)
+	}
+	return n
 }
 
 // recordSize returns the length of the record at the start of b, or 0 if no whole header is there.
@@ -119,6 +143,21 @@ func (d *Decoder) decode(record []byte, e *Event) bool {
 	if d.swapped || d.headerSize != headerSizeV7 {
 		header = d.rewrite(record)
 	}
+	decodeHeader(header, e)
+	if little.Uint32(header[28:])&cgroupFlag != 0 && len(payload) >= 8 {
+		e.Cgroup, payload = d.byteOrder().Uint64(payload), payload[8:]
+	}
+	if e.Category&notify != 0 {
+		return d.decodeNote(payload, e)
+	}
+	if len(payload) > 0 {
+		decodePayload(payload, e)
+	}
+	d.lastTime = e.Time
+	return e.Action <= lastActionCode
+}
+
+func decodeHeader(header *[headerSizeV7]byte, e *Event) {
 	action := little.Uint32(header[28:])
 	e.Sequence = little.Uint32(header[4:])
 	e.Time = blockio.Time(little.Uint64(header[8:]))
@@ -130,18 +169,6 @@ func (d *Decoder) decode(record []byte, e *Event) bool {
 	e.CPU = uint16(little.Uint32(header[40:]))
 	e.Errno = Errno(int64(little.Uint16(header[44:])))
 	e.Text, e.Value, e.Cgroup, e.From = "", 0, 0, 0
-
-	if action&cgroupFlag != 0 && len(payload) >= 8 {
-		e.Cgroup, payload = d.byteOrder().Uint64(payload), payload[8:]
-	}
-	if e.Category&notify != 0 {
-		return d.decodeNote(payload, e)
-	}
-	if len(payload) > 0 {
-		decodePayload(payload, e)
-	}
-	d.lastTime = e.Time
-	return e.Action <= lastActionCode
 }
 
 // Errno returns the error number that a record's 16-bit error field stands for.
@@ -158,7 +185,7 @@ func (d *Decoder) byteOrder() binary.ByteOrder {
 }
 
 // rewrite returns a header as little-endian version 7, which is nearly every capture.
-// Version 8's extra categories are lost; each comes with one that version 7 has.
+// Version 8's zone appends and write-zeroes become the writes that they are also marked as.
 func (d *Decoder) rewrite(record []byte) *[headerSizeV7]byte {
 	order, out := d.byteOrder(), d.rewritten[:4]
 	out = little.AppendUint32(out, order.Uint32(record[4:]))
@@ -167,7 +194,11 @@ func (d *Decoder) rewrite(record []byte) *[headerSizeV7]byte {
 	out = little.AppendUint32(out, order.Uint32(record[24:]))
 	action, pid, rest := order.Uint32(record[28:]), order.Uint32(record[32:]), record[36:]
 	if d.headerSize == headerSizeV8 {
-		action, pid, rest = uint32(order.Uint64(record[32:])), order.Uint32(record[28:]), record[40:]
+		wide := order.Uint64(record[32:])
+		if wide&zoneManagement != 0 {
+			wide |= uint64(Passthrough) << 16
+		}
+		action, pid, rest = uint32(wide), order.Uint32(record[28:]), record[40:]
 	}
 	for _, word := range [...]uint32{action, pid, order.Uint32(rest), order.Uint32(rest[4:])} {
 		out = little.AppendUint32(out, word)
@@ -305,26 +336,25 @@ func (d *Decoder) end(partial bool) error {
 	return io.EOF
 }
 
-// Interleaved reports whether the file starts with records from several CPUs,
-// as a piped capture does. Call it before Read.
-func (d *Decoder) Interleaved() bool {
-	if d.fill(len(d.buffer)); len(d.unread) < headerSizeV7 || !d.adoptMagic() {
-		return false
+// Preview reports the device that the file starts with, or 0, and whether several
+// CPUs' records follow, as they do in a piped capture. Call it before Read.
+func (d *Decoder) Preview() (device Device, interleaved bool) {
+	if !d.buffered(len(d.buffer)) && len(d.unread) < headerSizeV7 || !d.adoptMagic() {
+		return 0, false
 	}
 	var first, next Event
-	probe := *d
-	for rest := d.unread; ; {
-		size := d.recordSize(rest)
-		if size == 0 || size > len(rest) {
-			return false
+	for probe := *d; ; {
+		size := probe.recordSize(probe.unread)
+		if size == 0 || size > len(probe.unread) {
+			return first.Device, false
 		}
-		if probe.decode(rest[:size], &next) && next.Action <= lastActionCode {
+		if probe.decode(probe.unread[:size], &next) && next.Action <= lastActionCode {
 			if first.Action == 0 {
 				first = next
 			} else if next.CPU != first.CPU {
-				return true
+				return first.Device, true
 			}
 		}
-		rest = rest[size:]
+		probe.unread = probe.unread[size:]
 	}
 }

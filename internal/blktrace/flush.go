@@ -10,8 +10,11 @@ const maxFlushes = 1024
 type flushes struct {
 	// empty are requests that only flush, and written those whose data is done.
 	empty, written []int64
+	lastCommand    blockio.Time
 	// commandsComplete is set once the kernel has logged the end of one of its own flush commands.
 	commandsComplete bool
+	// readBarriers is set by a flush that is not marked as a write, as in Linux 2.6.24.
+	readBarriers bool
 }
 
 func appendBounded(list []int64, number int64) []int64 {
@@ -37,6 +40,7 @@ func (j *Joiner) followEmpty(e *Event) {
 	switch {
 	case e.Action == Queue && flush && !byCommand:
 		j.createFlush(e)
+		j.flushes.readBarriers = e.Category&Write == 0
 	case e.Action == Issue && flush:
 		if byCommand {
 			j.createFlush(e)
@@ -53,7 +57,7 @@ func (j *Joiner) followEmpty(e *Event) {
 		if byCommand {
 			j.completeFlush(e)
 		}
-	case flush || e.Category&Write != 0:
+	case flush || e.Category&Write != 0 || j.flushes.readBarriers && e.Sector == 0:
 		if !j.releaseWrite(e) && !(byCommand && j.flushes.commandsComplete) {
 			j.completeFlush(e)
 		}
@@ -92,6 +96,7 @@ func (j *Joiner) issueFlush() {
 		}
 	}
 	j.commands++
+	j.flushes.lastCommand = j.now
 }
 
 // completeFlush finishes the oldest flush of the latest command, or with no
@@ -117,7 +122,11 @@ func (j *Joiner) releaseWrite(e *Event) bool {
 		r := j.pending.at(number)
 		for p := r.pieces; p != nil; p = p.sibling {
 			if p.kind.stage() == flushing && (p.start == e.Sector || p.end == e.Sector) {
-				r.completed, r.errno = j.now, max(r.errno, e.Errno)
+				// With no flush after the data, the write was as good as done when its data was.
+				if j.flushes.lastCommand >= p.since {
+					r.completed = j.now
+				}
+				r.errno = max(r.errno, e.Errno)
 				j.pending.detach(p)
 				return true
 			}

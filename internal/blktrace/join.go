@@ -21,6 +21,8 @@ type Counts struct {
 	Passthrough int64
 	// Reissues counts commands that were issued again with no requeue in between.
 	Reissues int64
+	// Resubmitted counts the Q events that some kernels log again for the rest of a split request.
+	Resubmitted int64
 	// OrphanCommands and OrphanCompletions matched no request.
 	OrphanCommands, OrphanCompletions int64
 	// Unfinished requests have no completion.
@@ -59,11 +61,20 @@ type Joiner struct {
 	commands  int64
 	inFlight  int
 	// lastBusy is when Counts.Busy was last brought up to date.
-	lastBusy blockio.Time
-	finished bool
+	lastBusy       blockio.Time
+	finished       bool
+	lastSplit      split
+	lastCompletion extent
 	// slowest is the longest latency. It says how far the effects of the capture's ends can reach.
 	slowest, lastOrphan blockio.Time
 }
+
+type split struct {
+	pid  int32
+	rest blockio.Sector
+}
+
+type extent struct{ start, end blockio.Sector }
 
 // Birth returns the kind of event that requests are made from: Queue, or Issue or
 // Complete in a trace without it. It is 0 for a device with no I/O.
@@ -72,30 +83,32 @@ func (j *Joiner) Birth() Action { return j.birth }
 // Held returns how many requests and events are in memory.
 func (j *Joiner) Held() int { return int(j.pending.tail-j.pending.head) + len(j.undecided) }
 
-// Add takes the device's next event.
-func (j *Joiner) Add(e *Event) {
-	if e.Category&Passthrough != 0 {
-		if e.Action == Issue {
-			j.Counts.Passthrough++
+// Add takes the device's next events.
+func (j *Joiner) Add(events []Event) {
+	for i := range events {
+		e := &events[i]
+		if e.Category&Passthrough != 0 || e.Action > ZoneUnplug {
+			if e.Action == Issue {
+				j.Counts.Passthrough++
+			}
+			continue
 		}
-		return
-	}
-	if e.Action > ZoneUnplug {
-		return
-	}
-	j.Counts.Actions[e.Action]++
-	switch e.Action {
-	case Queue, Issue, Requeue, Complete:
-		if j.birth == 0 {
-			j.postpone(e)
-		} else {
-			j.follow(e)
+		j.Counts.Actions[e.Action]++
+		switch e.Action {
+		case Queue, Issue, Requeue, Complete:
+			if j.birth == 0 {
+				j.postpone(e)
+			} else {
+				j.follow(e)
+			}
+		case Split:
+			j.lastSplit = split{e.PID, blockio.Sector(e.Value)}
+		case Plug:
+			j.plugs.open(e.PID, &j.pending)
+		case Unplug, TimerUnplug, Insert:
+			// Nothing is inserted from under a plug, so an insertion stands in for a lost unplug.
+			j.plugs.close(e.PID)
 		}
-	case Plug:
-		j.plugs.open(e.PID, &j.pending)
-	case Unplug, TimerUnplug, Insert:
-		// Nothing is inserted from under a plug, so an insertion stands in for a lost unplug.
-		j.plugs.close(e.PID)
 	}
 }
 
@@ -159,6 +172,10 @@ func (j *Joiner) track(r *entry) *piece {
 }
 
 func (j *Joiner) queue(e *Event) {
+	if j.lastSplit == (split{e.PID, e.Sector}) && e.Sector != 0 {
+		j.Counts.Resubmitted++
+		j.lastSplit = split{}
+	}
 	r := j.create(e)
 	r.hidden = j.FromIssue
 	j.track(r)
@@ -239,7 +256,9 @@ func (j *Joiner) complete(e *Event) {
 		// Devices such as md and dm issue no commands.
 		pieces = j.pending.match(waiting, op, e)
 	}
-	if len(pieces) == 0 {
+	// Linux 2.6 logs each partial completion with all that remained, so the first has covered the rest.
+	this, last := extent{e.Sector, e.Sector + e.Sectors()}, j.lastCompletion
+	if j.lastCompletion = this; len(pieces) == 0 && (this.end != last.end || this.start <= last.start) {
 		j.noteOrphan(&j.Counts.OrphanCompletions)
 	}
 	for _, p := range pieces {

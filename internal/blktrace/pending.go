@@ -36,11 +36,10 @@ const pageSize = 1024
 type pending struct {
 	index
 	// pages never move, so that pieces can link back to their entries.
-	pages      []*[pageSize]entry
-	sparePage  *[pageSize]entry
-	head, tail int64
-	free       *piece
-	matched    []*piece
+	pages, sparePages []*[pageSize]entry
+	head, tail        int64
+	free              *piece
+	matched           []*piece
 }
 
 // at returns the entry with a number from head up to tail.
@@ -51,10 +50,11 @@ func (q *pending) at(number int64) *entry {
 // push returns a new entry, which may hold old values.
 func (q *pending) push() *entry {
 	if q.tail%pageSize == 0 {
-		if q.sparePage == nil {
-			q.sparePage = new([pageSize]entry)
+		if len(q.sparePages) == 0 {
+			q.sparePages = append(q.sparePages, new([pageSize]entry))
 		}
-		q.pages, q.sparePage = append(q.pages, q.sparePage), nil
+		last := len(q.sparePages) - 1
+		q.pages, q.sparePages = append(q.pages, q.sparePages[last]), q.sparePages[:last]
 	}
 	q.tail++
 	return q.at(q.tail - 1)
@@ -62,7 +62,7 @@ func (q *pending) push() *entry {
 
 func (q *pending) pop() {
 	if q.head++; q.head%pageSize == 0 {
-		q.sparePage = q.pages[0]
+		q.sparePages = append(q.sparePages, q.pages[0])
 		q.pages = slices.Delete(q.pages, 0, 1)
 	}
 }
@@ -109,6 +109,12 @@ func (q *pending) match(s stage, op blockio.Op, e *Event) []*piece {
 		return q.matched
 	}
 	candidates := q.overlapping(k, start, end, notBefore)
+	if len(candidates) == 0 && op != blockio.Read {
+		// Some kernels turn a discard into a write, or the reverse, on its way down.
+		if p := q.exact(kindOf(s, blockio.Write+blockio.Discard-op), start, end, notBefore); p != nil {
+			candidates = append(candidates, p)
+		}
+	}
 	holding := candidates[:0]
 	for at := start; at < end; {
 		for len(candidates) > 0 && candidates[0].start <= at {

@@ -18,8 +18,11 @@ var ErrTooManyProcesses = fmt.Errorf("more than the limit of %d processes", MaxP
 const cacheSize = 256
 
 // Timeline is the last stage of an event stream. Its times start at zero and
-// never run backwards, and each event carries the name of its process.
+// never run backwards, and its events carry the names of their processes.
 type Timeline struct {
+	// NameAll names the process of every event, rather than only of those that make requests.
+	NameAll bool
+
 	source Source
 	clock  Clock
 	events int64
@@ -36,10 +39,9 @@ type cachedName struct {
 	valid bool
 }
 
-type laneKey struct {
-	device Device
-	cpu    uint16
-}
+type laneKey uint64
+
+func keyOf(e *Event) laneKey { return laneKey(e.Device)<<16 | laneKey(e.CPU) }
 
 // lane follows the sequence numbers of one device on one CPU.
 type lane struct {
@@ -62,15 +64,7 @@ func (t *Timeline) Read(events []Event) (int, error) {
 		if err != nil {
 			return 0, err
 		}
-		kept := 0
-		for i := range events[:n] {
-			if t.place(&events[i]) {
-				if kept != i {
-					events[kept] = events[i]
-				}
-				kept++
-			}
-		}
+		kept := t.place(events[:n])
 		switch {
 		case len(t.names) > MaxProcesses:
 			return 0, ErrTooManyProcesses
@@ -81,43 +75,51 @@ func (t *Timeline) Read(events []Event) (int, error) {
 	}
 }
 
-// place finishes an event, and reports whether it is one to pass on.
-func (t *Timeline) place(e *Event) bool {
-	switch e.Action {
-	case processName:
-		t.names[e.PID] = e.Text
-		t.nameCache[uint32(e.PID)%cacheSize].valid = false
-		return false
-	case Message:
-		// Messages follow the clock but do not set it, so that times are the same without them.
-		if gap := e.Time - t.clock.recorded; t.clock.started && gap > 0 && gap <= MaxGap {
-			e.Time = t.clock.now + gap
+// place finishes events, moves those to pass on to the front, and returns their number.
+func (t *Timeline) place(events []Event) int {
+	kept := 0
+	for i := range events {
+		e := &events[i]
+		if e.Action == processName {
+			t.names[e.PID] = e.Text
+			t.nameCache[uint32(e.PID)%cacheSize].valid = false
+			continue
+		}
+		if e.Action == Message {
+			// Messages follow the clock but do not set it, so that times are the same without them.
+			clock := t.clock
+			e.Time = clock.Advance(e.Time)
 		} else {
-			e.Time = t.clock.now
+			e.Time = t.clock.Advance(e.Time)
+			if (t.NameAll || e.Action == Queue || e.Action == Issue) && e.Text == "" {
+				e.Text = t.name(e.PID)
+			}
 		}
-		return true
-	}
-	e.Time = t.clock.Advance(e.Time)
-	if e.Text == "" {
-		cached := &t.nameCache[uint32(e.PID)%cacheSize]
-		if cached.pid != e.PID || !cached.valid {
-			*cached = cachedName{t.names[e.PID], e.PID, true}
+		if l := t.laneCache[e.CPU%cacheSize]; l != nil && l.last+1 == e.Sequence && l.laneKey == keyOf(e) && l.traced {
+			l.last++
+		} else if e.Sequence != 0 {
+			t.count(e)
 		}
-		e.Text = cached.name
+		if kept != i {
+			events[kept] = *e
+		}
+		kept++
 	}
-	if e.Sequence != 0 {
-		t.count(e)
-	}
-	return true
+	return kept
 }
 
-func (t *Timeline) count(e *Event) {
-	key := laneKey{e.Device, e.CPU}
-	slot := &t.laneCache[(uint32(e.CPU)+uint32(e.Device)*7)%cacheSize]
-	if *slot == nil || (*slot).laneKey != key {
-		*slot = t.lane(key, e.Sequence)
+func (t *Timeline) name(pid int32) string {
+	cached := &t.nameCache[uint32(pid)%cacheSize]
+	if cached.pid != pid || !cached.valid {
+		*cached = cachedName{t.names[pid], pid, true}
 	}
-	l := *slot
+	return cached.name
+}
+
+// count follows a sequence number that is not simply the next one on its CPU.
+func (t *Timeline) count(e *Event) {
+	l := t.lane(keyOf(e), e.Sequence)
+	t.laneCache[e.CPU%cacheSize] = l
 	l.seen++
 	l.traced = l.traced || e.Action != Remap
 	// An event may be a few places late. One from much further back starts another capture.

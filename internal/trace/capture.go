@@ -25,7 +25,7 @@ func openCapture(ctx context.Context, path string, options Options) (*capture, e
 	if err := options.Check(); err != nil {
 		return nil, err
 	}
-	c := &capture{name: path, options: options, files: fileSet{ctx: ctx}}
+	c := &capture{name: path, options: options, files: fileSet{ctx: ctx, lenient: options.Lenient}}
 	if path == "-" {
 		c.name = "standard input"
 	}
@@ -89,23 +89,30 @@ func (c *capture) openEach(paths []string, open func(string) (*input, error)) ([
 }
 
 // openBinary merges files of blktrace records.
-func (c *capture) openBinary(inputs []*input) {
+func (c *capture) openBinary(inputs []*input) error {
 	// Reads are large enough to make system calls cheap, yet fit the processor's cache.
-	const largestBuffer, allBuffers = 128 << 10, 32 << 20
+	const largestBuffer, allBuffers = 64 << 10, 32 << 20
 	options := blktrace.DecoderOptions{
 		Lenient: c.options.Lenient, Messages: c.options.Messages, BufferSize: min(largestBuffer, allBuffers/len(inputs)),
 	}
 	sources := make([]blktrace.Source, len(inputs))
+	bases := map[blktrace.Device]string{}
 	for i, in := range inputs {
 		decoder := blktrace.NewDecoder(in.name, in, options, &c.Damage)
-		_, perCPU := parseCPUFile(in.name)
-		if len(inputs) == 1 && (!perCPU || decoder.Interleaved()) {
+		file, perCPU := parseCPUFile(in.name)
+		device, interleaved := decoder.Preview()
+		if other, seen := bases[device]; seen && device != 0 && other != file.base {
+			return fmt.Errorf("%s: holds more than one capture of device %v (%s and %s); name one", c.name, device, other, file.base)
+		}
+		bases[device] = file.base
+		if len(inputs) == 1 && (!perCPU || interleaved) {
 			sources[i] = blktrace.Sort(blktrace.Despike(decoder, true, &c.Damage))
 		} else {
 			sources[i] = blktrace.Despike(decoder, false, &c.Damage)
 		}
 	}
 	c.format, c.events = formatBinary, blktrace.NewTimeline(blktrace.Merge(sources))
+	return nil
 }
 
 // readEvents is the Timeline's Read, with every error naming the trace.

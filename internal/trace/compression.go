@@ -71,9 +71,30 @@ func (f *fileSet) decompress(name string, stored io.Reader, whole *io.SectionRea
 		if err != nil {
 			return nil, fmt.Errorf("%s: damaged %s data: %w", name, c.name, err)
 		}
-		in = &input{name: name, Reader: bufio.NewReader(&meter{ctx: f.ctx, source: plain, count: f.countExpansion})}
+		in = &input{name: name, Reader: bufio.NewReader(&meter{ctx: f.ctx, source: decompressed{plain, c, f}, count: f.countExpansion})}
 	}
 }
+
+// decompressed explains a decompressor's errors. None can resume after one, so skipping damage means stopping at it.
+type decompressed struct {
+	source io.Reader
+	codec  *codec
+	files  *fileSet
+}
+
+func (d decompressed) Read(p []byte) (int, error) {
+	n, err := d.source.Read(p)
+	switch {
+	case err == nil, errors.Is(err, io.EOF), errors.Is(err, errExpansion), d.files.ctx.Err() != nil:
+	case errors.Is(err, io.ErrUnexpectedEOF), d.files.lenient:
+		err = io.ErrUnexpectedEOF
+	default:
+		err = fmt.Errorf("damaged %s data: %w (--lenient reads up to it)", d.codec.name, err)
+	}
+	return n, err
+}
+
+var errExpansion = fmt.Errorf("expands to more than the limit of %d times its size; if it really is a trace, unpack it first", MaxExpansion)
 
 func (f *fileSet) countExpansion(n int) error {
 	f.expanded += int64(n)
@@ -82,7 +103,7 @@ func (f *fileSet) countExpansion(n int) error {
 
 func (f *fileSet) checkExpansion(size int64) error {
 	if size > freeExpansion && size > MaxExpansion*f.fetched.Load() {
-		return fmt.Errorf("expands to more than the limit of %d times its size; if it really is a trace, unpack it first", MaxExpansion)
+		return errExpansion
 	}
 	return nil
 }

@@ -33,6 +33,7 @@ func OpenEvents(ctx context.Context, path string, options Options) (*EventReader
 		cancel()
 		return nil, err
 	}
+	c.events.NameAll = true
 	return &EventReader{capture: c, cancel: cancel}, nil
 }
 

@@ -163,7 +163,7 @@ var dateLayouts = []string{time.RFC3339Nano, "2006-01-02 15:04:05Z07:00", "2006-
 func parseTimeOrDate(value []byte, unit blockio.Time, decimalComma bool) (blockio.Time, error) {
 	if len(value) >= len(time.DateTime) && value[4] == '-' {
 		for _, layout := range dateLayouts {
-			if date, err := time.Parse(layout, string(value)); err == nil {
+			if date, err := time.Parse(layout, string(bytes.ToUpper(value))); err == nil {
 				return blockio.Time(date.UnixNano()), nil
 			}
 		}

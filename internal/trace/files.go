@@ -32,6 +32,7 @@ func (in *input) head(size int) []byte {
 // fileSet owns the open files of one trace.
 type fileSet struct {
 	ctx     context.Context
+	lenient bool
 	closers []io.Closer
 	// spool holds what has to be read out of order but arrived as a stream.
 	spool     *os.File

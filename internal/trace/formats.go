@@ -79,7 +79,7 @@ func (c *capture) openFormat(inputs []*input) error {
 	var err error
 	switch {
 	case name == formatBinary:
-		c.openBinary(inputs)
+		err = c.openBinary(inputs)
 	case len(inputs) > 1:
 		err = fmt.Errorf("%s: per-CPU files hold the %s format, not %s", c.name, formatBinary, name)
 	case name == formatParquet, name == formatArrow:

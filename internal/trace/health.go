@@ -87,6 +87,10 @@ func joinDefects(birth blktrace.Action, counts blktrace.Counts, replayFrom blktr
 			"latency and think time are unknown, so a replay can only follow the timestamps")
 		counts.Unfinished = 0
 	}
+	if replayFrom != blktrace.Issue {
+		list.add("resubmitted_splits", counts.Resubmitted, "Q event", "for the rest of a request that was split",
+			"a replay does those sectors more than once, which --replay-from issue avoids")
+	}
 	list = append(list, unmatchedDefect(counts)...)
 	list.add("ignored_events", counts.Ignored, "event", "ignored (an impossible sector, or a kind that the start of the capture lacks)",
 		"a replay may lack their requests")

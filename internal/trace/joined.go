@@ -13,7 +13,8 @@ const (
 	MaxDevices = 1 << 14
 	// maxEventDevices is lower because each device has a joiner.
 	maxEventDevices = 1 << 10
-	eventBatch      = 512
+	// eventBatch events fit the first-level cache.
+	eventBatch = 256
 )
 
 // joinedSource makes requests of an event format's events.
@@ -22,13 +23,11 @@ type joinedSource struct {
 	events  []blktrace.Event
 	byID    map[blktrace.Device]*joinedDevice
 	devices []*joinedDevice
-	last    *joinedDevice
 	ended   bool
 }
 
 type joinedDevice struct {
 	blktrace.Joiner
-	id     blktrace.Device
 	name   string
 	wanted bool
 }
@@ -83,16 +82,16 @@ func (s *joinedSource) feed() error {
 		}
 		return nil
 	}
-	for i := range s.events[:n] {
-		e := &s.events[i]
-		if s.last == nil || e.Device != s.last.id {
-			if s.last, err = s.device(e.Device); err != nil {
-				return err
-			}
+	for events := s.events[:n]; len(events) > 0 && err == nil; {
+		id, run := events[0].Device, 1
+		for run < len(events) && events[run].Device == id {
+			run++
 		}
-		if s.last.wanted {
-			s.last.Add(e)
+		var d *joinedDevice
+		if d, err = s.device(id); err == nil && d.wanted {
+			d.Add(events[:run])
 		}
+		events = events[run:]
 	}
 	return err
 }
@@ -105,7 +104,7 @@ func (s *joinedSource) device(id blktrace.Device) (*joinedDevice, error) {
 		return nil, fmt.Errorf("%s: more than the limit of %d devices", s.capture.name, maxEventDevices)
 	}
 	options := &s.capture.options
-	d := &joinedDevice{id: id, name: id.String(), wanted: s.capture.filter.wantsDevice(id.String())}
+	d := &joinedDevice{name: id.String(), wanted: s.capture.filter.wantsDevice(id.String())}
 	d.FromIssue = options.ReplayFrom == blktrace.Issue
 	if options.OnCommand != nil && d.wanted {
 		d.OnCommand = options.OnCommand(d.name)

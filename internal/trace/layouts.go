@@ -19,6 +19,8 @@ type layout struct {
 	wholeTimes bool
 	// openEnded allows more fields after the last column.
 	openEnded bool
+	// undated rules out a first time that looks like seconds since 1970, unless the format was asked for.
+	undated bool
 }
 
 type layoutColumn struct {
@@ -51,7 +53,7 @@ var (
 		{roleTime, timeHeadings}, {roleSector, "offset sector"}, {roleSectors, sizeHeadings + " sectors"},
 		{roleIsWrite, opHeadings}, {roleDevice, deviceHeadings},
 	}}
-	disksimLayout = layout{unit: blockio.Millisecond, columns: []layoutColumn{
+	disksimLayout = layout{unit: blockio.Millisecond, undated: true, columns: []layoutColumn{
 		{roleTime, timeHeadings}, {roleDevice, deviceHeadings}, {roleSector, "block blkno lba sector"},
 		{roleSectors, sizeHeadings + " bcount sectors"}, {roleDiskSimFlags, "flags"},
 	}}
@@ -61,14 +63,14 @@ type layoutParser struct {
 	*layout
 	table table
 	// width is the number of fields on a line.
-	width   int
-	started bool
+	width            int
+	started, guessed bool
 	// contradiction is set by a header that puts a known name in the wrong place.
 	contradiction error
 }
 
 func (l *layout) newParser(options *Options) rowParser {
-	p := &layoutParser{layout: l, width: len(l.columns)}
+	p := &layoutParser{layout: l, width: len(l.columns), guessed: options.Format == ""}
 	for at, c := range l.columns {
 		name, _, _ := strings.Cut(c.headings, " ")
 		p.table.columns = append(p.table.columns, column{role: c.role, name: name, at: at, unit: options.unitOr(l.unit)})
@@ -99,6 +101,10 @@ func (p *layoutParser) parseRecord(line *fields, row *Row) error {
 	}
 	if err := line.needFields(p.width, p.width); err != nil {
 		return err
+	}
+	const earliestDate = 1e9
+	if n, err := line.integer(p.table.columns[0].at); p.undated && p.guessed && !p.started && err == nil && n > earliestDate {
+		return fmt.Errorf("time %d is a date", n)
 	}
 	for _, c := range p.table.columns {
 		var err error

@@ -64,6 +64,8 @@ func (l *lineReader) judge(line []byte, cause error) error {
 	switch {
 	case fatal:
 		return fmt.Errorf("%s: line %d: %w", l.name, l.number, cause)
+	case errors.Is(cause, errOwnLine):
+		l.started = true
 	case errors.Is(cause, errNotRecord), isFiller(line) && !errors.Is(cause, errLongLine):
 	case !l.started && l.preamble < maxPreamble && isProse(line):
 		l.preamble++

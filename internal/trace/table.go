@@ -23,7 +23,7 @@ type cells interface {
 
 var (
 	errNoUnit   = fatalError{errors.New("the unit of time is not known; give it with --time-unit")}
-	errNoLength = fmt.Errorf("%w: no length", errOwnLine)
+	errNoLength = fmt.Errorf("%w: no length", errNotRecord)
 	errMissing  = errors.New("is missing")
 )
 
