@@ -38,11 +38,13 @@ func processMiBPerSecond(r *parquet.Run, p *stats.Process) float64 {
 }
 
 func judgeStartSector(t table) (string, bool) {
-	unfairness := func(scheduler string) float64 {
-		readers := t.under(scheduler).ofProcesses("reader", processMiBPerSecond)
+	unfairness := func(t table) float64 {
+		readers := t.ofProcesses("reader", processMiBPerSecond)
 		return readers.max() / readers.min()
 	}
-	before, after, total := unfairness(original), unfairness(modified), ratio(mibPerSecond, modified, original)(t)
-	return fmt.Sprintf("Fastest over slowest is %s before and %s after; the total changes by %s.", short(before), short(after), gain(total)),
-		before >= 10/loosely && after <= 1+alike && total <= 1-noise
+	before, after := t.under(original).each(unfairness, byBlock), t.under(modified).each(unfairness, byBlock)
+	total := ratio(mibPerSecond, modified, original)
+	return fmt.Sprintf("Fastest over slowest is %s before and %s after. The total changes by %s with 4 KiB blocks and %s with 16 KiB.",
+			before.span(short), after.span(short), gain(total(t.where(byBlock, "4k"))), gain(total(t.where(byBlock, "16k")))),
+		before.min() >= 10/loosely && after.max() <= 1+alike && total(t) <= 1-noise
 }

@@ -16,6 +16,7 @@ const (
 	byLoad      = "workload.numjobs"
 	byDepth     = "queue_depth"
 	byFS        = "workload.fs"
+	byBlock     = "workload.bs"
 	byThink     = "workload.stream.thinktime"
 	bySeekers   = "workload.seeker.numjobs"
 )
