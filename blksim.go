@@ -29,6 +29,7 @@ type Result struct {
 	// Throughput is in bytes a second.
 	Throughput                          float64
 	MeanLatency, P99Latency, MaxLatency blockio.Time
+	ReadP99Latency, WriteP99Latency     blockio.Time
 	MergeRatio, Fairness                float64
 	// Warnings are the input's defects, and whatever else limits trust in the run.
 	Warnings []string
@@ -65,6 +66,7 @@ func newResult(r *parquet.Run) Result {
 	return Result{
 		Scheduler: r.Scheduler, Requests: r.Requests, Elapsed: r.Elapsed, Throughput: orZero(r.Throughput),
 		MeanLatency: latency.Mean, P99Latency: latency.P99, MaxLatency: latency.Max,
+		ReadP99Latency: orZero(r.ReadLatency).P99, WriteP99Latency: orZero(r.WriteLatency).P99,
 		MergeRatio: orZero(r.MergeRatio), Fairness: orZero(r.Fairness), Warnings: slices.Concat(r.Health, r.Warnings),
 	}
 }

@@ -33,7 +33,7 @@ var kinds = []struct {
 }
 
 func formats() []spec.Listing {
-	job := spec.Listing{Name: "fio", Summary: "a fio job file, simulated closed-loop; an option not listed here is an error"}
+	job := spec.Listing{Name: "fio-job", Summary: "a fio job file, simulated closed-loop; a refused or unknown option is an error"}
 	for _, option := range fio.Options() {
 		job.Params = append(job.Params, spec.Param{Name: option.Name, Default: string(option.Treatment)})
 	}
@@ -103,18 +103,9 @@ func Find(kind string, names ...string) ([]spec.Listing, error) {
 
 // WriteOverview prints the names of every kind.
 func WriteOverview(w io.Writer) error {
-	const indent, width = 13, 100
 	var out strings.Builder
 	for _, kind := range Kinds() {
-		line := fmt.Sprintf("%-*s", indent-1, kind)
-		for _, name := range Names(kind) {
-			if len(line)+1+len(name) > width {
-				out.WriteString(line + "\n")
-				line = strings.Repeat(" ", indent-1)
-			}
-			line += " " + name
-		}
-		out.WriteString(line + "\n")
+		out.WriteString(wrap(kind, Names(kind)))
 	}
 	_, err := io.WriteString(w, out.String()+"\nblksim list KIND [NAME] shows parameters and defaults.\n")
 	return err
@@ -129,10 +120,34 @@ func Write(w io.Writer, listings []spec.Listing) error {
 			fmt.Fprintln(table)
 		}
 		fmt.Fprintf(table, "%s: %s\n", listing.Name, listing.Summary)
-		for _, p := range listing.Params {
-			fmt.Fprintf(table, "  %s\t%s\t%s\n", p.Name, strings.TrimSpace(p.Default+" "+p.Unit), p.Help)
-		}
+		writeParams(table, listing.Params)
 		spaced = len(listing.Params) > 0
 	}
 	return table.Flush()
+}
+
+// writeParams gives a line to each parameter that has help. Those without, fio's hundreds of options, are grouped.
+func writeParams(w io.Writer, params []spec.Param) {
+	var group []string
+	for i, p := range params {
+		if p.Help != "" {
+			fmt.Fprintf(w, "  %s\t%s\t%s\n", p.Name, strings.TrimSpace(p.Default+" "+p.Unit), p.Help)
+		} else if group = append(group, p.Name); i+1 == len(params) || params[i+1].Default != p.Default {
+			fmt.Fprint(w, wrap("  "+p.Default, group))
+			group = nil
+		}
+	}
+}
+
+// wrap returns a heading and some words, in lines that fit a terminal.
+func wrap(heading string, words []string) string {
+	const indent, width = 12, 100
+	done, line := "", fmt.Sprintf("%-*s", indent, heading)
+	for _, word := range words {
+		if len(line)+1+len(word) > width {
+			done, line = done+line+"\n", strings.Repeat(" ", indent)
+		}
+		line += " " + word
+	}
+	return done + line + "\n"
 }

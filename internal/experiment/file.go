@@ -69,7 +69,7 @@ func parseFile(path string, text []byte, quick bool) (*File, error) {
 			return nil, originError(keys.origin("rank_by"), err)
 		}
 	}
-	builder := gridBuilder{keys: keys, folder: filepath.Dir(path)}
+	builder := gridBuilder{keys: keys, folder: filepath.Dir(path), grid: Grid{File: path}}
 	if err := builder.add("", doc.form); err != nil {
 		return nil, err
 	}

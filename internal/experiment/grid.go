@@ -16,6 +16,8 @@ type Grid struct {
 	Base    []Assignment
 	Axes    []Axis
 	Repeats int
+	// File is the experiment file that the grid came from, if any.
+	File string
 	// KeepDuplicates gives every point a run, even one that another point has. They cannot share a folder.
 	KeepDuplicates bool
 }
@@ -111,7 +113,7 @@ func (g Grid) points() ([]point, error) {
 		count = min(count*len(axis.Levels), MaxRuns+1)
 	}
 	if repeats > MaxRuns || count*repeats > MaxRuns {
-		return nil, spec.Errorf("the grid has more than %d runs; split it into several experiments", MaxRuns)
+		return nil, originError(g.File, spec.Errorf("the grid has more than %d runs; split it into several experiments", MaxRuns))
 	}
 	points := make([]point, 0, count*repeats)
 	for index := range count {

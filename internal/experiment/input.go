@@ -19,7 +19,7 @@ import (
 )
 
 const (
-	fioFormat = "fio"
+	fioFormat = "fio-job"
 	// headBytes is how much of a file is looked at to tell a fio job from a trace.
 	headBytes = 16 << 10
 )

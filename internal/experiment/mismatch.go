@@ -1,9 +1,51 @@
 package experiment
 
-type mismatchKey struct{}
-type mismatch struct {
-	err     *float64
-	warning string
+import (
+	"blksim/blockio"
+	"blksim/internal/diskmodel"
+	"blksim/internal/diskmodel/calibrate"
+)
+
+// deviceKey tells apart the pairs of a capture and a modelled device.
+type deviceKey struct {
+	input             *input
+	disk              *diskmodel.Profile
+	array, controller string
 }
 
-func (s *Session) mismatch(*plannedRun) mismatch { return mismatch{} }
+// fidelity returns how near a run's device is to the captured one, or nil if the input cannot say.
+func (s *Session) fidelity(run *plannedRun) *calibrate.Fidelity {
+	key := deviceKey{run.input, run.machine.disk, run.record.Array, run.record.Controller}
+	fidelity, _ := s.fidelities.get(key, func(deviceKey) (*calibrate.Fidelity, error) {
+		f, ok := calibrate.Compare(run.input.sample, func(clock *blockio.Clock) blockio.Device {
+			device, _ := run.machine.device(clock, 0, nil)
+			return device
+		})
+		if !ok || f.Captured.Mean == 0 {
+			return nil, nil
+		}
+		return &f, nil
+	})
+	return fidelity
+}
+
+// noteMismatches records each run's device error. Other hardware is a fair
+// what-if, so it warns only where no run models the device that was captured.
+func (s *Session) noteMismatches(runs []*plannedRun) {
+	nearest := map[*input]*calibrate.Fidelity{}
+	for _, run := range runs {
+		f := s.fidelity(run)
+		if f == nil {
+			continue
+		}
+		run.record.DeviceError = new(float64(f.Simulated.Mean)/float64(f.Captured.Mean) - 1)
+		if best := nearest[run.input]; best == nil || f.Distance < best.Distance {
+			nearest[run.input] = f
+		}
+	}
+	for _, run := range runs {
+		if f := nearest[run.input]; f != nil && f.Far() {
+			run.record.Warnings = append(run.record.Warnings, f.Warning())
+		}
+	}
+}

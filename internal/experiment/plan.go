@@ -12,6 +12,7 @@ import (
 	"strings"
 
 	"blksim/blockio"
+	"blksim/internal/diskmodel/calibrate"
 	"blksim/internal/parquet"
 	"blksim/internal/spec"
 	"blksim/internal/version"
@@ -21,10 +22,9 @@ import (
 // Session holds inputs that have been read, so that any number of plans can share them.
 type Session struct {
 	Environment
-	inputs memo[inputKey, *input]
-	parts  parts
-	// mismatches is how far each kind of device is from each capture's.
-	mismatches memo[mismatchKey, mismatch]
+	inputs     memo[inputKey, *input]
+	parts      parts
+	fidelities memo[deviceKey, *calibrate.Fidelity]
 	readStdin  bool
 }
 
@@ -74,6 +74,7 @@ func (s *Session) Plan(ctx context.Context, grid Grid) (*Plan, error) {
 			plan.runs = append(plan.runs, run)
 		}
 	}
+	s.noteMismatches(plan.runs)
 	return plan, nil
 }
 
@@ -120,9 +121,7 @@ func (s *Session) plan(ctx context.Context, p *point, m machine) (*plannedRun, e
 	r.Seed, r.Repeat, r.Swept, r.Label = p.settings.Seed, p.repeat, p.swept, cmp.Or(p.label, r.Scheduler)
 	r.ID, r.Version, r.Health = run.id(), version.String(), in.Warnings
 
-	distance := s.mismatch(run)
-	r.DeviceError = distance.err
-	for _, warning := range []string{resized, modeWarning, distance.warning, depthWarning(&p.settings, r)} {
+	for _, warning := range []string{resized, modeWarning, depthWarning(&p.settings, r)} {
 		if warning != "" {
 			r.Warnings = append(r.Warnings, warning)
 		}

@@ -13,6 +13,9 @@ import (
 // worthwhile is the gain for which a further change is kept. Less is likely to be noise.
 const worthwhile = 0.02
 
+// leadersKept is how many schedulers are tuned at a time, and go on to the final check.
+const leadersKept = 4
+
 // score orders settings: by how far they miss the requirements, then by the goal. Lower is better.
 type score struct{ shortfall, cost float64 }
 
@@ -42,6 +45,14 @@ func (s score) clearlyBeats(other score) bool {
 	return s.cost < other.cost-worthwhile*math.Abs(other.cost)
 }
 
+// against returns the score with its cost as a change from the baseline's, so that parts can be compared.
+func (s score) against(baseline score) score {
+	if change := (s.cost - baseline.cost) / math.Abs(baseline.cost); !math.IsNaN(change) {
+		return score{s.shortfall, change}
+	}
+	return score{s.shortfall, 0}
+}
+
 // search climbs from each scheduler's defaults, one tunable at a time.
 type search struct {
 	space  space
@@ -59,14 +70,14 @@ type climber struct {
 	next, stale int
 }
 
-// best returns the setting to recommend, which is the baseline unless another clearly beats it.
-func (s *search) best(ctx context.Context, baseline Setting) (Setting, error) {
+// finalists returns each leading scheduler's best setting, if it clearly beats the baseline.
+func (s *search) finalists(ctx context.Context, baseline Setting) ([]Setting, error) {
 	starts := []Setting{baseline}
 	for _, name := range s.space.schedulers {
 		starts = append(starts, Setting{name, baseline.QueueDepth})
 	}
 	if err := s.measure(ctx, starts); err != nil {
-		return Setting{}, err
+		return nil, err
 	}
 	var climbers []*climber
 	for i, start := range starts {
@@ -78,21 +89,27 @@ func (s *search) best(ctx context.Context, baseline Setting) (Setting, error) {
 	// Each round gives every scheduler one move, the leaders first, so that a small budget goes where it counts.
 	for moved := true; moved && len(s.scores) < s.budget; {
 		moved = false
-		slices.SortStableFunc(climbers, func(a, b *climber) int { return s.scores[a.at].compare(s.scores[b.at]) })
-		for _, c := range climbers[:min(len(climbers), len(current))] {
+		for _, c := range s.leaders(climbers) {
 			if moves := s.space.moves(c.at); c.stale < len(moves) {
 				moved = true
 				if err := s.climb(ctx, c, moves[c.next%len(moves)]); err != nil {
-					return Setting{}, err
+					return nil, err
 				}
 			}
 		}
 	}
 	var finalists []Setting
-	for _, c := range climbers {
-		finalists = append(finalists, c.at)
+	for _, c := range s.leaders(climbers) {
+		if s.scores[c.at].clearlyBeats(s.scores[baseline]) && !slices.Contains(finalists, c.at) {
+			finalists = append(finalists, c.at)
+		}
 	}
-	return s.improve(baseline, finalists), nil
+	return finalists, nil
+}
+
+func (s *search) leaders(climbers []*climber) []*climber {
+	slices.SortStableFunc(climbers, func(a, b *climber) int { return s.scores[a.at].compare(s.scores[b.at]) })
+	return climbers[:min(len(climbers), leadersKept)]
 }
 
 func (s *search) climb(ctx context.Context, c *climber, options []Setting) error {

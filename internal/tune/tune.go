@@ -73,7 +73,11 @@ func Run(ctx context.Context, o Options) (*Result, error) {
 		return nil, err
 	}
 	s := t.newSearch(first, parts[0])
-	best, err := s.best(ctx, baseline)
+	finalists, err := s.finalists(ctx, baseline)
+	if err != nil {
+		return nil, err
+	}
+	best, err := t.steadiest(ctx, s, parts[1], baseline, finalists)
 	if err != nil {
 		return nil, err
 	}
@@ -155,6 +159,25 @@ func (t *tuner) run(ctx context.Context, on part, settings []Setting) ([]parquet
 		return nil, err
 	}
 	return plan.Execute(ctx, experiment.Execution{})
+}
+
+// steadiest returns the finalist whose worse half is best. One that wins only
+// where it was chosen gives way to a runner-up that wins on both.
+func (t *tuner) steadiest(ctx context.Context, s *search, heldOut part, baseline Setting, finalists []Setting) (Setting, error) {
+	if len(finalists) == 0 {
+		return baseline, nil
+	}
+	heldOut.repeats = 1
+	runs, err := t.run(ctx, heldOut, append([]Setting{baseline}, finalists...))
+	if err != nil {
+		return Setting{}, err
+	}
+	worse := map[Setting]score{}
+	for i, f := range finalists {
+		searched, checked := s.scores[f].against(s.scores[baseline]), s.score(&runs[1+i].Summary).against(s.score(&runs[0].Summary))
+		worse[f] = score{max(searched.shortfall, checked.shortfall), max(searched.cost, checked.cost)}
+	}
+	return slices.MinFunc(finalists, func(a, b Setting) int { return worse[a].compare(worse[b]) }), nil
 }
 
 // check measures the baseline and the best setting on one part.
