@@ -19,8 +19,9 @@ const captured = "files=120,transactions=220,directories=10,max_size=256k,read_a
 // shape describes the reads or the writes of file data, as the block layer receives them.
 type shape struct{ mib, meanKiB, medianKiB, sequential float64 }
 
-func (s shape) String() string {
-	return fmt.Sprintf("%.1f | %.1f | %.0f | %.0f%%", s.mib, s.meanKiB, s.medianKiB, 100*s.sequential)
+func (s shape) beside(o shape) string {
+	return fmt.Sprintf("%.1f / %.1f | %.1f / %.1f | %.0f / %.0f | %.0f%% / %.0f%%",
+		s.mib, o.mib, s.meanKiB, o.meanKiB, s.medianKiB, o.medianKiB, 100*s.sequential, 100*o.sequential)
 }
 
 // shapeOf counts a request as sequential if it starts where its process's last such one ended.
@@ -73,11 +74,11 @@ func TestShapeBesideTheCaptures(t *testing.T) {
 		model := onCaptureDevice(t, captured+",fs="+fs)
 		for _, op := range []blockio.Op{blockio.Read, blockio.Write} {
 			want, got := shapeOf(capture, op, 0), shapeOf(model, op, 0)
-			t.Logf("| %s | data %ss | %v | %v |", fs, op, want, got)
+			t.Logf("| %s | data %ss | %s |", fs, op, want.beside(got))
 			if ratio := got.meanKiB / want.meanKiB; ratio < 0.5 || ratio > 2 {
 				t.Errorf("%s: the mean %s is %.1f KiB, and %.1f in the capture", fs, op, got.meanKiB, want.meanKiB)
 			}
 		}
-		t.Logf("| %s | metadata writes | %v | %v |", fs, shapeOf(capture, blockio.Write, blockio.Meta), shapeOf(model, blockio.Write, blockio.Meta))
+		t.Logf("| %s | metadata writes | %s |", fs, shapeOf(capture, blockio.Write, blockio.Meta).beside(shapeOf(model, blockio.Write, blockio.Meta)))
 	}
 }
