@@ -13,6 +13,8 @@ type adaptiveRules struct {
 	leastExpiry   [2]blockio.Time
 	// batches has the tunables of deadline that still apply.
 	batches deadlineRules
+	// syncAsReads puts synchronous writes into the sweep of the reads.
+	syncAsReads bool
 }
 
 func newAdaptiveRules(env Env) adaptiveRules {
@@ -56,7 +58,14 @@ type sweeper struct {
 	lookBack blockio.Sector
 }
 
-func (s *sweeper) queueOf(r *blockio.Request) *timed { return &s.queues[directionOf(r)] }
+func (s *sweeper) sideOf(r *blockio.Request) direction {
+	if s.rules.syncAsReads && r.IsSync() {
+		return reads
+	}
+	return directionOf(r)
+}
+
+func (s *sweeper) queueOf(r *blockio.Request) *timed { return &s.queues[s.sideOf(r)] }
 
 func (s *sweeper) len() int { return s.queues[reads].byAge.len + s.queues[writes].byAge.len }
 
@@ -101,15 +110,21 @@ func lookBack(span blockio.Sector, waiting, inFlight int) blockio.Sector {
 }
 
 func (s *sweeper) dispatch(c *Command) {
-	dir := directionOf(&c.Request)
-	if dir != s.batch.direction || !s.batchContinues() {
-		s.batch.restart(dir, &s.queues)
-	}
-	s.batch.count++
-	s.queues[dir].remove(c)
+	s.pass(c)
+	dir := s.sideOf(&c.Request)
 	if head := s.heads[dir]; c.End() > head || c.Sector < head-s.lookBack {
 		s.heads[dir] = c.End()
 	}
 }
 
-func (s *sweeper) completed(c *Command) { s.latency[directionOf(&c.Request)].add(s.age(c)) }
+// pass dispatches c as part of the batch, but leaves the sweep where it is.
+func (s *sweeper) pass(c *Command) {
+	dir := s.sideOf(&c.Request)
+	if dir != s.batch.direction || !s.batchContinues() {
+		s.batch.restart(dir, &s.queues)
+	}
+	s.batch.count++
+	s.queues[dir].remove(c)
+}
+
+func (s *sweeper) completed(c *Command) { s.latency[s.sideOf(&c.Request)].add(s.age(c)) }

@@ -11,14 +11,17 @@ func init() {
 }
 
 // raidAware keeps a lane of commands for each member, and gives each free place
-// in the device's queue to the member that will need it soonest.
+// in the device's queue to the member that will need it soonest. Commands that
+// need several members wait in a shared lane.
 type raidAware struct {
 	rules    adaptiveRules
 	topology blockio.Topology // nil for a single disk
 	chunk    blockio.Sector
-	places   []blockio.Place
-	// lanes ends with one for the commands that keep several members busy.
-	lanes []raidLane
+	// redundant says that a write reaches more than one member.
+	redundant bool
+	places    []blockio.Place
+	lanes     []raidLane
+	shared    sharedLane
 	// room is the queue depth less the commands that are waiting or in flight.
 	room int
 	// service is the time between one member's completions.
@@ -30,9 +33,8 @@ type raidAware struct {
 // raidLane is one member's commands. A Command's State is its lane.
 type raidLane struct {
 	sweeper
-	// load is the member operations in flight, and members how many members share them.
-	load, members int
-	// busySince is when the member began its current operation.
+	// load is the commands in flight, and busySince when the member began the current one.
+	load      int
 	busySince blockio.Time
 	mirrorHalf
 	memberHold
@@ -40,33 +42,33 @@ type raidLane struct {
 
 func newRAIDAware(env Env) Scheduler {
 	s := &raidAware{rules: newAdaptiveRules(env), topology: env.Device.Topology, room: env.QueueDepth}
+	s.rules.syncAsReads = true
 	disks := 1
 	if s.topology != nil {
 		disks, s.chunk = s.topology.Disks(), s.topology.Chunk()
+		s.redundant = s.topology.Stripe() < s.chunk*blockio.Sector(disks) || len(s.topology.Copies(nil, 0)) > 1
 	}
-	s.lanes = make([]raidLane, disks+1)
+	s.lanes = make([]raidLane, disks)
 	for i := range s.lanes {
-		s.lanes[i].rules, s.lanes[i].members = &s.rules, 1
+		s.lanes[i].rules = &s.rules
 	}
-	s.shared().members = disks
+	s.shared.rules, s.shared.reserve = &s.rules, max(env.QueueDepth/8, 1)
 	s.pairMirrors(env)
 	s.trackStreams(env)
 	return s
 }
 
-func (s *raidAware) shared() *raidLane { return &s.lanes[len(s.lanes)-1] }
-
-// laneAt returns the lane of the first member that holds an extent.
+// laneAt returns the lane of the first member that holds all of an extent, or else the shared lane.
 func (s *raidAware) laneAt(sector, sectors blockio.Sector) *raidLane {
 	if s.topology == nil {
 		return &s.lanes[0]
 	}
-	if s.chunk > 0 && sectors > s.chunk {
-		return s.shared()
+	if s.chunk > 0 && sector%s.chunk+sectors > s.chunk {
+		return &s.shared.raidLane
 	}
 	// A sector with no copy is computed from all the other members.
 	if s.places = s.topology.Copies(s.places[:0], sector); len(s.places) == 0 {
-		return s.shared()
+		return &s.shared.raidLane
 	}
 	return &s.lanes[s.places[0].Disk]
 }
@@ -74,48 +76,72 @@ func (s *raidAware) laneAt(sector, sectors blockio.Sector) *raidLane {
 func raidLaneOf(c *Command) *raidLane { return c.State.(*raidLane) }
 
 func (s *raidAware) Add(c *Command) {
-	l := s.laneAt(c.Sector, c.Sectors).halfFor(c)
+	l := s.laneAt(c.Sector, c.Sectors)
+	inStep := s.inStep(c, l)
+	if l = l.halfFor(c); !s.streamArrived(c, l) && inStep {
+		l = &s.shared.raidLane
+	}
 	c.State = l
 	l.queueOf(&c.Request).add(c, s.rules.clock.Now())
 	s.room--
-	s.streamArrived(c)
 }
 
 func (s *raidAware) Next() *Command {
-	var best *raidLane
-	var bestBacklog blockio.Time
+	l, backlog := s.neediest()
+	if l != nil && l.awaited != nil {
+		return l.awaited
+	}
+	// While the members are in step, their own lanes hold only leftovers, which go first.
+	if s.shared.len() > 0 && (l == nil || !s.shared.together) {
+		if c, sharedBacklog := s.nextShared(); c != nil && (sharedBacklog < backlog || s.shared.load < s.shared.reserve) {
+			return c
+		}
+	}
+	if l == nil {
+		return nil
+	}
+	return l.next(l.load)
+}
+
+// neediest returns the member's lane to serve next, if any, and its backlog.
+func (s *raidAware) neediest() (best *raidLane, least blockio.Time) {
+	least = blockio.Never
 	for i := range s.lanes {
 		l := &s.lanes[i]
 		if l.awaited != nil {
-			return l.awaited
+			return l, 0
 		}
 		if l.len() == 0 || l.holder != nil || s.room < 0 && l.outOfTurn() {
 			continue
 		}
-		if backlog := s.backlog(l); best == nil || backlog < bestBacklog || backlog == bestBacklog && l.firstArrival() < best.firstArrival() {
-			best, bestBacklog = l, backlog
+		if backlog := s.backlog(l); backlog < least || backlog == least && l.firstArrival() < best.firstArrival() {
+			best, least = l, backlog
 		}
 	}
-	if best == nil {
-		return nil
-	}
-	return best.next(best.load / best.members)
+	return best, least
 }
 
-// backlog estimates how long a lane's work in flight will last. A drive chooses
+// Backlogs that come before any estimate.
+const (
+	backlogIdle blockio.Time = iota - 3
+	backlogLastCommand
+	backlogOwed
+)
+
+// backlog estimates how long a member's work in flight will last. A drive chooses
 // its next operation as it finishes one, so a command is of most use to the
 // member that has been longest on its current one.
 func (s *raidAware) backlog(l *raidLane) blockio.Time {
 	switch {
-	case l.load <= l.members:
-		// It is idle, or about to be.
-		return blockio.Time(min(l.load, 1)) - 3
-	case l.owed:
-		return -1
+	case l.load == 0:
+		return backlogIdle
+	case l.load == 1:
+		return backlogLastCommand
+	case l.owed && !s.shared.together:
+		return backlogOwed
 	}
 	service := max(s.service.mean, 1)
-	spent := min(s.rules.clock.Now()-l.busySince, 2*service)
-	return max(blockio.Time(l.load)*service/blockio.Time(l.members)-spent, 0)
+	return blockio.Time(l.load)*service - min(s.rules.clock.Now()-l.busySince, 2*service)
 }
 
 func (l *raidLane) firstArrival() blockio.Time {
@@ -129,49 +155,46 @@ func (l *raidLane) firstArrival() blockio.Time {
 }
 
 func (s *raidAware) Dispatch(c *Command) {
-	l := raidLaneOf(c)
-	if c == l.awaited {
+	switch l := raidLaneOf(c); c {
+	case l.awaited:
 		// It takes no part in the sweep, nor in the mean latency.
 		l.remove(c)
 		c.expires = blockio.Never
-	} else {
+	case s.shared.early:
+		l.pass(c)
+		s.streamDispatched(c)
+	default:
 		l.dispatch(c)
 		s.streamDispatched(c)
 	}
+	s.shared.early = nil
 	if c.Op == blockio.Read {
-		c.State = l.expectedServer()
+		c.State = raidLaneOf(c).expectedServer()
 	}
-	s.charge(c, 1)
+	if s.isShared(c) {
+		s.shared.load++
+	}
+	for _, l := range s.members(c) {
+		if l.load++; l.load == 1 {
+			l.busySince = s.rules.clock.Now()
+		}
+	}
 }
 
 func (s *raidAware) Complete(c *Command) {
-	l, now := raidLaneOf(c), s.rules.clock.Now()
 	if c.expires != blockio.Never {
-		l.completed(c)
+		raidLaneOf(c).completed(c)
 	}
-	if l != s.shared() {
+	if s.isShared(c) {
+		s.shared.load--
+	}
+	now := s.rules.clock.Now()
+	for _, l := range s.members(c) {
 		s.service.add(now - l.busySince)
+		l.load, l.busySince = l.load-1, now
 	}
-	l.busySince = now
-	s.charge(c, -1)
 	s.room++
 	s.streamCompleted(c)
-}
-
-// charge adds a command's member operations to the load, or with a sign of -1 takes them off.
-func (s *raidAware) charge(c *Command, sign int) {
-	l := raidLaneOf(c)
-	if l.load == 0 {
-		l.busySince = s.rules.clock.Now()
-	}
-	reached := l.members
-	if s.chunk > 0 && c.Sectors > s.chunk {
-		reached = int(min((c.Sectors-1)/s.chunk+1, blockio.Sector(l.members)))
-	}
-	l.load += sign * reached
-	if l.twin != nil && c.Op != blockio.Read {
-		l.twin.load += sign
-	}
 }
 
 func (l *raidLane) remove(c *Command) {

@@ -6,7 +6,7 @@ func (s *raidAware) AllowMerge(*Command, *blockio.Request) bool { return true }
 
 func (s *raidAware) FrontCandidate(r *blockio.Request) *Command {
 	own := s.laneAt(r.End(), 1)
-	for _, l := range [...]*raidLane{own, own.twin, s.shared()} {
+	for _, l := range [...]*raidLane{own, own.twin, &s.shared.raidLane} {
 		if l != nil {
 			if c := l.queueOf(r).bySector.at(r.End()); c != nil {
 				return c
@@ -20,8 +20,12 @@ func (s *raidAware) Neighbour(c *Command, front bool) *Command {
 	if !front {
 		return s.FrontCandidate(&c.Request)
 	}
-	for i := range s.lanes {
-		if before := s.lanes[i].queueOf(&c.Request).bySector.atOrBelow(c.Sector - 1); before != nil && before.End() == c.Sector {
+	own := s.laneAt(max(c.Sector-1, 0), 1)
+	for _, l := range [...]*raidLane{own, own.twin, &s.shared.raidLane} {
+		if l == nil {
+			continue
+		}
+		if before := l.queueOf(&c.Request).bySector.atOrBelow(c.Sector - 1); before != nil && before.End() == c.Sector {
 			return before
 		}
 	}
@@ -30,7 +34,7 @@ func (s *raidAware) Neighbour(c *Command, front bool) *Command {
 
 func (s *raidAware) Merged(c *Command, front bool) {
 	from, to := raidLaneOf(c), s.laneAt(c.Sector, c.Sectors)
-	if from == to || from == to.twin {
+	if from == to || from == to.twin || s.isShared(c) {
 		from.queueOf(&c.Request).merged(c, front)
 		return
 	}

@@ -3,10 +3,10 @@ package schedulers
 import "blksim/blockio"
 
 // A process is a stream while most of its recent reads have followed on promptly from the one before.
-const (
-	certain      = 256
-	likelyStream = 140
-)
+const streamShare = wholeShare * 55 / 100
+
+// cacheHit is less time than a read that moves the heads takes.
+const cacheHit = blockio.Millisecond
 
 // streamTracking lets a sequential reader keep the one member that it is reading,
 // while the rest of the array works for others.
@@ -14,15 +14,19 @@ type streamTracking struct {
 	// wait is the longest that a member is kept idle, and slice the longest that a stream passes the queues.
 	wait, slice blockio.Time
 	readers     processTable[readHistory]
+	// These are the shares of streams' reads that were slow, with and without a member kept for them.
+	slowAided, slowUnaided movingMean[int64]
 }
 
 // readHistory is what is known of one process's reads.
 type readHistory struct {
-	// next is where its last read ended, and done is when.
-	next blockio.Sector
-	done blockio.Time
-	// score is the recent share of its reads that were worth waiting for, out of certain.
-	score int
+	// Its last read was dispatched at sent and completed at done, and ended at next.
+	sent, done blockio.Time
+	next       blockio.Sector
+	// sequential is the recent share of its reads that followed on promptly.
+	sequential int
+	// tally is where to count the outcome of its current read, or nil.
+	tally *movingMean[int64]
 	// held is the lane that is kept for it, until sliceEnd at the latest.
 	held     *raidLane
 	sliceEnd blockio.Time
@@ -53,7 +57,7 @@ func (s *raidAware) trackStreams(env Env) {
 	}
 }
 
-// readerOf returns the state of the process that reads with c, or nil if c is not anticipated.
+// readerOf returns the history of the process that reads with c, or nil if c is not anticipated.
 func (s *raidAware) readerOf(c *Command) *readHistory {
 	if s.wait == 0 || c.Op != blockio.Read || c.PID == blockio.Unknown {
 		return nil
@@ -62,48 +66,87 @@ func (s *raidAware) readerOf(c *Command) *readHistory {
 	return r
 }
 
-func (s *raidAware) streamArrived(c *Command) {
+// streamArrived reports whether c, a new command for lane l, was awaited.
+func (s *raidAware) streamArrived(c *Command, l *raidLane) bool {
+	r := s.readerOf(c)
+	if r == nil {
+		return false
+	}
+	now := s.rules.clock.Now()
+	followsOn := c.Sector == r.next && now-r.done <= s.wait
+	if r.sequential -= r.sequential / 4; followsOn {
+		r.sequential += wholeShare / 4
+	}
+	r.tally = nil
+	if r.held == nil {
+		if followsOn && r.sequential >= streamShare {
+			r.tally = &s.slowUnaided
+		}
+		return false
+	}
+	// The hold moves with the stream, from member to member.
+	s.release(r.held)
+	if followsOn && now < r.sliceEnd && s.take(l, r) {
+		l.awaited, r.tally, r.sent = c, &s.slowAided, now
+	}
+	return l.awaited == c
+}
+
+func (s *raidAware) streamDispatched(c *Command) {
 	r := s.readerOf(c)
 	if r == nil {
 		return
 	}
-	now := s.rules.clock.Now()
-	followsOn := c.Sector == r.next && now-r.done <= s.wait
-	if r.score -= r.score / 4; followsOn {
-		r.score += certain / 4
-	}
-	if r.held == nil {
+	r.sent = s.rules.clock.Now()
+	if r.sequential < streamShare || r.held != nil {
 		return
 	}
-	// The hold moves with the stream, from member to member.
-	s.release(r.held)
-	if l := raidLaneOf(c); followsOn && now < r.sliceEnd && s.take(l, r) {
-		l.awaited = c
+	l := raidLaneOf(c)
+	if s.isShared(c) {
+		l = s.laneAt(c.Sector, c.Sectors)
 	}
-}
-
-func (s *raidAware) streamDispatched(c *Command) {
-	if r := s.readerOf(c); r != nil && r.score >= likelyStream && r.held == nil && s.take(raidLaneOf(c), r) {
-		r.sliceEnd = s.rules.clock.Now() + s.slice
+	if s.take(l, r) {
+		r.sliceEnd = r.sent + s.slice
 	}
 }
 
 func (s *raidAware) streamCompleted(c *Command) {
-	if r := s.readerOf(c); r != nil {
-		r.next, r.done = c.End(), s.rules.clock.Now()
-		if r.held != nil {
-			s.rules.clock.Set(&r.held.timer, r.done+s.wait)
+	// Forgetting that holding failed lets it be tried again now and then.
+	const patience = 4096
+	r := s.readerOf(c)
+	if r == nil {
+		return
+	}
+	r.next, r.done = c.End(), s.rules.clock.Now()
+	if r.tally != nil {
+		var slow int64
+		if r.done-r.sent >= cacheHit {
+			slow = wholeShare
 		}
+		r.tally.add(slow)
+		s.slowAided.mean -= s.slowAided.mean / patience
+	}
+	if r.held != nil {
+		s.rules.clock.Set(&r.held.timer, r.done+s.wait)
 	}
 }
 
-// take keeps a lane for a reader, unless another has it or one of its commands is overdue.
+// holdingPays reports whether streams are slow unless a member is kept for them,
+// and fast if one is. A controller that reads ahead fails the first test, and a
+// chunk no larger than the reads fails the second.
+func (s *raidAware) holdingPays() bool {
+	const enoughSamples = 8
+	mostly := func(m movingMean[int64]) bool { return m.samples >= enoughSamples && m.mean > wholeShare*2/3 }
+	return mostly(s.slowUnaided) && !mostly(s.slowAided)
+}
+
+// take keeps a lane for a reader, unless another has it or a command is overdue.
 func (s *raidAware) take(l *raidLane, r *readHistory) bool {
-	if l.holder != nil || l == s.shared() || l.overdue(reads) || l.overdue(writes) {
+	if l.holder != nil || l == &s.shared.raidLane || !s.holdingPays() || l.anyOverdue() || s.shared.anyOverdue() {
 		return false
 	}
 	l.holder, r.held = r, l
-	// Should the reader's completion never be seen, the lane is still given back.
+	// However long the read takes, the lane is given back.
 	s.rules.clock.Set(&l.timer, s.rules.clock.Now()+s.slice)
 	return true
 }
@@ -112,3 +155,5 @@ func (s *raidAware) release(l *raidLane) {
 	s.rules.clock.Cancel(&l.timer)
 	l.holder.held, l.holder, l.awaited = nil, nil, nil
 }
+
+func (l *raidLane) anyOverdue() bool { return l.overdue(reads) || l.overdue(writes) }
