@@ -39,6 +39,7 @@ func (s *raidAware) Merged(c *Command, front bool) {
 		return
 	}
 	// It joins the back of its new lane, but keeps its age.
+	s.inStep(c, to)
 	from.remove(c)
 	c.State = to
 	to.queueOf(&c.Request).add(c, c.expires)

@@ -79,17 +79,24 @@ func (s *raidAware) streamArrived(c *Command, l *raidLane) bool {
 	}
 	r.tally = nil
 	if r.held == nil {
-		if followsOn && r.sequential >= streamShare {
+		// The drive may have read ahead during a slice that has just ended.
+		if followsOn && r.sequential >= streamShare && r.sent >= r.sliceEnd {
 			r.tally = &s.slowUnaided
 		}
 		return false
 	}
 	// The hold moves with the stream, from member to member.
-	s.release(r.held)
-	if followsOn && now < r.sliceEnd && s.take(l, r) {
-		l.awaited, r.tally, r.sent = c, &s.slowAided, now
+	previous := r.held
+	s.release(previous)
+	if !followsOn || !s.take(l, r) {
+		return false
 	}
-	return l.awaited == c
+	l.awaited = c
+	// A member that is still finishing others' commands shows nothing yet.
+	if l != previous || l.load == 0 {
+		r.tally, r.sent = &s.slowAided, now
+	}
+	return true
 }
 
 func (s *raidAware) streamDispatched(c *Command) {
@@ -126,8 +133,13 @@ func (s *raidAware) streamCompleted(c *Command) {
 		r.tally.add(slow)
 		s.slowAided.mean -= s.slowAided.mean / patience
 	}
-	if r.held != nil {
+	switch {
+	case r.held == nil:
+	case r.done+s.wait < r.sliceEnd:
 		s.rules.clock.Set(&r.held.timer, r.done+s.wait)
+	default:
+		// The sweep moves on now, or the stream's next read would be first in its path.
+		s.release(r.held)
 	}
 }
 
