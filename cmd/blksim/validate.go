@@ -2,13 +2,19 @@ package main
 
 import (
 	"cmp"
+	"errors"
+	"fmt"
+	"io"
+	"slices"
 
 	"github.com/spf13/cobra"
 
 	"blksim/blockio"
 	"blksim/internal/diskmodel"
+	"blksim/internal/diskmodel/calibrate"
 	"blksim/internal/replay"
 	"blksim/internal/spec"
+	"blksim/internal/trace"
 	"blksim/internal/validate"
 )
 
@@ -18,6 +24,14 @@ type validateFlags struct {
 	validate.Options
 	schedulers, priorities []string
 	disk                   string
+	diskCheck              *diskCheck
+	trace                  *traceFlags
+}
+
+// validation has either part, or both.
+type validation struct {
+	*validate.Report
+	Device *calibrate.Validation `json:"device,omitempty"`
 }
 
 func newValidateCommand() *cobra.Command {
@@ -29,40 +43,74 @@ func newValidateCommand() *cobra.Command {
 
 A scheduler is fed the captured arrivals, merges and completions. At each captured
 dispatch it is asked what it would send, and then continues from what the kernel
-really sent. Without --scheduler, all are tried and the most likely is named.`,
+really sent. Without --scheduler, all are tried and the most likely is named.
+
+With --disk, the captured service times are also compared with that disk model's.`,
 		Example: `  blksim validate sda
-  blksim validate sda --scheduler cfq:slice_idle=0,hz=250 --ioprio rsync=idle`,
+  blksim validate sda --scheduler cfq:slice_idle=0,hz=250 --ioprio rsync=idle
+  blksim validate sda --disk disk.toml`,
 		Args: cobra.ExactArgs(1),
+		RunE: func(cmd *cobra.Command, args []string) error {
+			result, err := f.run(cmd, args[0])
+			if err != nil {
+				return err
+			}
+			return printResult(cmd, result, result.writeText)
+		},
 	}
 	flags := cmd.Flags()
 	flags.StringArrayVar(&f.schedulers, "scheduler", nil, "scheduler `spec` to check, such as cfq:slice_idle=0 (repeatable; default: all)")
 	flags.IntVar(&f.QueueDepth, "queue-depth", 0, "most `commands` in the device at once (default: as the capture shows)")
 	flags.IntVar(&f.NrRequests, "nr-requests", 0, "request `slots` (default: the kernel's own)")
 	flags.StringArrayVar(&f.priorities, "ioprio", nil, "I/O priority `rule` by pid or name, such as 1234=rt:4 or rsync=idle")
-	flags.StringVar(&f.disk, "disk", "", "disk `profile` that was captured (default: a rotating disk)")
+	flags.StringVar(&f.disk, "disk", "", "`profile` of the disk that was captured, to check its service times too")
 	flags.IntVar(&f.Disagreements, "disagreements", 3, "`number` of disagreements to show")
-	reading := addTraceFlags(cmd)
-	cmd.RunE = func(cmd *cobra.Command, args []string) error {
-		traceOptions, err := reading.options()
-		if err != nil {
-			return err
+	f.diskCheck, f.trace = addDiskCheck(cmd), addTraceFlags(cmd)
+	// The rest of a replay's command line may be left as it is.
+	for _, w := range whatIfs {
+		if flags.Lookup(w.name) == nil {
+			flags.String(w.name, "", "")
+			flags.Lookup(w.name).Hidden = true
 		}
-		if err := f.parse(); err != nil {
-			return err
-		}
-		report, err := validate.Capture(cmd.Context(), args[0], traceOptions, f.Options)
-		if err != nil {
-			return err
-		}
-		warn(cmd, report.Warnings...)
-		return printResult(cmd, report, report.WriteText)
 	}
+	flags.Lookup("stripe-aware").NoOptDefVal = "true"
 	return cmd
 }
 
+func (f *validateFlags) run(cmd *cobra.Command, path string) (v validation, err error) {
+	reading, err := f.trace.options()
+	if err = cmp.Or(err, f.parse()); err != nil {
+		return v, err
+	}
+	f.warnOfIdleFlags(cmd)
+	var warnings []string
+	if f.disk != "" && path == "-" {
+		warnings = append(warnings, "the scheduler is not checked: standard input can be read only once")
+	} else if v.Report, err = validate.Capture(cmd.Context(), path, reading, f.Options); err == nil {
+		warnings = v.Warnings
+	} else if f.disk == "" || !errors.Is(err, validate.ErrNoDecisions) && !errors.Is(err, trace.ErrNoEvents) {
+		return v, err
+	} else if len(f.schedulers) > 0 {
+		warnings = append(warnings, "the scheduler is not checked: "+err.Error())
+	}
+	if f.disk != "" {
+		if v.Device, err = f.diskCheck.run(cmd, path, reading, f.disk); err != nil {
+			return v, err
+		}
+		for _, warning := range v.Device.Warnings {
+			if !slices.Contains(warnings, warning) {
+				warnings = append(warnings, warning)
+			}
+		}
+	}
+	warn(cmd, warnings...)
+	return v, nil
+}
+
 func (f *validateFlags) parse() (err error) {
-	if min(f.QueueDepth, f.NrRequests, f.Disagreements) < 0 {
-		return spec.Errorf("--queue-depth, --nr-requests and --disagreements cannot be negative")
+	const most = 1 << 20
+	if min(f.QueueDepth, f.NrRequests, f.Disagreements) < 0 || max(f.QueueDepth, f.NrRequests, f.Disagreements) > most {
+		return spec.Errorf("--queue-depth, --nr-requests and --disagreements take a whole number from 0 to %d", most)
 	}
 	for _, text := range f.schedulers {
 		policy, err := replay.ParsePolicy(text)
@@ -74,9 +122,31 @@ func (f *validateFlags) parse() (err error) {
 	if f.Priorities, err = replay.ParsePriorities(f.priorities); err != nil {
 		return err
 	}
+	// Schedulers need to know only whether the device rotates.
 	profile, err := diskmodel.Load(cmp.Or(f.disk, "constant"))
 	if err == nil {
-		f.Device = profile.New(&blockio.Clock{}, diskmodel.Options{}).Info()
+		f.Device = blockio.DeviceInfo{Rotational: profile.New(&blockio.Clock{}, diskmodel.Options{}).Info().Rotational}
 	}
 	return err
+}
+
+func (f *validateFlags) warnOfIdleFlags(cmd *cobra.Command) {
+	for _, w := range whatIfs {
+		switch flag := cmd.Flags().Lookup(w.name); {
+		case flag.Changed && flag.Hidden:
+			warn(cmd, "--"+w.name+" has no effect: validate follows the capture")
+		case flag.Changed && f.disk == "" && (w.name == "array" || w.name == "controller"):
+			warn(cmd, "--"+w.name+" has no effect without --disk")
+		}
+	}
+}
+
+func (v validation) writeText(w io.Writer) error {
+	if v.Report != nil {
+		if err := v.WriteText(w); err != nil || v.Device == nil {
+			return err
+		}
+		fmt.Fprintln(w)
+	}
+	return v.Device.WriteText(w)
 }

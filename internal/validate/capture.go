@@ -13,7 +13,7 @@ import (
 // Capture validates the capture at a path.
 func Capture(ctx context.Context, path string, reading trace.Options, options Options) (*Report, error) {
 	if len(reading.PIDs)+len(reading.Processes)+len(reading.Ops) > 0 {
-		return nil, spec.Errorf("validate needs everything that the scheduler saw, so it takes no --pid, --process or --op")
+		return nil, spec.Errorf("validate needs everything that the scheduler and the disk saw, so it takes no --pid, --process or --op")
 	}
 	reading.Messages = true
 	events, err := trace.OpenEvents(ctx, path, reading)

@@ -147,7 +147,7 @@ func (h *history) stranded(since blockio.Time) bool {
 func (h *history) arrive(n note) {
 	r := n.record
 	switch {
-	case r.void:
+	case r.void || r.live || r.into != nil:
 	case r.carrier == nil && h.stranded(n.time):
 		h.incomplete++
 		h.tracker.forget(r)
@@ -171,7 +171,7 @@ func (h *history) join(kind stepKind, n note) {
 	low, high := n.record.root(), n.other.root()
 	switch {
 	case low == high || !high.live:
-	case low.live && !low.dispatched:
+	case low.live && !low.dispatched && !high.dispatched:
 		h.emit(step{kind: kind, time: n.time, slot: low.slot, other: high.slot})
 		h.freeSlot(high)
 		high.into = low
