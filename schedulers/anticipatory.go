@@ -25,7 +25,10 @@ type anticipatory struct {
 	processes processTable[reader]
 	batch     timedBatch
 	wait      anticipation
-	inFlight  int
+	// evicted go first. The kernel's tree holds one command per start sector, so a newcomer pushes the older out.
+	evicted fifo
+	// inFlight counts them too.
+	inFlight int
 }
 
 // lane holds the commands of one urgency.
@@ -65,6 +68,12 @@ func (a *anticipatory) Add(c *Command) {
 	owner.queued++
 	owner.unfinished++
 	l := a.laneOf(&c.Request)
+	if older := l.bySector.at(c.Sector); older != nil {
+		a.leave(older)
+		older.committed = true
+		a.evicted.push(older)
+	}
+	c.committed = false
 	l.add(c, a.ticks.now()+l.expiry)
 	l.candidate = a.rule.better(l.head, c, l.candidate)
 	if a.wait.waiting() && !a.wait.worthwhile(c, a.lanes[synchronous].head) {
@@ -73,6 +82,9 @@ func (a *anticipatory) Add(c *Command) {
 }
 
 func (a *anticipatory) Next() *Command {
+	if a.evicted.len > 0 {
+		return a.evicted.oldest
+	}
 	haveSync, haveAsync := !a.lanes[synchronous].empty(), !a.lanes[asynchronous].empty()
 	if a.batch.kind == asynchronous && !haveSync && (a.batch.quotaLeft == 0 || !haveAsync) {
 		a.batch.uncontended = true
@@ -129,21 +141,33 @@ func (a *anticipatory) switchBatch() *Command {
 }
 
 func (a *anticipatory) Dispatch(c *Command) {
-	kind, owner := urgencyOf(&c.Request), c.State.(*reader)
+	c.State.(*reader).queued--
+	if c.committed {
+		a.evicted.remove(c)
+		return
+	}
 	// Only in validation: the kernel is in another batch than the model, so follow it.
-	if kind != a.batch.kind {
+	if kind := urgencyOf(&c.Request); kind != a.batch.kind {
 		a.batch.turn(false)
 		a.lanes[kind].checked = a.ticks.now()
 	}
-	a.batch.sent()
-	a.wait.served(owner, kind)
+	a.batch.draining = false
+	a.leave(c)
+}
+
+// leave moves the sweep on to c, and takes it out of its lane.
+func (a *anticipatory) leave(c *Command) {
+	kind := urgencyOf(&c.Request)
+	if kind == asynchronous {
+		a.batch.quotaLeft = max(a.batch.quotaLeft-1, 0)
+	}
+	a.wait.served(c.State.(*reader), kind)
 	a.lanes[synchronous].oldestFirst, a.lanes[asynchronous].oldestFirst = false, false
 
 	l := &a.lanes[kind]
 	l.remove(c)
 	l.head = c.End()
 	l.candidate = a.rule.following(l.head, &l.bySector, c)
-	owner.queued--
 	a.inFlight++
 }
 
@@ -171,7 +195,7 @@ func (a *anticipatory) SlotLimit(r *blockio.Request, limit int) int {
 	return limit
 }
 
-func (a *anticipatory) AllowMerge(*Command, *blockio.Request) bool { return true }
+func (a *anticipatory) AllowMerge(c *Command, _ *blockio.Request) bool { return !c.committed }
 
 // FrontCandidate keeps a kernel bug: it picks the lane by direction, not
 // urgency, and so finds a partner only for writes, and only a synchronous one.

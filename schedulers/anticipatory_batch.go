@@ -57,13 +57,6 @@ func (b *timedBatch) turn(drain bool) {
 	}
 }
 
-func (b *timedBatch) sent() {
-	b.draining = false
-	if b.kind == asynchronous && b.quotaLeft > 0 {
-		b.quotaLeft--
-	}
-}
-
 func (b *timedBatch) completed(kind urgency, inFlight int) {
 	switch {
 	case b.draining && inFlight == 0:

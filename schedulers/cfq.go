@@ -144,6 +144,11 @@ func (s *cfq) Add(c *Command) {
 	if !c.IsSync() {
 		q = s.sharedQueue(c.Priority)
 	}
+	// The kernel's tree holds one command per start sector, so a newcomer pushes the older out.
+	if older := q.bySector.at(c.Sector); older != nil {
+		s.commit(older)
+		s.publishRounds()
+	}
 	if q.empty() {
 		q.priority = c.Priority
 	}

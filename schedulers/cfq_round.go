@@ -46,11 +46,15 @@ func (s *cfq) takeRound(q *cfqQueue) {
 
 // take moves a command of the active queue into the round.
 func (s *cfq) take(c *Command) {
+	s.slice.started, s.slice.idling = true, false
+	s.commit(c)
+}
+
+func (s *cfq) commit(c *Command) {
 	q := cfqQueueOf(c)
 	q.remove(c)
 	s.left(q, c)
 	s.countOut(q, 1)
-	s.slice.started, s.slice.idling = true, false
 	c.committed = true
 	s.round = append(s.round, c)
 }

@@ -24,6 +24,8 @@ type deadline struct {
 	// successor is fixed at each dispatch, so a later arrival just ahead of the head is passed over.
 	successor *Command
 	head      blockio.Sector
+	// evicted go first. The kernel's tree holds one command per start sector, so a newcomer pushes the older out.
+	evicted fifo
 }
 
 func newDeadline(env Env) *deadline {
@@ -41,10 +43,19 @@ func (d *deadline) queueOf(r *blockio.Request) *timed { return &d.queues[directi
 
 func (d *deadline) Add(c *Command) {
 	dir := directionOf(&c.Request)
+	if older := d.queues[dir].bySector.at(c.Sector); older != nil {
+		d.leave(older)
+		older.committed = true
+		d.evicted.push(older)
+	}
+	c.committed = false
 	d.queues[dir].add(c, d.ticks.now()+d.expiry[dir])
 }
 
 func (d *deadline) Next() *Command {
+	if d.evicted.len > 0 {
+		return d.evicted.oldest
+	}
 	if d.batchContinues() {
 		return d.successor
 	}
@@ -75,6 +86,10 @@ func (d *deadline) overdue(dir direction) bool {
 }
 
 func (d *deadline) Dispatch(c *Command) {
+	if c.committed {
+		d.evicted.remove(c)
+		return
+	}
 	dir := directionOf(&c.Request)
 	if c != d.successor || !d.batchContinues() {
 		staleCount := d.batchCountBug && d.sweepContinues(dir)
@@ -84,13 +99,19 @@ func (d *deadline) Dispatch(c *Command) {
 		}
 	}
 	d.batch.count++
+	d.leave(c)
+}
+
+// leave moves the sweep on to c, and takes it out of its queue.
+func (d *deadline) leave(c *Command) {
+	dir := directionOf(&c.Request)
 	d.queues[dir].remove(c)
-	d.successor, d.head = d.queues[dir].bySector.after(c), c.End()
+	d.successor, d.head, d.batch.direction = d.queues[dir].bySector.after(c), c.End(), dir
 }
 
 func (d *deadline) Complete(*Command) {}
 
-func (d *deadline) AllowMerge(*Command, *blockio.Request) bool { return true }
+func (d *deadline) AllowMerge(c *Command, _ *blockio.Request) bool { return !c.committed }
 
 func (d *deadline) FrontCandidate(r *blockio.Request) *Command {
 	if !d.frontMerges {
