@@ -1,0 +1,17 @@
+"""Run blksim, and load its results into pandas or Arrow.
+
+    import blksim
+    from blksim import plot
+
+    blksim.run("compare", "sda", scheduler=["none", "bfq"], output="out")
+    plot.trade_off(blksim.load("out").runs)
+
+The names below and those in `blksim.plot` are the whole interface.
+"""
+
+from blksim._cluster import run_on_cluster
+from blksim._command import run
+from blksim._errors import BlksimError, BlksimWarning
+from blksim._results import Results, load
+
+__all__ = ["BlksimError", "BlksimWarning", "Results", "load", "run", "run_on_cluster"]
