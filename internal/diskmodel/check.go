@@ -98,6 +98,9 @@ func (d *Disk) checkMechanics(c *checker) {
 		c.require(i == 0 || point[0] > d.Seek[i-1][0] && point[1] >= d.Seek[i-1][1],
 			"disk.seek_ms point %d is not beyond the one before it", i+1)
 	}
+	if c.err == nil {
+		within(c, "disk.inward_bias_ms", d.InwardBiasMs, -d.Seek[0][1]/2, d.Seek[0][1]/2)
+	}
 }
 
 func (d *Disk) checkFirmware(c *checker) {

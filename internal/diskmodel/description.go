@@ -43,9 +43,11 @@ type Disk struct {
 
 	// Seek is the curve, as pairs of a fraction of the full stroke and milliseconds.
 	// Fraction 0 stands for one cylinder. Between points, time is linear in the root of the distance.
-	Seek          [][]float64 `toml:"seek_ms"`
-	HeadSwitchMs  float64     `toml:"head_switch_ms"`
-	WriteSettleMs float64     `toml:"write_settle_ms"`
+	Seek [][]float64 `toml:"seek_ms"`
+	// InwardBiasMs is added to a seek towards the spindle, and taken from one away from it.
+	InwardBiasMs  float64 `toml:"inward_bias_ms"`
+	HeadSwitchMs  float64 `toml:"head_switch_ms"`
+	WriteSettleMs float64 `toml:"write_settle_ms"`
 
 	// The overheads come before the seek, or before the bus transfer of a cached command.
 	ReadOverheadMs        float64 `toml:"read_overhead_ms"`

@@ -47,6 +47,7 @@ func (d *Disk) overrideMechanics(s *spec.Spec) {
 	for _, point := range d.Seek {
 		point[1] *= seekScale
 	}
+	d.InwardBiasMs *= seekScale
 	d.BusMBPerS *= transferScale
 	d.WriteBusMBPerS *= transferScale
 	for i := range d.Zones {

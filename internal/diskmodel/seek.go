@@ -10,6 +10,7 @@ import (
 type seekTable struct {
 	pieces []seekPiece
 	stroke int64
+	bias   turns
 }
 
 // seekPiece gives base + slope*distance.
@@ -21,7 +22,7 @@ const (
 )
 
 func newSeekTable(d *Disk, tracks int64, s spindle) seekTable {
-	t := seekTable{stroke: tracks}
+	t := seekTable{stroke: tracks, bias: turns(d.InwardBiasMs * d.RPM / 60e3 * float64(revolution))}
 	at := func(piece uint32) (distance, time float64) {
 		distance = float64(math.Float32frombits(piece << pieceShift))
 		return distance, float64(s.fromMs(SeekMs(d.Seek, max(distance-float64(d.Heads), 0)/float64(t.stroke))))
@@ -42,7 +43,7 @@ func newSeekTable(d *Disk, tracks int64, s spindle) seekTable {
 func (t *seekTable) across(tracks int64) turns {
 	distance := float32(min(max(tracks, -tracks), t.stroke))
 	piece := t.pieces[math.Float32bits(distance)>>pieceShift-firstPiece]
-	return turns(piece.base + piece.slope*distance)
+	return turns(piece.base+piece.slope*distance) + t.bias*turns(tracks>>63|1)
 }
 
 // SeekMs reads a [Disk.Seek] curve at a fraction of the full stroke.

@@ -16,6 +16,7 @@ var meanings = map[string]string{
 	"write_cache":              "writes are acknowledged before they reach the medium",
 	"heads":                    "tracks to a cylinder",
 	"seek_ms":                  "[fraction of the full stroke, time]; 0 is one cylinder",
+	"inward_bias_ms":           "added to an inward seek, and taken from an outward one",
 	"write_settle_ms":          "added to a seek or head switch before a write",
 	"read_overhead_ms":         "from a command's arrival until its seek can start",
 	"cached_read_overhead_ms":  "the same until a cache hit's data goes on the bus",

@@ -52,6 +52,7 @@ func (t target) split(commands []command) [][]command {
 		}
 		plan.Join()
 		c.opaque = len(plan.Reads)+len(plan.Writes)+len(mirrors) > 1
+		c.mirrored = len(plan.Reads) == 1 && len(plan.Writes) == 0 && len(mirrors) > 0
 		for _, extents := range [][]raidmap.Extent{plan.Reads, plan.Writes} {
 			for _, e := range extents {
 				c.sector, c.sectors = e.Sector, e.Sectors
@@ -59,7 +60,7 @@ func (t target) split(commands []command) [][]command {
 			}
 		}
 		for _, other := range mirrors {
-			c.sector = other.Sector
+			c.sector, c.mirrored = other.Sector, false
 			members[other.Disk] = append(members[other.Disk], c)
 		}
 	}

@@ -24,6 +24,7 @@ const (
 	writeOverhead
 	writeSettle
 	headSwitch
+	inwardBias
 	// The seek curve is seekBase + seekRoot*√x + seekLinear*x, plus a correction at each knot.
 	seekBase
 	seekRoot
@@ -32,7 +33,7 @@ const (
 	readSize
 	writeSize
 	// The rest describe the wait for the platter, as logarithms: the band's height,
-	// the blur of its edges, and how strongly a firmware queue favours short waits.
+	// the blur of its edges as a share of that, and how strongly a firmware queue favours short waits.
 	logHeight
 	logBlur
 	logGreed
@@ -73,6 +74,8 @@ type bandOptions struct {
 	periodKnown    bool
 	overheadMs     float64
 	reorders       bool
+	// readLagMs is the bus lag for each sector of a read, if the angles gave it.
+	readLagMs float64
 }
 
 func fitBand(accesses []access, o bandOptions) *band {
@@ -99,7 +102,7 @@ func fitBand(accesses []access, o bandOptions) *band {
 func (b *band) setPriors(o bandOptions) {
 	b.priors = [termCount]prior{
 		readOverhead: {o.overheadMs / b.unitMs, 0.02}, writeOverhead: {0, 0.03}, writeSettle: {0.02, 0.2},
-		headSwitch: {0.08, 0.1}, seekBase: {0.1, 0.5}, seekRoot: {0.8, 0.7}, seekLinear: {0.4, 0.5},
+		headSwitch: {0.08, 0.1}, inwardBias: {0, 0.01}, seekBase: {0.1, 0.5}, seekRoot: {0.8, 0.7}, seekLinear: {0.4, 0.5},
 		readSize: {0, 0.02}, writeSize: {0, 0.02},
 		logHeight: {0, 0.7}, logGreed: {1, 1.5},
 	}
@@ -109,9 +112,12 @@ func (b *band) setPriors(o bandOptions) {
 	if o.periodKnown {
 		b.priors[logHeight].spread = 1e-5
 	}
+	if o.readLagMs > 0 {
+		b.priors[readSize] = prior{o.readLagMs * b.unitSectors / b.unitMs, 1e-5}
+	}
 	if !o.timesTransfers {
 		transfer := b.unitSectors / float64(o.geometry.Disk.Zones[0].SectorsPerTrack)
-		b.priors[readSize], b.priors[writeSize] = prior{transfer, 3 * transfer}, prior{transfer, 3 * transfer}
+		b.priors[readSize], b.priors[writeSize] = prior{transfer, 0.1 + 3*transfer}, prior{transfer, 0.1 + 3*transfer}
 	}
 }
 
@@ -143,6 +149,7 @@ func (b *band) point(a *access, o bandOptions) bandPoint {
 	}
 	switch x := p.move.Stroke; {
 	case !p.move.SameCylinder:
+		add(inwardBias, math.Copysign(1, float64(a.sector-a.from.sector)))
 		k, _ := slices.BinarySearch(knots[1:], x)
 		share := (math.Sqrt(x) - math.Sqrt(knots[k])) / (math.Sqrt(knots[k+1]) - math.Sqrt(knots[k]))
 		p.weights = append(p.weights, weight{seekBase, 1}, weight{seekRoot, math.Sqrt(x)},
@@ -214,7 +221,12 @@ func (b *band) cost(terms, gradient []float64) (cost float64) {
 		cost, gradient[i] = cost+z*z/2, z/p.spread
 	}
 	height, blur, greed := math.Exp(terms[logHeight]), math.Exp(terms[logBlur]), math.Exp(terms[logGreed])
+	blur *= height
 	kept := -math.Expm1(-greed * height)
+	// The blurred edge of a falling density adds this much to its area.
+	spill := 2 * math.Ln2 * greed * blur
+	area := 1 + spill*spill/(2+2*spill)
+	bySpill := spill * spill * (2 + spill) / (2 * (1 + spill) * (1 + spill)) / area
 	for i := range b.points {
 		p := &b.points[i]
 		wait := p.wait(terms)
@@ -224,16 +236,16 @@ func (b *band) cost(terms, gradient []float64) (cost float64) {
 		byWait, byHeight, byGreed := (high-low)/blur, (1-high)*height/blur-1, 0.0
 		byBlur := -((1-low)*wait + (1-high)*(height-wait)) / blur
 		if p.chosen {
-			density *= height * greed / kept * math.Exp(-greed*max(wait, 0))
+			density *= height * greed / kept / area * math.Exp(-greed*max(wait, 0))
 			edge := greed * height * (1 - kept) / kept
-			byHeight, byGreed = byHeight+1-edge, 1-edge-greed*max(wait, 0)
+			byHeight, byGreed, byBlur = byHeight+1-edge, 1-edge-greed*max(wait, 0)-bySpill, byBlur-bySpill
 			if wait > 0 {
 				byWait -= greed
 			}
 		}
 		cost -= math.Log(density + strays)
 		share := density / (density + strays)
-		gradient[logHeight] -= share * byHeight
+		gradient[logHeight] -= share * (byHeight + byBlur)
 		gradient[logBlur] -= share * byBlur
 		gradient[logGreed] -= share * byGreed
 		for _, w := range p.weights {
@@ -270,7 +282,7 @@ func (b *band) seekCurve(shift float64) [][]float64 {
 
 // retryRate returns the share of seeks that took a revolution longer than the band allows.
 func (b *band) retryRate() float64 {
-	height, margin := math.Exp(b.terms[logHeight]), 4*math.Exp(b.terms[logBlur])
+	height, margin := math.Exp(b.terms[logHeight]), 4*math.Exp(b.terms[logHeight]+b.terms[logBlur])
 	var seeks, late float64
 	for i := range b.points {
 		p := &b.points[i]

@@ -68,11 +68,7 @@ type Doubt struct {
 	Reason string `json:"reason"`
 }
 
-const (
-	fewestToFit = 200
-	// trialLength bounds the commands that a search replays for each value.
-	trialLength = 6000
-)
+const fewestToFit = 200
 
 // Fit calibrates a profile from the sample.
 func (s *Sample) Fit(ctx context.Context, o Options) (*Result, error) {
@@ -88,7 +84,7 @@ func (s *Sample) Fit(ctx context.Context, o Options) (*Result, error) {
 	for i := range blind {
 		blind[i].heldOut = i/min(100, len(blind)/20)%5 == 4
 	}
-	base := diskmodel.Description{FormatVersion: diskmodel.FormatVersion, Name: o.Name, Source: diskmodel.FromCalibration, Sectors: capacity}
+	base := blank(o.Name, capacity)
 
 	var result *Result
 	var heldOut Fidelity
@@ -109,6 +105,10 @@ func (s *Sample) Fit(ctx context.Context, o Options) (*Result, error) {
 	}
 	result.conclude(heldOut, o)
 	return result, nil
+}
+
+func blank(name string, capacity blockio.Sector) diskmodel.Description {
+	return diskmodel.Description{FormatVersion: diskmodel.FormatVersion, Name: name, Source: diskmodel.FromCalibration, Sectors: capacity}
 }
 
 // target returns what the options say was captured, and the capacity of each device in it.
@@ -135,7 +135,8 @@ func (s *Sample) target(o Options) (t target, capacity blockio.Sector, err error
 
 // fit returns the better of a disk and flash, unless the kind is given or plain to see.
 func fit(ctx context.Context, t target, base diskmodel.Description, commands []command, kind string) *fitter {
-	trial, deepest := newScript(spaced(commands, trialLength, trialLength/6)), newScript(commands).deepest
+	deepest := newScript(commands).deepest
+	trial := newTrial(commands, deepest)
 	start := func() *fitter {
 		return &fitter{ctx: ctx, target: t, commands: commands, trial: trial, deepest: deepest, Description: base, doubts: map[string]string{}}
 	}

@@ -40,18 +40,13 @@ func newDiskFit(f *fitter) *diskFit {
 func (f *diskFit) fit() {
 	f.startFromUsual()
 	f.fitElectronics()
-	var rough *band
-	if len(f.seeks) >= fewestSeeks {
-		rough = f.band(false)
-	}
+	rough := f.band(false)
 	f.fitSpeed(rough)
-	f.fitZones(rough)
-	if rough != nil {
-		f.fitMechanics(f.band(true))
-	}
-	if f.fitCache() && rough != nil {
+	f.fitZones()
+	f.fitMechanics()
+	if f.fitCache() {
 		// Read-ahead moves the heads, and so changes the seeks that follow it.
-		f.fitMechanics(f.band(true))
+		f.fitMechanics()
 	}
 	f.fitRest(rough != nil)
 }
@@ -107,14 +102,18 @@ func (f *diskFit) fitElectronics() {
 }
 
 // band fits the seeks, with the transfer time either taken from the zones or left to the fit.
+// It returns nil if there are too few, or the profile so far is unsound.
 func (f *diskFit) band(timesTransfers bool) *band {
 	geometry, err := diskmodel.Build(f.Clone())
-	if err != nil {
-		panic(fmt.Sprintf("calibrate: every fitted value is kept in range, yet: %v", err))
+	if err != nil || len(f.seeks) < fewestSeeks {
+		return nil
 	}
 	o := bandOptions{
 		geometry: geometry, timesTransfers: timesTransfers, periodMs: f.periodMs(), periodKnown: f.spin.perMs > 0,
 		overheadMs: max(0.1, 1.5*f.Disk.CachedReadOverheadMs), reorders: f.reorders(),
+	}
+	if f.layout != nil {
+		o.readLagMs = f.layout.readLag * f.periodMs()
 	}
 	if !timesTransfers {
 		o.periodMs = clamp(0.9*f.mediumMs, 4, 15)
@@ -142,65 +141,82 @@ func (f *diskFit) fitSpeed(rough *band) {
 	if rough != nil && rough.count(func(p *bandPoint) bool { return !p.chosen }) >= fewestSeeks {
 		perMs := clamp(1/rough.periodMs(), slowestSpin, fastestSpin)
 		f.Disk.RPM, f.periodKnown = perMs*60e3, true
-		ranges = slices.Insert(ranges, 0, [2]float64{0.94 * perMs, 1.06 * perMs})
+		ranges = [][2]float64{{0.95 * perMs, 1.05 * perMs}, {0.75 * perMs, 1.3 * perMs}}
 	}
-	marks := f.marks(false)
 	for _, r := range ranges {
-		f.spin = findSpin(marks, r[0], r[1])
+		f.spin, f.layout = f.survey(false, r[0], r[1])
 		// Some recorders of one request at a time give each pause with the request after it, not the one before.
-		if f.deepest == 1 {
-			late := f.marks(true)
-			if other := findSpin(late, r[0], r[1]); other.evidence > 1.2*f.spin.evidence {
-				f.spin, marks = other, late
+		if f.deepest == 1 && f.layout == nil {
+			if s, layout := f.survey(true, r[0], r[1]); layout != nil || s.evidence > 1.5*f.spin.evidence {
+				f.spin, f.layout = s, layout
 				f.notes = append(f.notes, "the platter keeps time only if each pause comes before the request that it is listed with; "+
 					"the fit allows for that, but a replay of this trace as it stands cannot follow the angle")
 			}
 		}
 		if f.spin.perMs > 0 {
 			f.Disk.RPM, f.periodKnown = f.spin.perMs*60e3, true
-			break
+			return
 		}
-	}
-	if f.spin.steady {
-		// Each member has its own angle, so only one can be surveyed.
-		middle := marks[len(marks)/2].member
-		f.layout = findLayout(filter(marks, func(m *mark) bool { return m.member == middle }), f.spin)
 	}
 }
 
-func (f *diskFit) fitZones(rough *band) {
+func (f *diskFit) survey(late bool, low, high float64) (spin, *survey) {
+	marks := f.marks(late)
+	proven, likely := findSpin(marks, low, high)
+	for _, s := range likely[:min(len(likely), 4)] {
+		// Each member has its own angle, so only one can be surveyed.
+		member := marks[len(marks)/2].member
+		if layout := findLayout(filter(marks, func(m *mark) bool { return m.member == member }), s); layout != nil {
+			return s, layout
+		}
+	}
+	return proven, nil
+}
+
+// fitZones takes the layout as far as it goes, and for the rest of the disk the best rates to be had.
+func (f *diskFit) fitZones() {
 	d := f.Disk
 	var streams []stream
 	for _, commands := range f.members {
 		streams = append(streams, findStreams(commands, !f.WriteCache)...)
 	}
-	f.rateKnown = true
+	why := "no long sequential reads, so the rates are rough"
+	f.rateKnown = len(streams) > 0 || f.layout != nil
 	switch {
-	case f.layout != nil:
-		d.Zones = f.layout.zones
-		d.Heads = int(quantile(d.Zones, 0.5, func(z *diskmodel.Zone) float64 { return float64(z.Heads) }))
-		return
 	case len(streams) > 0:
 		var sloped bool
-		if d.Zones, sloped = streamZones(streams, f.Sectors, f.periodMs()); !sloped {
-			f.doubt("sequential reads gave the rate in only one part of the disk", "zones")
+		if d.Zones, sloped = streamZones(streams, f.Sectors, f.periodMs()); sloped {
+			why = ""
+		} else {
+			why = "sequential reads gave the rate in only one part of the disk"
 		}
+	case f.layout != nil:
+		d.Zones, why = zonesThrough(f.Sectors, f.layout.end, f.layout.endRate), "the trace shows the rates in only part of the disk"
 	case f.spin.perMs > 0:
-		d.Zones, f.rateKnown = zonesAround(f.Sectors, f.spin.trackSectors), false
-		f.doubt("no long sequential reads, so the rates are rough", "zones")
+		d.Zones = zonesAround(f.Sectors, f.spin.trackSectors)
 	default:
-		d.Zones, f.rateKnown = zonesAround(f.Sectors, usualSectorsPerMs(f.Sectors)*f.periodMs()), false
-		if rough != nil && rough.msPerSector(blockio.Read) > 0 {
-			d.Zones = zonesAround(f.Sectors, f.periodMs()/rough.msPerSector(blockio.Read))
-		}
-		f.doubt("no long sequential reads, so the rates are rough", "zones")
+		d.Zones = zonesAround(f.Sectors, usualSectorsPerMs(f.Sectors)*f.periodMs())
 	}
-	f.doubt("the angles of the sectors could not be recovered, so single requests differ by chance", "angle")
+	if f.layout != nil {
+		d.Heads = int(quantile(f.layout.zones, 0.5, func(z *diskmodel.Zone) float64 { return float64(z.Heads) }))
+		if f.layout.end > 0.9*float64(f.Sectors) {
+			d.Zones = f.layout.zones
+			return
+		}
+		d.Zones = append(f.layout.zones, filter(d.Zones, func(z *diskmodel.Zone) bool { return float64(z.Start) > f.layout.end })...)
+	}
+	if why != "" {
+		f.doubt(why, "zones")
+	}
+	f.doubt("the sectors' angles were not recovered for the whole disk, so single requests differ by chance", "angle")
 }
 
 // fitMechanics shares a band's lower edge out among the overheads and the seek curve.
-func (f *diskFit) fitMechanics(b *band) {
-	d := f.Disk
+func (f *diskFit) fitMechanics() {
+	d, b := f.Disk, f.band(true)
+	if b == nil {
+		return
+	}
 	bounded := func(ms float64) float64 { return clamp(ms, 0, slowestMs) }
 	if f.spin.perMs == 0 && f.periodKnown {
 		d.RPM = 60e3 * clamp(1/b.periodMs(), slowestSpin, fastestSpin)
@@ -212,6 +228,7 @@ func (f *diskFit) fitMechanics(b *band) {
 		shift = 0
 	}
 	d.Seek, d.HeadSwitchMs = b.seekCurve(shift), bounded(b.ms(headSwitch)+shift)
+	d.InwardBiasMs = clamp(b.ms(inwardBias), -0.4*d.Seek[0][1], 0.4*d.Seek[0][1])
 	d.WriteSettleMs = bounded(b.ms(writeSettle))
 	writes := bounded(reads + b.ms(writeOverhead) + b.ms(writeSettle) - d.WriteSettleMs)
 	if f.layout != nil {

@@ -34,8 +34,8 @@ func findLine(candidates []command, mediumMs float64) line {
 		return line{}
 	}
 	near := func(l line, widths float64) (count int) {
-		for i := range quick {
-			c := &quick[i]
+		for i := range candidates {
+			c := &candidates[i]
 			width := 0.004*mediumMs + 0.04*l.at(c.sectors)
 			if math.Abs(c.latencyMs()-l.at(c.sectors)-widths*width) < width {
 				count++
@@ -57,7 +57,7 @@ func findLine(candidates []command, mediumMs float64) line {
 			best, most = l, count
 		}
 	}
-	if most < fewest || most < 2*near(best, 8) || most < len(quick)/8 {
+	if most < fewest || most < near(best, 4)+near(best, 8)+near(best, 12) || most < len(quick)/8 {
 		return line{}
 	}
 	return refit(best, candidates)

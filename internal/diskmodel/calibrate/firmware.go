@@ -1,6 +1,8 @@
 package calibrate
 
 import (
+	"slices"
+
 	"blksim/blockio"
 	"blksim/internal/diskmodel"
 )
@@ -39,11 +41,30 @@ func (f *diskFit) fitCache() bool {
 		// Reads that should have been hits, and were not, show that the cache is off.
 		hits = line{found: true, baseMs: f.Disk.CachedReadOverheadMs, msPerSector: blockio.SectorSize / f.Disk.BusMBPerS / 1e3}
 	}
-	commands := f.trial.commands
+	// Stretches without a hit or a near miss would only slow the search.
+	var commands []command
+	for stretch := range slices.Chunk(f.commands, 250) {
+		count := 0
+		for i := range stretch {
+			if stretch[i].op == blockio.Read && familiar(stretch, i) && !streamed(stretch, i) {
+				count++
+			}
+		}
+		if count >= 5 {
+			commands = append(commands, stretch...)
+		}
+	}
+	defer func(whole *script) { f.trial = whole }(f.trial)
+	f.trial = newTrial(commands, f.deepest)
+	commands = f.trial.commands
+	scored := make([]bool, len(commands))
+	for i, c := range commands {
+		scored[i] = c.op == blockio.Read && !c.heldOut && !streamed(commands, i)
+	}
 	wrong := func(latencies []float64) (count float64) {
 		for i := range commands {
 			c := &commands[i]
-			if c.op == blockio.Read && !c.heldOut && !streamed(commands, i) && hits.covers(c.sectors, c.latencyMs()) != hits.covers(c.sectors, latencies[i]) {
+			if scored[i] && hits.covers(c.sectors, c.latencyMs()) != hits.covers(c.sectors, latencies[i]) {
 				count++
 			}
 		}

@@ -25,11 +25,11 @@ func (f *fitter) fitFlash() {
 	for channels := deepest; channels >= 1; channels -= max(channels/4, 1) {
 		d := f.Description
 		d.Flash = flashFor(members, channels)
-		if got := f.score(d, f.misfit); got < best-margin || f.Flash == nil {
+		if got := f.score(d, f.relativeMisfit); got < best-margin || f.Flash == nil {
 			f.Description, best = d, got
 		}
 	}
-	f.turn(flashKnobs(deepest), f.misfit, margin, 3)
+	f.turn(flashKnobs(deepest), f.relativeMisfit, margin, 3)
 	f.doubtFlash(deepest)
 }
 

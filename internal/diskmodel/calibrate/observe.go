@@ -108,11 +108,20 @@ func (e *evidence) follow(member int, commands []command) {
 		known  bool
 		free   blockio.Time // when the medium last finished
 		quiet  blockio.Time // when buffered writes will have reached it
-		sent   int          // commands dispatched by free
+		sent   int          // commands dispatched so far
+		hidden int          // opaque ones outstanding
 		latest int          // the highest index that has completed
 	)
 	for done, i := range byCompletion(commands) {
-		c := commands[i]
+		c, waiting := commands[i], sent-done
+		for ; sent < len(commands) && (commands[sent].dispatched < c.completed || sent <= i); sent++ {
+			if commands[sent].opaque {
+				hidden++
+			}
+		}
+		if c.opaque {
+			hidden--
+		}
 		switch {
 		case c.op == blockio.Read && !c.opaque && e.hits.covers(c.sectors, c.latencyMs()) && familiar(commands, i):
 			continue
@@ -128,18 +137,15 @@ func (e *evidence) follow(member int, commands []command) {
 		a := access{command: c, member: member, from: last, queued: c.dispatched < free, nextDispatch: commands[min(i+1, len(commands)-1)].dispatched}
 		a.serviceMs = (c.completed - max(c.dispatched, free)).Milliseconds()
 		// A command that arrives just before the medium is free has only part of its overhead hidden.
-		a.clean = known && max(c.dispatched, free) >= quiet && (!a.queued || free-c.dispatched > fromMs(0.1*e.mediumMs))
+		a.clean = known && hidden == 0 && !c.opaque && max(c.dispatched, free) >= quiet && (!a.queued || free-c.dispatched > fromMs(0.1*e.mediumMs))
 		if a.queued {
-			a.rivals = max(sent-done-1, 0)
+			a.rivals = max(waiting-1, 0)
 		}
-		if !c.opaque && !c.heldOut && !streamed(commands, i) {
+		if (!c.opaque || c.mirrored) && !c.heldOut && !streamed(commands, i) {
 			e.accesses = append(e.accesses, a)
 			e.countOrder(a.rivals, i < latest)
 		}
 		last, known, free, latest = c, !c.opaque, c.completed, max(latest, i)
-		for sent < len(commands) && commands[sent].dispatched < free {
-			sent++
-		}
 	}
 }
 

@@ -33,6 +33,12 @@ func zonesAround(capacity blockio.Sector, sectorsPerTurn float64) []diskmodel.Zo
 	return slopedZones(capacity, outer, outer*usualInnerShare)
 }
 
+// zonesThrough returns the usual zones for a sustained rate at one sector.
+func zonesThrough(capacity blockio.Sector, sector, sectorsPerTurn float64) []diskmodel.Zone {
+	outer := sectorsPerTurn / math.Sqrt(1-(1-usualInnerShare*usualInnerShare)*sector/float64(capacity))
+	return slopedZones(capacity, outer, outer*usualInnerShare)
+}
+
 // usualSectorsPerMs guesses a mean rate from the size, as the two have grown together.
 func usualSectorsPerMs(capacity blockio.Sector) float64 {
 	gigabytes := max(float64(capacity.Bytes())/1e9, 1)

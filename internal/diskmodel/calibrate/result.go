@@ -49,11 +49,12 @@ func round(d *diskmodel.Description) {
 		return
 	}
 	k := d.Disk
-	to(1e-3, &k.RPM, &k.HeadSwitchMs, &k.WriteSettleMs, &k.ReadOverheadMs, &k.WriteOverheadMs, &k.CachedReadOverheadMs, &k.CachedWriteOverheadMs,
+	to(1e-3, &k.RPM, &k.InwardBiasMs, &k.HeadSwitchMs, &k.WriteSettleMs, &k.ReadOverheadMs, &k.WriteOverheadMs, &k.CachedReadOverheadMs, &k.CachedWriteOverheadMs,
 		&k.ReadCompletionMs, &k.WriteCompletionMs, &k.BusMBPerS, &k.WriteBusMBPerS, &k.ReadBusLag, &k.WriteBusLag, &k.RetryRate)
 	for _, point := range k.Seek {
 		to(1e-3, &point[1])
 	}
+	k.InwardBiasMs = clamp(k.InwardBiasMs, -k.Seek[0][1]/2, k.Seek[0][1]/2)
 	for i := range k.Zones {
 		z := &k.Zones[i]
 		to(1e-9, &z.TrackSkew, &z.CylinderSkew)

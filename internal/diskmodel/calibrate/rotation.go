@@ -34,36 +34,35 @@ type spin struct {
 	trackSectors float64
 	// evidence is in standard deviations above chance.
 	evidence float64
-	// steady says that the platter kept time for seconds on end.
-	steady bool
 }
 
 type pair struct{ ms, sectors float64 }
 
-// findSpin takes marks in time order for each member.
-func findSpin(marks []mark, low, high float64) spin {
+// findSpin takes marks in time order for each member. It returns the speed if the
+// pairs prove it, and the likeliest exact values, which only a layout can confirm.
+func findSpin(marks []mark, low, high float64) (proven spin, likely []spin) {
 	pairs := neighbours(marks)
-	var found spin
 	// Pairs close in time are tried first, as they hold even if the spindle wanders.
 	from := 1 / slowestSpin
 	for i, to := range []float64{500, 10e3, 400e3} {
-		const mostBins = 1 << 18
+		const mostBins = 1 << 17
 		to = min(to, mostBins/(2*(high-low)*spinOversampling)-1e3)
-		some := filter(pairs, func(p *pair) bool { return p.ms >= from && p.ms < to })
-		s := bestSpin(some, low, high)
-		trials := 4 * ((high-low)*to + 1)
-		if s.evidence < math.Sqrt(2*math.Log(trials))+1.3 || paced(marks, s.perMs) {
-			if i > 0 {
-				continue
-			}
-		} else {
-			s.steady, s.evidence = i > 0, math.Hypot(s.evidence, found.evidence)
-			width := min(0.015*s.perMs, 15/to)
-			found, low, high = s, s.perMs-width, s.perMs+width
+		spins := rankSpins(filter(pairs, func(p *pair) bool { return p.ms >= from && p.ms < to }), low, high)
+		spins = slices.DeleteFunc(spins, func(s spin) bool { return paced(marks, s.perMs) })
+		if i > 0 && len(spins) > 0 {
+			likely = spins
 		}
-		from = to
+		trials := 4 * ((high-low)*to + 1)
+		switch {
+		case len(spins) > 0 && spins[0].evidence > math.Sqrt(2*math.Log(trials))+1.3:
+			width := min(0.015*spins[0].perMs, 15/to)
+			proven = spin{spins[0].perMs, spins[0].trackSectors, math.Hypot(spins[0].evidence, proven.evidence)}
+			low, high, from = proven.perMs-width, proven.perMs+width, to
+		case i == 0:
+			from = to
+		}
 	}
-	return found
+	return proven, likely
 }
 
 const (
@@ -100,8 +99,8 @@ func neighbours(marks []mark) (pairs []pair) {
 	return pairs
 }
 
-// bestSpin tries each plausible length of track.
-func bestSpin(pairs []pair, low, high float64) (best spin) {
+// rankSpins returns the best speed for each plausible length of track, best first.
+func rankSpins(pairs []pair, low, high float64) (spins []spin) {
 	for track := float64(shortestTrack); track < longestTrack; track *= 1.45 {
 		var s signal
 		var variance float64
@@ -117,11 +116,10 @@ func bestSpin(pairs []pair, low, high float64) (best spin) {
 		}
 		// The tilt prefers the fundamental to its harmonics.
 		perMs := s.peak(low, high, spinOversampling, func(f float64, sum complex128) float64 { return real(sum) * (1 - 0.1*f/fastestSpin) })
-		if evidence := real(s.at(perMs)) / math.Sqrt(variance); evidence > best.evidence {
-			best = spin{perMs: perMs, trackSectors: track, evidence: evidence}
-		}
+		spins = append(spins, spin{perMs, track, real(s.at(perMs)) / math.Sqrt(variance)})
 	}
-	return best
+	slices.SortStableFunc(spins, func(a, b spin) int { return cmp.Compare(b.evidence, a.evidence) })
+	return spins
 }
 
 // paced reports whether completions keep to a rhythm wherever they are, as under a timer but not on a platter.

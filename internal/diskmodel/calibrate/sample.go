@@ -18,6 +18,8 @@ type command struct {
 	heldOut bool
 	// opaque marks one of several member operations for a command, whose own timing is unknown.
 	opaque bool
+	// mirrored marks an opaque read that is opaque only in which copy served it.
+	mirrored bool
 }
 
 func (c *command) end() blockio.Sector { return c.sector + c.sectors }

@@ -3,6 +3,9 @@ package calibrate
 import (
 	"context"
 	"math"
+	"slices"
+
+	"gonum.org/v1/gonum/floats"
 
 	"blksim/blockio"
 	"blksim/internal/diskmodel"
@@ -37,6 +40,23 @@ func (f *fitter) doubt(why string, keys ...string) {
 	for _, key := range keys {
 		f.doubts[key] = why
 	}
+}
+
+// trialLength bounds the commands that a search replays for each value.
+const trialLength = 6000
+
+// newTrial returns a script of evenly spaced stretches. The start of each is not
+// scored, as the queue that it met in the capture has yet to build up.
+func newTrial(commands []command, deepest int) *script {
+	const stretch = trialLength / 8
+	if len(commands) <= trialLength {
+		return newScript(commands)
+	}
+	chosen := spaced(commands, trialLength, stretch)
+	for i := range chosen {
+		chosen[i].heldOut = chosen[i].heldOut || i%stretch < min(2*deepest, stretch/2)
+	}
+	return newScript(chosen)
 }
 
 // loss scores a model's latencies for the trial's commands.
@@ -78,16 +98,35 @@ func (f *fitter) turn(knobs []knob, of loss, margin float64, rounds int) {
 	}
 }
 
-// misfit is the general loss: the gap between the distributions, for reads and for
-// the rest, and with less weight that between each command's two latencies.
-// It is relative to the captured mean.
+// misfit is the general loss, relative to the captured mean.
 func (f *fitter) misfit(latencies []float64) float64 {
-	var gap, total float64
+	gap, total, _ := f.gap(latencies, func(ms float64) float64 { return ms })
+	return gap / max(total, 1e-9)
+}
+
+// relativeMisfit compares ratios, so that a deep queue's long latencies do not drown the rest.
+func (f *fitter) relativeMisfit(latencies []float64) float64 {
+	gap, _, count := f.gap(latencies, func(ms float64) float64 { return math.Log(ms + 1e-3) })
+	return gap / max(count, 1)
+}
+
+// gap adds up the distance between the two distributions, for reads and for the
+// rest, and with less weight that between each command's two latencies.
+func (f *fitter) gap(latencies []float64, scale func(float64) float64) (gap, total, count float64) {
+	const pairedWeight = 0.25
+	captured, simulated := make([]float64, 0, len(latencies)), make([]float64, 0, len(latencies))
 	for _, reads := range []bool{true, false} {
-		a := agree(f.trial.commands, latencies, func(c *command) bool { return !c.heldOut && (c.op == blockio.Read) == reads })
-		n := float64(a.Commands)
-		gap += n * (a.Distance*float64(min(a.Captured.Mean, a.Simulated.Mean)) + 0.25*float64(a.MeanError))
-		total += n * float64(a.Captured.Mean)
+		captured, simulated = captured[:0], simulated[:0]
+		for i := range f.trial.commands {
+			if c := &f.trial.commands[i]; !c.heldOut && (c.op == blockio.Read) == reads {
+				captured, simulated = append(captured, scale(c.latencyMs())), append(simulated, scale(latencies[i]))
+			}
+		}
+		gap += pairedWeight * floats.Distance(captured, simulated, 1)
+		slices.Sort(captured)
+		slices.Sort(simulated)
+		gap += floats.Distance(captured, simulated, 1)
+		total, count = total+floats.Sum(captured), count+float64(len(captured))
 	}
-	return gap / max(total, 1)
+	return gap, total, count
 }

@@ -34,12 +34,12 @@ type run struct {
 // survey is a recovered layout.
 type survey struct {
 	zones []diskmodel.Zone
-	// rates is the number of zones with a density of their own.
-	rates int
+	// end is the last sector that the zones are known to describe, and endRate the sectors a revolution there.
+	end, endRate float64
 	// writeDelay is how much later than a read a write completes, in revolutions.
 	writeDelay float64
-	// agreement is 1 if every sighting is where the layout says, and 0 for chance.
-	agreement float64
+	// readLag is how much later a read completes for each sector in it, in revolutions.
+	readLag float64
 }
 
 // findLayout takes one member's marks. It returns nil if they do not show a layout.
@@ -53,28 +53,36 @@ func findLayout(marks []mark, s spin) *survey {
 	}
 	var runs []run
 	result := &survey{}
+	finder := rateFinder{low: 0.4 / s.trackSectors, high: 2.6 / s.trackSectors, budget: 1 << 21, earlier: map[int]float64{}}
 	for range 3 {
-		if runs = findRuns(all, s.trackSectors); runs == nil {
+		if runs = findRuns(all, &finder); runs == nil {
 			return nil
 		}
 		for _, r := range runs {
 			r.detrend()
 		}
-		result.writeDelay += correct(all)
+		result.correct(all)
 	}
 	fitted := fitZones(runs, nil)
-	for range 2 {
-		result.writeDelay += correct(all)
-		fitted = fitZones(runs, fitted)
+	result.correct(all)
+	fitted = fitZones(runs, fitted)
+	result.correct(all)
+	for i := range runs {
+		fitted[i] = runs[i].lay(fitted[i].shape)
+		fitted[i].setMisses()
 	}
-	var last float64
 	for _, z := range fitted {
-		result.zones = z.appendTo(result.zones, &last)
+		result.zones = z.appendTo(result.zones, &result.end)
 	}
-	for _, p := range all {
-		result.agreement += real(phasor(p.miss)) / float64(len(all))
+	result.endRate = 1 / runs[len(runs)-1].rate
+	// Agreement is 1 if every sighting is where the layout says, and 0 for chance.
+	agreement := 0.0
+	for _, r := range runs {
+		for _, p := range r.sightings {
+			agreement += real(phasor(p.miss)) / float64(len(all))
+		}
 	}
-	if result.rates = len(runs); result.agreement < 0.5 {
+	if agreement < 0.4 {
 		return nil
 	}
 	return result
@@ -97,13 +105,17 @@ type window struct {
 }
 
 // findRuns splits all of the sightings among zones.
-func findRuns(all []sighting, trackSectors float64) []run {
-	finder := rateFinder{low: 0.4 / trackSectors, high: 2.6 / trackSectors, budget: 1 << 22}
+func findRuns(all []sighting, finder *rateFinder) []run {
+	finder.last = 0
 	var groups [][]window
 	covered := 0
 	for from := 0; from+smallestWindow <= len(all); from += smallestWindow / 2 {
 		w, same := finder.next(all, from)
 		if w.rate == 0 {
+			// At the wrong speed every window fails, and each costs several transforms.
+			if covered == 0 && from >= 6*smallestWindow {
+				return nil
+			}
 			continue
 		}
 		if !same {
@@ -118,7 +130,7 @@ func findRuns(all []sighting, trackSectors float64) []run {
 	var runs []run
 	start := 0
 	for i, group := range groups {
-		end := len(all)
+		end := min(group[len(group)-1].to+smallestWindow/2, len(all))
 		if i+1 < len(groups) {
 			end = boundary(all, group[len(group)-1], groups[i+1][0])
 		}
@@ -134,7 +146,12 @@ func findRuns(all []sighting, trackSectors float64) []run {
 const smallestWindow = 32
 
 type rateFinder struct {
-	low, high, last float64
+	low, high float64
+	// last is the latest rate found, in the window at lastFrom.
+	last     float64
+	lastFrom int
+	// earlier holds the rate that each window had on the pass before.
+	earlier map[int]float64
 	// budget is the transform bins left, which bounds the time spent on a layout that cannot be read.
 	budget float64
 }
@@ -144,20 +161,28 @@ func (f *rateFinder) next(all []sighting, from int) (w window, same bool) {
 	for size := smallestWindow; size <= 4*smallestWindow && from+size <= len(all); size *= 2 {
 		s := signalOf(all[from:from+size], phaseOf)
 		strength := func(rate float64) float64 { return power(s.at(rate)) / float64(size) }
-		if f.last != 0 {
-			if rate := climb(f.last, 0.3/s.span, strength); strength(rate) > max(8, 0.2*float64(size)) {
-				f.last = rate
-				return window{from, from + size, rate}, true
+		accept := func(rate float64) (window, bool) {
+			same := math.Abs(rate-f.last) < 1/s.span
+			f.last, f.lastFrom, f.earlier[from] = rate, from, rate
+			return window{from, from + size, rate}, same
+		}
+		for _, guess := range []float64{f.last, f.earlier[from]} {
+			if rate := climb(guess, 0.3/s.span, strength); guess != 0 && strength(rate) > max(8, 0.2*float64(size)) {
+				return accept(rate)
 			}
 		}
-		bins := s.transformSize(f.low, f.high, 1.5)
+		// The next zone's tracks are a little shorter. Only a long way on may they be anything.
+		low, high := 0.98*f.last, 1.12*f.last
+		if f.last == 0 || from > f.lastFrom+4*smallestWindow || s.span < 2000/f.last {
+			low, high = f.low, f.high
+		}
+		bins := s.transformSize(low, high, 1.5)
 		if bins > min(f.budget, 1<<19) {
 			break
 		}
 		f.budget -= bins
-		if rate := s.peak(f.low, f.high, 1.5, byPower); strength(rate) > max(math.Log(bins)+4.5, 0.2*float64(size)) {
-			same, f.last = math.Abs(rate-f.last) < 1/s.span, rate
-			return window{from, from + size, rate}, same
+		if rate := s.peak(low, high, 1.5, byPower); strength(rate) > max(math.Log(bins)+4.5, 0.2*float64(size)) {
+			return accept(rate)
 		}
 	}
 	return window{}, false
@@ -223,8 +248,8 @@ func smooth(angles []float64, reach int) []float64 {
 }
 
 // correct takes out of the phases what depends on size, direction and time, and
-// so is not layout. It returns what it took from writes beyond reads.
-func correct(all []sighting) (writeDelay float64) {
+// so is not layout.
+func (s *survey) correct(all []sighting) {
 	var reads, writes []*sighting
 	for i := range all {
 		if p := &all[i]; p.placed && p.write {
@@ -233,9 +258,11 @@ func correct(all []sighting) (writeDelay float64) {
 			reads = append(reads, p)
 		}
 	}
-	writeDelay = correctForSize(writes) - correctForSize(reads)
-	if len(reads) == 0 || len(writes) == 0 {
-		writeDelay = 0
+	readDelay, readLag := correctForSize(reads)
+	writeDelay, _ := correctForSize(writes)
+	s.readLag += readLag
+	if len(reads) > 0 && len(writes) > 0 {
+		s.writeDelay += writeDelay - readDelay
 	}
 	timeline := slices.SortedFunc(slices.Values(append(reads, writes...)), func(a, b *sighting) int { return cmp.Compare(a.ms, b.ms) })
 	misses := make([]float64, len(timeline))
@@ -245,13 +272,12 @@ func correct(all []sighting) (writeDelay float64) {
 	for i, wander := range smooth(misses, 30) {
 		timeline[i].shift(wander)
 	}
-	return writeDelay
 }
 
 func (p *sighting) shift(by float64) { p.phase, p.miss = p.phase-by, wrap(p.miss-by) }
 
-// correctForSize removes a straight line of miss against size, and returns its value at size 0.
-func correctForSize(sightings []*sighting) float64 {
+// correctForSize removes a straight line of miss against size, and returns it.
+func correctForSize(sightings []*sighting) (base, slope float64) {
 	var s signal
 	var mean, squares float64
 	for _, p := range sightings {
@@ -259,15 +285,14 @@ func correctForSize(sightings []*sighting) float64 {
 		s.add(size, phasor(p.miss))
 		mean, squares = mean+size/float64(len(sightings)), squares+size*size/float64(len(sightings))
 	}
-	slope := 0.0
 	if spread := math.Sqrt(squares - mean*mean); spread > 0.5 {
 		slope = climb(0, 0.08/spread, func(slope float64) float64 { return power(s.at(slope)) })
 	}
-	base := angle(s.at(slope))
+	base = angle(s.at(slope))
 	for i, p := range sightings {
 		p.shift(base + slope*s.places[i])
 	}
-	return base
+	return base, slope
 }
 
 // plainZone is a zone of which only the sustained rate is known. The skew makes up for the rounding of its track.
