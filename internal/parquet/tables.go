@@ -24,6 +24,7 @@ var Requests = Table[request]{"requests", []Column[request]{
 	Int64Column("completed_ns", Nullable|Nearby, func(r *request) int64 { return int64(r.Completed) }),
 	Int64Column("command_id", Nullable|Nearby, func(r *request) int64 { return r.CommandID }),
 	Int64Column("captured_latency_ns", Nullable|Nearby, func(r *request) int64 { return int64(r.CapturedLatency) }),
+	Int64Column("slot_wait_ns", Nullable, func(r *request) int64 { return int64(r.SlotWait) }),
 	requestFlag("meta", blockio.Meta),
 	requestFlag("readahead", blockio.Readahead),
 	requestFlag("preflush", blockio.Preflush),

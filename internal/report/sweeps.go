@@ -160,7 +160,7 @@ func (r *Report) sweep(along parameter, others []parameter, m stats.Metric) figu
 		f.Title = strings.ToUpper(f.Title[:1]) + f.Title[1:]
 	}
 	if pooled != nil {
-		f.Caption = "Each value is with the " + list(pooled, mostParameters) + " that did best there."
+		f.Caption = "The best result over every " + list(pooled, mostParameters) + "."
 	}
 	axis := axisOf("", m.Unit)
 	axis.Log = m.Unit == stats.Nanoseconds

@@ -40,7 +40,7 @@ func (b Bars) draw(c *canvas) {
 	// Names that would crowd out the bars go above them.
 	gap, namesAbove := 6.0, x.from > 0.4*c.width
 	if namesAbove {
-		gap, x.from = gap+lineHeight-2, 2*margin
+		gap, x.from = gap+lineHeight, 2*margin
 	}
 	thickness, bars := 12.0, 1.0
 	if !b.Stacked && len(b.Series) > 1 {

@@ -1,0 +1,137 @@
+package report
+
+import (
+	"fmt"
+	"os"
+	"path/filepath"
+	"strings"
+	"testing"
+
+	"blksim/blockio"
+	"blksim/internal/parquet"
+	"blksim/internal/stats"
+)
+
+const hostile = "<script>x</script>"
+
+func check(t testing.TB, err error) {
+	t.Helper()
+	if err != nil {
+		t.Fatal(err)
+	}
+}
+
+// summaryOf simulates two processes on two disks, each request taking about service.
+func summaryOf(requests int, service blockio.Time) stats.Summary {
+	var c stats.Collector
+	for i := range int64(requests) {
+		start, took := blockio.Time(i)*service, service/2+blockio.Time(i*7919)%service
+		r := blockio.Request{
+			ID: i, CommandID: i, PID: int32(1 + i%2), Process: []string{hostile, "db"}[i%2], Op: blockio.Op(i % 2), Sector: blockio.Sector(i * i % 9973), Sectors: 8,
+			Queued: start, Dispatched: start + service/4, Completed: start + service/4 + took, CapturedLatency: 2 * took,
+		}
+		c.DiskOp(&blockio.DiskOp{Disk: int(i % 2), PID: r.PID, Arrived: r.Dispatched, Started: r.Dispatched, Completed: r.Completed, Seek: took})
+		c.Request(&r)
+	}
+	return c.Summary(int64(requests))
+}
+
+func sweepOf(schedulers []string, depths, requests int) []parquet.Run {
+	var runs []parquet.Run
+	for s, scheduler := range schedulers {
+		for depth := 1; depth <= depths; depth++ {
+			runs = append(runs, parquet.Run{
+				ID: fmt.Sprint("r", len(runs)), Position: len(runs), Label: fmt.Sprint(scheduler, " queue_depth=", depth),
+				Config: parquet.Config{
+					Input: "sda" + hostile[:8], Scheduler: scheduler, QueueDepth: depth, Mode: "closed", Disk: hostile,
+					Swept: map[string]string{"scheduler": scheduler, "queue_depth": fmt.Sprint(depth)},
+				},
+				DiskSource: "typical", Health: []string{hostile}, Summary: summaryOf(requests, blockio.Time(4e6+1e6*s+8e6/depth)),
+			})
+		}
+	}
+	return runs
+}
+
+// pageOf writes runs to a folder, and returns the path and text of its report.
+func pageOf(t *testing.T, format parquet.Format, runs []parquet.Run) (path, page string) {
+	t.Helper()
+	folder, err := parquet.OpenFolder(t.TempDir(), format)
+	check(t, err)
+	for _, run := range runs {
+		w, err := folder.Begin(run.ID, parquet.Rows{})
+		check(t, err)
+		check(t, w.Commit(run))
+	}
+	path, err = WriteHTML(t.Context(), folder.Dir())
+	check(t, err)
+	content, err := os.ReadFile(path)
+	check(t, err)
+	for _, fault := range []string{"<script", "NaN", "Inf", "%!", "ZgotmplZ"} {
+		if strings.Contains(string(content), fault) {
+			t.Errorf("the page contains %s", fault)
+		}
+	}
+	return path, string(content)
+}
+
+func TestPageHasEveryChartInEveryFormat(t *testing.T) {
+	runs := sweepOf([]string{"none", hostile}, 2, 300)
+	_, page := pageOf(t, parquet.Parquet, runs)
+	for _, want := range []string{
+		"Best for throughput", "Best for tail latency", "Best for fairness", "are assumed to be noise",
+		"Throughput against p99 latency", "Latency distribution", "as captured", "Where the time went", "Throughput by queue_depth",
+		"Latency over time", "Sector against time", "Queue depths", "Shares by process", "Utilisation by disk",
+	} {
+		if !strings.Contains(page, want) {
+			t.Errorf("the page lacks %q", want)
+		}
+	}
+	for _, format := range []parquet.Format{parquet.Arrow, parquet.CSV} {
+		if _, other := pageOf(t, format, runs); other != page {
+			t.Errorf("the page from %s differs", format)
+		}
+	}
+}
+
+func TestPagesWithLittleToShow(t *testing.T) {
+	var c stats.Collector
+	c.Request(&blockio.Request{PID: blockio.Unknown, Dispatched: blockio.Unknown, Completed: blockio.Unknown, CapturedLatency: blockio.Unknown})
+	capture := parquet.Run{ID: "capture", Config: parquet.Config{Mode: parquet.ModeCaptured}, Summary: c.Summary(blockio.Unknown)}
+	if _, page := pageOf(t, parquet.CSV, []parquet.Run{capture}); !strings.Contains(page, "nothing is simulated") || strings.Contains(page, "Best for") {
+		t.Error("a capture's page is wrong")
+	}
+	for requests := range 3 {
+		pageOf(t, parquet.CSV, sweepOf([]string{"none"}, 1, requests))
+		pageOf(t, parquet.CSV, append(sweepOf([]string{"none"}, 2, requests), capture))
+	}
+}
+
+func TestPageStaysSmall(t *testing.T) {
+	r := reportOf(sweepOf([]string{"none", "bfq", "kyber"}, 1000, 3))
+	r.dir = t.TempDir()
+	long := summaryOf(200_000, blockio.Millisecond)
+	for _, row := range r.rows[:mostFeatured] {
+		r.featured = append(r.featured, featured{row, long.Detail, "red"})
+	}
+	path, err := r.WritePage()
+	check(t, err)
+	if info, _ := os.Stat(path); info.Size() > 500_000 {
+		t.Errorf("%d bytes", info.Size())
+	}
+}
+
+// The folder was written by the first release, and must never be regenerated.
+func TestVersionOneFolderStillOpens(t *testing.T) {
+	dir := filepath.Join(t.TempDir(), "results")
+	check(t, os.CopyFS(dir, os.DirFS("../../testdata/results-v1")))
+	r, err := Load(t.Context(), dir, "p99")
+	check(t, err)
+	_, err = r.WritePage()
+	check(t, err)
+	best := r.featured[0]
+	got := fmt.Sprint(len(r.runs), " ", r.Ranking.Rows[0].Label, " ", r.Ranking.Rows[0].First().Latency.P99, " ", len(best.Processes), " ", len(best.Timeline))
+	if want := "2 none 71.96459ms 10 237"; got != want {
+		t.Errorf("got %s, want %s", got, want)
+	}
+}
