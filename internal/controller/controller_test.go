@@ -91,8 +91,8 @@ func TestRebuildKeepsItsRate(t *testing.T) {
 			t.Fatalf("%+v is not marked", *op)
 		}
 	}
-	if steps := strings.Count(g.take(), "W0:"); steps != 100 {
-		t.Errorf("%d MiB were restored in 2 s", steps)
+	if steps := strings.Count(g.take(), "W0:"); steps != 200 {
+		t.Errorf("%d steps of 512 KiB were restored in 2 s", steps)
 	}
 	g.submit(read, 0, 8, 0)
 	g.submit(read, 3000*256, 8, 0)

@@ -233,7 +233,7 @@ func (e *engine) finish(j *job, submitting bool) {
 	r := j.request
 	if r.Flags&blockio.Rebuild != 0 {
 		// The writes that waited for these rows must find them restored.
-		e.planner.Rebuilt = r.End()
+		e.planner.Rebuilt = max(e.planner.Rebuilt, r.End())
 	}
 	e.locks.release(j, func(next *job) { e.advance(next, false) })
 	e.jobs.put(j.id)

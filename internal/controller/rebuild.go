@@ -5,44 +5,64 @@ import (
 	"blksim/internal/raidmap"
 )
 
-// rebuildStep is how much of each member is restored at a time.
-const rebuildStep = 1 * blockio.MiB
+const (
+	// rebuildStep is how much of each member is restored at a time.
+	rebuildStep = 512 * blockio.KiB
+	// rebuildDepth steps may be in flight, so that the members stream while the spare is written.
+	rebuildDepth = 4
+)
 
 // rebuild restores the failed members from their first row to their last. It
 // runs at the array's rebuild rate, or as fast as the members allow if that is slower.
 type rebuild struct {
-	engine  *engine
-	timer   blockio.Timer
-	request blockio.Request
-	plan    planFunc
-	// due is when the next step may start.
-	due blockio.Time
+	engine *engine
+	// planner takes no row for restored, since steps may finish out of order.
+	planner raidmap.Planner
+	// The next step starts at row, no sooner than due.
+	row   blockio.Sector
+	due   blockio.Time
+	timer blockio.Timer
+
+	inFlight int
+	steps    table[blockio.Request]
+	plan     planFunc
+	onDone   func(*blockio.Request)
 }
 
 func startRebuild(e *engine) {
-	b := &rebuild{engine: e, due: e.clock.Now()}
-	b.request = backgroundRequest(blockio.Write, 0, func(*blockio.Request) { e.clock.Set(&b.timer, b.due) })
-	b.request.Flags |= blockio.Rebuild
-	b.plan = func(plan *raidmap.Plan, r *blockio.Request) { e.planner.Rebuild(plan, r.Sector, r.Sectors) }
+	b := &rebuild{engine: e, planner: e.planner, due: e.clock.Now()}
+	b.plan = func(plan *raidmap.Plan, r *blockio.Request) { b.planner.Rebuild(plan, r.Sector, r.Sectors) }
 	b.timer.Fire = b.step
-	e.clock.Set(&b.timer, b.due)
+	b.onDone = func(r *blockio.Request) {
+		b.steps.put(r.Tag)
+		b.inFlight--
+		b.schedule()
+	}
+	b.schedule()
+}
+
+func (b *rebuild) schedule() {
+	if b.inFlight < rebuildDepth && b.row < b.planner.Rows() {
+		b.engine.clock.Set(&b.timer, b.due)
+	}
 }
 
 func (b *rebuild) step() {
-	e, r := b.engine, &b.request
-	r.Sector = e.planner.Rebuilt
-	r.Sectors = min(rebuildStep, e.planner.Rows()-r.Sector)
-	if r.Sectors == 0 {
-		return
-	}
+	r, tag := b.steps.get()
+	*r = backgroundRequest(blockio.Write, tag, b.onDone)
+	r.Flags |= blockio.Rebuild
+	r.Sector, r.Sectors = b.row, min(rebuildStep, b.planner.Rows()-b.row)
+	b.row = r.End()
+	b.inFlight++
 	// A late step may be made up for, but a long stall earns no burst.
-	interval := blockio.Time(r.Sectors) * blockio.Second / blockio.Time(e.planner.RebuildRate())
-	b.due = max(b.due, e.clock.Now()-blockio.Second) + interval
-	locked := r.Sector
-	if e.planner.HasParity() {
-		locked = r.End()
+	interval := blockio.Time(r.Sectors) * blockio.Second / blockio.Time(b.planner.RebuildRate())
+	b.due = max(b.due, b.engine.clock.Now()-blockio.Second) + interval
+	lockedTo := r.Sector
+	if b.planner.HasParity() {
+		lockedTo = r.End()
 	}
-	e.submitPlanned(r, r.Sector, locked, b.plan)
+	b.engine.submitPlanned(r, r.Sector, lockedTo, b.plan)
+	b.schedule()
 }
 
 // backgroundRequest returns a request of the controller's own.
