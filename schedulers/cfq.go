@@ -66,7 +66,7 @@ type cfqQueue struct {
 	mayIdle bool
 	// residue is the slice time that it left unused, or overran if negative.
 	residue blockio.Time
-	place   linePlace
+	place   sortKey
 }
 
 func (q *cfqQueue) urgency() urgency {
@@ -87,7 +87,7 @@ func (q *cfqQueue) level() int {
 }
 
 func newCFQ(env Env) Scheduler {
-	s := &cfq{cfqTunables: readCFQTunables(env), kick: env.Kick, line: newServiceLine()}
+	s := &cfq{cfqTunables: readCFQTunables(env), kick: env.Kick}
 	s.queueing = newQueueingDetector(env)
 	s.idleTimer.Fire, s.graceTimer.Fire = s.idledInVain, env.Kick
 	s.processes = newProcessTable(env.Clock, func(p *cfqProcess) bool {
@@ -170,7 +170,7 @@ func (s *cfq) joined(q *cfqQueue, c *Command) {
 	if isMeta(c) {
 		q.meta++
 	}
-	if !q.place.inLine() {
+	if !q.inLine() {
 		s.takePlace(q)
 	}
 	q.candidate = s.rule.better(s.head, q.candidate, c)

@@ -23,7 +23,7 @@ func (s *cfq) roundSize(q *cfqQueue) int {
 
 func (s *cfq) mayStartRound(q *cfqQueue) bool {
 	depth := s.roundSize(q)
-	if s.line.len() == 1 {
+	if s.line.len == 1 {
 		depth *= 4
 	}
 	return q.out < depth && (q.owner != nil || s.syncOut == 0)
@@ -39,7 +39,7 @@ func (s *cfq) takeRound(q *cfqQueue) {
 		}
 	}
 	quotaSpent := q.owner == nil && taken >= 2*s.asyncQuota*(8-q.level())
-	if s.line.len() > 1 && (quotaSpent || q.idleClass()) {
+	if s.line.len > 1 && (quotaSpent || q.idleClass()) {
 		s.endSlice(false)
 	}
 }

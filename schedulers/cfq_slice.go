@@ -3,8 +3,6 @@ package schedulers
 import (
 	"math"
 
-	"github.com/google/btree"
-
 	"blksim/blockio"
 )
 
@@ -68,7 +66,7 @@ func (s *cfq) endSlice(carry bool) {
 	if carry && s.slice.ends != blockio.Never {
 		q.residue = s.slice.ends - s.ticks.now()
 	}
-	if q.place.inLine() {
+	if q.inLine() {
 		s.takePlace(q)
 	}
 	s.ticks.clock.Cancel(&s.idleTimer)
@@ -77,8 +75,8 @@ func (s *cfq) endSlice(carry bool) {
 
 // takePlace puts q in line. The shorter its slice and the longer the line, the further back it goes.
 func (s *cfq) takePlace(q *cfqQueue) {
-	others := s.line.len()
-	if q.place.inLine() {
+	others := s.line.len
+	if q.inLine() {
 		others--
 	}
 	handicap := s.sliceLength(synchronous, 0) - s.sliceLength(q.urgency(), q.level())
@@ -108,56 +106,40 @@ func (s *cfq) preempts(q *cfqQueue, c *Command) bool {
 // frontOfLine is the turn of a queue that has preempted another.
 const frontOfLine = math.MinInt64
 
-// linePlace orders queues by class, then turn, then arrival. The zero value is out of line.
-type linePlace struct {
-	rank   int
-	turn   blockio.Time
-	serial int64
-}
-
-func (p linePlace) inLine() bool { return p.serial != 0 }
-
-type lineEntry struct {
-	linePlace
-	queue *cfqQueue
-}
-
-// serviceLine holds the queues that have commands waiting.
+// serviceLine holds the queues that have commands waiting: by class, then turn, then arrival.
 type serviceLine struct {
-	tree   *btree.BTreeG[lineEntry]
+	byRank [3]pages[cfqQueue]
+	len    int
 	serial int64
 }
 
-func newServiceLine() serviceLine {
-	return serviceLine{tree: btree.NewG(sortedDegree, func(a, b lineEntry) bool {
-		if a.rank != b.rank {
-			return a.rank < b.rank
-		}
-		return a.turn < b.turn || a.turn == b.turn && a.serial < b.serial
-	})}
-}
-
-func (l *serviceLine) len() int { return l.tree.Len() }
+func (q *cfqQueue) inLine() bool { return q.place != sortKey{} }
 
 func (l *serviceLine) first() *cfqQueue {
-	entry, _ := l.tree.Min()
-	return entry.queue
+	for rank := range l.byRank {
+		if q := l.byRank[rank].ceiling(lowestKey).value; q != nil {
+			return q
+		}
+	}
+	return nil
 }
 
 // put adds or moves q. A queue whose turn has not changed keeps its place among its equals.
 func (l *serviceLine) put(q *cfqQueue, turn blockio.Time) {
-	if q.place.inLine() {
-		if q.place.turn == turn {
+	if q.inLine() {
+		if q.place.position == int64(turn) {
 			return
 		}
 		l.remove(q)
 	}
+	l.len++
 	l.serial++
-	q.place = linePlace{q.priority.Class().Rank(), turn, l.serial}
-	l.tree.ReplaceOrInsert(lineEntry{q.place, q})
+	q.place = sortKey{int64(turn), l.serial}
+	l.byRank[q.priority.Class().Rank()].insert(sortEntry[cfqQueue]{q.place, q})
 }
 
 func (l *serviceLine) remove(q *cfqQueue) {
-	l.tree.Delete(lineEntry{linePlace: q.place})
-	q.place = linePlace{}
+	l.len--
+	l.byRank[q.priority.Class().Rank()].remove(q.place)
+	q.place = sortKey{}
 }

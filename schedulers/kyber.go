@@ -27,7 +27,9 @@ type kyber struct {
 }
 
 type kyberDomain struct {
-	queue     fifo
+	queue fifo
+	// collected counts the oldest commands, which the dispatcher has taken from the submitters.
+	collected int
 	batchSize int
 	inFlight  int
 	throttle
@@ -50,7 +52,6 @@ func newKyber(env Env) Scheduler {
 }
 
 func (k *kyber) Add(c *Command) {
-	c.committed = false
 	k.domains[c.Op].queue.push(c)
 	k.waiting++
 }
@@ -84,11 +85,10 @@ func (k *kyber) Dispatch(c *Command) {
 		k.current, k.sent = c.Op, 0
 	}
 	// When the commands collected earlier run out, the kernel collects all the rest, which then stop merging.
-	if !c.committed {
-		for rest := c; rest != nil; rest = rest.newer {
-			rest.committed = true
-		}
+	if d.collected == 0 {
+		d.collected = d.queue.len
 	}
+	d.collected--
 	d.queue.remove(c)
 	d.inFlight++
 	k.sent++
@@ -118,10 +118,7 @@ func (k *kyber) SlotLimit(r *blockio.Request, limit int) int {
 // recent returns the newest command within the merge window that matches, or nil.
 func (d *kyberDomain) recent(matches func(*Command) bool) *Command {
 	c := d.queue.newest
-	for range kyberMergeWindow {
-		if c == nil || c.committed {
-			break
-		}
+	for range min(kyberMergeWindow, d.queue.len-d.collected) {
 		if matches(c) {
 			return c
 		}

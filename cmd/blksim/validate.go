@@ -73,6 +73,9 @@ With --disk, the captured service times are also compared with that disk model's
 			flags.Lookup(w.name).Hidden = true
 		}
 	}
+	for _, refused := range []string{"pid", "process", "op"} {
+		flags.Lookup(refused).Hidden = true
+	}
 	flags.Lookup("stripe-aware").NoOptDefVal = "true"
 	return cmd
 }
