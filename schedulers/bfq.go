@@ -1,9 +1,6 @@
 package schedulers
 
-import (
-	"blksim/blockio"
-	"blksim/internal/pool"
-)
+import "blksim/blockio"
 
 func init() {
 	Register(Definition{
@@ -51,17 +48,9 @@ type bfq struct {
 	lastCompleted bfqRef
 	// overdraft holds the one request slot that is open to queues over their share.
 	overdraft *Command
-
-	tickets pool.Pool[bfqTicket]
 }
 
-// bfqTicket is a command's State.
-type bfqTicket struct {
-	queue   *bfqQueue
-	process *bfqProcess
-}
-
-func bfqQueueOf(c *Command) *bfqQueue { return c.State.(*bfqTicket).queue }
+func bfqQueueOf(c *Command) *bfqQueue { return c.State.(*bfqQueue) }
 
 func newBFQ(env Env) *bfq {
 	b := &bfq{bfqTunables: newBFQTunables(env), kick: env.Kick}
@@ -83,9 +72,7 @@ func (b *bfq) Add(c *Command) {
 	b.readClock()
 	p := b.admit(&c.Request)
 	q := b.route(p, &c.Request)
-	ticket := b.tickets.Get()
-	ticket.queue, ticket.process = q, p
-	c.State = ticket
+	c.State = q
 	p.unfinished++
 	q.unfinished++
 	b.waiting++
@@ -201,11 +188,10 @@ func (b *bfq) retire(c *Command) {
 	if c == b.overdraft {
 		b.overdraft = nil
 	}
-	ticket := c.State.(*bfqTicket)
-	ticket.process.unfinished--
-	ticket.queue.unfinished--
-	b.recycle(ticket.queue)
-	b.tickets.Put(ticket)
+	q := bfqQueueOf(c)
+	b.roster.find(&c.Request).unfinished--
+	q.unfinished--
+	b.recycle(q)
 	c.State = nil
 }
 

@@ -46,7 +46,7 @@ type bfqWakers struct {
 // I/O that q may itself be waiting for needs no permission.
 func (b *bfq) injection(q *bfqQueue) *bfqQueue {
 	if async := b.roster.asyncQueue(q.priority); q.owner != nil && b.affordsNext(async) &&
-		async.backlog.next.State.(*bfqTicket).process == q.owner {
+		bfqIdentityOf(&async.backlog.next.Request) == q.owner.identity {
 		return async
 	}
 	if waker := q.waker.get(); b.affordsNext(waker) {

@@ -37,8 +37,9 @@ type bfqProcess struct {
 // bfqRoster holds the processes and their queues.
 type bfqRoster struct {
 	processes map[bfqIdentity]*bfqProcess
-	// latest saves a lookup, as the layer asks several things about each request.
-	latest *bfqProcess
+	// The last lookup is kept, as the layer asks several things about each request.
+	sought bfqIdentity
+	found  *bfqProcess
 	byAge  pool.Queue[*bfqProcess]
 	async  [3][8]*bfqQueue
 	// eldest is the queue that those created soon after it may join.
@@ -49,10 +50,10 @@ type bfqRoster struct {
 }
 
 func (r *bfqRoster) find(request *blockio.Request) *bfqProcess {
-	if identity := bfqIdentityOf(request); r.latest == nil || r.latest.identity != identity {
-		r.latest = r.processes[identity]
+	if identity := bfqIdentityOf(request); identity != r.sought {
+		r.sought, r.found = identity, r.processes[identity]
 	}
-	return r.latest
+	return r.found
 }
 
 func (r *bfqRoster) asyncPlace(priority blockio.Priority) **bfqQueue {
@@ -85,7 +86,7 @@ func (b *bfq) admit(r *blockio.Request) *bfqProcess {
 	b.forgetSilent()
 	p := roster.spare.Get()
 	*p = bfqProcess{identity: bfqIdentityOf(r)}
-	roster.processes[p.identity] = p
+	roster.processes[p.identity], roster.found = p, p
 	roster.byAge.Push(p)
 	return p
 }
