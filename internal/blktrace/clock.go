@@ -126,7 +126,7 @@ func (d *despiker) repair(e *Event, latest blockio.Time, following []Event) {
 		if next.Action > lastActionCode || (next.CPU^e.CPU)&d.cpuMask != 0 || next.Time < latest-stepTolerance {
 			continue
 		}
-		if e.Time < latest && next.Time-e.Time > stepTolerance || e.Time-next.Time > leap {
+		if e.Time < latest && next.Time-e.Time > stepTolerance && next.Time-latest < MaxGap || e.Time-next.Time > leap {
 			e.Time = next.Time
 			d.damage.ClockSteps++
 			return

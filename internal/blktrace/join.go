@@ -9,6 +9,8 @@ const (
 	maxHeldBlind = 1 << 16
 	// maxUndecided is how many commands and completions show that a trace has no Q events.
 	maxUndecided = 1 << 14
+	// shortestSleep tells a wait for a slot from the time that submitting takes anyway.
+	shortestSleep = 100 * blockio.Microsecond
 	// MaxSector is beyond any device, and keeps byte offsets from overflowing.
 	MaxSector = blockio.Sector(1) << 53
 )
@@ -101,6 +103,8 @@ func (j *Joiner) Add(events []Event) {
 			} else {
 				j.follow(e)
 			}
+		case GetRequest, BackMerge, FrontMerge:
+			j.admit(e)
 		case Split:
 			j.lastSplit = split{e.PID, blockio.Sector(e.Value)}
 		case Plug:
@@ -159,7 +163,7 @@ func (j *Joiner) create(e *Event) *entry {
 	r := j.pending.push()
 	r.sector, r.sectors, r.op, r.flags = e.Sector, int32(e.Sectors()), e.Op(), e.Flags()
 	r.queued, r.dispatched, r.completed, r.command = e.Time, blockio.Unknown, blockio.Unknown, blockio.Unknown
-	r.pid, r.process, r.errno, r.hidden = e.PID, e.Text, 0, false
+	r.pid, r.process, r.errno, r.hidden, r.slotWait = e.PID, e.Text, 0, false, blockio.Unknown
 	if e.Action == Complete {
 		r.pid, r.process = blockio.Unknown, "" // Whoever was interrupted.
 	}
@@ -181,6 +185,19 @@ func (j *Joiner) queue(e *Event) {
 	j.track(r)
 	if j.plugs.submit(e.PID, &j.pending) {
 		r.flags |= blockio.Plugged
+	}
+}
+
+// admit notes that a piece of a thread's latest request has a slot, its own or one that it merged into.
+func (j *Joiner) admit(e *Event) {
+	latest := j.plugs.thread(e.PID).latest
+	if latest < j.pending.head {
+		return
+	}
+	if r := j.pending.at(latest); r.pieces != nil && uint64(e.Sector-r.sector) < uint64(r.sectors) {
+		if r.slotWait = e.Time - r.queued; r.slotWait < shortestSleep {
+			r.slotWait = 0
+		}
 	}
 }
 
@@ -325,7 +342,7 @@ func (j *Joiner) Next(out *blockio.Request) bool {
 		if !r.hidden {
 			out.Sector, out.Sectors, out.Op, out.Flags, out.Errno = r.sector, blockio.Sector(r.sectors), r.op, r.flags, r.errno
 			out.Queued, out.Dispatched, out.Completed, out.CapturedLatency = r.queued, r.dispatched, r.completed, blockio.Unknown
-			out.CommandID, out.PID, out.Process = r.command, r.pid, r.process
+			out.CommandID, out.PID, out.Process, out.SlotWait = r.command, r.pid, r.process, r.slotWait
 			q.pop()
 			return true
 		}

@@ -17,6 +17,7 @@ var patience = [stageCount]blockio.Time{
 type entry struct {
 	sector                        blockio.Sector
 	queued, dispatched, completed blockio.Time
+	slotWait                      blockio.Time
 	command                       int64
 	process                       string
 	// pieces are the parts that are still under way.

@@ -41,6 +41,7 @@ var ownColumns = []mapping{
 	{column{role: rolePID, name: "pid"}, true},
 	{column{role: roleProcess, name: "process"}, true},
 	{column{role: roleCommand, name: "command_id"}, true},
+	{column{role: roleSlotWait, name: "slot_wait_ns"}, true},
 	{column{role: roleID, name: "id"}, true},
 	{column{role: roleErrno, name: "errno"}, true},
 	{column{role: roleFlag, name: "sync", flag: blockio.Sync}, true},

@@ -79,6 +79,9 @@ func render(requests []blockio.Request, info Info) string {
 				out.WriteString(" " + name)
 			}
 		}
+		if r.SlotWait > 0 {
+			fmt.Fprint(&out, " slept=", r.SlotWait)
+		}
 		if r.Errno != 0 {
 			fmt.Fprint(&out, " errno=", r.Errno)
 		}

@@ -50,6 +50,7 @@ const (
 	roleDevice
 	roleCommand
 	roleID
+	roleSlotWait
 	roleErrno
 	roleFlag
 )
@@ -79,7 +80,7 @@ type table struct {
 func newRow() Row {
 	return Row{Request: blockio.Request{
 		Dispatched: blockio.Unknown, Completed: blockio.Unknown, CommandID: blockio.Unknown,
-		CapturedLatency: blockio.Unknown, PID: blockio.Unknown,
+		CapturedLatency: blockio.Unknown, SlotWait: blockio.Unknown, PID: blockio.Unknown,
 	}}
 }
 
@@ -163,6 +164,8 @@ func (t *table) setInteger(row *Row, r role, n int64) error {
 		row.PID, limit = int32(n), math.MaxInt32
 	case roleCommand:
 		row.CommandID = n
+	case roleSlotWait:
+		row.SlotWait, limit = blockio.Time(n), int64(MaxLatency)
 	case roleID:
 		row.ID = n
 	case roleErrno:
