@@ -9,10 +9,12 @@ import (
 // extent is the sectors from start up to end.
 type extent struct{ start, end blockio.Sector }
 
-func (e extent) holds(r *blockio.Request) bool {
-	// One unsigned comparison rules out nearly every extent, and predicts well.
-	return uint64(r.Sector-e.start) < uint64(e.end-e.start) && r.End() <= e.end
+// has makes one unsigned comparison, which predicts far better than two signed ones.
+func (e extent) has(sector blockio.Sector) bool {
+	return uint64(sector-e.start) < uint64(e.end-e.start)
 }
+
+func (e extent) holds(r *blockio.Request) bool { return e.has(r.Sector) && r.End() <= e.end }
 
 // readCache is a set of segments, reused in turn. The newest may still be filling by read-ahead.
 type readCache struct {
@@ -34,8 +36,9 @@ type readCache struct {
 
 // find returns the segment that holds all of a read, or nil.
 func (c *readCache) find(r *blockio.Request) *extent {
-	for i := range c.segments {
-		if c.segments[i].holds(r) {
+	start, end := r.Sector, r.End()
+	for i, segment := range c.segments {
+		if segment.has(start) && end <= segment.end {
 			return &c.segments[i]
 		}
 	}
@@ -118,7 +121,7 @@ func (d *drive) limitAfter(end blockio.Sector) blockio.Sector {
 func (d *drive) cached(r *blockio.Request) bool {
 	c := &d.cache
 	now := d.turnsAt(d.clock.Now())
-	if !d.busy {
+	if !d.busy && c.streaming && r.Sector < c.limit && r.Sector >= min(c.lapStart, c.segments[c.newest].start) {
 		d.readAhead(now)
 	}
 	segment := c.find(r)
@@ -140,8 +143,7 @@ func (d *drive) cached(r *blockio.Request) bool {
 // inStream reports whether the stream has reached a job, or will within a revolution.
 func (d *drive) inStream(j *job, now turns) bool {
 	c := &d.cache
-	return c.streaming && uint64(j.sector-c.segments[c.newest].start) <= uint64(c.limit-c.segments[c.newest].start) &&
-		!j.write && c.epoch+j.along < now+revolution
+	return c.streaming && extent{c.segments[c.newest].start, c.limit + 1}.has(j.sector) && !j.write && c.epoch+j.along < now+revolution
 }
 
 // follow serves a read from the stream.
@@ -165,7 +167,7 @@ func (d *drive) startStream(j *job, p *passage) {
 	c := &d.cache
 	start, end := j.sector, j.sector+j.sectors
 	c.epoch, c.limit, c.zone, c.streaming = p.atSector-j.along, d.limitAfter(end), int(j.zone), true
-	c.lapEnds = math.MaxInt64
+	c.lapEnds, c.lapStart = math.MaxInt64, start
 	if d.disk.ReadWholeTrack {
 		c.lapEnds, c.lapStart = p.onTrack+revolution, start-blockio.Sector(j.index)
 	}

@@ -71,6 +71,10 @@ func (f *Flash) check(c *checker) {
 	within(c, "flash.flush_ms", f.FlushMs, 0, maxMs)
 	within(c, "flash.read_spread", f.ReadSpread, 0, 2)
 	within(c, "flash.write_spread", f.WriteSpread, 0, 2)
+	within(c, "flash.read_stall_rate", f.ReadStallRate, 0, 1)
+	within(c, "flash.read_stall_ms", f.ReadStallMs, 0, maxMs)
+	within(c, "flash.write_stall_rate", f.WriteStallRate, 0, 1)
+	within(c, "flash.write_stall_ms", f.WriteStallMs, 0, maxMs)
 	if f.ReadMBPerS != 0 {
 		within(c, "flash.read_mb_per_s", f.ReadMBPerS, minRate, maxRate)
 	}

@@ -131,6 +131,12 @@ type Flash struct {
 	ReadSpread  float64 `toml:"read_spread"`
 	WriteSpread float64 `toml:"write_spread"`
 
+	// A share of commands is also held up, as by garbage collection, for an exponential time with the given mean.
+	ReadStallRate  float64 `toml:"read_stall_rate"`
+	ReadStallMs    float64 `toml:"read_stall_ms"`
+	WriteStallRate float64 `toml:"write_stall_rate"`
+	WriteStallMs   float64 `toml:"write_stall_ms"`
+
 	// The bandwidths are shared by all channels; 0 is no limit.
 	ReadMBPerS  float64 `toml:"read_mb_per_s"`
 	WriteMBPerS float64 `toml:"write_mb_per_s"`

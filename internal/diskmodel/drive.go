@@ -2,7 +2,6 @@ package diskmodel
 
 import (
 	"cmp"
-	"math"
 
 	"blksim/blockio"
 )
@@ -126,6 +125,9 @@ func (d *drive) busLag(r *blockio.Request, share float64) blockio.Time {
 func (d *drive) admit(c command) {
 	d.admitted++
 	if d.disk.WritesInvalidate && c.request.Op == blockio.Write {
+		if !d.busy {
+			d.readAhead(d.turnsAt(d.clock.Now()))
+		}
 		d.cache.invalidate(c.request)
 	}
 	if !d.buffers(c) {
@@ -242,28 +244,6 @@ func (d *drive) finishTime(r *blockio.Request, p *passage) blockio.Time {
 
 func (d *drive) timeAt(t turns) blockio.Time { return d.arm.time(max(t-d.phase, 0)) }
 
-// choose returns the job that the heads can reach first, allowing for age.
-func (d *drive) choose(jobs []job, from turns) int {
-	best, bestScore := 0, turns(math.MaxInt64)
-	for i := range jobs {
-		j := &jobs[i]
-		score := d.reach(j, max(from, j.ready)) + j.bias
-		if score < bestScore {
-			best, bestScore = i, score
-		}
-	}
-	return best
-}
-
-// reach returns when a job's first sector would be to hand.
-func (d *drive) reach(j *job, began turns) turns {
-	if d.inStream(j, began) {
-		return max(began, d.cache.epoch+j.along)
-	}
-	_, atSector := d.arm.approach(j, began)
-	return atSector
-}
-
 // pass moves the heads through a job.
 func (d *drive) pass(j *job, began turns) passage {
 	p := passage{began: began}
@@ -302,42 +282,4 @@ func (d *drive) mediumDone() {
 	}
 	d.destaged(d.current.sectors)
 	d.startMedium()
-}
-
-func (d *drive) observeMedium() {
-	j, p, now := &d.current, &d.course, d.clock.Now()
-	c := command{request: j.request, arrived: j.arrived}
-	if j.request == nil {
-		c.request = &blockio.Request{Op: blockio.Write, Flags: blockio.Background, Sector: j.sector, Sectors: j.sectors, PID: blockio.Unknown}
-	}
-	// What overlapped the command before is counted there, so that operations never overlap on the medium.
-	at := func(t turns) blockio.Time { return min(max(d.timeAt(t), d.started), now) }
-	began, onTrack, atSector, ended := at(p.began), at(p.onTrack), at(p.atSector), at(p.ended)
-	d.op = newOp(d.options.Index, c, d.started, now)
-	d.op.Seek, d.op.Rotation, d.op.Transfer = onTrack-began, atSector-onTrack, ended-atSector
-	d.op.Overhead = now - d.started - (ended - began)
-	d.op.CacheHit = p.ended == p.began
-	d.options.Observe(&d.op)
-}
-
-func newOp(disk int, c command, started, completed blockio.Time) blockio.DiskOp {
-	r := c.request
-	return blockio.DiskOp{
-		Disk: disk, Op: r.Op, Flags: r.Flags, Sector: r.Sector, Sectors: r.Sectors, PID: r.PID,
-		Arrived: c.arrived, Started: started, Completed: completed,
-	}
-}
-
-// accessTime is DeviceInfo.AccessTime. It counts from the end of the job in progress.
-func (d *drive) accessTime(r *blockio.Request) blockio.Time {
-	overhead := d.readOverhead
-	if r.Op == blockio.Write {
-		overhead = d.writeOverhead
-	}
-	if r.Op > blockio.Write || r.Op == blockio.Read && d.cache.find(r) != nil {
-		return 0
-	}
-	j := job{place: d.arm.locate(r.Sector), sector: r.Sector, write: r.Op == blockio.Write}
-	began := max(d.turnsAt(d.clock.Now()+overhead), d.arm.free)
-	return d.arm.time(d.reach(&j, began) - began)
 }

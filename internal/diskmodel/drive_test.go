@@ -22,8 +22,13 @@ func newRig(t testing.TB, spec string) *rig {
 	if err != nil {
 		t.Fatal(err)
 	}
+	return rigOf(profile, Options{})
+}
+
+func rigOf(profile *Profile, options Options) *rig {
 	r := &rig{profile: profile}
-	r.device = profile.New(&r.Clock, Options{Observe: func(op *blockio.DiskOp) { r.ops = append(r.ops, *op) }})
+	options.Observe = func(op *blockio.DiskOp) { r.ops = append(r.ops, *op) }
+	r.device = profile.New(&r.Clock, options)
 	return r
 }
 

@@ -25,8 +25,8 @@ type flash struct {
 }
 
 type cost struct {
-	access              blockio.Time
-	spread, nsPerSector float64
+	access, stall                  blockio.Time
+	spread, stallRate, nsPerSector float64
 }
 
 type channel struct {
@@ -44,8 +44,8 @@ func newFlash(clock *blockio.Clock, p *Profile, options Options) *flash {
 		info:   blockio.DeviceInfo{Capacity: p.Sectors, MaxDepth: p.QueueDepth, Rotational: given.Rotational, WriteCache: p.WriteCache, FUA: true},
 		random: rand.New(rand.NewPCG(uint64(options.Seed), uint64(options.Index))),
 	}
-	f.costs[blockio.Read] = cost{milliseconds(given.ReadMs), given.ReadSpread, nsPerSector(given.ReadMBPerS)}
-	f.costs[blockio.Write] = cost{milliseconds(given.WriteMs), given.WriteSpread, nsPerSector(given.WriteMBPerS)}
+	f.costs[blockio.Read] = cost{milliseconds(given.ReadMs), milliseconds(given.ReadStallMs), given.ReadSpread, given.ReadStallRate, nsPerSector(given.ReadMBPerS)}
+	f.costs[blockio.Write] = cost{milliseconds(given.WriteMs), milliseconds(given.WriteStallMs), given.WriteSpread, given.WriteStallRate, nsPerSector(given.WriteMBPerS)}
 	f.costs[blockio.Discard].access = milliseconds(given.DiscardMs)
 	f.costs[blockio.Flush].access = milliseconds(given.FlushMs)
 	for _, limit := range []int{given.Channels, p.QueueDepth} {
@@ -83,7 +83,10 @@ func (f *flash) start(ch *channel, c command) {
 		// The second term keeps the mean at the stated time.
 		access = blockio.Time(float64(access) * math.Exp(price.spread*(f.random.NormFloat64()-price.spread/2)))
 	}
-	if f.info.WriteCache && r.Op != blockio.Flush && r.Flags&(blockio.Preflush|blockio.FUA) != 0 {
+	if price.stallRate > 0 && f.random.Float64() < price.stallRate {
+		access += blockio.Time(float64(price.stall) * f.random.ExpFloat64())
+	}
+	if f.info.WriteCache && r.Op != blockio.Flush && r.Flags&blockio.Preflush != 0 {
 		access += f.costs[blockio.Flush].access
 	}
 	ch.command, ch.started, ch.onLink = c, f.clock.Now(), false

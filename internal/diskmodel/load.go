@@ -141,6 +141,10 @@ func tomlError(err error) error {
 		return fmt.Errorf("line %d: unknown key %q", line, strings.Join(unknown.Errors[0].Key(), "."))
 	case errors.As(err, &malformed):
 		line, _ := malformed.Position()
+		// The library's own message for this names Go types.
+		if strings.Contains(err.Error(), "cannot decode") || strings.Contains(err.Error(), "cannot store") {
+			return fmt.Errorf("line %d: the wrong kind of value for its key", line)
+		}
 		return fmt.Errorf("line %d: %s", line, strings.TrimPrefix(err.Error(), "toml: "))
 	}
 	return err

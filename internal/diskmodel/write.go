@@ -37,6 +37,8 @@ var meanings = map[string]string{
 	"channels":                 "commands served in parallel; 0 is no limit",
 	"read_ms":                  "time on a channel, before the data",
 	"read_spread":              "standard deviation of the logarithm of read_ms",
+	"read_stall_rate":          "share of reads that are held up",
+	"read_stall_ms":            "for this long on average",
 	"read_mb_per_s":            "shared by all channels; 0 is no limit",
 	"rotational":               "what the device tells the schedulers",
 	"cached_write_overhead_ms": "the same for a buffered write",

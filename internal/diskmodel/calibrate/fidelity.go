@@ -152,8 +152,8 @@ func outline(ms []float64) Latencies {
 func (s *Sample) enough(have, need int) error {
 	const advice = "capture issue and completion events with `blktrace -d /dev/DEVICE -w 120`, with no -a filter, while the device is busy (`blksim calibrate --print-job` gives a fio job for that)"
 	switch {
-	case s.timed == 0 && s.seen > 0:
-		return fmt.Errorf("%s: no request has both a dispatch and a completion, so there are no service times; %s", s.path, advice)
+	case s.timed == 0:
+		return fmt.Errorf("%s: no request has both a start and a completion, so there are no service times; %s", s.path, advice)
 	case have < need:
 		return fmt.Errorf("%s: too few requests: %d commands have service times, and %d are needed; %s", s.path, have, need, advice)
 	}

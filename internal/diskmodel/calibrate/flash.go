@@ -1,6 +1,7 @@
 package calibrate
 
 import (
+	"cmp"
 	"fmt"
 	"math"
 	"slices"
@@ -70,25 +71,30 @@ func flashFor(members [][]command, channels int) *diskmodel.Flash {
 	} else if len(writes) == 0 {
 		writes = reads
 	}
-	flash := &diskmodel.Flash{Channels: channels}
-	flash.ReadMs, flash.ReadSpread, flash.ReadMBPerS = price(reads)
-	flash.WriteMs, flash.WriteSpread, flash.WriteMBPerS = price(writes)
-	flash.DiscardMs, flash.FlushMs = flash.WriteMs, flash.WriteMs
-	if discards := of(blockio.Discard); len(discards) > 0 {
-		flash.DiscardMs = quantile(discards, 0.5, servedMs)
+	r, w := price(reads), price(writes)
+	return &diskmodel.Flash{
+		Channels: channels, DiscardMs: cmp.Or(meanMs(of(blockio.Discard)), w.ms), FlushMs: cmp.Or(meanMs(of(blockio.Flush)), w.ms),
+		ReadMs: r.ms, ReadSpread: r.spread, ReadStallRate: r.stallRate, ReadStallMs: r.stallMs, ReadMBPerS: r.mbPerS,
+		WriteMs: w.ms, WriteSpread: w.spread, WriteStallRate: w.stallRate, WriteStallMs: w.stallMs, WriteMBPerS: w.mbPerS,
 	}
-	if flushes := of(blockio.Flush); len(flushes) > 0 {
-		flash.FlushMs = quantile(flushes, 0.5, servedMs)
-	}
-	return flash
 }
 
 func servedMs(s *served) float64 { return s.ms }
 
-// price splits service times into a fixed part, its spread, and a bandwidth, which is 0 if size made no difference.
-func price(commands []served) (ms, spread, bandwidth float64) {
+func meanMs(commands []served) (mean float64) {
+	for _, s := range commands {
+		mean += s.ms / float64(len(commands))
+	}
+	return mean
+}
+
+// cost is one operation's part of a flash profile.
+type cost struct{ ms, spread, stallRate, stallMs, mbPerS float64 }
+
+// price splits service times into a part that goes with size, a log-normal part, and stalls.
+func price(commands []served) (c cost) {
 	if len(commands) == 0 {
-		return 0, 0, 0
+		return c
 	}
 	size := func(s *served) float64 { return s.sectors }
 	smallest, largest := quantile(commands, 0.1, size), quantile(commands, 0.97, size)
@@ -97,16 +103,26 @@ func price(commands []served) (ms, spread, bandwidth float64) {
 	slope := 0.0
 	if quick, slow := quantile(small, 0.5, servedMs), quantile(large, 0.5, servedMs); largest > smallest && slow > 1.05*quick {
 		slope = min((slow-quick)/(quantile(large, 0.5, size)-quantile(small, 0.5, size)), slow/largest)
-		bandwidth = mbPerS(slope)
+		c.mbPerS = mbPerS(slope)
 	}
 	fixed := make([]float64, len(commands))
 	for i, s := range commands {
 		fixed[i] = max(s.ms-slope*s.sectors, 1e-4)
 	}
 	slices.Sort(fixed)
-	// The 16th and 84th percentiles of a normal distribution are two standard deviations apart.
-	spread = min(math.Log(rank(fixed, 0.84)/rank(fixed, 0.16))/2, 1.5)
-	return stat.Mean(fixed[:len(fixed)-len(fixed)/100], nil), spread, bandwidth
+	// Stalls lengthen only the upper side, so the spread comes from the lower: the
+	// 16th percentile of a normal distribution is one standard deviation down.
+	usual := fixed
+	for range 3 {
+		c.spread = min(math.Log(rank(usual, 0.5)/rank(usual, 0.16)), 1.5)
+		stalled, _ := slices.BinarySearch(fixed, rank(usual, 0.5)*math.Exp(3.5*c.spread+0.05))
+		usual = fixed[:stalled]
+	}
+	c.ms = stat.Mean(usual, nil)
+	if stalls := fixed[len(usual):]; len(stalls) >= 3 {
+		c.stallRate, c.stallMs = float64(len(stalls))/float64(len(fixed)), stat.Mean(stalls, nil)-c.ms
+	}
+	return c
 }
 
 func flashKnobs(deepest int) []knob {
@@ -120,6 +136,8 @@ func flashKnobs(deepest int) []knob {
 		scaled(func(f *diskmodel.Flash) *float64 { return &f.WriteMBPerS }),
 		scaled(func(f *diskmodel.Flash) *float64 { return &f.ReadSpread }),
 		scaled(func(f *diskmodel.Flash) *float64 { return &f.WriteSpread }),
+		scaled(func(f *diskmodel.Flash) *float64 { return &f.ReadStallRate }),
+		scaled(func(f *diskmodel.Flash) *float64 { return &f.WriteStallRate }),
 		{"", []float64{-2, -1, 1, 2}, func(d *diskmodel.Description, more float64) {
 			d.Flash.Channels = clamp(d.Flash.Channels+int(more)*max(d.Flash.Channels/16, 1), 1, deepest)
 		}},

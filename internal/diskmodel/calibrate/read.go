@@ -3,6 +3,7 @@ package calibrate
 import (
 	"context"
 	_ "embed"
+	"os"
 
 	"blksim/internal/blktrace"
 	"blksim/internal/trace"
@@ -16,10 +17,24 @@ var Job string
 // Read samples a trace's commands as the device saw them. It also returns the trace's warnings.
 func Read(ctx context.Context, path string, options trace.Options) (*Sample, []string, error) {
 	s := &Sample{path: path}
-	options.ReplayFrom = blktrace.Issue
-	info, err := trace.Each(ctx, path, options, func(row *trace.Row) error {
+	add := func(row *trace.Row) error {
 		s.Add(&row.Request)
 		return nil
-	})
+	}
+	options.ReplayFrom, options.AllowEmpty = blktrace.Issue, true
+	info, err := trace.Each(ctx, path, options, add)
+	if err == nil && info.Requests == 0 && info.Events > 0 && !isStream(path) {
+		options.ReplayFrom = blktrace.Queue
+		info, err = trace.Each(ctx, path, options, add)
+	}
+	if s.timed > 0 && !s.dispatches {
+		info.Warnings = append(info.Warnings, path+": has no issue times, so any wait in the host counts as the device's")
+	}
 	return s, info.Warnings, err
+}
+
+// isStream reports whether a trace can be read only once.
+func isStream(path string) bool {
+	file, err := os.Stat(path)
+	return path == "-" || err == nil && !file.Mode().IsRegular() && !file.IsDir()
 }

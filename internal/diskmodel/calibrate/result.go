@@ -44,7 +44,7 @@ func round(d *diskmodel.Description) {
 		}
 	}
 	if f := d.Flash; f != nil {
-		to(1e-5, &f.ReadMs, &f.WriteMs, &f.DiscardMs, &f.FlushMs)
+		to(1e-5, &f.ReadMs, &f.WriteMs, &f.DiscardMs, &f.FlushMs, &f.ReadStallRate, &f.ReadStallMs, &f.WriteStallRate, &f.WriteStallMs)
 		to(1e-2, &f.ReadSpread, &f.WriteSpread, &f.ReadMBPerS, &f.WriteMBPerS)
 		return
 	}

@@ -34,8 +34,11 @@ type Sample struct {
 	// path names the trace in errors.
 	path string
 	kept []command
-	// seen counts the requests added, and timed those with a service time.
-	seen, timed int64
+	// timed counts the requests with a service time.
+	timed int64
+	// dispatches says that the trace records them. Where it does not, as on md and
+	// device-mapper devices, a service time runs from the moment of queueing.
+	dispatches bool
 	// One stretch in every 1<<thinning is kept.
 	thinning int
 	// reach is the end of the highest request.
@@ -52,8 +55,14 @@ const (
 
 // Add takes the trace's next request.
 func (s *Sample) Add(r *blockio.Request) {
-	s.seen++
-	if r.Dispatched < 0 || r.Completed < r.Dispatched || r.Completed-r.Dispatched > slowestCommand ||
+	if r.Dispatched >= 0 && !s.dispatches {
+		*s = Sample{path: s.path, dispatches: true}
+	}
+	dispatched := r.Dispatched
+	if !s.dispatches {
+		dispatched = r.Queued
+	}
+	if dispatched < 0 || r.Completed < dispatched || r.Completed-dispatched > slowestCommand ||
 		r.Errno != 0 || r.Sector < 0 || r.Op <= blockio.Write && r.Sectors > longestCommand {
 		return
 	}
@@ -71,7 +80,7 @@ func (s *Sample) Add(r *blockio.Request) {
 		// A preflush reaches the device as a command of its own, outside this one's service time.
 		s.kept = append(s.kept, command{
 			id: r.CommandID, sector: r.Sector, sectors: r.Sectors,
-			dispatched: r.Dispatched, completed: r.Completed, op: r.Op, flags: r.Flags & (blockio.FUA | blockio.Sync),
+			dispatched: dispatched, completed: r.Completed, op: r.Op, flags: r.Flags & (blockio.FUA | blockio.Sync),
 		})
 	}
 }

@@ -3,6 +3,7 @@ package calibrate
 import (
 	"context"
 	"math"
+	"reflect"
 	"slices"
 
 	"gonum.org/v1/gonum/floats"
@@ -83,6 +84,9 @@ func (f *fitter) turn(knobs []knob, of loss, margin float64, rounds int) {
 			for _, value := range k.values {
 				d := before.Clone()
 				k.set(&d, value)
+				if reflect.DeepEqual(d, before) {
+					continue
+				}
 				got := f.score(d, of)
 				matters[i] = matters[i] || math.Abs(got-best) > margin && !math.IsInf(got, 1)
 				if got < best-margin {
