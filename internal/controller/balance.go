@@ -47,9 +47,9 @@ func (e *engine) distance(place blockio.Place) blockio.Sector {
 
 // mdBalance is md's choice. On flash it takes the least busy member. On disks it
 // takes an idle one if there is one, and otherwise the nearest, except that the
-// far layout reads from the fast end of the members.
+// far and offset layouts read their first copy.
 func mdBalance(e *engine, copies []blockio.Place) blockio.Place {
-	if e.info.Rotational && e.planner.Far() {
+	if e.info.Rotational && e.planner.Staggered() {
 		return copies[0]
 	}
 	place := shortestQueue(e, copies)

@@ -112,7 +112,7 @@ func (b *writeBuffer) start(s *segment) int {
 	batch.Request = backgroundRequest(blockio.Write, tag, b.onDestaged)
 	batch.PID, batch.Process = s.pid, s.process
 	batch.segments, batch.writes = batch.segments[:0], batch.writes[:0]
-	most := int(destageRun * blockio.Sector(max(e.planner.Stripe()/max(e.planner.Chunk(), 1), 1)) / b.segmentSize)
+	most := int(destageRun * blockio.Sector(e.planner.Columns()) / b.segmentSize)
 	for ; s != nil && len(batch.segments) < max(most, 1); s = b.continuation(s) {
 		b.waiting.Delete(s.number)
 		s.dirty, s.destaging = s.destaging, s.dirty

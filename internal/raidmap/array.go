@@ -98,8 +98,8 @@ func (a *Array) MembersWritten(chunks int) int {
 	return min(chunks*a.copies+a.parities, a.disks)
 }
 
-// Far reports whether this is RAID 10's far layout, whose first copies fill the fast end of the members.
-func (a *Array) Far() bool { return a.scheme == far }
+// Staggered reports whether this is RAID 10's far or offset layout, whose first copies are striped like RAID 0.
+func (a *Array) Staggered() bool { return a.scheme == far || a.scheme == offset }
 
 // Failed returns the members that have failed.
 func (a *Array) Failed() Set { return a.failed }
