@@ -38,7 +38,8 @@ func newEncoder[T any](out io.Writer, format Format, table Table[T], schema *arr
 		case column.hints&Repeating != 0:
 			options = append(options, pq.WithDictionaryFor(name, true), pq.WithStatsFor(name, false))
 		case column.hints&Nearby != 0:
-			options = append(options, pq.WithEncodingFor(name, pq.Encodings.DeltaBinaryPacked))
+			// Packed deltas are mostly noise, which Snappy passes over much faster than zstd.
+			options = append(options, pq.WithEncodingFor(name, pq.Encodings.DeltaBinaryPacked), pq.WithCompressionFor(name, compress.Codecs.Snappy))
 		}
 	}
 	return pqarrow.NewFileWriter(schema, out, pq.NewWriterProperties(options...), pqarrow.DefaultWriterProps())

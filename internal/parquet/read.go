@@ -35,6 +35,9 @@ func (t *recordTable[T]) read(path string, format Format) ([]T, error) {
 				return err
 			}
 		}
+		if !slices.ContainsFunc(names, func(name string) bool { return t.paths[name] != nil }) {
+			return fmt.Errorf("has none of the columns of the %s table; was it saved again by another program?", t.Name)
+		}
 		var row T
 		for i, name := range names {
 			if path := t.paths[name]; path != nil && cells[i] != "" && t.set(&row, path, cells[i]) != nil {

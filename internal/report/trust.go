@@ -122,7 +122,7 @@ func (r *Report) reproductionGround() ground {
 		g.Level = sound
 	case size(nearest) > weakDeviceError:
 		g.Level = weak
-		g.Text += " So these figures describe other hardware than the captured machine's. If that is not what you meant, run blksim calibrate and pass its profile to --disk."
+		g.Text += " So these figures are not for the captured hardware. If they should be, run blksim calibrate and pass its profile to --disk."
 	}
 	return g
 }

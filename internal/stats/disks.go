@@ -1,6 +1,10 @@
 package stats
 
-import "blksim/blockio"
+import (
+	"math"
+
+	"blksim/blockio"
+)
 
 // Breakdown says where the mean request's time went. The parts add up to the mean latency.
 type Breakdown struct {
@@ -66,7 +70,8 @@ func (d *diskSet) divide(b *Breakdown, commandTime float64) {
 	scale := ratio(float64(b.Device), max(commandTime, d.wait+d.overhead+d.seek+d.rotation+d.transfer))
 	rest := b.Device
 	part := func(sum float64) *blockio.Time {
-		t := min(blockio.Time(sum*scale+0.5), rest)
+		// Rounding up leaves the controller no stray nanoseconds.
+		t := min(blockio.Time(math.Ceil(sum*scale)), rest)
 		rest -= t
 		return &t
 	}
