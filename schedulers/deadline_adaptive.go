@@ -14,7 +14,7 @@ func init() {
 }
 
 // recordMemory is about how many reads it takes to forget a slow one.
-const recordMemory = 1 << 14
+const recordMemory = 1 << 11
 
 // deadlineAdaptive is one sweeper for the whole device. It also watches the reads
 // in flight, since a drive that reorders can starve one for as long as it is fed.
@@ -33,7 +33,7 @@ func (d *deadlineAdaptive) Next() *Command {
 		return nil
 	}
 	// Looking back delays whatever is ahead, so this takes only a little of it.
-	return d.next(d.inFlight / 8)
+	return d.next(d.inFlight / 6)
 }
 
 // starving reports whether an overloaded device should be left to finish an
