@@ -3,6 +3,7 @@ package main
 import (
 	"fmt"
 	"io"
+	"strings"
 
 	"github.com/spf13/cobra"
 
@@ -38,7 +39,10 @@ as the capture does.`,
 		if err != nil {
 			return err
 		}
+		bar := newProgress()
+		options.OnProgress = bar.reading
 		result, err := trace.Convert(cmd.Context(), args[0], options, conversion)
+		bar.close()
 		if err != nil {
 			return err
 		}
@@ -55,6 +59,9 @@ func printConverted(out io.Writer, result trace.Converted) error {
 		noun = "requests"
 		advice = fmt.Sprintf("fio will overwrite its target, which needs %d MiB:\n  fio --name=replay --read_iolog=%s --direct=1 --ioengine=libaio --iodepth=32\n",
 			(result.TargetBytes+mebibyte-1)/mebibyte, safetext.Terminal(safetext.Shell(result.Output)))
+	}
+	if result.Rows == 1 {
+		noun = strings.TrimSuffix(noun, "s")
 	}
 	_, err := fmt.Fprintf(out, "Wrote %d %s to %s\n%s", result.Rows, noun, safetext.Terminal(result.Output), advice)
 	return err

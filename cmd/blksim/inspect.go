@@ -37,12 +37,15 @@ standard input; see blksim list formats.`,
 		if output.Format, err = parquet.ParseFormat(*format); err != nil {
 			return err
 		}
+		bar := newProgress()
+		options.OnProgress = bar.reading
 		var report *inspect.Report
 		if output.Dir == "" {
 			report, err = inspect.Run(cmd.Context(), args[0], options)
 		} else {
 			report, err = inspect.Save(cmd.Context(), args[0], options, output)
 		}
+		bar.close()
 		if err != nil {
 			return err
 		}

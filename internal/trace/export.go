@@ -95,6 +95,8 @@ func convertEvents(ctx context.Context, path string, options Options, format par
 		if err != nil {
 			return Converted{}, err
 		}
-		rows += int64(n)
+		if rows += int64(n); options.OnProgress != nil {
+			options.OnProgress(reader.Progress())
+		}
 	}
 }

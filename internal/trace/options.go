@@ -45,6 +45,8 @@ type Options struct {
 	Messages bool
 	// OnCommand, if set, is asked for each device's observer of commands. Both run on the decoding goroutine.
 	OnCommand func(device string) func(blktrace.Command)
+	// OnProgress, if set, is given Reader.Progress now and then by Each and Convert.
+	OnProgress func(done, total int64)
 	// Stdin is what the path "-" reads; nil is os.Stdin.
 	Stdin io.Reader
 }

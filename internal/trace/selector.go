@@ -107,7 +107,7 @@ func (s *selector) explainEmpty() error {
 	name, options := s.capture.name, &s.capture.options
 	switch {
 	case s.offered > 0:
-		return fmt.Errorf("%s: none of the requests passes the filters; %d were read, up to %v", name, s.offered, s.latest)
+		return fmt.Errorf("%s: none of the requests passes the filters (%d read, the last at %v)", name, s.offered, s.latest)
 	case options.Device != "" && len(s.filter.devices) > 0:
 		return fmt.Errorf("%s: no requests for device %s; the trace has %s", name, options.Device, listSome(s.filter.devices))
 	case options.Device != "" && s.capture.events == nil:

@@ -157,6 +157,9 @@ func Each(ctx context.Context, path string, options Options, visit func(*Row) er
 		if errors.Is(err, io.EOF) {
 			return r.Info(), nil
 		}
+		if options.OnProgress != nil {
+			options.OnProgress(r.Progress())
+		}
 		for i := 0; i < len(rows) && err == nil; i++ {
 			err = visit(&rows[i])
 		}
