@@ -127,6 +127,7 @@ def sweep(
         ax.set_xscale("log", base=2)
         ax.xaxis.set_major_formatter("{x:g}")
     ax.update_datalim([(points["_x"].min(), 0)], updatex=False)
+    ax.autoscale_view()
     ax.set_xlabel(draw.title(x), **draw.LITERAL)
     ax.set_ylabel(draw.title(y), **draw.LITERAL)
     if by:
