@@ -1,11 +1,14 @@
 # Needs Go, and for the Python parts Python 3.10 or later with venv.
 
+SHELL = bash
+.SHELLFLAGS = -o pipefail -c
+
 PYTHON ?= python3
 VERSION ?= $(shell git describe --tags --always --dirty 2>/dev/null)
 GOLANGCI_LINT_VERSION = v2.15.0
 GOLANGCI_LINT = .tools/$(GOLANGCI_LINT_VERSION)/golangci-lint
 
-.PHONY: build test test-go test-python lint bench profile fuzz thesis notebook dist clean
+.PHONY: build test test-go test-python lint bench fuzz thesis notebook dist clean
 
 build:
 	go build -o bin/blksim ./cmd/blksim
@@ -24,8 +27,10 @@ lint: $(GOLANGCI_LINT) .venv/dev
 	.venv/bin/ruff format --check notebooks
 	.venv/bin/mypy --config-file notebooks/pyproject.toml notebooks/src
 
-bench: build
-	scripts/bench
+# One package at a time, so that they do not compete for the cores.
+BENCH ?= .
+bench:
+	go test -p 1 -run '^$$' -bench '$(BENCH)' -benchmem -benchtime 0.3s -timeout 30m ./... | grep -Ev '^(\?|ok|PASS|goos|goarch)'
 
 FUZZTIME ?= 1m
 fuzz:
