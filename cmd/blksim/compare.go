@@ -55,7 +55,7 @@ func newCompareCommand() *cobra.Command {
 		case f.dryRun:
 			return listRuns(cmd, sweep)
 		}
-		return f.output.runAndRank(cmd, sweep)
+		return f.output.runAndRank(cmd, sweep, "")
 	}
 	return cmd
 }

@@ -30,7 +30,7 @@ func newReplayCommand() *cobra.Command {
 		if err != nil {
 			return err
 		}
-		runs, where, err := runSweep(cmd, sweep)
+		runs, where, err := output.run(cmd, sweep)
 		if err != nil {
 			return err
 		}

@@ -1,7 +1,6 @@
 package main
 
 import (
-	"cmp"
 	"fmt"
 	"io"
 
@@ -13,7 +12,6 @@ import (
 	"blksim/internal/safetext"
 	"blksim/internal/spec"
 	"blksim/internal/stats"
-	"blksim/internal/workload"
 )
 
 // sweepFlags say where the runs of demo, replay and compare go, and how they are ranked.
@@ -68,9 +66,9 @@ func (f *sweepFlags) sweep(grid experiment.Grid) (sweep experiment.Sweep, err er
 	return sweep, err
 }
 
-// runSweep runs a sweep with a progress bar, prints its warnings and writes its report.
+// run runs a sweep with a progress bar, prints its warnings and writes its report.
 // It returns the line that says where the results are.
-func runSweep(cmd *cobra.Command, sweep experiment.Sweep) (runs []parquet.Run, where string, err error) {
+func (f *sweepFlags) run(cmd *cobra.Command, sweep experiment.Sweep) (runs []parquet.Run, where string, err error) {
 	bar := newProgress()
 	sweep.Reading, sweep.Progress = bar.reading, bar.running
 	result, err := sweep.Run(cmd.Context())
@@ -84,26 +82,32 @@ func runSweep(cmd *cobra.Command, sweep experiment.Sweep) (runs []parquet.Run, w
 	case !result.Complete:
 		where = fmt.Sprintf("\nThis shard's tables are in %s. The last shard to finish writes the report.\n", safetext.Terminal(sweep.Dir))
 	default:
-		var page string
-		page, err = report.WriteHTML(cmd.Context(), sweep.Dir)
+		written, err := report.Load(cmd.Context(), sweep.Dir, f.rankBy)
+		if err != nil {
+			return nil, "", err
+		}
+		page, err := written.WritePage()
+		if err != nil {
+			return nil, "", err
+		}
 		where = fmt.Sprintf("\nTables are in %s. Open %s for the verdict and the charts.\n", safetext.Terminal(sweep.Dir), safetext.Terminal(page))
 	}
-	return result.Runs, where, err
+	return result.Runs, where, nil
 }
 
-// runAndRank runs a sweep and prints its ranking.
-func (f *sweepFlags) runAndRank(cmd *cobra.Command, sweep experiment.Sweep) error {
-	runs, where, err := runSweep(cmd, sweep)
+// runAndRank runs a sweep and prints its ranking, below an introduction.
+func (f *sweepFlags) runAndRank(cmd *cobra.Command, sweep experiment.Sweep, introduction string) error {
+	runs, where, err := f.run(cmd, sweep)
 	if err != nil {
 		return err
 	}
-	metric := "throughput"
-	if len(runs) > 0 && runs[0].Mode == string(workload.Open) {
-		// With arrivals fixed, every configuration that keeps up has the same throughput.
-		metric = "mean"
+	metric := report.DefaultMetric(runs)
+	if f.rankBy != "" {
+		metric = stats.MustMetric(f.rankBy)
 	}
-	ranking := report.Rank(runs, stats.MustMetric(cmp.Or(f.rankBy, metric)))
+	ranking := report.Rank(runs, metric)
 	return printResult(cmd, ranking, func(w io.Writer) error {
+		fmt.Fprint(w, introduction)
 		if err := ranking.WriteText(w); err != nil {
 			return err
 		}

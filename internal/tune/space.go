@@ -5,11 +5,9 @@ import (
 	"strconv"
 
 	"blksim/internal/replay"
+	"blksim/internal/report"
 	"blksim/internal/spec"
 )
-
-// current are the schedulers that today's kernels have.
-var current = []string{"mq-deadline", "none", "kyber", "bfq"}
 
 // knob is a tunable and the values worth trying, in its sysfs unit.
 type knob struct {
@@ -74,10 +72,10 @@ type space struct {
 }
 
 func newSpace(everyScheduler bool, deepest int) space {
-	s := space{schedulers: current}
+	s := space{schedulers: report.CurrentSchedulers}
 	if everyScheduler {
-		others := slices.DeleteFunc(replay.PolicyNames(), func(name string) bool { return slices.Contains(current, name) })
-		s.schedulers = slices.Concat(current, others)
+		others := slices.DeleteFunc(replay.PolicyNames(), func(name string) bool { return slices.Contains(report.CurrentSchedulers, name) })
+		s.schedulers = slices.Concat(report.CurrentSchedulers, others)
 	}
 	for depth := 1; depth < deepest; depth *= 2 {
 		s.depths = append(s.depths, depth)

@@ -8,6 +8,7 @@ import (
 	"strings"
 
 	"blksim/internal/replay"
+	"blksim/internal/report"
 )
 
 // deviceName admits nothing that means anything to a shell or to udev.
@@ -17,7 +18,7 @@ var deviceName = regexp.MustCompile(`^[A-Za-z][A-Za-z0-9_-]*$`)
 // baseline into a setting, or nothing if today's kernels lack its scheduler.
 func howToApply(device string, baseline, setting Setting) (commands []string, rule string) {
 	scheduler := setting.spec()
-	if !slices.Contains(current, scheduler.Name) {
+	if !slices.Contains(report.CurrentSchedulers, scheduler.Name) {
 		return nil, ""
 	}
 	clauses := []string{`ACTION=="add|change"`, `SUBSYSTEM=="block"`, `KERNEL=="` + device + `"`}
