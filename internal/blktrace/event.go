@@ -116,10 +116,10 @@ func (e *Event) Sectors() blockio.Sector { return blockio.Sector(e.Bytes / block
 // Op returns the operation that the event is about.
 func (e *Event) Op() blockio.Op {
 	switch {
+	case e.Bytes < blockio.SectorSize && e.Category&Flush != 0:
+		return blockio.Flush
 	case e.Category&Discard != 0:
 		return blockio.Discard
-	case e.Bytes == 0 && e.Category&Flush != 0:
-		return blockio.Flush
 	case e.Category&Write != 0:
 		return blockio.Write
 	}
@@ -138,7 +138,7 @@ func (e *Event) Flags() blockio.Flags {
 	if e.Category&Readahead != 0 {
 		flags |= blockio.Readahead
 	}
-	if e.Category&Flush != 0 && e.Bytes > 0 {
+	if e.Category&Flush != 0 && e.Bytes >= blockio.SectorSize {
 		flags |= blockio.Preflush
 	}
 	if e.Category&FUA != 0 {

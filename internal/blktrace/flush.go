@@ -66,7 +66,7 @@ func (j *Joiner) followEmpty(e *Event) {
 
 func (j *Joiner) createFlush(e *Event) {
 	r := j.create(e)
-	r.sector, r.op = 0, blockio.Flush
+	r.sector = 0
 	j.track(r)
 	j.flushes.empty = appendBounded(j.flushes.empty, j.pending.tail-1)
 }

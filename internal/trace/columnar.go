@@ -5,6 +5,7 @@ import (
 	"errors"
 	"fmt"
 	"io"
+	"math"
 	"slices"
 
 	"github.com/apache/arrow-go/v18/arrow"
@@ -134,7 +135,7 @@ func (s *columnarRows) openArrow(in *input) error {
 	if bytes.HasPrefix(in.head(len(arrowFileMagic)), []byte(arrowFileMagic)) {
 		_, _ = in.Discard(len(arrowFileMagic)) // Cannot fail: the bytes are buffered.
 	}
-	reader, err := ipc.NewReader(in, ipc.WithAllocator(new(boundedAllocator)))
+	reader, err := ipc.NewReader(&arrowGuard{source: in}, ipc.WithAllocator(new(boundedAllocator)))
 	if err != nil {
 		return fmt.Errorf("cut short, or not Arrow: %w", err)
 	}
@@ -169,7 +170,7 @@ func (s *columnarRows) bind(headings []string, metadata arrow.Metadata) error {
 func (s *columnarRows) read(rows []Row) (n int, err error) {
 	defer s.recoverLibrary(&err)
 	for n == 0 {
-		if s.cells.row == s.rows {
+		if s.cells.row >= s.rows {
 			if err = s.nextBatch(); err != nil {
 				return 0, err
 			}
@@ -205,11 +206,6 @@ func (s *columnarRows) nextBatch() error {
 	if err := s.capture.files.ctx.Err(); err != nil {
 		return err
 	}
-	// Columns compress without limit, so rows count as the bytes that they would take as text.
-	const rowSize = 8
-	if err := s.capture.files.checkExpansion(s.number * rowSize); err != nil {
-		return fmt.Errorf("%s: %w", s.name, err)
-	}
 	if !s.batches.Next() {
 		switch err := s.batches.Err(); {
 		case errors.Is(err, io.ErrUnexpectedEOF):
@@ -221,5 +217,10 @@ func (s *columnarRows) nextBatch() error {
 	}
 	batch := s.batches.RecordBatch()
 	s.cells.columns, s.cells.row, s.rows = batch.Columns(), 0, int(batch.NumRows())
+	// Columns compress without limit, so rows count as the bytes that they would take as text.
+	const rowSize = 8
+	if err := s.capture.files.checkExpansion((s.number + int64(min(uint64(s.rows), math.MaxUint32))) * rowSize); err != nil {
+		return fmt.Errorf("%s: %w", s.name, err)
+	}
 	return nil
 }

@@ -38,6 +38,14 @@ func TestAConvertedTraceIsTheCapture(t *testing.T) {
 	}
 }
 
+func TestACutArrowFileIsNoticed(t *testing.T) {
+	const endMark = 8
+	stream := foreignTable(t, nil)
+	if got := outcome(t, stream[:len(stream)-endMark], foreignColumns); !strings.HasSuffix(got, "Q500000\ndefects: cut_files=1\n") {
+		t.Error(got)
+	}
+}
+
 func TestIolog(t *testing.T) {
 	events := asBlkparse("5 7 A W 0 + 8 <- (8,1) 0\n10 7 Q FWS 8 + 8 [a]\n20 7 Q D 16 + 8 [a]\n30 7 Q FWS [a]\n40 7 Q R 0 + 1 [a]")
 	content, err := os.ReadFile(convert(t, save(t, t.TempDir(), "events", []byte(events)), ".iolog"))
@@ -58,6 +66,8 @@ func TestAFailedConversionLeavesNothing(t *testing.T) {
 		}
 	}
 }
+
+const foreignColumns = "columns=time=when,op=kind,sector=lba,bytes=size,latency=lat_ms"
 
 // foreignTable returns an Arrow stream with the types that other tools choose.
 func foreignTable(t *testing.T, metadata map[string]string) string {
@@ -80,14 +90,13 @@ func foreignTable(t *testing.T, metadata map[string]string) string {
 }
 
 func TestOtherToolsTables(t *testing.T) {
-	const columns = "columns=time=when,op=kind,sector=lba,bytes=size,latency=lat_ms"
 	for _, c := range []struct {
 		metadata      map[string]string
 		options, want string
 	}{
-		{nil, columns, "read 8+8 Q0 C250\nwrite 16+4096 Q500000\n"},
+		{nil, foreignColumns, "read 8+8 Q0 C250\nwrite 16+4096 Q500000\n"},
 		{nil, "", `no column "queued_ns" among When; Kind; LBA; Size; lat_ms; say what the columns mean with --columns`},
-		{map[string]string{parquet.VersionKey: "2"}, columns, "newer"},
+		{map[string]string{parquet.VersionKey: "2"}, foreignColumns, "newer"},
 		{map[string]string{parquet.TableKey: "events"}, "", "holds blksim's events table"},
 	} {
 		if got := outcome(t, foreignTable(t, c.metadata), c.options); !strings.Contains(got, c.want) {

@@ -155,7 +155,11 @@ func isAny(word []byte, choices ...string) bool {
 func (f *fields) integer(column int) (int64, error) { return parseInteger(f.text(column)) }
 
 func (f *fields) time(column int, unit blockio.Time) (blockio.Time, error) {
-	return parseTimeOrDate(f.text(column), unit, f.decimalComma)
+	value := f.text(column)
+	if n := len(value); f.decimalComma && unit == blockio.Nanosecond && n > 4 && (value[n-4] == '.' || value[n-4] == ',') {
+		return 0, fmt.Errorf("%s seems to have a thousands separator", excerpt(value))
+	}
+	return parseTimeOrDate(value, unit, f.decimalComma)
 }
 
 var dateLayouts = []string{time.RFC3339Nano, "2006-01-02 15:04:05Z07:00", "2006-01-02T15:04:05", time.DateTime}

@@ -6,6 +6,7 @@ import (
 	"errors"
 	"fmt"
 	"io"
+	"regexp"
 	"slices"
 	"strings"
 	"unicode/utf8"
@@ -227,6 +228,9 @@ func (c *capture) judgeTrials(name string, trials []trial, lines [][]byte) (tria
 	return best, nil
 }
 
+// formattedNumber matches what a spreadsheet makes of a large number.
+var formattedNumber = regexp.MustCompile(`"\d{1,3}(,\d{3})+"|(^|;)[1-9]\d{0,2}([.\x{a0} ]\d{3})+;|\b[\d.]+[eE]\+\d+`)
+
 func unrecognised(name string, lines [][]byte) error {
 	at := slices.IndexFunc(lines, func(line []byte) bool { return !isFiller(trimLine(line)) })
 	switch {
@@ -238,6 +242,9 @@ func unrecognised(name string, lines [][]byte) error {
 		return fmt.Errorf("%s: a binary recording; turn it into text with trace-cmd report or perf script", name)
 	case bytes.IndexByte(lines[at], 0) >= 0, !utf8.Valid(lines[at]):
 		return fmt.Errorf("%s: not a trace: binary data in no known format (see blksim list formats)", name)
+	case formattedNumber.Match(lines[at]):
+		return fmt.Errorf("%s: line %d: %s has a thousands separator or an exponent; save the numbers in full",
+			name, at+1, excerpt(bytes.Trim(formattedNumber.Find(lines[at]), `;"`)))
 	}
 	return fmt.Errorf("%s: not a trace in any known format; line %d is %s (--input-format says why it does not fit; --columns reads any table)",
 		name, at+1, excerpt(lines[at]))

@@ -102,9 +102,11 @@ func (p *layoutParser) parseRecord(line *fields, row *Row) error {
 	if err := line.needFields(p.width, p.width); err != nil {
 		return err
 	}
-	const earliestDate = 1e9
-	if n, err := line.integer(p.table.columns[0].at); p.undated && p.guessed && !p.started && err == nil && n > earliestDate {
-		return fmt.Errorf("time %d is a date", n)
+	if p.undated && p.guessed && !p.started {
+		const earliestDate = 1e9
+		if ticks, err := line.time(p.table.columns[0].at, blockio.Nanosecond); err == nil && ticks > earliestDate {
+			return fmt.Errorf("time %d is a date", int64(ticks))
+		}
 	}
 	for _, c := range p.table.columns {
 		var err error

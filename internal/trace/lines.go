@@ -6,6 +6,7 @@ import (
 	"errors"
 	"fmt"
 	"io"
+	"regexp"
 )
 
 // MaxLineLength is in bytes.
@@ -141,12 +142,17 @@ func (l *lineReader) physical() ([]byte, error) {
 
 // isFiller recognises blank lines, comments, rules and a spreadsheet's empty rows.
 func isFiller(line []byte) bool {
-	rest := bytes.TrimLeft(line, " \t,;|\"-=\u00a0")
-	return len(rest) == 0 || rest[0] == '#'
+	rest := bytes.TrimLeft(line, " \t,;|\"-=`\u00a0")
+	return len(rest) == 0 || rest[0] == '#' && !spreadsheetError.Match(rest)
 }
+
+var spreadsheetError = regexp.MustCompile(`^#([A-Z/0]+[!?]|N/A|##+)"?[,;\t]`)
 
 // isProse tells a title or header from a damaged record, which is mostly numbers.
 func isProse(line []byte) bool {
+	if spreadsheetError.Match(line) {
+		return false
+	}
 	words, numbers := 0, 0
 	for word := range bytes.FieldsFuncSeq(line, func(r rune) bool { return r <= ' ' || r == ',' || r == ';' || r == '|' || r == '"' }) {
 		if words++; len(bytes.Trim(word, "0123456789.+-")) == 0 {

@@ -227,9 +227,9 @@ func setOp(row *Row, word []byte) error {
 }
 
 func setBoolean(row *Row, c *column, word []byte) error {
-	set := isAny(word, "true", "1", "yes", "t")
+	set := isAny(word, "true", "1", "1.0", "yes", "t")
 	switch {
-	case !set && !isAny(word, "false", "0", "no", "f"):
+	case !set && !isAny(word, "false", "0", "0.0", "no", "f"):
 		return fmt.Errorf("%s is not true, false, 1 or 0", excerpt(word))
 	case c.role != roleFlag && set == (c.role == roleIsWrite):
 		row.Op = blockio.Write
