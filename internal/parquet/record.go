@@ -5,6 +5,7 @@ import (
 	"math"
 	"reflect"
 	"slices"
+	"strconv"
 	"strings"
 
 	"github.com/apache/arrow-go/v18/arrow"
@@ -132,9 +133,17 @@ func (t *recordTable[T]) set(row *T, path []int, cell string) error {
 		}
 		value = reflect.Indirect(value).Field(index)
 	}
+	if value.Kind() == reflect.Pointer {
+		value.Set(reflect.New(value.Type().Elem()))
+		value = value.Elem()
+	}
 	switch {
 	case value.Kind() == reflect.String:
 		value.SetString(cell)
+	case value.CanInt():
+		n, err := strconv.ParseInt(cell, 10, value.Type().Bits())
+		value.SetInt(n)
+		return err
 	case cell != "[]" && cell != "{}":
 		return json.Unmarshal([]byte(cell), value.Addr().Interface())
 	}

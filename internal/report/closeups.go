@@ -22,14 +22,14 @@ func (r *Report) closeups() []closeup {
 	var closeups []closeup
 	differs := varies(r.rows)
 	for _, f := range r.featured {
-		c := closeup{Label: f.Label, Role: r.roleOf(f.Row), ID: f.First().ID, Settings: pickSettings(f.Row, differs, true), Processes: processTable(f.Processes)}
+		c := closeup{Label: f.Label, Role: r.roleOf(f.Row), ID: f.First().ID, Settings: pickSettings(f.Row, differs, true), Processes: processTable(f)}
 		add := func(title, caption string, shown bool, drawing chart.Chart) {
 			if shown {
 				c.Figures = append(c.Figures, figure{title, caption, chart.Inline(drawing)})
 			}
 		}
 		heat, sectors, queues := heatChart(f.Timeline), sectorChart(f.Timeline), queueChart(f.Timeline)
-		shares, disks, rate := shareChart(f.Processes), diskChart(f.First().DiskUtilisation), throughputChart(f.Timeline)
+		shares, disks, rate := shareChart(f), diskChart(f.First().DiskUtilisation), throughputChart(f.Timeline)
 		add(heat.Title, "Requests by when they completed and how long they took.", len(heat.Counts) > 0, heat)
 		add(sectors.Title, "A sample, by when each was queued. Lines are sequential streams.", len(sectors.Series) > 0, sectors)
 		add(queues.Title, "Mean numbers of requests, before merging.", len(queues.Series) > 0, queues)
@@ -149,14 +149,11 @@ func throughputChart(timeline []stats.Interval) chart.XY {
 	)}
 }
 
-func shareChart(processes []stats.Process) chart.Bars {
+func shareChart(f featured) chart.Bars {
 	c := chart.Bars{Title: "Shares by process", Axis: axisOf("", stats.Share)}
-	var requests, bytes float64
-	for _, p := range processes {
-		requests, bytes = requests+float64(p.Requests), bytes+float64(p.ReadBytes+p.WriteBytes)
-	}
+	requests, bytes := float64(f.First().Requests), float64(f.First().ReadBytes+f.First().WriteBytes)
 	byRequests, byBytes, byTime := chart.BarSeries{Name: "requests"}, chart.BarSeries{Name: "bytes"}, chart.BarSeries{Name: "device time"}
-	for _, p := range busiest(processes) {
+	for _, p := range busiest(f.Processes, mostProcesses) {
 		c.Groups = append(c.Groups, processName(&p))
 		byRequests.Values = append(byRequests.Values, float64(p.Requests)/requests)
 		byBytes.Values = append(byBytes.Values, float64(p.ReadBytes+p.WriteBytes)/bytes)
@@ -179,16 +176,16 @@ func diskChart(utilisation []float64) chart.Bars {
 	return c
 }
 
-func processTable(processes []stats.Process) table {
+func processTable(f featured) table {
 	t := table{Header: []string{"process", "requests", "throughput", "mean", "p99", "max", "device time"}}
-	for _, p := range busiest(processes) {
+	for _, p := range busiest(f.Processes, mostProcesses) {
 		t.Rows = append(t.Rows, []string{
 			processName(&p), strings.Fields(count(p.Requests, "request"))[0], orDash(stats.BytesPerSecond, p.Throughput),
 			orDash(stats.Nanoseconds, p.LatencyMean), orDash(stats.Nanoseconds, p.LatencyP99), orDash(stats.Nanoseconds, p.LatencyMax),
 			orDash(stats.Share, p.DeviceShare),
 		})
 	}
-	if hidden := len(processes) - len(t.Rows); hidden > 0 {
+	if hidden := int(f.First().Processes) - len(t.Rows); hidden > 0 {
 		t.Notes = []string{"The processes table has " + count(hidden, "more process") + "."}
 	}
 	return t

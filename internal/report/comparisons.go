@@ -209,17 +209,16 @@ func processName(p *stats.Process) string {
 	return strings.TrimSpace(fmt.Sprintf("%s (%d)", p.Name, *p.PID))
 }
 
-// busiest returns the processes with the most requests.
-func busiest(processes []stats.Process) []stats.Process {
-	sorted := slices.Clone(processes)
-	slices.SortStableFunc(sorted, func(a, b stats.Process) int { return cmp.Compare(b.Requests, a.Requests) })
-	return sorted[:min(len(sorted), mostProcesses)]
+// busiest sorts processes by their requests, and returns a copy of the first few.
+func busiest(processes []stats.Process, limit int) []stats.Process {
+	slices.SortStableFunc(processes, func(a, b stats.Process) int { return cmp.Compare(b.Requests, a.Requests) })
+	return slices.Clone(processes[:min(len(processes), limit)])
 }
 
 func (r *Report) processLatencyChart() chart.Bars {
 	const mostCompared = 3
 	c := chart.Bars{Title: "Mean latency by process", Axis: latencyAxis("")}
-	shown := busiest(r.featured[0].Processes)
+	shown := busiest(r.featured[0].Processes, mostProcesses)
 	for i := range shown {
 		c.Groups = append(c.Groups, processName(&shown[i]))
 	}

@@ -8,6 +8,7 @@ import (
 	"html/template"
 	"io"
 	"path/filepath"
+	"regexp"
 	"slices"
 	"strings"
 
@@ -22,8 +23,9 @@ import (
 const (
 	pageRows = 20
 	// mostMarkers is the number of configurations up to which each has a marker that names it on hover.
-	mostMarkers  = 200
-	mostFeatured = 6
+	mostMarkers       = 200
+	mostFeatured      = 6
+	mostProcessesKept = 100
 )
 
 var (
@@ -76,6 +78,8 @@ func Load(ctx context.Context, dir, rankBy string) (*Report, error) {
 		if err != nil {
 			return nil, err
 		}
+		// The rest would only take memory, and a trace can have 100,000.
+		detail.Processes = busiest(detail.Processes, mostProcessesKept)
 		r.featured = append(r.featured, featured{row, detail, chart.Colour(i)})
 	}
 	return r, nil
@@ -121,7 +125,7 @@ func WriteHTML(ctx context.Context, dir string) (string, error) {
 
 // WritePage writes report.html into the folder, and returns its path.
 func (r *Report) WritePage() (string, error) {
-	layout := template.Must(template.New("page").Funcs(template.FuncMap{"text": safetext.Terminal}).Parse(pageSource))
+	layout := template.Must(template.New("page").Funcs(template.FuncMap{"text": safetext.Terminal, "prose": prose}).Parse(pageSource))
 	path := filepath.Join(r.dir, parquet.ReportName)
 	return path, atomicfile.Write(path, true, func(w io.Writer) error { return layout.Execute(w, r.page()) })
 }
@@ -129,6 +133,13 @@ func (r *Report) WritePage() (string, error) {
 // WriteChart writes the chart of throughput against p99 latency as an SVG file.
 func (r *Report) WriteChart(path string, overwrite bool) error {
 	return atomicfile.Write(path, overwrite, func(w io.Writer) error { return chart.WriteSVG(w, r.tradeOffChart()) })
+}
+
+var flagName = regexp.MustCompile(`\B--[a-z][a-z-]*`)
+
+// prose escapes text, and marks the flags in it so that they are not broken across lines.
+func prose(text string) template.HTML {
+	return template.HTML(flagName.ReplaceAllString(template.HTMLEscapeString(safetext.Terminal(text)), "<code>$0</code>"))
 }
 
 // page is what the template shows.

@@ -196,7 +196,7 @@ func (v *verdict) cost(baseline *Row, all []verdict) string {
 	if len(forgone) > 0 {
 		sentences = append(sentences, "Its "+strings.Join(forgone, "; its ")+".")
 	}
-	return cmp.Or(strings.Join(sentences, " "), "None: no other goal has a better choice.")
+	return cmp.Or(strings.Join(sentences, " "), "None found.")
 }
 
 // explain names the stages of a request that changed most, and any change in merging or utilisation.
