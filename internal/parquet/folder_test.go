@@ -238,3 +238,11 @@ func BenchmarkSmallRun(b *testing.B) {
 		}
 	})
 }
+
+func TestEveryMetricIsAColumn(t *testing.T) {
+	for _, m := range stats.Metrics {
+		if runsTable.paths[m.Column] == nil {
+			t.Errorf("%s: the runs table has no %s", m.Name, m.Column)
+		}
+	}
+}

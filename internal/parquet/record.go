@@ -104,8 +104,11 @@ func appendValue(builder array.Builder, value reflect.Value) {
 	case *array.Int64Builder:
 		b.Append(value.Int())
 	case *array.Float64Builder:
-		x := value.Float()
-		b.AppendValues([]float64{x}, []bool{!math.IsNaN(x) && !math.IsInf(x, 0)})
+		if x := value.Float(); math.IsNaN(x) || math.IsInf(x, 0) {
+			b.AppendNull()
+		} else {
+			b.Append(x)
+		}
 	case *array.ListBuilder:
 		b.Append(true)
 		for i := range value.Len() {
@@ -113,8 +116,10 @@ func appendValue(builder array.Builder, value reflect.Value) {
 		}
 	case *array.StringBuilder:
 		switch {
+		case value.Kind() == reflect.String && value.Len() == 0:
+			b.AppendNull()
 		case value.Kind() == reflect.String:
-			b.AppendValues([]string{validUTF8(value.String())}, []bool{value.Len() > 0})
+			b.Append(validUTF8(value.String()))
 		case value.Len() == 0:
 			b.Append("{}")
 		default:

@@ -143,7 +143,7 @@ func (c *Collector) deviceTimeOf(p *process) float64 {
 	return total
 }
 
-// Summary returns the figures so far, given the number of commands dispatched or [blockio.Unknown].
+// Summary returns the figures and empties the collector, given the number of commands dispatched or [blockio.Unknown].
 func (c *Collector) Summary(commands int64) Summary {
 	var all Histogram
 	for op := range c.latency {
@@ -169,6 +169,7 @@ func (c *Collector) Summary(commands int64) Summary {
 			*s.Utilisation += share / float64(len(s.DiskUtilisation))
 		}
 	}
+	*c = Collector{}
 	return s
 }
 
