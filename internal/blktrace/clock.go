@@ -12,7 +12,7 @@ const (
 	// event between another event's timestamp and its record.
 	jitter = blockio.Millisecond
 	// stepTolerance is the longest step back that is waited out rather than subtracted.
-	stepTolerance = blockio.Second
+	stepTolerance = 50 * blockio.Millisecond
 	// MaxGap is the longest silence that is believed. A longer one is a clock step.
 	MaxGap = 30 * 24 * 3600 * blockio.Second
 	// maxTime keeps a trace's times, and sums of a few of them, from overflowing.

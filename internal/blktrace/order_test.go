@@ -68,6 +68,7 @@ func TestClockFaultsAreRepaired(t *testing.T) {
 		"a wrapped first one":    {[]blockio.Time{1266874889_000, 5002, 5003}, []blockio.Time{0, 0, 1}, 1},
 		"one far in the past":    {[]blockio.Time{90_000, -1, 90_002}, []blockio.Time{0, 2, 2}, 1},
 		"the clock set back":     {[]blockio.Time{90_000, 90_001, 7, 9}, []blockio.Time{0, 1, 1, 3}, 1},
+		"a short step back":      {[]blockio.Time{900, 940, 980, 100, 102}, []blockio.Time{0, 40, 80, 80, 82}, 1},
 		"the clock set years on": {[]blockio.Time{7, 8, 3 * year, 3*year + 2}, []blockio.Time{0, 1, 1, 3}, 1},
 	} {
 		var events []Event

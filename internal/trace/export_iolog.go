@@ -62,7 +62,7 @@ func (w *iologWriter) write(row *Row) error {
 	}
 	w.now, w.end, w.line = row.Queued, max(w.end, row.End()), w.line[:0]
 	if row.Op == blockio.Flush || row.Flags&blockio.Preflush != 0 {
-		w.add("datasync", 0, 0)
+		w.add("sync", 0, 0)
 	}
 	if row.Op != blockio.Flush {
 		w.add([...]string{blockio.Read: "read", blockio.Write: "write", blockio.Discard: "trim"}[row.Op], row.Sector, row.Sectors)

@@ -50,8 +50,8 @@ func TestIolog(t *testing.T) {
 	events := asBlkparse("5 7 A W 0 + 8 <- (8,1) 0\n10 7 Q FWS 8 + 8 [a]\n20 7 Q D 16 + 8 [a]\n30 7 Q FWS [a]\n40 7 Q R 0 + 1 [a]")
 	content, err := os.ReadFile(convert(t, save(t, t.TempDir(), "events", []byte(events)), ".iolog"))
 	check(t, err)
-	want := "fio version 3 iolog\n0 F add\n0 F open\n0 F datasync 0 0\n0 F write 4096 4096\n10 F trim 8192 4096\n" +
-		"20 F datasync 0 0\n30 F read 0 512\n30 F close\n"
+	want := "fio version 3 iolog\n0 F add\n0 F open\n0 F sync 0 0\n0 F write 4096 4096\n10 F trim 8192 4096\n" +
+		"20 F sync 0 0\n30 F read 0 512\n30 F close\n"
 	if got := strings.ReplaceAll(string(content), DefaultTarget, "F"); got != want {
 		t.Errorf("got:\n%s", got)
 	}
