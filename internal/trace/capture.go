@@ -17,7 +17,9 @@ type capture struct {
 	filter  *filter
 	format  string
 	events  *blktrace.Timeline
-	rows    rowSource
+	// ahead, if set, is reading events on another goroutine.
+	ahead *pipe[blktrace.Event]
+	rows  rowSource
 	health
 }
 

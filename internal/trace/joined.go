@@ -13,14 +13,12 @@ const (
 	MaxDevices = 1 << 14
 	// maxEventDevices is lower because each device has a joiner.
 	maxEventDevices = 1 << 10
-	// eventBatch events fit the first-level cache.
-	eventBatch = 256
 )
 
 // joinedSource makes requests of an event format's events.
 type joinedSource struct {
 	capture *capture
-	events  []blktrace.Event
+	next    func() ([]blktrace.Event, error)
 	byID    map[blktrace.Device]*joinedDevice
 	devices []*joinedDevice
 	ended   bool
@@ -33,7 +31,19 @@ type joinedDevice struct {
 }
 
 func newJoinedSource(c *capture) *joinedSource {
-	return &joinedSource{capture: c, events: make([]blktrace.Event, eventBatch), byID: map[blktrace.Device]*joinedDevice{}}
+	s := &joinedSource{capture: c, byID: map[blktrace.Device]*joinedDevice{}}
+	if c.options.To == 0 {
+		c.ahead = startPipe(c.files.ctx, c.readEvents)
+		s.next = c.ahead.next
+		return s
+	}
+	// Reading may stop early, and the defects found must not depend on how far another goroutine had got.
+	batch := make([]blktrace.Event, batchSize)
+	s.next = func() ([]blktrace.Event, error) {
+		n, err := c.readEvents(batch)
+		return batch[:n], err
+	}
+	return s
 }
 
 func (s *joinedSource) read(rows []Row) (int, error) {
@@ -75,14 +85,14 @@ func (s *joinedSource) collect(rows []Row) int {
 }
 
 func (s *joinedSource) feed() error {
-	n, err := s.capture.readEvents(s.events)
+	events, err := s.next()
 	if s.ended = errors.Is(err, io.EOF); s.ended {
 		for _, d := range s.devices {
 			d.Finish()
 		}
 		return nil
 	}
-	for events := s.events[:n]; len(events) > 0 && err == nil; {
+	for len(events) > 0 && err == nil {
 		id, run := events[0].Device, 1
 		for run < len(events) && events[run].Device == id {
 			run++

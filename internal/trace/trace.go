@@ -45,24 +45,14 @@ type rowSource interface {
 	describe(info *Info)
 }
 
-const (
-	batchSize = 1024
-	// batchesAhead is how far decoding may run ahead of the consumer.
-	batchesAhead = 8
-)
-
-// Reader gives a trace's requests. It decodes on a goroutine of its own.
+// Reader gives a trace's requests. It decodes on goroutines of its own.
 type Reader struct {
-	ctx     context.Context
-	cancel  context.CancelFunc
-	capture *capture
-
-	full, empty chan []Row
-	// held is the batch that the consumer has, and unread what is left of it.
-	held, unread []Row
-	// err and info are set before full is closed.
-	err  error
-	info Info
+	cancel   context.CancelFunc
+	capture  *capture
+	selector *selector
+	rows     *pipe[Row]
+	unread   []Row
+	info     Info
 }
 
 // Open opens a file, a folder, a base name, any one per-CPU file, or "-" for standard input.
@@ -73,47 +63,22 @@ func Open(ctx context.Context, path string, options Options) (*Reader, error) {
 		cancel()
 		return nil, err
 	}
-	r := &Reader{ctx: ctx, cancel: cancel, capture: c, full: make(chan []Row, batchesAhead), empty: make(chan []Row, batchesAhead)}
-	for range batchesAhead {
-		r.empty <- nil
-	}
-	go r.decode()
+	r := &Reader{cancel: cancel, capture: c, selector: newSelector(c)}
+	r.rows = startPipe(ctx, r.decode)
 	return r, nil
 }
 
-func (r *Reader) decode() {
-	defer close(r.full)
-	source := newSelector(r.capture)
-	for r.err == nil {
-		select {
-		case <-r.ctx.Done():
-			r.err = r.ctx.Err()
-		case batch := <-r.empty:
-			if batch == nil {
-				batch = make([]Row, batchSize)
-			}
-			var n int
-			if n, r.err = source.read(batch[:batchSize]); n > 0 {
-				r.full <- batch[:n]
-			}
-		}
-	}
-	if errors.Is(r.err, io.EOF) {
-		source.describe(&r.info)
+func (r *Reader) decode(rows []Row) (int, error) {
+	n, err := r.selector.read(rows)
+	if errors.Is(err, io.EOF) {
+		r.selector.describe(&r.info)
 		r.capture.describe(&r.info)
 	}
+	return n, err
 }
 
 // Next returns some more requests, which are valid until the next call, or io.EOF.
-func (r *Reader) Next() ([]Row, error) {
-	if r.held != nil {
-		r.empty <- r.held
-	}
-	if r.held = <-r.full; r.held == nil {
-		return nil, r.err
-	}
-	return r.held, nil
-}
+func (r *Reader) Next() ([]Row, error) { return r.rows.next() }
 
 // Read fills the start of requests, in queue order. It returns either some requests or an error, io.EOF at the end.
 func (r *Reader) Read(requests []blockio.Request) (int, error) {
@@ -140,7 +105,9 @@ func (r *Reader) Progress() (done, total int64) { return r.capture.files.progres
 // Close stops decoding and releases the files.
 func (r *Reader) Close() error {
 	r.cancel()
-	for range r.full {
+	r.rows.wait()
+	if r.capture.ahead != nil {
+		r.capture.ahead.wait()
 	}
 	return r.capture.files.close()
 }
