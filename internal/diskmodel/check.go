@@ -35,7 +35,7 @@ func (c *checker) require(ok bool, format string, args ...any) {
 
 // within is written so that NaN fails it.
 func within[T int | float64 | blockio.Sector](c *checker, key string, value, low, high T) {
-	if !(value >= low && value <= high) {
+	if inside := value >= low && value <= high; !inside {
 		c.require(false, "%s is %v; want %v to %v", key, value, low, high)
 	}
 }

@@ -181,6 +181,19 @@ func TestRecoversAnglesAndCaches(t *testing.T) {
 	}
 }
 
+func TestRecoversReadsThatWaitForDestaging(t *testing.T) {
+	old := must(diskmodel.Load(diskmodel.Default + ":write_cache=true,capacity=2,rpm=5400,seek_scale=3,transfer_scale=0.1")).Clone()
+	old.Disk.ReadsPassWrites = false
+	truth := single(must(diskmodel.Build(old)))
+	busy := phase{count: 5000, depth: 1, writes: 0.4, sequential: 0.3, sizes: []blockio.Sector{2, 8, 32}, think: 8 * blockio.Millisecond}
+	r := quickFit(t, capture(truth, 1, busy), Options{})
+	if f := wantPredicts(t, single(r.Profile), truth, 0.03, busy); r.Profile.Disk.ReadsPassWrites {
+		t.Errorf("reads pass writes in the fit, which gives %+v", f)
+	} else {
+		t.Logf("demerit %v", f.Demerit)
+	}
+}
+
 // likeTheJob is calibrate.fio, shortened.
 func likeTheJob(capacity blockio.Sector) []phase {
 	stream := func(start blockio.Sector) phase {

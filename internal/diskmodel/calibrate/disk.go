@@ -227,10 +227,14 @@ func (f *diskFit) fitMechanics() {
 	if b.count(func(p *bandPoint) bool { return p.alone }) < len(b.points)/2 {
 		shift = 0
 	}
+	writes, settle := reads+b.ms(writeOverhead), b.ms(writeSettle)
+	if settle < 0 {
+		// Reads that seek more slowly than writes are paying to stop read-ahead.
+		reads, shift, settle = bounded(reads-settle), shift+settle, 0
+	}
 	d.Seek, d.HeadSwitchMs = b.seekCurve(shift), bounded(b.ms(headSwitch)+shift)
 	d.InwardBiasMs = clamp(b.ms(inwardBias), -0.4*d.Seek[0][1], 0.4*d.Seek[0][1])
-	d.WriteSettleMs = bounded(b.ms(writeSettle))
-	writes := bounded(reads + b.ms(writeOverhead) + b.ms(writeSettle) - d.WriteSettleMs)
+	d.WriteSettleMs, writes = bounded(settle+min(writes, 0)), bounded(writes)
 	if f.layout != nil {
 		delay := wrap(f.layout.writeDelay) * f.periodMs()
 		d.ReadCompletionMs, d.WriteCompletionMs = clamp(-delay, 0, reads), clamp(delay, 0, writes)

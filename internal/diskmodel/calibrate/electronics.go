@@ -43,6 +43,8 @@ func findLine(candidates []command, mediumMs float64) line {
 		}
 		return count
 	}
+	// Unbuffered sequential writes also crowd on a line, but a revolution up.
+	slowest := min(0.3*mediumMs, 0.9/fastestSpin)
 	random := rand.New(rand.NewPCG(1, 1))
 	best, most := line{}, 0
 	for range trials {
@@ -53,7 +55,7 @@ func findLine(candidates []command, mediumMs float64) line {
 		}
 		l.baseMs = a.latencyMs() - l.at(a.sectors)
 		// A strip just above the line shows how many would be on it by chance.
-		if count := near(l, 0) - near(l, 8); l.baseMs >= 0 && count > most {
+		if count := near(l, 0) - near(l, 8); l.baseMs >= 0 && l.baseMs < slowest && count > most {
 			best, most = l, count
 		}
 	}

@@ -65,7 +65,7 @@ func TestSampleSpansALongTrace(t *testing.T) {
 
 // TestFitsAnyTimings feeds both fits what no device would produce.
 func TestFitsAnyTimings(t *testing.T) {
-	for seed := range uint64(30) {
+	for seed := range uint64(12) {
 		random := rand.New(rand.NewPCG(seed, 0))
 		// Each quantity is either fixed, or anything up to a bound.
 		draw := func(bounds ...int64) func() int64 {

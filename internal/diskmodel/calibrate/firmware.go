@@ -12,7 +12,7 @@ func flag(key string, field func(*diskmodel.Disk) *bool) knob {
 }
 
 func setReadAhead(d *diskmodel.Description, sectors float64) {
-	d.Disk.ReadAheadSectors = blockio.Sector(sectors)
+	d.Disk.ReadAheadSectors, d.Disk.ReadWholeTrack = blockio.Sector(sectors), false
 	d.Disk.SegmentSectors = max(d.Disk.SegmentSectors, 2*d.Disk.ReadAheadSectors)
 }
 
@@ -72,7 +72,7 @@ func (f *diskFit) fitCache() bool {
 	}
 	const margin = 4
 	if f.hits.found {
-		f.turn(cacheKnobs, wrong, margin, 2)
+		f.turn(cacheKnobs, wrong, margin, 3)
 		return true
 	}
 	f.turn([]knob{{"cache_segments", []float64{0}, func(d *diskmodel.Description, _ float64) { d.Disk.CacheSegments = 0 }}}, wrong, 5*margin, 1)

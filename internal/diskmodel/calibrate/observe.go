@@ -123,7 +123,7 @@ func (e *evidence) follow(member int, commands []command) {
 			hidden--
 		}
 		switch {
-		case c.op == blockio.Read && !c.opaque && e.hits.covers(c.sectors, c.latencyMs()) && familiar(commands, i):
+		case c.op == blockio.Read && !c.opaque && e.hits.covers(c.sectors, c.latencyMs()) && (c.latencyMs() < 0.05*e.mediumMs || familiar(commands, i)):
 			continue
 		case c.op == blockio.Write && e.buffered.found && c.flags&blockio.FUA == 0:
 			// The heads end on the last write only if the one before had already gone.

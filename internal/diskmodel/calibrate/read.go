@@ -23,7 +23,9 @@ func Read(ctx context.Context, path string, options trace.Options) (*Sample, []s
 	}
 	options.ReplayFrom, options.AllowEmpty = blktrace.Issue, true
 	info, err := trace.Each(ctx, path, options, add)
-	if err == nil && info.Requests == 0 && info.Events > 0 && !isStream(path) {
+	// A device that issues nothing shows as an empty trace, or as missing among others.
+	issuedNothing := err == nil && info.Requests == 0 && info.Events > 0 || err != nil && options.Device != ""
+	if issuedNothing && s.timed == 0 && !isStream(path) {
 		options.ReplayFrom = blktrace.Queue
 		info, err = trace.Each(ctx, path, options, add)
 	}

@@ -69,6 +69,11 @@ func (r *Result) conclude(heldOut Fidelity, o Options) {
 	if o.Capacity == 0 {
 		r.Undetermined = append(r.Undetermined, Doubt{"sectors", "it is the highest sector in the trace (--capacity sets it)"})
 	}
+	// A real arm needs more than a revolution to cross the platter.
+	if d := r.Profile.Disk; d != nil && o.Capacity == 0 && d.Seek[len(d.Seek)-1][1] < 0.8*60e3/d.RPM {
+		r.Warnings = append(r.Warnings, "the trace seems to cover only part of the disk, and the profile describes only that part; "+
+			"give --capacity before using it with other traces")
+	}
 	if heldOut.Far() {
 		r.Warnings = append(r.Warnings, "the fitted model is still far from the captured device, so trust its predictions little; "+
 			"if this is an array give --array, or capture the fio job that `blksim calibrate --print-job` prints")

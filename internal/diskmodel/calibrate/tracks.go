@@ -62,7 +62,7 @@ func fitZones(runs []run, earlier []zoneFit) []zoneFit {
 		part.detrend()
 		shapes := part.shapes()
 		if earlier != nil {
-			shapes = append(shapes, earlier[i].shape)
+			shapes = append(append(shapes, earlier[i].shape), part.shapesLike(commonest(earlier))...)
 		}
 		best := zoneFit{shape: shapes[0], cost: math.Inf(1)}
 		for _, s := range shapes {
@@ -78,13 +78,45 @@ func fitZones(runs []run, earlier []zoneFit) []zoneFit {
 
 func (s *shape) plausible() bool { return s.trackSkew > -0.01 && s.trackSkew < 0.6 }
 
+// shapeOf returns the shape that has the run's rate, with its skews spread evenly.
+func (r *run) shapeOf(perTrack, perCylinder int64) shape {
+	s := shape{perTrack: perTrack, perCylinder: perCylinder, cylinderSkews: (r.rate - 1/float64(perTrack)) * float64(perCylinder)}
+	s.trackSkew = s.cylinderSkews / float64(s.heads())
+	return s
+}
+
+// commonest returns a shape with the number of heads that the most sightings agree on.
+func commonest(fits []zoneFit) (best shape) {
+	votes, most := map[int64]int{}, 0
+	for _, z := range fits {
+		for _, p := range z.pieces {
+			votes[z.heads()] += len(p.sightings)
+		}
+	}
+	for _, z := range fits {
+		if votes[z.heads()] > most {
+			best, most = z.shape, votes[z.heads()]
+		}
+	}
+	return best
+}
+
+// shapesLike lends a zone with few sightings another's heads, spares and skews.
+func (r *run) shapesLike(other shape) (shapes []shape) {
+	heads := other.heads()
+	spares := heads*other.perTrack - other.perCylinder
+	perTrack := int64(math.Round((1 + other.cylinderSkews*float64(other.perTrack)/float64(other.perCylinder)) / r.rate))
+	for _, n := range span(max(perTrack-1, spares+1), perTrack+1) {
+		s := r.shapeOf(n, heads*n-spares)
+		s.trackSkew = other.trackSkew
+		shapes = append(shapes, s)
+	}
+	return shapes
+}
+
 // shapes returns the shapes that the misses suggest. The first has no skew to speak of, and suits any zone.
 func (r *run) shapes() []shape {
-	of := func(perTrack, perCylinder int64) shape {
-		s := shape{perTrack: perTrack, perCylinder: perCylinder, cylinderSkews: (r.rate - 1/float64(perTrack)) * float64(perCylinder)}
-		s.trackSkew = s.cylinderSkews / float64(s.heads())
-		return s
-	}
+	of := r.shapeOf
 	shortest := int64(math.Ceil(1 / r.rate))
 	shapes := []shape{of(shortest, shortest)}
 	misses := signalOf(r.sightings, func(p *sighting) complex128 { return complex(imag(phasor(p.miss)), 0) })
@@ -116,7 +148,7 @@ func (r *run) shapes() []shape {
 func cylinderLengths(tracksPerSector, zoneSectors float64) (lengths []int64) {
 	// Drives that fill a band of one surface before the next have hundreds of tracks to the pattern.
 	const mostHeads = 512
-	for heads := 2.0; heads <= mostHeads && 3*heads < tracksPerSector*zoneSectors; heads++ {
+	for heads := 2.0; heads <= mostHeads && 12*heads < tracksPerSector*zoneSectors; heads++ {
 		exact := heads / tracksPerSector
 		if length := math.Round(exact); math.Abs(heads/length-tracksPerSector) < 0.5/zoneSectors {
 			lengths = append(lengths, int64(length))
