@@ -66,16 +66,18 @@ func run(ctx context.Context, options thesis.Options, docs string, out io.Writer
 	}
 	var unexpected []int
 	for _, v := range study.Verdicts() {
-		fmt.Fprintf(out, "%2d %-6s %s\n", v.Number, map[bool]string{true: "holds", false: "misses"}[v.Holds], v.Ours)
-		if !v.Holds && v.Cause == "" {
+		fmt.Fprintf(out, "%2d %-7s %s\n", v.Number, v.Outcome(), v.Ours())
+		if v.Unexpected() {
 			unexpected = append(unexpected, v.Number)
 		}
 	}
 	if !options.Quick && len(options.Only) == 0 {
-		_ = docs
+		if err := study.WriteDocument(docs); err != nil {
+			return err
+		}
 	}
 	if len(unexpected) > 0 {
-		return fmt.Errorf("findings %v were expected to hold", unexpected)
+		return fmt.Errorf("findings %v miss in ways that are not known", unexpected)
 	}
 	return nil
 }

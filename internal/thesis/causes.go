@@ -1,4 +1,10 @@
 package thesis
 
-// causes gives, by its number, the likely cause of each finding that is known to miss.
-var causes = map[int]string{}
+// knownMiss is a diagnosed difference from the thesis. Any other miss fails the run.
+type knownMiss struct {
+	// parts count from 0.
+	parts []int
+	cause string
+}
+
+var knownMisses = map[int]knownMiss{}

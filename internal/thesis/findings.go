@@ -1,5 +1,7 @@
 package thesis
 
+import "fmt"
+
 // The schedulers, as the experiments name them.
 const (
 	noop      = "noop"
@@ -14,6 +16,11 @@ const (
 	asNoAntic = "AS (no antic.)"
 	cfq       = "CFQ"
 	cfqNoIdle = "CFQ (no idle)"
+	bfq       = "BFQ"
+
+	adaptiveDeadline = "deadline-adaptive"
+	raidAware        = "raid-aware"
+	raidAwareNoAntic = "raid-aware (no antic.)"
 )
 
 // The thesis's words as numbers, the same for every finding.
@@ -37,9 +44,19 @@ type finding struct {
 	claim, criterion string
 	// experiment names the file that judge needs, if any.
 	experiment string
-	judge      func(table) (ours string, holds bool)
+	judge      func(table) []part
 	// quick marks the findings that the experiments' quick forms are enough for.
 	quick bool
+}
+
+// part is one clause of a finding, as we found it.
+type part struct {
+	Ours  string
+	Holds bool
+}
+
+func check(holds bool, format string, args ...any) part {
+	return part{fmt.Sprintf(format, args...), holds}
 }
 
 // findings are numbered from 1, in the order of the thesis.
@@ -73,7 +90,7 @@ var findings = []finding{
 	{"5.2", "Postmark: deadline is best on average and always within 10% of the best.",
 		"Its average is within 2% of the best or better, and it is never more than 10% behind.", postmarkRuns, judgePostmarkBest, false},
 	{"5.3", "Anticipation pays up to a think time of 2 ms on one disk, falling to 0.1 ms on eight.",
-		"The longest think time that gains over 2% at some load is within one step of the thesis's grid: 1 to 4 ms on one disk, at most 0.5 ms on eight.", anticipation, judgeWindow, true},
+		"The longest think time that gains over 2% at some load is 1 to 4 ms on one disk, and at most 0.5 ms on eight.", anticipation, judgeWindow, true},
 	{"5.3", "From 8 ms of think time, anticipation makes almost no difference.",
 		"Within 5% on every array, at both queue depths.", anticipation, judgeLongThought, false},
 	{"5.4", "Postmark on XFS: the best queue depth is 16 to 64 whatever the array; 256 gives about 80% of the best.",

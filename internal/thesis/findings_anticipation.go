@@ -49,14 +49,19 @@ func thinkTime(us float64) string {
 	return fmt.Sprintf("%g ms", us/1000)
 }
 
-func judgeWindow(t table) (string, bool) {
+func judgeWindow(t table) []part {
 	longest := func(array table) float64 { return windowOf(array).thinkUs }
 	one, eight := t.withDisks(1, 1).each(longest, byArray), t.withDisks(8, 8).each(longest, byArray)
-	return fmt.Sprintf("One disk: %s. Eight: %s.", one.span(thinkTime), eight.span(thinkTime)), one.within(1000, 4000) && eight.within(0, 500)
+	return []part{
+		check(one.within(1000, 4000), "One disk: %s.", one.span(thinkTime)),
+		check(eight.max() <= 500, "Eight disks: %s.", eight.span(thinkTime)),
+	}
 }
 
-func judgeLongThought(t table) (string, bool) {
+func judgeLongThought(t table) []part {
 	t = t.from(byThink, 8000)
 	effects := append(t.each(ratio(mibPerSecond, as, asNoAntic), byArray), t.each(ratio(mibPerSecond, asBig, asNoAnticBig), byArray)...)
-	return fmt.Sprintf("%s.", effects.span(gain)), effects.spread() <= alike
+	return []part{
+		check(effects.spread() <= alike, "%s.", effects.span(gain)),
+	}
 }

@@ -1,8 +1,6 @@
 package thesis
 
 import (
-	"fmt"
-
 	"blksim/internal/parquet"
 	"blksim/internal/stats"
 )
@@ -15,9 +13,12 @@ const (
 
 func readWriteRatio(r *parquet.Run) float64 { return float64(r.ReadBytes) / float64(r.WriteBytes) }
 
-func judgeBatchCount(t table) (string, bool) {
+func judgeBatchCount(t table) []part {
 	before, after := t.under(original).mean(readWriteRatio), t.under(modified).mean(readWriteRatio)
-	return fmt.Sprintf("%.3f before and %.3f after.", before, after), near(before, 0.806, roughly) && near(after, 2, 1+alike)
+	return []part{
+		check(near(before, 0.806, roughly), "%.3f before.", before),
+		check(near(after, 2, 1+alike), "%.3f after.", after),
+	}
 }
 
 // ofProcesses reads a figure from each process of a job, or of every job if the name is empty.
@@ -37,14 +38,17 @@ func processMiBPerSecond(r *parquet.Run, p *stats.Process) float64 {
 	return float64(p.ReadBytes+p.WriteBytes) / mib / r.Elapsed.Seconds()
 }
 
-func judgeStartSector(t table) (string, bool) {
+func judgeStartSector(t table) []part {
 	unfairness := func(t table) float64 {
 		readers := t.ofProcesses("reader", processMiBPerSecond)
 		return readers.max() / readers.min()
 	}
 	before, after := t.under(original).each(unfairness, byBlock), t.under(modified).each(unfairness, byBlock)
 	total := ratio(mibPerSecond, modified, original)
-	return fmt.Sprintf("Fastest over slowest is %s before and %s after. The total changes by %s with 4 KiB blocks and %s with 16 KiB.",
-			before.span(short), after.span(short), gain(total(t.where(byBlock, "4k"))), gain(total(t.where(byBlock, "16k")))),
-		before.min() >= 10/loosely && after.max() <= 1+alike && total(t) <= 1-noise
+	return []part{
+		check(before.min() >= 10/loosely, "Fastest over slowest is %s before.", before.span(short)),
+		check(after.max() <= 1+alike, "It is %s after.", after.span(short)),
+		check(total(t) <= 1-noise, "The total changes by %s: %s with 4 KiB blocks, %s with 16 KiB.",
+			gain(total(t)), gain(total(t.where(byBlock, "4k"))), gain(total(t.where(byBlock, "16k")))),
+	}
 }

@@ -1,27 +1,31 @@
 package thesis
 
-import "fmt"
-
-func judgeMerging(t table) (string, bool) {
+func judgeMerging(t table) []part {
 	merging := ratio(tps, noop, fifo)
 	ext2, xfs, worst := merging(t.where(byFS, "ext2")), merging(t.where(byFS, "xfs")), t.each(merging, byFS, byArray).min()
-	return fmt.Sprintf("%s on ext2 and %s on XFS; at worst %s.", gain(ext2), gain(xfs), gain(worst)),
-		near(ext2-1, 0.36, loosely) && xfs < 1+alike && worst >= 1-noise
+	return []part{
+		check(near(ext2-1, 0.36, loosely), "%s on ext2.", gain(ext2)),
+		check(xfs < 1+alike, "%s on XFS.", gain(xfs)),
+		check(worst >= 1-noise, "At worst %s.", gain(worst)),
+	}
 }
 
-func judgePostmarkBest(t table) (string, bool) {
+func judgePostmarkBest(t table) []part {
 	average, each := lead(tps, deadline)(t), t.each(lead(tps, deadline), byFS, byArray)
 	rival := t.except(byScheduler, deadline).best(byScheduler, tps).level(byScheduler)
-	return fmt.Sprintf("On average it is %s against %s, the best of the rest. It is within 10%% of the best in %d of %d cases, and at worst %s.",
-		gain(average), rival, each.countFrom(0.9), len(each), gain(each.min())), average >= 1-noise && each.min() >= 0.9
+	return []part{
+		check(average >= 1-noise, "On average it is %s against %s, the best of the rest.", gain(average), rival),
+		check(each.min() >= 0.9, "At worst it is %s.", gain(each.min())),
+	}
 }
 
-func judgeDepth(t table) (string, bool) {
+func judgeDepth(t table) []part {
 	shareOfBest := func(depths ...string) figures {
 		return t.each(func(t table) float64 { return t.where(byDepth, depths...).values(tps).max() / t.values(tps).max() }, byArray)
 	}
 	middle, deepest := shareOfBest("16", "32", "64"), shareOfBest("256").mean()
-	return fmt.Sprintf("A depth of 16 to 64 is within 2%% of the best on %d of %d arrays; the best on average is %s; 256 gives %s of the best.",
-			middle.countFrom(1-noise), len(middle), t.best(byDepth, tps).level(byDepth), percent(deepest)),
-		middle.min() >= 1-noise && near(1-deepest, 0.2, loosely)
+	return []part{
+		check(middle.min() >= 1-noise, "A depth of 16 to 64 is within 2%% of the best on %d of %d arrays.", middle.countFrom(1-noise), len(middle)),
+		check(near(1-deepest, 0.2, loosely), "256 gives %s of the best.", percent(deepest)),
+	}
 }

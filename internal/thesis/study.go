@@ -28,10 +28,22 @@ const (
 	postmarkRuns      = "4.3.4-postmark"
 	anticipation      = "4.3.5-anticipation"
 	queueDepth        = "4.3.6-queue-depth"
+
+	stripeUnit       = "6.2-stripe-unit"
+	bestDepth        = "6.2-best-depth"
+	diskSpeed        = "6.3-disk-speed"
+	adaptive         = "6.4-adaptive-deadlines"
+	largeArrays      = "6.5-large-arrays"
+	fairness         = "6.5-fairness"
+	writeThrough     = "6.6-write-through"
+	diskAnticipation = "6.6-disk-anticipation"
+	softwareRAID     = "6.6-software-raid"
+	againstAll       = "proposals-against-all"
+	elsewhere        = "proposals-elsewhere"
 )
 
 // perProcess lists the experiments whose processes are looked at one by one.
-var perProcess = []string{startSector}
+var perProcess = []string{startSector, fairness}
 
 // Options say what to run, and where.
 type Options struct {
@@ -74,13 +86,10 @@ func Run(ctx context.Context, o Options) (*Study, error) {
 
 // Names lists the experiments: the thesis's own, then those for its open questions.
 func Names() []string {
-	var names []string
-	for _, f := range findings {
-		if !slices.Contains(names, f.experiment) {
-			names = append(names, f.experiment)
-		}
+	return []string{
+		batchCount, startSector, randomReaders, sequentialReaders, postmarkRuns, anticipation, queueDepth,
+		stripeUnit, bestDepth, diskSpeed, adaptive, largeArrays, fairness, writeThrough, diskAnticipation, softwareRAID, againstAll, elsewhere,
 	}
-	return names
 }
 
 func (o *Options) chosen() ([]string, error) {
@@ -137,6 +146,9 @@ func (t table) loadDetail(dir string) error {
 	return nil
 }
 
+// stampName is the file in a result folder that says which build filled it.
+const stampName = ".thesis-build"
+
 // claim clears a folder of our own that another build filled, since a run's id
 // covers its settings but not the models' code. It never clears anyone else's.
 func claim(dir string, keep bool) error {
@@ -149,7 +161,7 @@ func claim(dir string, keep bool) error {
 		return err
 	}
 	defer folder.Close()
-	stamp := filepath.Join(dir, ".thesis-build")
+	stamp := filepath.Join(dir, stampName)
 	previous, err := os.ReadFile(stamp)
 	switch {
 	case err != nil && !errors.Is(err, os.ErrNotExist):
@@ -175,25 +187,4 @@ func buildDigest() (string, error) {
 	}
 	program, err := os.ReadFile(path)
 	return fmt.Sprintf("%x\n", sha256.Sum256(program)), err
-}
-
-// Verdict is how one finding fared.
-type Verdict struct {
-	Number                          int
-	Section, Claim, Criterion, Ours string
-	Holds                           bool
-	// Cause is why a miss is expected. A miss without one is a regression.
-	Cause string
-}
-
-// Verdicts judges every finding for which there are results.
-func (s *Study) Verdicts() []Verdict {
-	var verdicts []Verdict
-	for i, f := range findings {
-		if t := s.tables[f.experiment]; t != nil && (f.quick || !s.quick) {
-			ours, holds := f.judge(t)
-			verdicts = append(verdicts, Verdict{i + 1, f.section, f.claim, f.criterion, ours, holds, causes[i+1]})
-		}
-	}
-	return verdicts
 }

@@ -15,6 +15,8 @@ const (
 	byScheduler = "scheduler"
 	byLoad      = "workload.numjobs"
 	byDepth     = "queue_depth"
+	byInput     = "input"
+	byDisks     = "array.disks"
 	byFS        = "workload.fs"
 	byBlock     = "workload.bs"
 	byThink     = "workload.stream.thinktime"
@@ -91,6 +93,14 @@ func (t table) level(axis string) string {
 		return ""
 	}
 	return t[0].Swept[axis]
+}
+
+func (t table) levels(axis string) []string {
+	var levels []string
+	for _, part := range t.split(axis) {
+		levels = append(levels, part.level(axis))
+	}
+	return levels
 }
 
 // split returns a table for each combination of levels of the axes.
