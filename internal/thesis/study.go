@@ -11,6 +11,7 @@ import (
 	"os"
 	"path/filepath"
 	"slices"
+	"sync"
 	"time"
 
 	"blksim/internal/atomicfile"
@@ -180,11 +181,11 @@ func claim(dir string, keep bool) error {
 	})
 }
 
-func buildDigest() (string, error) {
+var buildDigest = sync.OnceValues(func() (string, error) {
 	path, err := os.Executable()
 	if err != nil {
 		return "", err
 	}
 	program, err := os.ReadFile(path)
 	return fmt.Sprintf("%x\n", sha256.Sum256(program)), err
-}
+})

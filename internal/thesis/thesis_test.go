@@ -3,6 +3,7 @@ package thesis
 import (
 	"context"
 	"encoding/xml"
+	"errors"
 	"fmt"
 	"io"
 	"maps"
@@ -13,6 +14,7 @@ import (
 	"slices"
 	"strings"
 	"testing"
+	"time"
 
 	"blksim/blockio"
 	"blksim/internal/experiment"
@@ -169,7 +171,8 @@ func TestOnlyKnownPartsMayMiss(t *testing.T) {
 func TestRunResumesOnlyItsOwnBuildsResults(t *testing.T) {
 	o := Options{Experiments: experiments, Only: []string{startSector}, Quick: true, Dir: t.TempDir(), Log: io.Discard}
 	stamp := filepath.Join(o.Dir, startSector, stampName)
-	// A mark in a run's folder lasts only as long as the run is not made again.
+	// A file keeps the date that we give it only as long as its run is not made again.
+	mark := time.Unix(1e9, 0)
 	kept := func() bool {
 		t.Helper()
 		study, err := Run(context.Background(), o)
@@ -179,12 +182,12 @@ func TestRunResumesOnlyItsOwnBuildsResults(t *testing.T) {
 		if v := study.Verdicts(); len(v) != 1 || v[0].Outcome() != holds {
 			t.Fatalf("verdicts %+v", v)
 		}
-		mark := filepath.Join(o.Dir, startSector, "runs", "run="+study.tables[startSector][0].ID, ".mark")
-		_, missing := os.Stat(mark)
-		if err := os.WriteFile(mark, nil, 0o666); err != nil {
+		file := filepath.Join(o.Dir, startSector, "runs", "run="+study.tables[startSector][0].ID, "part-0.parquet")
+		info, err := os.Stat(file)
+		if err = errors.Join(err, os.Chtimes(file, mark, mark)); err != nil {
 			t.Fatal(err)
 		}
-		return missing == nil
+		return info.ModTime().Equal(mark)
 	}
 	anotherBuild := func() {
 		if err := os.WriteFile(stamp, []byte("another"), 0o666); err != nil {
