@@ -95,6 +95,14 @@ func (p *p600) Info() blockio.DeviceInfo {
 	return info
 }
 
+// Unwritten returns how much a controller has acknowledged but not yet put on its members.
+func Unwritten(device blockio.Device) blockio.Sector {
+	if p, buffers := device.(*p600); buffers {
+		return p.writes.used
+	}
+	return 0
+}
+
 func (p *p600) accessTime(r *blockio.Request) blockio.Time {
 	if p.buffers(r) || r.Op == blockio.Read && p.reads.holds(r.Sector) {
 		return 0

@@ -13,6 +13,7 @@ import (
 	"golang.org/x/sync/errgroup"
 
 	"blksim/blockio"
+	"blksim/internal/controller"
 	"blksim/internal/parquet"
 	"blksim/internal/replay"
 	"blksim/internal/spec"
@@ -137,6 +138,9 @@ func (run *plannedRun) execute(ctx context.Context, e *Execution, progress func(
 	return record, err
 }
 
+// A run is flattered if more than one part in this many of its data never reaches the disks.
+const flatteringShare = 5
+
 type observers struct {
 	request  func(*blockio.Request)
 	diskOp   func(*blockio.DiskOp)
@@ -161,6 +165,10 @@ func (run *plannedRun) simulate(ctx context.Context, collector *stats.Collector,
 		record.TPS = &outcome.TransactionsPerSecond
 	}
 	record.Warnings = slices.Concat(record.Warnings, outcome.Warnings)
+	if controller.Unwritten(device).Bytes() > (record.ReadBytes+record.WriteBytes)/flatteringShare {
+		record.Warnings = append(record.Warnings,
+			"over a fifth of the run's data ends in the controller's write buffer, so it shows the buffer's speed, not the array's (use a longer input, or write_back=false)")
+	}
 	return record, nil
 }
 
@@ -183,29 +191,4 @@ func (m *meter) track() func(float64) {
 		m.done, counted = m.done+share-counted, share
 		m.report(m.done / m.total)
 	}
-}
-
-// Warnings returns the defects of the runs' inputs and their other warnings,
-// each once. One that holds for a single run among several names it.
-func Warnings(runs []parquet.Run) []string {
-	const mostShown = 12
-	var order []string
-	holders := map[string][]string{}
-	for i := range runs {
-		for _, warning := range slices.Concat(runs[i].Health, runs[i].Warnings) {
-			if holders[warning] == nil {
-				order = append(order, warning)
-			}
-			holders[warning] = append(holders[warning], runs[i].Label)
-		}
-	}
-	for i, warning := range order {
-		if labels := holders[warning]; len(labels) == 1 && len(runs) > 1 {
-			order[i] = labels[0] + ": " + warning
-		}
-	}
-	if len(order) > mostShown {
-		order = append(order[:mostShown], fmt.Sprintf("and %d more, in the runs table's warnings column", len(order)-mostShown))
-	}
-	return order
 }

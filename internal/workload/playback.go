@@ -1,8 +1,6 @@
 package workload
 
 import (
-	"fmt"
-
 	"blksim/blockio"
 )
 
@@ -83,9 +81,8 @@ func (p *playback) Finish() (Outcome, error) {
 		lastArrival := p.scale(p.lastRecorded)
 		span, behind := lastArrival-p.scale(p.trace.scripts[0].start), p.clock.Now()-lastArrival
 		if behind > backlogTime && float64(behind) > backlogShare*float64(span) {
-			outcome.Warnings = append(outcome.Warnings, fmt.Sprintf(
-				"the backlog grows without bound: the device ends %.1f s behind %.1f s of arrivals, so latencies reflect the trace's length (try --mode closed or a lower --speed)",
-				behind.Seconds(), span.Seconds()))
+			outcome.Warnings = append(outcome.Warnings,
+				"the backlog grows without bound: the device cannot keep up with the arrivals, so latencies reflect the trace's length (try --mode closed or a lower --speed)")
 		}
 	}
 	return outcome, p.err
