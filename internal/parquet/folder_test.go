@@ -246,3 +246,14 @@ func TestEveryMetricIsAColumn(t *testing.T) {
 		}
 	}
 }
+
+func TestResavedCSVIsRefusedNotMisread(t *testing.T) {
+	folder := must(OpenFolder(t.TempDir(), CSV))(t)
+	must(writeRun(folder, "r1", 10))(t)
+	for _, text := range []string{"pid;requests\n1;2\n", "pid, requests\n1, 2\n", "pid,requests\r1,2\r"} {
+		check(t, os.WriteFile(folder.part("processes", "r1"), []byte(text), 0o666))
+		if _, err := folder.Detail("r1"); err == nil || !strings.Contains(err.Error(), "line 1") {
+			t.Errorf("%q: %v", text, err)
+		}
+	}
+}

@@ -8,6 +8,7 @@ import (
 	"fmt"
 	"io"
 	"os"
+	"regexp"
 	"slices"
 
 	"github.com/apache/arrow-go/v18/arrow"
@@ -34,9 +35,6 @@ func (t *recordTable[T]) read(path string, format Format) ([]T, error) {
 			if err := CheckVersion(cells[i]); err != nil {
 				return err
 			}
-		}
-		if !slices.ContainsFunc(names, func(name string) bool { return t.paths[name] != nil }) {
-			return fmt.Errorf("has none of the columns of the %s table; was it saved again by another program?", t.Name)
 		}
 		var row T
 		for i, name := range names {
@@ -69,11 +67,18 @@ func decode(content []byte, format Format, each rowFunc) (err error) {
 	return decodeParquet(content, each)
 }
 
+var columnName = regexp.MustCompile(`^[a-z0-9_]+$`)
+
 func decodeCSV(content []byte, each rowFunc) error {
 	reader := csv.NewReader(bytes.NewReader(bytes.TrimPrefix(content, []byte("\ufeff"))))
 	names, err := reader.Read()
 	if errors.Is(err, io.EOF) {
 		return errors.New("the file is empty")
+	}
+	for _, name := range names {
+		if !columnName.MatchString(name) {
+			return fmt.Errorf("line 1: %.30q is not a column's name; did another program save the file in its own way?", name)
+		}
 	}
 	for err == nil {
 		var cells []string

@@ -145,6 +145,10 @@ func (t *recordTable[T]) set(row *T, path []int, cell string) error {
 	switch {
 	case value.Kind() == reflect.String:
 		value.SetString(cell)
+	case value.Kind() == reflect.Bool:
+		truth, err := strconv.ParseBool(cell)
+		value.SetBool(truth)
+		return err
 	case value.CanInt():
 		n, err := strconv.ParseInt(cell, 10, value.Type().Bits())
 		value.SetInt(n)

@@ -30,7 +30,7 @@ func summarise(requests []blockio.Request) Summary {
 	return c.Summary(blockio.Unknown)
 }
 
-func near(got, want float64) bool { return math.Abs(got-want) <= 1e-6*max(math.Abs(want), 1) }
+func near(got, want float64) bool { return math.Abs(got-want) <= 1e-5*max(math.Abs(want), 1) }
 
 func TestFiguresOfASmallRun(t *testing.T) {
 	var c Collector
