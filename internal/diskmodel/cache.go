@@ -2,6 +2,7 @@ package diskmodel
 
 import (
 	"math"
+	"slices"
 
 	"blksim/blockio"
 )
@@ -29,6 +30,8 @@ type readCache struct {
 	epoch turns
 	limit blockio.Sector
 	zone  int
+	// The heads do not leave the stream before committed.
+	committed turns
 	// By lapEnds the heads have been all round the track that begins at lapStart.
 	lapEnds  turns
 	lapStart blockio.Sector
@@ -43,6 +46,11 @@ func (c *readCache) find(r *blockio.Request) *extent {
 		}
 	}
 	return nil
+}
+
+// continues reports whether a read from sector follows on from what is cached.
+func (c *readCache) continues(sector blockio.Sector) bool {
+	return slices.ContainsFunc(c.segments, func(e extent) bool { return e.start <= sector && sector <= e.end && e.end > 0 })
 }
 
 // invalidate empties the segments that a write overlaps.
@@ -167,6 +175,9 @@ func (d *drive) startStream(j *job, p *passage) {
 	c := &d.cache
 	start, end := j.sector, j.sector+j.sectors
 	c.epoch, c.limit, c.zone, c.streaming = p.atSector-j.along, d.limitAfter(end), int(j.zone), true
+	if least := d.disk.MinReadAheadSectors; least > 0 && c.continues(start) {
+		c.committed, c.limit = c.epoch+d.arm.locate(end+least).along, max(c.limit, end+least)
+	}
 	c.lapEnds, c.lapStart = math.MaxInt64, start
 	if d.disk.ReadWholeTrack {
 		c.lapEnds, c.lapStart = p.onTrack+revolution, start-blockio.Sector(j.index)

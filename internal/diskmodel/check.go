@@ -125,6 +125,7 @@ func (d *Disk) checkFirmware(c *checker) {
 	within(c, "disk.cache_segments", d.CacheSegments, 0, 1024)
 	within(c, "disk.segment_sectors", d.SegmentSectors, 0, blockio.GiB)
 	within(c, "disk.read_ahead_sectors", d.ReadAheadSectors, 0, d.SegmentSectors)
+	within(c, "disk.min_read_ahead_sectors", d.MinReadAheadSectors, 0, d.SegmentSectors)
 	within(c, "disk.buffer_sectors", d.BufferSectors, 0, 64*blockio.GiB)
 	within(c, "disk.buffer_extents", d.BufferExtents, 0, maxDiskDepth)
 	within(c, "disk.destage_delay_ms", d.DestageDelayMs, 0, 60_000)

@@ -14,12 +14,13 @@ func (d *drive) choose(jobs []job, from turns) int {
 	if c := &d.cache; c.streaming {
 		nearby = extent{min(c.segments[c.newest].start, nearby.start), max(c.limit+1, nearby.end)}
 	}
+	leave := max(from, d.cache.committed)
 	best, bestScore := 0, turns(math.MaxInt64)
 	for i := range jobs {
 		j := &jobs[i]
-		at := max(from, j.ready)
+		at := max(leave, j.ready)
 		if j.cylinder == cylinder || nearby.has(j.sector) {
-			at = d.reach(j, at)
+			at = d.reach(j, max(from, j.ready))
 		} else {
 			at += seeks.across(j.cylinder - cylinder)
 			if j.write {
@@ -39,7 +40,7 @@ func (d *drive) reach(j *job, began turns) turns {
 	if d.inStream(j, began) {
 		return max(began, d.cache.epoch+j.along)
 	}
-	_, atSector := d.arm.approach(j, began)
+	_, atSector := d.arm.approach(j, max(began, d.cache.committed))
 	return atSector
 }
 

@@ -73,6 +73,8 @@ type Disk struct {
 	CacheSegments    int            `toml:"cache_segments"`
 	SegmentSectors   blockio.Sector `toml:"segment_sectors"`
 	ReadAheadSectors blockio.Sector `toml:"read_ahead_sectors"`
+	// MinReadAheadSectors is the part of that which other commands must wait for, after a read that continues a segment.
+	MinReadAheadSectors blockio.Sector `toml:"min_read_ahead_sectors"`
 	// ReadOnArrival starts reading as soon as the head is on the track.
 	ReadOnArrival bool `toml:"read_on_arrival"`
 	// ReadWholeTrack caches all of each track that is read, given the time.

@@ -250,6 +250,10 @@ func (d *drive) pass(j *job, began turns) passage {
 	if d.inStream(j, began) {
 		p = d.follow(j, began)
 	} else {
+		if began < d.cache.committed {
+			began, p.began = d.cache.committed, d.cache.committed
+			d.readAhead(began)
+		}
 		d.cache.streaming = false
 		p.onTrack, p.atSector = d.arm.approach(j, began)
 		if d.disk.RetryRate > 0 && p.onTrack > began && d.arm.misses(d.disk.RetryRate) {

@@ -90,6 +90,23 @@ func TestReadOnArrivalTakesATrackInOneRevolution(t *testing.T) {
 	}
 }
 
+func TestMinimumReadAheadServesInterleavedStreams(t *testing.T) {
+	// Each trip to a stream brings one 16 KiB read, or that and eight more.
+	for settings, want := range map[string]float64{"": 0, "min_read_ahead=128": 8.0 / 9} {
+		r := newRig(t, Default+":"+settings+",read_on_arrival=false,queue=fcfs,read_ahead=0")
+		r.run(3600, 1, func(i int) blockio.Request {
+			return blockio.Request{Sector: blockio.Sector(i%2*5e7 + i/2*32), Sectors: 32}
+		})
+		hits := 0.0
+		for _, op := range r.ops {
+			if op.CacheHit {
+				hits++
+			}
+		}
+		wantNear(t, "share of hits", hits/3600, want, 0.02)
+	}
+}
+
 func TestWriteBuffer(t *testing.T) {
 	r := newRig(t, Default+":write_cache=true")
 	if took := r.run(20, 1, r.random(blockio.Write)); took > 20*cacheTime {

@@ -164,7 +164,8 @@ func (l *layout) finish(first place, sector, sectors blockio.Sector) place {
 func (l *layout) reached(i int, along turns) blockio.Sector {
 	for {
 		z := &l.zones[i]
-		rest := float64(max(along-z.along, 0))
+		// The extra unit makes up for the rounding down in locate.
+		rest := float64(max(along+1-z.along, 0))
 		cylinder := math.Floor(rest / z.cylinderPitch)
 		rest -= cylinder * z.cylinderPitch
 		head := min(blockio.Sector(rest/z.trackPitch), (z.perCylinder-1)/z.perTrack)

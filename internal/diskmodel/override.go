@@ -71,7 +71,8 @@ func (d *Disk) overrideFirmware(s *spec.Spec) {
 	d.Ageing = s.Float("ageing", d.Ageing, 0, 1, "access time forgiven per unit of time waited")
 	d.CacheSegments = s.Int("cache_segments", d.CacheSegments, 0, 1024, "read cache segments; 0 turns the read cache off")
 	d.ReadAheadSectors = s.Size("read_ahead", d.ReadAheadSectors, blockio.KiB, "how far the drive reads past a request")
-	d.SegmentSectors = max(d.SegmentSectors, d.ReadAheadSectors)
+	d.MinReadAheadSectors = s.Size("min_read_ahead", d.MinReadAheadSectors, blockio.KiB, "how far it reads past a sequential read even though others wait")
+	d.SegmentSectors = max(d.SegmentSectors, d.ReadAheadSectors, d.MinReadAheadSectors)
 	d.ReadOnArrival = s.Bool("read_on_arrival", d.ReadOnArrival, "start reading as soon as the head is on the track")
 	d.BufferSectors = s.Size("write_buffer", d.BufferSectors, blockio.KiB, "the room for buffered writes")
 }

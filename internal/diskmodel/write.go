@@ -26,6 +26,7 @@ var meanings = map[string]string{
 	"queue":                    "satf (shortest access time first) or fcfs",
 	"ageing":                   "access time forgiven per unit of time waited",
 	"cache_segments":           "0 turns the read cache off",
+	"min_read_ahead_sectors":   "read past a sequential read even though others wait",
 	"read_on_arrival":          "reading starts as soon as the head is on the track",
 	"forget_read_data":         "sectors leave the cache once the host has had them",
 	"writes_invalidate":        "a write drops the cache segments that it overlaps",

@@ -44,6 +44,7 @@ func (f *diskFit) fit() {
 	f.fitSpeed(rough)
 	f.fitZones()
 	f.fitMechanics()
+	f.fitMinReadAhead()
 	if f.fitCache() {
 		// Read-ahead moves the heads, and so changes the seeks that follow it.
 		f.fitMechanics()

@@ -84,6 +84,42 @@ func (f *diskFit) fitCache() bool {
 	return f.Disk.CacheSegments == 0
 }
 
+// fitMinReadAhead measures how far a stream's hits go on after a miss that kept another command waiting.
+func (f *diskFit) fitMinReadAhead() {
+	var runs []float64
+	for _, commands := range f.members {
+		// hitsTo holds the sectors hit so far, by where each such stream has got to.
+		hitsTo := map[blockio.Sector]float64{}
+		for i := range commands {
+			c, before := &commands[i], predecessor(commands, i)
+			if before == nil || before.completed > c.dispatched || c.opaque {
+				continue
+			}
+			run, following := hitsTo[c.sector]
+			delete(hitsTo, c.sector)
+			hit := f.hits.covers(c.sectors, c.latencyMs()) || c.latencyMs() < 0.05*f.mediumMs
+			switch {
+			case following && hit:
+				hitsTo[c.end()] = run + float64(c.sectors)
+			case following:
+				runs = append(runs, run)
+			}
+			if !hit && slices.ContainsFunc(commands[max(i-recent, 0):min(i+recent, len(commands))], func(other command) bool {
+				return other.dispatched < c.completed && other.completed > c.completed
+			}) {
+				hitsTo[c.end()] = 0
+			}
+		}
+	}
+	if len(runs) < 20 {
+		f.doubt("no sequential reads competed for the heads", "min_read_ahead_sectors")
+		return
+	}
+	slices.Sort(runs)
+	f.Disk.MinReadAheadSectors = min(blockio.Sector(rank(runs, 0.5)), 16*blockio.MiB)
+	f.Disk.SegmentSectors = max(f.Disk.SegmentSectors, 2*f.Disk.MinReadAheadSectors)
+}
+
 var queueKnobs = []knob{
 	{"ageing", []float64{0, 0.002, 0.005, 0.01, 0.02, 0.05, 0.1, 0.3}, func(d *diskmodel.Description, x float64) { d.Disk.Ageing = x }},
 	{"", []float64{2, 4, 8, 16, 32, 64, 128, 256}, func(d *diskmodel.Description, n float64) { d.QueueDepth = int(n) }},

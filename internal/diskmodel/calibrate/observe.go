@@ -34,9 +34,12 @@ type evidence struct {
 	contested, reordered int
 }
 
+// recent is how many commands back a cache is expected to remember.
+const recent = 32
+
 // familiar reports whether commands[i] is close enough to a recent one to be in a cache.
 func familiar(commands []command, i int) bool {
-	const recent, behind, ahead = 32, 1024, 4096
+	const behind, ahead = 1024, 4096
 	for j := i - 1; j >= max(i-recent, 0); j-- {
 		if s := commands[i].sector; s >= commands[j].sector-behind && s <= commands[j].end()+ahead {
 			return true
@@ -45,15 +48,20 @@ func familiar(commands []command, i int) bool {
 	return false
 }
 
-// streamed reports whether commands[i] is a read that may have had to wait for read-ahead.
-func streamed(commands []command, i int) bool {
-	c := &commands[i]
-	for j := i - 1; j >= max(i-8, 0) && c.op == blockio.Read; j-- {
-		if before := &commands[j]; before.op == blockio.Read && before.end() == c.sector {
-			return c.dispatched-before.completed < (c.completed-c.dispatched)/2
+// predecessor returns the recent read that commands[i] reads on from, or nil.
+func predecessor(commands []command, i int) *command {
+	for j := i - 1; j >= max(i-recent, 0) && commands[i].op == blockio.Read; j-- {
+		if before := &commands[j]; before.op == blockio.Read && before.end() == commands[i].sector {
+			return before
 		}
 	}
-	return false
+	return nil
+}
+
+// streamed reports whether commands[i] is a read that may have had to wait for read-ahead.
+func streamed(commands []command, i int) bool {
+	c, before := &commands[i], predecessor(commands, i)
+	return before != nil && c.dispatched-before.completed < (c.completed-c.dispatched)/2
 }
 
 // observe takes each member's commands in order of dispatch.
@@ -107,7 +115,7 @@ func (e *evidence) follow(member int, commands []command) {
 		last   command
 		known  bool
 		free   blockio.Time // when the medium last finished
-		quiet  blockio.Time // when buffered writes will have reached it
+		quiet  blockio.Time // when buffered writes and read-ahead will be over
 		sent   int          // commands dispatched so far
 		hidden int          // opaque ones outstanding
 		latest int          // the highest index that has completed
@@ -146,6 +154,10 @@ func (e *evidence) follow(member int, commands []command) {
 			e.countOrder(a.rivals, i < latest)
 		}
 		last, known, free, latest = c, !c.opaque, c.completed, max(latest, i)
+		if predecessor(commands, i) != nil {
+			// The drive may insist on some read-ahead before it turns to another command.
+			quiet = max(quiet, free+fromMs(0.3*e.mediumMs))
+		}
 	}
 }
 
