@@ -58,7 +58,7 @@ func (j *Joiner) followEmpty(e *Event) {
 			j.completeFlush(e)
 		}
 	case flush || e.Category&Write != 0 || j.flushes.readBarriers && e.Sector == 0:
-		if !j.releaseWrite(e) && !(byCommand && j.flushes.commandsComplete) {
+		if !j.releaseWrite(e) && (!byCommand || !j.flushes.commandsComplete) {
 			j.completeFlush(e)
 		}
 	}

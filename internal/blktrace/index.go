@@ -47,8 +47,9 @@ const (
 	// Level 0 holds pieces of up to 2^6 sectors, and each level those 2^3 times as long.
 	baseShift, levelShift = 6, 3
 	levelCount            = 7
-	// maxProbes bounds one search, whatever a damaged trace has piled on one sector.
-	maxProbes = 4096
+	// These bound one search, whatever a damaged trace has piled on one sector. A cell
+	// has room for 64 pieces that do not overlap, and its newest are seen first.
+	maxExactProbes, maxProbes, maxCells = 512, 96, 4096
 )
 
 // index finds pieces by position. A piece is hashed by the cell that it starts
@@ -122,7 +123,7 @@ func (x *index) exact(k kind, start, end blockio.Sector, notBefore blockio.Time)
 	}
 	var best *piece
 	probes := 0
-	for p := *x.bucket(k, level, start>>cellShift(level)); p != nil && probes < maxProbes; p = p.next {
+	for p := *x.bucket(k, level, start>>cellShift(level)); p != nil && probes < maxExactProbes; p = p.next {
 		if p.start == start && p.end == end && p.kind == k && p.since >= notBefore {
 			if best != nil && x.likelier(best, p) {
 				break // The rest of the chain is older still.
@@ -165,9 +166,9 @@ func (x *index) overlapping(k kind, start, end blockio.Sector, notBefore blockio
 	x.found = x.found[:0]
 	for level := range uint8(levelCount) {
 		shift, unseen := cellShift(level), x.counts[k][level]
-		cell, lastCell := max(start>>shift-1, 0), (end-1)>>shift
-		for probes := 0; cell <= lastCell && unseen > 0 && probes < maxProbes; cell, probes = cell+1, probes+1 {
-			for p := *x.bucket(k, level, cell); p != nil && probes < maxProbes; p, probes = p.next, probes+1 {
+		first := max(start>>shift-1, 0)
+		for cell := first; cell <= min((end-1)>>shift, first+maxCells) && unseen > 0; cell++ {
+			for p, probes := *x.bucket(k, level, cell), 0; p != nil && probes < maxProbes; p, probes = p.next, probes+1 {
 				if p.kind != k || p.level != level || p.start>>shift != cell {
 					continue
 				}

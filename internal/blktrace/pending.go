@@ -117,7 +117,7 @@ func (q *pending) match(s stage, op blockio.Op, e *Event) []*piece {
 		}
 	}
 	holding := candidates[:0]
-	for at := start; at < end; {
+	for at, searched := start, start; at < end; {
 		for len(candidates) > 0 && candidates[0].start <= at {
 			holding, candidates = append(holding, candidates[0]), candidates[1:]
 		}
@@ -127,6 +127,10 @@ func (q *pending) match(s stage, op blockio.Op, e *Event) []*piece {
 			p := q.choose(holding, at, end)
 			q.trim(p, at, end)
 			q.matched, at = append(q.matched, p), p.end
+		case at > searched:
+			// A search is bounded, so in a very long range it may not have got this far.
+			candidates, searched = q.overlapping(k, at, end, notBefore), at
+			holding = candidates[:0]
 		case len(candidates) > 0:
 			at = candidates[0].start
 		default:
