@@ -1,10 +1,15 @@
 import csv
+import os
 
 import matplotlib
 import pytest
 from support import CAPTURE, ODD_NAMES, cli
 
+from blksim._command import find_binary
+
 matplotlib.use("agg")
+# Tests change folder, so a relative path would not last.
+os.environ["BLKSIM"] = find_binary()
 
 
 @pytest.fixture(scope="session")

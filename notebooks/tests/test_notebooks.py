@@ -5,16 +5,13 @@ import pytest
 from nbclient import NotebookClient
 from support import PATIENCE, ROOT
 
-from blksim._command import find_binary
-
 NOTEBOOKS = sorted((ROOT / "notebooks").glob("*.ipynb"))
 OTHER_CAPTURE = ROOT / "testdata/captures/mid-flight.tar.xz"
 
 
 @pytest.fixture
-def folder(tmp_path, monkeypatch):
+def folder(tmp_path):
     """A stand-in for notebooks/, which keeps the results out of the checkout."""
-    monkeypatch.setenv("BLKSIM", find_binary())
     for name in "testdata", "experiments":
         (tmp_path / name).symlink_to(ROOT / name)
     (tmp_path / "notebooks").mkdir()

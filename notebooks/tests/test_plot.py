@@ -64,7 +64,7 @@ def test_heat_map_bands_match_the_requests(results):
     requests = results.read("requests", run=run)
     latencies = (requests["completed_ns"] - requests["queued_ns"]).to_numpy(float) / 1e6
     counts, _ = np.histogram(latencies, mesh.get_coordinates()[:, 0, 1])
-    assert list(mesh.get_array().filled(0).sum(axis=1)) == list(counts)
+    assert list(mesh.get_array().filled(0).reshape(len(counts), -1).sum(axis=1)) == list(counts)
 
 
 def test_breakdown_adds_up_to_the_mean(results):
@@ -105,9 +105,10 @@ def test_a_capture_without_latencies_can_be_drawn(odd_trace, tmp_path):
     blksim.run("inspect", odd_trace, output=tmp_path)
     capture = blksim.load(tmp_path)
     timeline = capture.read("timeline")
-    for draw in plot.latency, plot.breakdown, plot.trade_off:
+    for draw in plot.breakdown, plot.trade_off:
         drawn(draw(capture.runs))
     assert drawn(plot.ranking(capture.runs, "latency_p99_ns")).texts[0].get_text() == "unknown"
-    assert "no request" in drawn(plot.heat_map(timeline)).texts[0].get_text()
+    for ax in plot.latency(capture.runs), plot.heat_map(timeline), plot.timeline(timeline, "waiting"):
+        assert "known" in drawn(ax).texts[0].get_text()
     for rows in timeline, capture.read("requests"):
         assert len(drawn(plot.sectors(rows)).lines[0].get_xdata()) == len(ODD_NAMES)

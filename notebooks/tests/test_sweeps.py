@@ -1,5 +1,6 @@
 """However a sweep is divided or interrupted, it ends with the same files."""
 
+import os
 import shutil
 import subprocess
 from concurrent.futures import ThreadPoolExecutor
@@ -8,7 +9,7 @@ from pathlib import Path
 
 import psutil
 import pytest
-from distributed import Client, LocalCluster
+from distributed import Client, Nanny, Scheduler, SpecCluster
 from support import CAPTURE, ENDLESS_JOB, PATIENCE, cli, has_ended, simulators_under, table_files, wait_for
 
 import blksim
@@ -18,8 +19,11 @@ from blksim._command import find_binary
 EXPERIMENT = """
 format_version = 1
 inputs = ["../trace.tar.xz"]
+rank_by = "p99"
 requests = true
 disk_ops = true
+[settings]
+to = "25s"
 [grid]
 array = ["raid5:disks=4", "raid10:disks=4"]
 scheduler = ["none", "mq-deadline", "bfq", "kyber"]
@@ -50,16 +54,12 @@ def expected(project, monkeypatch):
 @pytest.fixture(scope="module")
 def client():
     loopback = "127.0.0.1"
-    # Even with no dashboard the scheduler serves HTTP, by default on a port that may be taken.
+    # Even with no dashboard, each node serves HTTP, and some versions do so on every interface unless told.
+    local = {"host": loopback, "dashboard": False, "dashboard_address": f"{loopback}:0"}
+    scheduler = {"cls": Scheduler, "options": local | {"port": 0}}
+    worker = {"cls": Nanny, "options": local | {"nthreads": 1, "memory_limit": 0}}
     with (
-        LocalCluster(
-            n_workers=2,
-            threads_per_worker=1,
-            host=loopback,
-            dashboard_address=f"{loopback}:0",
-            scheduler_kwargs={"dashboard": False},
-            memory_limit=0,
-        ) as cluster,
+        SpecCluster(scheduler=scheduler, workers={"first": worker, "second": worker}) as cluster,
         Client(cluster, timeout=PATIENCE, set_as_default=False) as client,
     ):
         processes = [psutil.Process(), *map(psutil.Process, worker_pids(client))]
@@ -144,8 +144,6 @@ def on_workers(client, tmp_path):
     """Give the workers a blksim that runs some lines of shell first."""
 
     def point_at(binary):
-        import os
-
         os.environ["BLKSIM"] = binary
 
     def wrap(lines):

@@ -71,13 +71,11 @@ def run_on_cluster(
         shards=min(shards or _default_shards(client), len(plan)),
     )
 
-    messages = []
     indices = sorted({position % job.shards for position in missing.values()})
-    with closing(_outcomes(client, job, indices, files, retries)) as outcomes:
-        for outcome in outcomes:
-            messages += outcome.warnings
-            for run_id in outcome.runs.keys() & missing.keys():
-                for name, content in outcome.runs[run_id].items():
+    with closing(_run_shards(client, job, indices, files, retries)) as finished:
+        for tables in finished:
+            for run_id in tables.keys() & missing.keys():
+                for name, content in tables[run_id].items():
                     _shard.write_file(output / name, content)
     # An id is a digest of the run's input and settings.
     if lost := missing.keys() - _layout.parts(output, "runs").keys():
@@ -85,8 +83,8 @@ def run_on_cluster(
             f"{output}: lacks {len(lost)} of the {len(plan)} runs, because the workers' inputs, "
             "disk profiles or experiment differ from those here"
         )
-    report = execute(["report", *spell_flags({"rank_by": flags.get("rank_by")}), str(output)])
-    warn(messages + report.warnings)
+    # Nothing is left to run. Unlike `blksim report`, this follows rank_by and gives the warnings.
+    warn(execute([*arguments, "--resume", f"--output={output}"]).warnings)
     return Results(output)
 
 
@@ -105,9 +103,9 @@ def _read_files(paths: Iterable[str | os.PathLike[str]]) -> dict[str, bytes]:
     return files
 
 
-def _outcomes(
+def _run_shards(
     client: Any, job: _shard.Job, indices: list[int], files: dict[str, bytes] | None, retries: int
-) -> Generator[_shard.Outcome, None, None]:
+) -> Generator[_shard.Tables, None, None]:
     """Yield shards as they finish. If one fails for good, or the caller stops, so do the others."""
     from distributed import KilledWorker, as_completed
 

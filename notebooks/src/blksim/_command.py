@@ -41,8 +41,8 @@ def run(command: str, /, *arguments: object, **flags: object) -> Any:
 
 
 def warn(messages: Iterable[str]) -> None:
-    """Issue each message once, from the line that called the caller."""
-    for message in dict.fromkeys(messages):
+    """Issue warnings from the line that called the caller."""
+    for message in messages:
         warnings.warn(message, BlksimWarning, stacklevel=3)
 
 

@@ -44,6 +44,12 @@ def axes(ax: Axes | None, bars: int = 0) -> Axes:
     return ax
 
 
+def nothing_to_draw(ax: Axes, reason: str) -> Axes:
+    ax.set(xticks=[], yticks=[])
+    ax.text(0.5, 0.5, reason, ha="center", transform=ax.transAxes, **LITERAL)
+    return ax
+
+
 def column_of(frame: pd.DataFrame, name: str) -> "pd.Series[Any]":
     if name not in frame:
         raise ValueError(f"there is no column {name!r}; the columns are {', '.join(frame.columns)}")

@@ -92,6 +92,8 @@ def latency(
     replays = runs[runs["mode"] != "captured"]
     if op is None and replays["input_digest"].nunique() == 1:
         add(replays, "captured_latency_curve_ns", "as captured", {"color": "black", "linewidth": 2.5})
+    if not series:
+        return draw.nothing_to_draw(ax, f"no {op or 'request'} has a known latency")
     ax.set(xscale="log", yscale="log", xlabel="percentile", ylabel=f"{op or ''} latency (ms)".strip())
     ax.set_xticks([1, 2, 10, 100, 1000, 10000], ["0", "50", "90", "99", "99.9", "99.99"])
     ax.set_xticks([], minor=True)
@@ -108,7 +110,7 @@ def sweep(
     numeric = pd.api.types.is_numeric_dtype(settings) and not pd.api.types.is_bool_dtype(settings)
     names = list(settings.dropna().unique())
     places = draw.values(runs, x) if numeric else pd.Index(names).get_indexer(pd.Index(settings))
-    lines = draw.column_of(runs, by).astype(str).to_numpy() if by else np.full(len(runs), "")
+    lines = draw.column_of(runs, by).map(str).to_numpy() if by else np.full(len(runs), "")
     points = runs.assign(_line=lines, _x=places, _y=draw.values(runs, y))[settings.notna()]
     for _, point in points.groupby(["_line", "_x"]):
         if len(point) > 1 and len(labels := list(draw.configurations(point))) > 1:
@@ -173,6 +175,8 @@ def timeline(rows: pd.DataFrame, *metrics: str, ax: Axes | None = None) -> Axes:
     """Draw columns of one run's timeline, by default its throughput. They should have the same unit."""
     edges, ax = _edges(rows), draw.axes(ax)
     metrics = metrics or (_THROUGHPUT,)
+    if all(draw.column_of(rows, metric).isna().all() for metric in metrics):
+        return draw.nothing_to_draw(ax, f"unknown in this run: {', '.join(metrics)}")
     series: _Series = [
         (ax.stairs(draw.values(rows, metric), edges, baseline=None, linewidth=1.3), draw.title(metric))
         for metric in metrics
@@ -192,8 +196,7 @@ def heat_map(rows: pd.DataFrame, *, ax: Axes | None = None) -> Axes:
     ax.set(xlabel="time (s)", ylabel="latency (ms)")
     used = np.flatnonzero(counts.any(axis=1))
     if len(used) == 0:
-        ax.text(0.5, 0.5, "no request has a known latency", ha="center", transform=ax.transAxes)
-        return ax
+        return draw.nothing_to_draw(ax, "no request has a known latency")
     bands = _BAND_EDGES_NS[used[0] : used[-1] + 2] / 1e6
     shown = np.where(counts > 0, counts, np.nan)[used[0] : used[-1] + 1]
     mesh = ax.pcolormesh(edges, bands, shown, norm=LogNorm(1, max(counts.max(), 10)), cmap="viridis_r")
