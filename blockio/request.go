@@ -98,8 +98,8 @@ type Request struct {
 	// the device, and Completed when its last piece finished. A trace may leave
 	// the last two Unknown.
 	Queued, Dispatched, Completed Time
-	// SlotWait is how long the submitter slept, after Queued, for a request slot.
-	// A trace that cannot tell leaves it Unknown.
+	// SlotWait is how long the submitter slept, after Queued, for a request slot
+	// or under writeback throttling. A trace that cannot tell leaves it Unknown.
 	SlotWait Time
 	// CommandID is shared by requests that were merged; Unknown if never dispatched.
 	CommandID int64

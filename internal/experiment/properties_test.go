@@ -49,6 +49,7 @@ func drawCapture(t *rapid.T) []blockio.Request {
 			Op:       rapid.SampledFrom([]blockio.Op{blockio.Read, blockio.Write, blockio.Read, blockio.Write, blockio.Discard, blockio.Flush}).Draw(t, "op"),
 			Flags:    rapid.SampledFrom([]blockio.Flags{0, blockio.Sync, blockio.Plugged, blockio.Meta, blockio.Readahead}).Draw(t, "flags"),
 			Priority: blockio.NewPriority(blockio.Class(rapid.IntRange(0, 2).Draw(t, "class")), 4),
+			SlotWait: rapid.SampledFrom([]blockio.Time{0, 0, -1, 500e3, 70e6}).Draw(t, "slept"),
 			Queued:   now, Completed: blockio.Unknown,
 		}
 		if r.Op != blockio.Flush {

@@ -36,10 +36,33 @@ type pendingCompletion struct {
 // infer fills in the trigger of s, the step for the process's next request.
 // It appends to ready the steps whose dependencies are now settled.
 func (d *dependencies) infer(ready []step, s step, r *blockio.Request) []step {
+	s.queued = max(s.queued, d.lastQueued)
 	if !d.started {
 		d.started, d.lastQueued, d.woke, s.trigger = true, s.queued, s.queued, onTimer
 		s.flags &^= blockio.Plugged
 	}
+	queued, slept := s.queued, max(r.SlotWait, 0)
+	if s.latency != blockio.Unknown {
+		slept = min(slept, s.latency)
+	}
+	// What holds a background write back is writeback throttling, which no what-if removes.
+	// It waits for earlier writes, so being let in is a step with dependencies of its own.
+	if slept > 0 && !r.IsSync() {
+		admission := s
+		admission.queued, admission.trigger, admission.flags = queued+slept, afterPrevious, s.flags&^blockio.Plugged
+		s.throttled = true
+		ready, s, slept = d.place(ready, s), admission, 0
+	}
+	ready = d.place(ready, s)
+	d.woke += slept
+	// A lost completion is never counted, here or in the replay, so nothing waits for it.
+	if s.latency != blockio.Unknown {
+		d.push(pendingCompletion{queued + s.latency, s.queued, r.Flags&blockio.Readahead != 0 || !r.IsSync()})
+	}
+	return ready
+}
+
+func (d *dependencies) place(ready []step, s step) []step {
 	// A plug is one act of submission, so what completes during it is left to the next request.
 	plugged := s.flags&blockio.Plugged != 0
 	if len(d.burst) > 0 && (plugged || len(d.pending) > 0 && d.pending[0].at <= s.queued || s.queued-d.lastQueued >= timerPause) {
@@ -49,11 +72,7 @@ func (d *dependencies) infer(ready []step, s step, r *blockio.Request) []step {
 		d.seeCompletions(&s)
 		d.lastBatch = s.queued
 	}
-	d.lastQueued, d.woke = s.queued, s.queued+max(r.SlotWait, 0)
-	// A lost completion is never counted, here or in the replay, so nothing waits for it.
-	if s.latency != blockio.Unknown {
-		d.push(pendingCompletion{s.queued + s.latency, s.queued, r.Flags&blockio.Readahead != 0 || !r.IsSync()})
-	}
+	d.lastQueued, d.woke = s.queued, s.queued
 	if len(d.burst) == 0 && (s.trigger > afterThinking || s.completions < 2 || len(d.seen) < 2) {
 		return append(ready, s)
 	}

@@ -68,6 +68,8 @@ func parseCapture(text string) (captured []blockio.Request) {
 			switch name {
 			case "slept":
 				r.SlotWait = milliseconds(value)
+			case "write":
+				r.Op = blockio.Write
 			case "other":
 				r.PID = 2
 			}
@@ -109,6 +111,19 @@ func TestWhenRequestsAreQueued(t *testing.T) {
 				t.Errorf("queued at %s, want %s", got, c.want)
 			}
 		})
+	}
+}
+
+func TestThrottledWritesWaitForEarlierOnes(t *testing.T) {
+	for mode, want := range map[workload.Mode]string{workload.Closed: "0-10 1-21 12-32", workload.Open: "0-10 1-11 5-15"} {
+		replayed, _ := play(t, parseCapture("0-3 write, 1-7 write slept=3, 5-11 write slept=3"), workload.Options{Mode: mode}, 0)
+		var spans []string
+		for _, r := range replayed {
+			spans = append(spans, fmt.Sprint(r.Queued.Milliseconds(), "-", r.Completed.Milliseconds()))
+		}
+		if got := strings.Join(spans, " "); got != want {
+			t.Errorf("%s mode: %s, want %s", mode, got, want)
+		}
 	}
 }
 

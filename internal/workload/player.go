@@ -33,7 +33,9 @@ type player struct {
 	completions pool.Queue[blockio.Time]
 	latest      blockio.Time
 
-	plug        []*blockio.Request
+	plug []*blockio.Request
+	// throttled has been queued, and waits to be let in.
+	throttled   *blockio.Request
 	outstanding int
 }
 
@@ -100,19 +102,23 @@ func (p *player) schedule() {
 	run.clock.Set(&p.timer, p.due)
 }
 
+// submit acts out the next step.
 func (p *player) submit() {
 	run, s := p.run, &p.next
-	r := run.host.NewRequest()
-	r.ID, r.Op, r.Flags, r.Priority, r.Sector, r.Sectors = s.id, s.op, s.flags, s.priority, s.sector, s.sectors
-	r.PID, r.Process, r.CapturedLatency, r.Tag = p.pid, run.trace.names[s.name], s.latency, p.tag
-	if run.options.Mode == Open {
-		// The backlog stays in the script, not in memory, but still counts as waiting.
-		r.Queued = p.due
+	r := p.throttled
+	if p.throttled = nil; r == nil {
+		r = p.newRequest()
 	}
-	run.lastRecorded = max(run.lastRecorded, s.queued)
-	p.plug = append(p.plug, r)
+	if s.throttled && run.options.Mode == Open {
+		p.advance()
+	}
+	if s.throttled {
+		p.throttled = r
+	} else {
+		p.plug = append(p.plug, r)
+	}
 	p.advance()
-	if p.ended || s.flags&blockio.Plugged == 0 || len(p.plug) == maxPlugged {
+	if len(p.plug) > 0 && (p.ended || s.flags&blockio.Plugged == 0 || len(p.plug) == maxPlugged) {
 		batch := p.plug
 		p.plug = p.plug[:0]
 		p.outstanding += len(batch)
@@ -122,6 +128,19 @@ func (p *player) submit() {
 		}
 	}
 	p.schedule()
+}
+
+func (p *player) newRequest() *blockio.Request {
+	run, s := p.run, &p.next
+	r := run.host.NewRequest()
+	r.ID, r.Op, r.Flags, r.Priority, r.Sector, r.Sectors = s.id, s.op, s.flags, s.priority, s.sector, s.sectors
+	r.PID, r.Process, r.CapturedLatency, r.Tag = p.pid, run.trace.names[s.name], s.latency, p.tag
+	if run.options.Mode == Open {
+		// The backlog stays in the script, not in memory, but still counts as waiting.
+		r.Queued = p.due
+	}
+	run.lastRecorded = max(run.lastRecorded, s.queued)
+	return r
 }
 
 func (p *player) completed(r *blockio.Request) {

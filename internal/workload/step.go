@@ -34,6 +34,8 @@ type step struct {
 	priority     blockio.Priority
 	op           blockio.Op
 	trigger      trigger
+	// throttled says that the next step is not a request, but the moment at which this one is let in.
+	throttled bool
 }
 
 // A step's first byte holds its op and trigger, and says which rare fields follow.
@@ -74,7 +76,11 @@ func (s *step) appendTo(out []byte, previous *step) []byte {
 	out = binary.AppendUvarint(out, uint64(s.id-previous.id))
 	out = binary.AppendUvarint(out, uint64(s.queued-previous.queued))
 	out = binary.AppendUvarint(out, uint64(s.latency-blockio.Unknown))
-	out = binary.AppendUvarint(out, uint64(s.completions))
+	needs := uint64(s.completions) << 1
+	if s.throttled {
+		needs |= 1
+	}
+	out = binary.AppendUvarint(out, needs)
 	out = binary.AppendUvarint(out, uint64(s.think+s.slept))
 	return out
 }
@@ -112,7 +118,8 @@ func (s *step) advance(in []byte) []byte {
 	s.id += int64(number())
 	s.queued += blockio.Time(number())
 	s.latency = blockio.Time(number()) + blockio.Unknown
-	s.completions = int64(number())
+	needs := number()
+	s.completions, s.throttled = int64(needs>>1), needs&1 != 0
 	// Only the one that the trigger uses was set.
 	s.think = blockio.Time(number())
 	s.slept = s.think
