@@ -28,7 +28,7 @@ type document struct {
 	Tally                                                map[string]int
 	Runs                                                 int
 	Batching, Postmark, Windows, RAIDAware, ProposalLoss [][]string
-	Adaptive                                             string
+	Adaptive, Prefetch                                   string
 	Answers                                              []answer
 }
 
@@ -58,6 +58,7 @@ func (s *Study) document(charts map[string]chart.Chart) document {
 		Verdicts: s.Verdicts(), Tally: map[string]int{},
 		Batching: batchingRows(s.tables[batchCount]), Postmark: postmarkRows(s.tables[postmarkRuns]), Windows: windowRows(s.tables[anticipation]),
 		Adaptive: adaptiveAgainstScan(s.tables[adaptive]), RAIDAware: raidAwareRows(s.tables[againstAll]),
+		Prefetch:     prefetchWindows(s.tables[driveReadAhead]),
 		ProposalLoss: lossRows(s.tables[adaptive], s.tables[elsewhere]),
 	}
 	for _, v := range d.Verdicts {

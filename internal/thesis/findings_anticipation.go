@@ -65,3 +65,13 @@ func judgeLongThought(t table) []part {
 		check(effects.spread() <= alike, "%s.", effects.span(gain)),
 	}
 }
+
+// prefetchWindows gives the single disk's row of Table 5.2 for drives that always read some way ahead.
+func prefetchWindows(t table) string {
+	var words []string
+	for _, drive := range t.split("disk.min_read_ahead") {
+		cells := windowOf(drive).cells()
+		words = append(words, fmt.Sprintf("%s and %s readers at %s KiB", cells[0], cells[1], drive.level("disk.min_read_ahead")))
+	}
+	return list(words)
+}
