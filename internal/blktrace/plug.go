@@ -54,7 +54,10 @@ func (p *plugs) open(pid int32, q *pending) {
 	t := p.thread(pid)
 	if t.plugged = t.latest >= q.head; t.plugged {
 		t.first = t.latest
-		q.at(t.first).flags &^= blockio.Plugged
+		// A throttled write emptied the previous plug by sleeping, so until its Q it was part of that one.
+		if r := q.at(t.first); r.op != blockio.Write || r.flags&blockio.Sync != 0 || r.slotWait <= 0 {
+			r.flags &^= blockio.Plugged
+		}
 	}
 }
 
