@@ -6,28 +6,33 @@ import "blksim/blockio"
 type completions []blockio.Time
 
 func (c *completions) push(t blockio.Time) {
-	heap := append(*c, t)
-	for i := len(heap) - 1; i > 0 && heap[i] < heap[(i-1)/2]; i = (i - 1) / 2 {
-		heap[i], heap[(i-1)/2] = heap[(i-1)/2], heap[i]
+	*c = append(*c, t)
+	c.raise(len(*c)-1, t)
+}
+
+// raise puts t in a hole, or as far above it as t belongs.
+func (c completions) raise(hole int, t blockio.Time) {
+	for ; hole > 0 && t < c[(hole-1)/2]; hole = (hole - 1) / 2 {
+		c[hole] = c[(hole-1)/2]
 	}
-	*c = heap
+	c[hole] = t
 }
 
 // advance drops the completions up to now, and returns the last of them or Unknown.
 func (c *completions) advance(now blockio.Time) blockio.Time {
 	heap, latest := *c, blockio.Time(blockio.Unknown)
 	for len(heap) > 0 && heap[0] <= now {
-		last := len(heap) - 1
-		latest, heap[0], heap = heap[0], heap[last], heap[:last]
-		for i, child := 0, 1; child < last; i, child = child, 2*child+1 {
-			if child+1 < last && heap[child+1] < heap[child] {
-				child++
-			}
-			if heap[i] <= heap[child] {
-				break
-			}
-			heap[i], heap[child] = heap[child], heap[i]
+		// The hole sinks to a leaf by arithmetic, since a branch here would be a coin toss.
+		last, hole := len(heap)-1, 0
+		latest = heap[0]
+		for child := 1; child < last; child = 2*hole + 1 {
+			child += int(uint64(heap[child+1]-heap[child]) >> 63)
+			heap[hole], hole = heap[child], child
 		}
+		if hole < last {
+			heap.raise(hole, heap[last])
+		}
+		heap = heap[:last]
 	}
 	*c = heap
 	return latest
