@@ -28,7 +28,7 @@ type document struct {
 	Tally                                                map[string]int
 	Runs                                                 int
 	Batching, Postmark, Windows, RAIDAware, ProposalLoss [][]string
-	Adaptive, Prefetch                                   string
+	Adaptive, AwareOnGrid, Prefetch                      string
 	Answers                                              []answer
 }
 
@@ -59,6 +59,7 @@ func (s *Study) document(charts map[string]chart.Chart) document {
 		Batching: batchingRows(s.tables[batchCount]), Postmark: postmarkRows(s.tables[postmarkRuns]), Windows: windowRows(s.tables[anticipation]),
 		Adaptive: adaptiveAgainstScan(s.tables[adaptive]), RAIDAware: raidAwareRows(s.tables[againstAll]),
 		Prefetch:     prefetchWindows(s.tables[driveReadAhead]),
+		AwareOnGrid:  awareAgainstScan(s.tables[adaptive]),
 		ProposalLoss: lossRows(s.tables[adaptive], s.tables[elsewhere]),
 	}
 	for _, v := range d.Verdicts {
@@ -124,7 +125,7 @@ func (w window) cells() []string {
 	if w.thinkUs < 0 {
 		load = "–"
 	} else if math.IsInf(w.processes, 1) {
-		load = "beyond the grid"
+		load = "over 128"
 	}
 	return []string{thinkTime(w.thinkUs), load}
 }

@@ -40,7 +40,7 @@ func (s *Study) thesisFigures() (map[string]chart.Chart, error) {
 // headPaths queues the same requests under each classic scheduler, and follows the head.
 func headPaths() (chart.Chart, error) {
 	// The first request finds the disk idle, and the others wait behind it.
-	places := []blockio.Sector{45, 80, 52, 15, 36, 95, 28, 66, 4}
+	places := []blockio.Sector{45, 80, 52, 15, 40, 95, 31, 70, 4}
 	disk, err := diskmodel.Load("constant")
 	if err != nil {
 		return nil, err
@@ -66,10 +66,14 @@ func headPaths() (chart.Chart, error) {
 		}
 		for clock.Step() {
 		}
+		line := slices.Clone(path)
+		for i := range line {
+			line[i].Label = ""
+		}
 		p.Charts = append(p.Charts, chart.XY{
 			Title: fmt.Sprintf("%s: travels %d", strings.ToUpper(name), travel),
 			X:     chart.Axis{Label: "position"}, Y: chart.Axis{Label: "order of service"},
-			Series: []chart.Series{{Points: path, Style: chart.Line}, {Points: path, Style: chart.Markers, Colour: chart.Colour(0)}},
+			Series: []chart.Series{{Points: line, Style: chart.Line}, {Points: path, Style: chart.Markers, Colour: chart.Colour(0)}},
 		})
 	}
 	return p, nil

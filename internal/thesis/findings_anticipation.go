@@ -3,6 +3,7 @@ package thesis
 import (
 	"fmt"
 	"math"
+	"slices"
 )
 
 const (
@@ -22,10 +23,8 @@ func windowOf(array table) window {
 		if math.IsNaN(gains.max()) {
 			return window{math.NaN(), math.NaN()}
 		}
-		for i, g := range gains {
-			if g > 1+noise {
-				w = window{number(think.level(byThink)), breakEven(loads[i:], gains[i:])}
-			}
+		if i := slices.IndexFunc(gains, func(g float64) bool { return g > 1+noise }); i >= 0 {
+			w = window{number(think.level(byThink)), breakEven(loads[i:], gains[i:])}
 		}
 	}
 	return w
@@ -66,12 +65,11 @@ func judgeLongThought(t table) []part {
 	}
 }
 
-// prefetchWindows gives the single disk's row of Table 5.2 for drives that always read some way ahead.
+// prefetchWindows gives the single disk's longest useful think time for drives that always read some way ahead.
 func prefetchWindows(t table) string {
 	var words []string
 	for _, drive := range t.split("disk.min_read_ahead") {
-		cells := windowOf(drive).cells()
-		words = append(words, fmt.Sprintf("%s and %s readers at %s KiB", cells[0], cells[1], drive.level("disk.min_read_ahead")))
+		words = append(words, fmt.Sprintf("%s at %s KiB", thinkTime(windowOf(drive).thinkUs), drive.level("disk.min_read_ahead")))
 	}
 	return list(words)
 }

@@ -23,6 +23,11 @@ func adaptiveAgainstScan(t table) string {
 	return fmt.Sprintf("%s It falls short at %d: %s.", text, len(losses), list(losses))
 }
 
+func awareAgainstScan(t table) string {
+	against := func(t table) string { return t.each(ratio(mibPerSecond, raidAware, scan), byArray, byLoad).span(gain) }
+	return fmt.Sprintf("Over the whole grid it is %s against SCAN on arrays, and %s on one disk.", against(t.withDisks(2, 8)), against(t.withDisks(1, 1)))
+}
+
 // raidAwareRows set raid-aware against the best of every other scheduler.
 func raidAwareRows(t table) (rows [][]string) {
 	estimate := func(t table) string {
@@ -39,13 +44,13 @@ func raidAwareRows(t table) (rows [][]string) {
 	return rows
 }
 
-// lossRows are the cases in which a proposal is more than 2% behind the best scheduler of the thesis's.
+// lossRows are the cases in which a proposal is more than 5% behind the best scheduler of the thesis's.
 func lossRows(tables ...table) (rows [][]string) {
 	for _, t := range tables {
 		for _, c := range t.split(byInput, byArray, byLoad) {
 			rival := c.except(byScheduler, adaptiveDeadline, raidAware).best(byScheduler, mibPerSecond)
 			shares := figures{c.under(adaptiveDeadline).bandwidth() / rival.bandwidth(), c.under(raidAware).bandwidth() / rival.bandwidth()}
-			if shares.min() >= 1-noise {
+			if shares.min() >= 1-alike {
 				continue
 			}
 			workload := c.level(byInput)

@@ -48,21 +48,19 @@ func (t table) change(axis string, figure func(table) float64, format func(float
 func answerStripeUnit(t table) (string, chart.Chart) {
 	const byChunk, aware = "array.chunk", "noop, stripe-aware"
 	merging := ratio(mibPerSecond, noop, fifo)
-	trend := func(input, array string) string { return t.running(input).on(array).change(byChunk, merging, gain) }
-	text := fmt.Sprintf("It depends on the workload more than on the stripe unit. As the unit grows from 16 KiB to 1 MiB, merging's gain for 4 KiB sequential reads goes from %s on RAID 0. "+
-		"For such writes it goes from %s on RAID 0 and from %s on RAID 5, where full stripes become rare; "+
-		"the buffer joins writes anyway, so that gain is only the controller's time for each command, which is an assumed figure. For Postmark on ext2 it is %s.\n\n"+
-		"Never merging across a chunk changes throughput by %s for the reads, %s for the writes and %s for Postmark, so it does not pay on this controller.",
-		trend(smallReads, raid0), trend("small writes", raid0), trend("small writes", raid5),
-		t.running("Postmark on ext2").each(merging, byArray, byChunk).span(gain),
-		awareness(t, smallReads, aware, byChunk), awareness(t, "small writes", aware, byChunk), awareness(t, "Postmark on ext2", aware, byChunk))
+	awareness := func(t table) string { return t.each(ratio(mibPerSecond, aware, noop), byArray, byChunk).span(gain) }
+	reads, writes, mail := t.running(smallReads), t.running("small writes"), t.running("Postmark on ext2")
+	text := fmt.Sprintf("A small stripe unit does not cancel the gain. For 4 KiB sequential reads, merging gives %s at units from 16 KiB to 1 MiB, with no steady trend. "+
+		"For such writes, as the unit grows, it goes from %s on RAID 0 and from %s on RAID 5, where full stripes become rare. "+
+		"The buffer joins writes anyway, so that gain is only the controller's time for each command, which is an assumed figure. For Postmark on ext2 it is %s.\n\n"+
+		"Stripe-aware merging, which never merges across a chunk, gains a little with large chunks and can lose much with small ones: "+
+		"for the reads it gives %s at 256 KiB and %s at 16 KiB. It gives %s for the writes and %s for Postmark.",
+		reads.each(merging, byArray, byChunk).span(gain), writes.on(raid0).change(byChunk, merging, gain), writes.on(raid5).change(byChunk, merging, gain),
+		mail.each(merging, byArray, byChunk).span(gain),
+		awareness(reads.where(byChunk, "256k")), awareness(reads.where(byChunk, "16k")), awareness(writes), awareness(mail))
 	return text, panels(t, "Merging, by stripe unit", func(t table, title string) chart.Chart {
 		return bars(t, title, bandwidthLabel, byChunk, byScheduler, table.bandwidth)
 	}, byInput, byArray)
-}
-
-func awareness(t table, input, aware, byChunk string) string {
-	return t.running(input).each(ratio(mibPerSecond, aware, noop), byArray, byChunk).span(gain)
 }
 
 // enoughDepth is the least queue depth that comes within 5% of the best.
@@ -82,9 +80,9 @@ func answerBestDepth(t table) (string, chart.Chart) {
 	deepest := func(input string) string {
 		return t.running(input).each(func(t table) float64 { return t.last(byDepth).bandwidth() / t.values(mibPerSecond).max() }, byDisks).span(gain)
 	}
-	text := fmt.Sprintf("The number of disks sets a floor, and what the workload has outstanding sets the rest. On %s disks, the least depth within 5%% of the best is %s for 256 random readers: "+
+	text := fmt.Sprintf("How much the workload has outstanding, more than the number of disks. On %s disks, the least depth within 5%% of the best is %s for 256 random readers: "+
 		"the drives sort better than the host can, so depth pays until their queues are full. For Postmark it is %s, since five processes have little more to offer. "+
-		"For small sequential reads it is %s.\n\nA deep queue costs only where it takes requests that the host would have merged or sorted: "+
+		"For small sequential reads it is %s.\n\nToo deep a queue costs little, and most where it outgrows the drives' own: "+
 		"against the best, a depth of 256 gives %s for the random readers, %s for Postmark and %s for the small reads.",
 		list(t.levels(byDisks)), depths(randomInput), depths(postmarkOnXFS), depths(smallReads), deepest(randomInput), deepest(postmarkOnXFS), deepest(smallReads))
 	return text, panels(t, "RAID 0 under deadline, by queue depth", func(t table, title string) chart.Chart {
@@ -112,7 +110,7 @@ func answerDiskSpeed(t table) (string, chart.Chart) {
 		}
 		xy.Series = append(xy.Series, line)
 	}
-	return fmt.Sprintf("No: it follows their product, which is the data that a seek costs. Over %d disks with from a quarter to four times each speed, anticipation multiplies throughput by %s. "+
+	return fmt.Sprintf("No: it follows their product, which is the data that a seek costs. Over %d imagined disks with from a quarter to four times each speed, anticipation multiplies throughput by %s. "+
 		"That correlates at %.2f with the logarithm of transfer rate times seek time, and at %.2f with that of their ratio. "+
 		"It levels off once think time and overheads, not the medium, limit the stream.",
 		len(gains), figures(gains).span(short), stat.Correlation(products, gains, nil), stat.Correlation(quotients, gains, nil)), xy
@@ -195,7 +193,7 @@ func answerFairness(t table) (string, chart.Chart) {
 	unequal, ranked := t.running("unequal"), t.running("priorities").on(raid5).where(byDepth, "32")
 	text := fmt.Sprintf("Only while it idles, and then it uses one disk at a time. Readers of small blocks, of large blocks and with deep queues get %s of one disk at depth 1. "+
 		"At depth 32 on RAID 5 they get %s: the deep queues show CFQ that the device queues, so it stops idling for random readers.\n\n"+
-		"On RAID 5, random readers at levels 0, 4 and 7 and in the idle class get %s, as their slices of 180, 100 and 40 ms intend, but the array gives %s MiB/s against deadline's %s. "+
+		"On RAID 5, random readers at levels 0, 4 and 7 and in the idle class get %s, so priorities hold, but the array gives %s MiB/s against deadline's %s. "+
 		"With `slice_idle=0`, the thesis's advice, it gives %s MiB/s and they get %s: the levels are lost, and only the idle class is still held back.",
 		spellShares(unequal.on(hostDisk).where(byDepth, "1").under(cfq)), spellShares(unequal.on(raid5).where(byDepth, "32").under(cfq)),
 		spellShares(ranked.under(cfq)), short(ranked.under(cfq).bandwidth()), short(ranked.under(deadline).bandwidth()),
@@ -229,7 +227,7 @@ func answerDiskAnticipation(t table) (string, chart.Chart) {
 		return t.where(byStreams, streams).change(byDisks, ratio(mibPerSecond, with, without), gain)
 	}
 	text := fmt.Sprintf("Yes, given streams enough for the disks. With 16 sequential and 16 random readers, as the array grows from 2 to 16 disks, AS's anticipation goes from %s, "+
-		"and `raid-aware`'s from %s. With one stream it is only %s, and AS is better on the smallest arrays. "+
+		"and `raid-aware`'s from %s. With one stream `raid-aware`'s gives only %s, and AS is better on the smallest arrays. "+
 		"This is with the controller's read-ahead off; with it on, streams already hit its cache and `raid-aware` does not wait.",
 		effect("16", as, asNoAntic), effect("16", raidAware, raidAwareNoAntic),
 		t.where(byStreams, "1").each(ratio(mibPerSecond, raidAware, raidAwareNoAntic), byDisks).span(gain))
@@ -248,11 +246,14 @@ func answerSoftwareRAID(t table) (string, chart.Chart) {
 		return list(words)
 	}
 	fair := t.running("unequal").last(byDriveDepth)
-	text := fmt.Sprintf("Little over the better single level. With 256 random readers on drives that take one command, deadline on the members, on the volume and on both gives %s against no sorting. "+
+	index := metric("fairness", 1)
+	price := func(scheduler string) string {
+		return fmt.Sprintf("%s at %s of the throughput", short(fair.under(scheduler).mean(index)), percent(ratio(mibPerSecond, scheduler, "members")(fair)))
+	}
+	text := fmt.Sprintf("Nothing here: the members are the place to sort. With 256 random readers on drives that take one command, C-SCAN on the members, on the volume and on both gives %s against no sorting. "+
 		"On drives that queue 32 it gives %s, since a volume scheduler has to hold back requests that the drives would have sorted. "+
-		"Nor does CFQ on the volume buy fairness cheaply: among unlike readers it changes the fairness index from %s to %s, and throughput by %s.",
-		gains("1"), gains("32"), short(fair.under("members").mean(metric("fairness", 1))), short(fair.under("fair volume").mean(metric("fairness", 1))),
-		gain(ratio(mibPerSecond, "fair volume", "members")(fair)))
+		"Nor does a fair scheduler on the volume bring fairness at this depth. Among unlike readers the fairness index is %s without one; CFQ without idling gives %s, and BFQ %s.",
+		gains("1"), gains("32"), short(fair.under("members").mean(index)), price("CFQ on volume"), price("BFQ on volume"))
 	return text, panels(t, "Software RAID 0 on 8 disks, by where requests are scheduled", func(t table, title string) chart.Chart {
 		b := bars(t, strings.Replace(title, "unequal", "unlike readers", 1), bandwidthLabel, byScheduler, byDriveDepth, table.bandwidth)
 		for i := range b.Series {
