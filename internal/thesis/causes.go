@@ -14,10 +14,9 @@ var knownMisses = map[int]knownMiss{
 		"Ours follows the source in this, and it would also explain finding 10. No trace of the real scheduler with `slice_idle=0` was available to settle it."},
 	11: {[]int{0}, "A true SCAN serves every request within two sweeps, which on one disk is about the maximum that we find. The thesis's 58 s is some ten sweeps, " +
 		"so its V(R) patch, which is not available, or its drive's firmware must have starved requests in a way that ours do not."},
-	13: {[]int{0, 2}, "Probably the Postmark model. Its files are less fragmented than real ones and reach the block layer in large requests, so it runs two to three times " +
+	13: {[]int{0, 2}, "Probably the Postmark model. Its files are less fragmented than real ones and reach the block layer in large requests, so it runs about twice " +
 		"as fast as the thesis's (Table 5.1) and leaves little to merge. What does merge behind the P600 no longer sets off the controller's read-ahead, which is part of the loss."},
-	15: {[]int{0}, "Our drive stops reading ahead as soon as another command waits, so without anticipation a stream pays a seek for every block, and any wait shorter than a seek is a gain " +
-		"(beyond 6 ms, AS no longer waits for it and the difference is barely 2%). " +
+	15: {[]int{0}, "Our drive stops reading ahead as soon as another command waits, so without anticipation a stream pays a seek for every block, and any wait shorter than a seek is a gain. " +
 		"The real drive probably read on for a while. Behind the P600, whose read-ahead does that, the limit is as the thesis found."},
 	16: {[]int{0}, "AS has stopped waiting for the slow stream, but it still waits for a random reader whenever the next request is further off than that reader's mean seek, " +
 		"and on an array each wait idles many disks. The thesis saw such a penalty and called it small, without a figure."},
