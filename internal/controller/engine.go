@@ -206,12 +206,9 @@ func (e *engine) issue(j *job, op blockio.Op, extent raidmap.Extent) {
 	}
 	o, tag := e.ops.get()
 	o.job, o.disk = j, extent.Disk
-	o.Request = blockio.Request{
-		ID: r.ID, Sector: extent.Sector, Sectors: extent.Sectors, Op: op, Flags: flags,
-		Queued: e.clock.Now(), Dispatched: blockio.Unknown, Completed: blockio.Unknown,
-		CommandID: blockio.Unknown, CapturedLatency: blockio.Unknown,
-		Process: r.Process, PID: r.PID, Priority: r.Priority, Tag: tag, Done: e.onOpDone,
-	}
+	o.ID, o.Process, o.PID, o.Priority = r.ID, r.Process, r.PID, r.Priority
+	o.Sector, o.Sectors, o.Op, o.Flags, o.Tag, o.Done = extent.Sector, extent.Sectors, op, flags, tag, e.onOpDone
+	o.Queued, o.Dispatched, o.Completed, o.CommandID = e.clock.Now(), blockio.Unknown, blockio.Unknown, blockio.Unknown
 	j.waiting++
 	m.pending++
 	if op != blockio.Flush {

@@ -154,10 +154,12 @@ func (d *drive) route(c command) {
 
 func (d *drive) appendJob(jobs []job, r *blockio.Request, arrived, overhead blockio.Time) []job {
 	ready := d.turnsAt(d.clock.Now() + overhead)
-	return append(jobs, job{
-		place: d.arm.locate(r.Sector), ready: ready, bias: turns(float64(ready) * d.disk.Ageing),
-		sector: r.Sector, sectors: r.Sectors, write: r.Op == blockio.Write, arrived: arrived, request: r,
-	})
+	// Filled in place: copying a struct that has just been written stalls the processor.
+	jobs = append(jobs, job{})
+	j := &jobs[len(jobs)-1]
+	j.place, j.ready, j.bias = d.arm.locate(r.Sector), ready, turns(float64(ready)*d.disk.Ageing)
+	j.sector, j.sectors, j.write, j.arrived, j.request = r.Sector, r.Sectors, r.Op == blockio.Write, arrived, r
+	return jobs
 }
 
 // answer completes a command after an overhead and its turn on the bus.
@@ -176,7 +178,7 @@ func (d *drive) replyDone() {
 		d.clock.Set(&d.bus, d.replies.front().due)
 	}
 	if d.options.Observe != nil {
-		d.op = newOp(d.options.Index, done.command, done.due-done.transfer-done.overhead, done.due)
+		beginOp(&d.op, d.options.Index, done.command, done.due-done.transfer-done.overhead, done.due)
 		d.op.Overhead, d.op.Transfer, d.op.CacheHit = done.overhead, done.transfer, done.request.Op <= blockio.Write
 		d.options.Observe(&d.op)
 	}

@@ -102,7 +102,7 @@ func (f *flash) advance(ch *channel) {
 		return
 	}
 	if f.options.Observe != nil {
-		f.op = newOp(f.options.Index, ch.command, ch.started, now)
+		beginOp(&f.op, f.options.Index, ch.command, ch.started, now)
 		f.op.Overhead, f.op.Transfer = now-ch.started-ch.transfer, ch.transfer
 		f.options.Observe(&f.op)
 	}

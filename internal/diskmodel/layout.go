@@ -48,11 +48,15 @@ type place struct {
 	// along is when the sector would reach the head in one pass over the whole
 	// disk. Its low bits are the sector's angle, and differences are transfer times.
 	along turns
-	head  int32
-	zone  int32
-	// index is the sector's number on its track, and left counts it and those after it.
-	index, left int32
+	// The rest is grouped because the compiler keeps only structs of up to four fields in registers.
+	surface
+	trackOffset
 }
+
+type surface struct{ head, zone int32 }
+
+// trackOffset has the sector's number on its track in index, and in left counts it and those after it.
+type trackOffset struct{ index, left int32 }
 
 type zone struct {
 	start blockio.Sector
@@ -143,11 +147,10 @@ func (z *zone) locate(sector blockio.Sector) place {
 	head, index := within/uint32(z.perTrack), within%uint32(z.perTrack)
 	along := float64(cylinder)*z.cylinderPitch + float64(head)*z.trackPitch + float64(index)*z.sectorPitch
 	return place{
-		cylinder: z.firstCylinder + int64(cylinder)*z.heads,
-		along:    z.along + turns(along),
-		head:     int32(head),
-		index:    int32(index),
-		left:     int32(min(uint32(z.perTrack)-index, uint32(z.perCylinder)-within)),
+		cylinder:    z.firstCylinder + int64(cylinder)*z.heads,
+		along:       z.along + turns(along),
+		surface:     surface{head: int32(head)},
+		trackOffset: trackOffset{int32(index), int32(min(uint32(z.perTrack)-index, uint32(z.perCylinder)-within))},
 	}
 }
 

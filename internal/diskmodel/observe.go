@@ -11,17 +11,16 @@ func (d *drive) observeMedium() {
 	// What overlapped the command before is counted there, so that operations never overlap on the medium.
 	at := func(t turns) blockio.Time { return min(max(d.timeAt(t), d.started), now) }
 	began, onTrack, atSector, ended := at(p.began), at(p.onTrack), at(p.atSector), at(p.ended)
-	d.op = newOp(d.options.Index, c, d.started, now)
+	beginOp(&d.op, d.options.Index, c, d.started, now)
 	d.op.Seek, d.op.Rotation, d.op.Transfer = onTrack-began, atSector-onTrack, ended-atSector
 	d.op.Overhead = now - d.started - (ended - began)
 	d.op.CacheHit = p.ended == p.began
 	d.options.Observe(&d.op)
 }
 
-func newOp(disk int, c command, started, completed blockio.Time) blockio.DiskOp {
+func beginOp(op *blockio.DiskOp, disk int, c command, started, completed blockio.Time) {
 	r := c.request
-	return blockio.DiskOp{
-		Disk: disk, Op: r.Op, Flags: r.Flags, Sector: r.Sector, Sectors: r.Sectors, PID: r.PID,
-		Arrived: c.arrived, Started: started, Completed: completed,
-	}
+	*op = blockio.DiskOp{}
+	op.Disk, op.Op, op.Flags, op.Sector, op.Sectors, op.PID = disk, r.Op, r.Flags, r.Sector, r.Sectors, r.PID
+	op.Arrived, op.Started, op.Completed = c.arrived, started, completed
 }

@@ -12,13 +12,8 @@ import (
 
 	"golang.org/x/sync/errgroup"
 
-	"blksim/blockio"
-	"blksim/internal/controller"
 	"blksim/internal/parquet"
-	"blksim/internal/replay"
 	"blksim/internal/spec"
-	"blksim/internal/stats"
-	"blksim/internal/workload"
 )
 
 // Execution says how to carry out a plan. The zero value runs it on every core and writes nothing.
@@ -62,7 +57,9 @@ func (p *Plan) Execute(ctx context.Context, e Execution) ([]parquet.Run, error) 
 	results := make([]parquet.Run, len(runs))
 	meter := meter{report: e.Progress, total: float64(len(runs))}
 	group, groupCtx := errgroup.WithContext(ctx)
-	group.SetLimit(cmp.Or(e.Jobs, runtime.GOMAXPROCS(0)))
+	cores := runtime.GOMAXPROCS(0)
+	jobs := min(cmp.Or(e.Jobs, cores), max(len(runs), 1))
+	group.SetLimit(jobs)
 	for i, run := range runs {
 		if groupCtx.Err() != nil {
 			break
@@ -72,7 +69,7 @@ func (p *Plan) Execute(ctx context.Context, e Execution) ([]parquet.Run, error) 
 			if finished[run.record.ID] {
 				results[i], err = run.recall(e.Folder)
 			} else {
-				results[i], err = run.execute(groupCtx, &e, progress)
+				results[i], err = run.execute(groupCtx, &e, 2*jobs <= cores, progress)
 			}
 			if !e.KeepDetail {
 				results[i].Detail = nil
@@ -109,67 +106,6 @@ func (run *plannedRun) recall(folder *parquet.Folder) (parquet.Run, error) {
 			folder.Dir(), r.Version, planned.Version))
 	}
 	return r, err
-}
-
-func (run *plannedRun) execute(ctx context.Context, e *Execution, progress func(float64)) (parquet.Run, error) {
-	var collector stats.Collector
-	if e.Folder == nil {
-		return run.simulate(ctx, &collector, observers{collector.Request, collector.DiskOp, progress})
-	}
-	writer, err := e.Folder.Begin(run.record.ID, e.Rows)
-	if err != nil {
-		return parquet.Run{}, err
-	}
-	defer writer.Abort()
-	ctx, stop := context.WithCancel(ctx)
-	defer stop()
-	record, err := run.simulate(ctx, &collector, observers{
-		request: func(r *blockio.Request) { collector.Request(r); writer.Request(r) },
-		diskOp:  func(op *blockio.DiskOp) { collector.DiskOp(op); writer.DiskOp(op) },
-		progress: func(share float64) {
-			if progress(share); writer.Err() != nil {
-				stop()
-			}
-		},
-	})
-	if err = cmp.Or(writer.Err(), err); err == nil {
-		err = writer.Commit(record)
-	}
-	return record, err
-}
-
-// A run is flattered if more than one part in this many of its data never reaches the disks.
-const flatteringShare = 5
-
-type observers struct {
-	request  func(*blockio.Request)
-	diskOp   func(*blockio.DiskOp)
-	progress func(float64)
-}
-
-func (run *plannedRun) simulate(ctx context.Context, collector *stats.Collector, watch observers) (parquet.Run, error) {
-	record, m, clock := run.record, &run.machine, &blockio.Clock{}
-	collector.ExpectDisks(m.array.Disks())
-	device, _ := m.device(clock, record.Seed, watch.diskOp)
-	layer := replay.NewLayer(clock, device, m.layer)
-	outcome, err := replay.Run{
-		Clock: clock, Layer: layer, Workload: run.input, Priorities: m.priorities, Wrap: record.Fit == FitWrap,
-		Options:   workload.Options{Mode: workload.Mode(record.Mode), Speed: record.Speed, Seed: uint64(record.Seed)},
-		Completed: watch.request, Progress: watch.progress,
-	}.Execute(ctx)
-	if err != nil {
-		return parquet.Run{}, err
-	}
-	record.Summary = collector.Summary(layer.Commands())
-	if outcome.TransactionsPerSecond > 0 {
-		record.TPS = &outcome.TransactionsPerSecond
-	}
-	record.Warnings = slices.Concat(record.Warnings, outcome.Warnings)
-	if controller.Unwritten(device).Bytes() > (record.ReadBytes+record.WriteBytes)/flatteringShare {
-		record.Warnings = append(record.Warnings,
-			"over a fifth of the run's data ends in the controller's write buffer, so it shows the buffer's speed, not the array's (use a longer input, or write_back=false)")
-	}
-	return record, nil
 }
 
 // meter adds up the progress of runs on several goroutines.

@@ -77,7 +77,8 @@ func (h *host) Capacity() blockio.Sector { return h.capacity }
 
 func (h *host) NewRequest() *blockio.Request {
 	r := h.requests.Get()
-	*r = blockio.Request{ID: h.nextID, Queued: h.Run.Clock.Now(), CapturedLatency: blockio.Unknown, Done: h.done}
+	*r = blockio.Request{}
+	r.ID, r.Queued, r.CapturedLatency, r.Done = h.nextID, h.Run.Clock.Now(), blockio.Unknown, h.done
 	h.nextID++
 	return r
 }

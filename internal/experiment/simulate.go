@@ -1,0 +1,88 @@
+package experiment
+
+import (
+	"cmp"
+	"context"
+	"slices"
+
+	"blksim/blockio"
+	"blksim/internal/controller"
+	"blksim/internal/parquet"
+	"blksim/internal/replay"
+	"blksim/internal/stats"
+	"blksim/internal/workload"
+)
+
+// A run is flattered if more than one part in this many of its data never reaches the disks.
+const flatteringShare = 5
+
+// simulation is one run under way.
+type simulation struct {
+	*plannedRun
+	collector stats.Collector
+	watch     observers
+	// spareCore says that the observers may have a goroutine of their own.
+	spareCore bool
+	progress  func(float64)
+}
+
+// execute makes one run, and writes its tables if there is a folder.
+func (run *plannedRun) execute(ctx context.Context, e *Execution, spareCore bool, progress func(float64)) (parquet.Run, error) {
+	s := &simulation{plannedRun: run, spareCore: spareCore, progress: progress}
+	if e.Folder == nil {
+		s.watch = observers{s.collector.Request, s.collector.DiskOp}
+		return s.simulate(ctx)
+	}
+	writer, err := e.Folder.Begin(run.record.ID, e.Rows)
+	if err != nil {
+		return parquet.Run{}, err
+	}
+	defer writer.Abort()
+	ctx, stop := context.WithCancel(ctx)
+	defer stop()
+	s.watch.diskOp = func(op *blockio.DiskOp) {
+		s.collector.DiskOp(op)
+		writer.DiskOp(op)
+	}
+	s.watch.request = func(r *blockio.Request) {
+		s.collector.Request(r)
+		if writer.Request(r); writer.Err() != nil {
+			stop()
+		}
+	}
+	record, err := s.simulate(ctx)
+	if err = cmp.Or(writer.Err(), err); err == nil {
+		err = writer.Commit(record)
+	}
+	return record, err
+}
+
+func (s *simulation) simulate(ctx context.Context) (parquet.Run, error) {
+	record, m, clock := s.record, &s.machine, &blockio.Clock{}
+	s.collector.ExpectDisks(m.array.Disks())
+	watch, caughtUp := s.watch, func() {}
+	if s.spareCore {
+		r := startRelay(watch)
+		watch, caughtUp = observers{r.request, r.diskOp}, r.finish
+	}
+	device, _ := m.device(clock, record.Seed, watch.diskOp)
+	layer := replay.NewLayer(clock, device, m.layer)
+	outcome, err := replay.Run{
+		Clock: clock, Layer: layer, Workload: s.input, Priorities: m.priorities, Wrap: record.Fit == FitWrap,
+		Options:   workload.Options{Mode: workload.Mode(record.Mode), Speed: record.Speed, Seed: uint64(record.Seed)},
+		Completed: watch.request, Progress: s.progress,
+	}.Execute(ctx)
+	if caughtUp(); err != nil {
+		return parquet.Run{}, err
+	}
+	record.Summary = s.collector.Summary(layer.Commands())
+	if outcome.TransactionsPerSecond > 0 {
+		record.TPS = &outcome.TransactionsPerSecond
+	}
+	record.Warnings = slices.Concat(record.Warnings, outcome.Warnings)
+	if controller.Unwritten(device).Bytes() > (record.ReadBytes+record.WriteBytes)/flatteringShare {
+		record.Warnings = append(record.Warnings,
+			"over a fifth of the run's data ends in the controller's write buffer, so it shows the buffer's speed, not the array's (use a longer input, or write_back=false)")
+	}
+	return record, nil
+}
