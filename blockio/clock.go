@@ -1,5 +1,7 @@
 package blockio
 
+import "math/bits"
+
 // Clock is simulated time and the events that are due. Events at one instant
 // fire in the order they were set, which makes runs repeatable. The zero value
 // is a clock at time 0.
@@ -94,8 +96,12 @@ func (c *Clock) settle(hole int, e event) {
 		if child >= len(c.due) {
 			break
 		}
-		if child+1 < len(c.due) && c.due[child+1].before(c.due[child]) {
-			child++
+		if child+1 < len(c.due) {
+			// The borrow picks the earlier child without a branch, which could not be predicted.
+			left, right := &c.due[child], &c.due[child+1]
+			_, borrow := bits.Sub64(right.serial, left.serial, 0)
+			_, borrow = bits.Sub64(uint64(right.at), uint64(left.at), borrow)
+			child += int(borrow)
 		}
 		if !c.due[child].before(e) {
 			break

@@ -46,6 +46,8 @@ type pageRef[T any] struct {
 type pages[T any] struct {
 	tree   *btree.BTreeG[pageRef[T]] // nil until there is a second page
 	recent *page[T]                  // nil until there is a second entry
+	// finger is where the last search ended. A merge search and the insertion after it end in the same place.
+	finger int
 	spare  *page[T]
 	// lone is the entry, if any, until then. Most processes' queues never hold more.
 	lone sortEntry[T]
@@ -65,13 +67,17 @@ func (p *pages[T]) seek(key sortKey) (*page[T], int) {
 		})
 	}
 	// A scan beats a binary search: its loads overlap, and its branches are predictable.
-	entries, i := p.recent.entries, 0
+	entries, i := p.recent.entries, p.finger
+	if i > len(entries) || i > 0 && !entries[i-1].less(key) {
+		i = 0
+	}
 	for i < len(entries) && entries[i].position < key.position {
 		i++
 	}
 	for i < len(entries) && entries[i].less(key) {
 		i++
 	}
+	p.finger = i
 	return p.recent, i
 }
 

@@ -9,7 +9,7 @@ import (
 // choose returns the job that the heads can reach first, allowing for age. It is
 // the simulator's innermost loop, so the usual case of reach is written out in it.
 func (d *drive) choose(jobs []job, from turns) int {
-	seeks, cylinder, settle := &d.arm.seeks, d.arm.cylinder, d.arm.writeSettle
+	seeks, cylinder := &d.arm.seeks, d.arm.cylinder
 	nearby := extent{d.arm.next, d.arm.next + 1}
 	if c := &d.cache; c.streaming {
 		nearby = extent{min(c.segments[c.newest].start, nearby.start), max(c.limit+1, nearby.end)}
@@ -22,10 +22,7 @@ func (d *drive) choose(jobs []job, from turns) int {
 		if j.cylinder == cylinder || nearby.has(j.sector) {
 			at = d.reach(j, max(from, j.ready))
 		} else {
-			at += seeks.across(j.cylinder - cylinder)
-			if j.write {
-				at += settle
-			}
+			at += seeks.across(j.cylinder-cylinder) + j.settle
 			at += (j.along - at) & angleMask
 		}
 		if score := at + j.bias; score < bestScore {
@@ -53,7 +50,7 @@ func (d *drive) accessTime(r *blockio.Request) blockio.Time {
 	if r.Op > blockio.Write || r.Op == blockio.Read && d.cache.find(r) != nil {
 		return 0
 	}
-	j := job{place: d.arm.locate(r.Sector), sector: r.Sector, write: r.Op == blockio.Write}
+	j := job{place: d.arm.locate(r.Sector), sector: r.Sector, write: r.Op == blockio.Write, settle: d.arm.settle[r.Op]}
 	began := max(d.turnsAt(d.clock.Now()+overhead), d.arm.free)
 	return d.arm.time(d.reach(&j, began) - began)
 }

@@ -157,7 +157,7 @@ func (d *drive) appendJob(jobs []job, r *blockio.Request, arrived, overhead bloc
 	// Filled in place: copying a struct that has just been written stalls the processor.
 	jobs = append(jobs, job{})
 	j := &jobs[len(jobs)-1]
-	j.place, j.ready, j.bias = d.arm.locate(r.Sector), ready, turns(float64(ready)*d.disk.Ageing)
+	j.place, j.ready, j.bias, j.settle = d.arm.locate(r.Sector), ready, turns(float64(ready)*d.disk.Ageing), d.arm.settle[r.Op]
 	j.sector, j.sectors, j.write, j.arrived, j.request = r.Sector, r.Sectors, r.Op == blockio.Write, arrived, r
 	return jobs
 }

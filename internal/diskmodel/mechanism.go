@@ -6,9 +6,11 @@ import "blksim/blockio"
 type mechanics struct {
 	*layout
 	spindle
-	seeks                   seekTable
-	headSwitch, writeSettle turns
-	completion              [blockio.Write + 1]turns
+	seeks      seekTable
+	headSwitch turns
+	// settle is the extra time that any move takes before each operation.
+	settle     [blockio.Flush + 1]turns
+	completion [blockio.Write + 1]turns
 	// remapStride is the length of the stretches that each hold one remapped sector, or 0.
 	remapStride blockio.Sector
 }
@@ -16,7 +18,7 @@ type mechanics struct {
 func newMechanics(d *Disk, capacity blockio.Sector) *mechanics {
 	m := &mechanics{layout: newLayout(d, capacity), spindle: newSpindle(d.RPM)}
 	m.seeks = newSeekTable(d, m.cylinders, m.spindle)
-	m.headSwitch, m.writeSettle = m.fromMs(d.HeadSwitchMs), m.fromMs(d.WriteSettleMs)
+	m.headSwitch, m.settle[blockio.Write] = m.fromMs(d.HeadSwitchMs), m.fromMs(d.WriteSettleMs)
 	m.completion = [...]turns{m.fromMs(d.ReadCompletionMs), m.fromMs(d.WriteCompletionMs)}
 	if d.RemappedSectors > 0 {
 		m.remapStride = max(capacity/blockio.Sector(d.RemappedSectors), 1)
@@ -51,7 +53,7 @@ type job struct {
 	// ready is when the command's overhead has passed.
 	ready turns
 	// bias is added to the job's access time when choosing; later arrivals have more.
-	bias            turns
+	bias, settle    turns
 	sector, sectors blockio.Sector
 	write           bool
 	arrived         blockio.Time
@@ -85,19 +87,13 @@ func (a *arm) misses(rate float64) bool {
 
 // seek returns the time to get onto a job's track.
 func (a *arm) seek(j *job) turns {
-	var t turns
 	switch {
 	case j.cylinder != a.cylinder:
-		t = a.seeks.across(j.cylinder - a.cylinder)
+		return a.seeks.across(j.cylinder-a.cylinder) + j.settle
 	case j.head != a.head:
-		t = a.headSwitch
-	default:
-		return 0
+		return a.headSwitch + j.settle
 	}
-	if j.write {
-		t += a.writeSettle
-	}
-	return t
+	return 0
 }
 
 // runsOn reports whether a job begun at the given time continues the last transfer without a break.
@@ -129,7 +125,7 @@ func (a *arm) visitSpare(j *job, p *passage) bool {
 		hash := mix(a.salt + uint64(stretch))
 		bad := stretch*a.remapStride + blockio.Sector(hash%uint64(a.remapStride))
 		if bad >= j.sector && bad < j.sector+j.sectors {
-			spare := job{place: place{cylinder: a.cylinders, along: turns(hash >> 40)}, sector: -1, write: j.write}
+			spare := job{place: place{cylinder: a.cylinders, along: turns(hash >> 40)}, sector: -1, write: j.write, settle: j.settle}
 			_, p.ended = a.approach(&spare, p.ended)
 			a.cylinder, a.free, a.next = spare.cylinder, p.ended, nowhere
 			return true

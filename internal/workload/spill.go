@@ -29,7 +29,7 @@ type chunk struct {
 func (s *spill) add(data []byte) (chunk, error) {
 	if s.inMemory+len(data) <= spillAfter {
 		s.inMemory += len(data)
-		s.memory = append(s.memory, append([]byte(nil), data...))
+		s.memory = append(s.memory, append(make([]byte, 0, len(data)+wordBytes), data...))
 		return chunk{^int64(len(s.memory) - 1), int32(len(data))}, nil
 	}
 	if s.file == nil {
@@ -61,8 +61,8 @@ func (s *spill) read(c chunk, buffer *[]byte) ([]byte, error) {
 	if c.at < 0 {
 		return s.memory[^c.at], nil
 	}
-	if cap(*buffer) < int(c.length) {
-		*buffer = make([]byte, c.length)
+	if cap(*buffer) < int(c.length)+wordBytes {
+		*buffer = make([]byte, c.length+wordBytes)
 	}
 	data := (*buffer)[:c.length]
 	_, err := s.file.ReadAt(data, c.at)

@@ -2,6 +2,7 @@ package workload
 
 import (
 	"encoding/binary"
+	"math/bits"
 
 	"blksim/blockio"
 )
@@ -47,41 +48,56 @@ const (
 	newSize      = 1 << 6
 	newSector    = 1 << 7
 
-	maxStepBytes = 3 + 9*binary.MaxVarintLen64
+	maxStepBytes = 3 + 9*wordBytes
 )
 
-// appendTo encodes s as its difference from the process's previous step: about 14 bytes.
+// A number takes one to eight bytes, and its low bits say how many. Unlike a varint it is
+// read with one load and no branch, so a chunk needs a word of spare capacity after its end.
+const (
+	wordBytes  = 8
+	lengthBits = 3
+	lengthMask = 1<<lengthBits - 1
+	maxNumber  = 1<<(64-lengthBits) - 1 // 73 years of nanoseconds
+)
+
+func appendNumber(out []byte, n uint64) []byte {
+	word := min(n, maxNumber) << lengthBits
+	extra := (bits.Len64(word|1) - 1) / 8
+	return binary.LittleEndian.AppendUint64(out, word|uint64(extra))[:len(out)+1+extra]
+}
+
+// appendTo encodes s as its difference from the process's previous step.
 func (s *step) appendTo(out []byte, previous *step) []byte {
 	at := len(out)
 	head := byte(s.op) | byte(s.trigger)<<triggerShift
 	out = append(out, 0)
 	if s.flags != previous.flags {
 		head |= newFlags
-		out = binary.AppendUvarint(out, uint64(s.flags))
+		out = appendNumber(out, uint64(s.flags))
 	}
 	if s.name != previous.name || s.priority != previous.priority {
 		head |= newOwner
-		out = binary.AppendUvarint(out, uint64(s.name))
+		out = appendNumber(out, uint64(s.name))
 		out = append(out, byte(s.priority.Class()), byte(s.priority.Level()))
 	}
 	if s.sectors != previous.sectors {
 		head |= newSize
-		out = binary.AppendUvarint(out, uint64(s.sectors))
+		out = appendNumber(out, uint64(s.sectors))
 	}
 	if jump := s.sector - previous.sector - previous.sectors; jump != 0 {
 		head |= newSector
-		out = binary.AppendVarint(out, int64(jump))
+		out = appendNumber(out, uint64(jump<<1^jump>>63))
 	}
 	out[at] = head
-	out = binary.AppendUvarint(out, uint64(s.id-previous.id))
-	out = binary.AppendUvarint(out, uint64(s.queued-previous.queued))
-	out = binary.AppendUvarint(out, uint64(s.latency-blockio.Unknown))
+	out = appendNumber(out, uint64(s.id-previous.id))
+	out = appendNumber(out, uint64(s.queued-previous.queued))
+	out = appendNumber(out, uint64(s.latency-blockio.Unknown))
 	needs := uint64(s.completions) << 1
 	if s.throttled {
 		needs |= 1
 	}
-	out = binary.AppendUvarint(out, needs)
-	out = binary.AppendUvarint(out, uint64(s.think+s.slept))
+	out = appendNumber(out, needs)
+	out = appendNumber(out, uint64(s.think+s.slept))
 	return out
 }
 
@@ -89,14 +105,10 @@ func (s *step) appendTo(out []byte, previous *step) []byte {
 func (s *step) advance(in []byte) []byte {
 	head, at := in[0], 1
 	number := func() uint64 {
-		var n uint64
-		for shift := 0; ; shift += 7 {
-			b := in[at]
-			at++
-			if n |= uint64(b&0x7f) << shift; b < 0x80 {
-				return n
-			}
-		}
+		word := binary.LittleEndian.Uint64(in[at : at+wordBytes])
+		length := word&lengthMask + 1
+		at += int(length)
+		return word << (64 - 8*length) >> (64 - 8*length + lengthBits)
 	}
 	s.op, s.trigger = blockio.Op(head&twoBits), trigger(head>>triggerShift&twoBits)
 	s.sector += s.sectors
