@@ -35,9 +35,9 @@ type entry struct {
 	// sealed commands never merge again.
 	sealed  bool
 	waiting bool
-	// sameBucket and indexedEnd belong to endIndex.
-	sameBucket *entry
+	// indexedEnd belongs to endIndex, and content to the Layer.
 	indexedEnd blockio.Sector
+	content    content
 }
 
 // Merge is what became of a request that joined a waiting command.

@@ -2,58 +2,77 @@ package replay
 
 import (
 	"math/bits"
+	"slices"
 
 	"blksim/blockio"
 )
 
-// endIndex finds a waiting command by the sector at which it ends. It chains
-// through the commands themselves, because several may end at one sector and a
-// map of slices would allocate for each.
+// endIndex finds a waiting command by the sector at which it ends. It is an
+// open-addressed table, because several commands may end at one sector and a
+// map of slices would allocate for each. Those with one end lie oldest first.
 type endIndex struct {
-	buckets []*entry
-	shift   uint
-	count   int
+	// cells hold the keys too, so that a long queue's commands are not fetched from memory just to be passed over.
+	cells []endCell
+	shift uint
+	count int
 }
 
-const initialBuckets = 256
+type endCell struct {
+	end     blockio.Sector
+	command *entry
+}
 
-func (x *endIndex) bucket(end blockio.Sector) **entry {
+const initialCells = 512
+
+func (x *endIndex) home(end blockio.Sector) int {
 	const goldenRatio = 0x9e3779b97f4a7c15
-	return &x.buckets[uint64(end)*goldenRatio>>x.shift]
+	return int(uint64(end) * goldenRatio >> x.shift)
 }
+
+func (x *endIndex) wrap(i int) int { return i & (len(x.cells) - 1) }
 
 // find returns the newest unsealed command that ends at a sector, or nil.
-func (x *endIndex) find(end blockio.Sector) *entry {
+func (x *endIndex) find(end blockio.Sector) (newest *entry) {
 	if x.count == 0 {
 		return nil
 	}
-	c := *x.bucket(end)
-	for c != nil && (c.indexedEnd != end || c.sealed) {
-		c = c.sameBucket
+	for i := x.home(end); x.cells[i].command != nil; i = x.wrap(i + 1) {
+		if cell := x.cells[i]; cell.end == end && !cell.command.sealed {
+			newest = cell.command
+		}
 	}
-	return c
+	return newest
 }
 
 func (x *endIndex) add(c *entry) {
-	if x.count >= len(x.buckets)/2 {
+	if x.count >= len(x.cells)/2 {
 		x.double()
 	}
 	c.indexedEnd = c.End()
-	x.link(c)
+	x.put(endCell{c.indexedEnd, c})
 	x.count++
 }
 
-func (x *endIndex) link(c *entry) {
-	head := x.bucket(c.indexedEnd)
-	c.sameBucket, *head = *head, c
+func (x *endIndex) put(cell endCell) {
+	i := x.home(cell.end)
+	for x.cells[i].command != nil {
+		i = x.wrap(i + 1)
+	}
+	x.cells[i] = cell
 }
 
 func (x *endIndex) remove(c *entry) {
-	link := x.bucket(c.indexedEnd)
-	for *link != c {
-		link = &(*link).sameBucket
+	hole := x.home(c.indexedEnd)
+	for x.cells[hole].command != c {
+		hole = x.wrap(hole + 1)
 	}
-	*link = c.sameBucket
+	// Close the gap with every later cell that may stand in it.
+	for i := x.wrap(hole + 1); x.cells[i].command != nil; i = x.wrap(i + 1) {
+		if x.wrap(i-x.home(x.cells[i].end)) >= x.wrap(i-hole) {
+			x.cells[hole], hole = x.cells[i], i
+		}
+	}
+	x.cells[hole] = endCell{}
 	x.count--
 }
 
@@ -66,17 +85,14 @@ func (x *endIndex) refile(c *entry) {
 }
 
 func (x *endIndex) double() {
-	old := x.buckets
-	x.buckets = make([]*entry, max(initialBuckets, 2*len(old)))
-	x.shift = uint(64 - bits.TrailingZeros(uint(len(x.buckets))))
-	var chain []*entry
-	for _, c := range old {
-		for chain = chain[:0]; c != nil; c = c.sameBucket {
-			chain = append(chain, c)
-		}
-		// Oldest first, so that the newest is at the head again.
-		for i := len(chain) - 1; i >= 0; i-- {
-			x.link(chain[i])
+	old := x.cells
+	x.cells = make([]endCell, max(initialCells, 2*len(old)))
+	x.shift = uint(64 - bits.TrailingZeros(uint(len(x.cells))))
+	// Starting from a gap keeps the order of a run that wraps around.
+	gap := slices.Index(old, endCell{})
+	for i := range old {
+		if cell := old[(gap+i)%len(old)]; cell.command != nil {
+			x.put(cell)
 		}
 	}
 }

@@ -49,7 +49,7 @@ func (f *flushes) begin(c *schedulers.Command) bool {
 	if c.Op != blockio.Flush && c.Flags&(blockio.Preflush|blockio.FUA) == 0 {
 		return false
 	}
-	steps := &f.layer.contents[c.Tag].steps
+	steps := &f.layer.content(c).steps
 	if c.Flags&blockio.FUA != 0 && !f.layer.info.FUA {
 		*steps |= postflush
 		c.Flags &^= blockio.FUA
@@ -92,7 +92,7 @@ func (f *flushes) send() {
 	f.command = blockio.Request{Op: blockio.Flush, PID: f.running[0].command.PID, Queued: f.waitingSince, Done: f.done}
 	f.layer.send(&f.command)
 	for _, w := range f.running {
-		f.layer.contents[w.command.Tag].stamp(&f.command)
+		f.layer.content(w.command).stamp(&f.command)
 	}
 }
 

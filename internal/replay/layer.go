@@ -67,8 +67,6 @@ type Layer struct {
 	slots    slots
 	flushes  flushes
 
-	// contents is indexed by a command's Tag.
-	contents []content
 	// bypass holds commands that go out ahead of the scheduler's.
 	bypass   pool.Queue[*schedulers.Command]
 	inFlight int
@@ -131,7 +129,7 @@ func (l *Layer) dispatch() {
 		}
 		c.Done = l.deviceDone
 		l.send(&c.Request)
-		l.contents[c.Tag].stamp(&c.Request)
+		l.content(c).stamp(&c.Request)
 	}
 }
 
@@ -145,7 +143,7 @@ func (l *Layer) send(command *blockio.Request) {
 func (l *Layer) complete(command *blockio.Request) {
 	l.inFlight--
 	c := &l.elevator.entries[command.Tag].Command
-	steps := l.contents[c.Tag].steps
+	steps := l.content(c).steps
 	if steps&preflush == 0 {
 		l.elevator.Complete(c)
 	}
@@ -159,7 +157,7 @@ func (l *Layer) complete(command *blockio.Request) {
 // finish ends a command. The device is refilled before submitters hear of it,
 // because an interrupt handler runs before the process that it wakes.
 func (l *Layer) finish(c *schedulers.Command) {
-	first := l.contents[c.Tag].first
+	first := l.content(c).first
 	l.retire(c)
 	l.dispatch()
 	l.wakeSleepers()

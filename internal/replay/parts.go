@@ -15,55 +15,61 @@ type part struct {
 // split counts the unfinished parts of a request.
 type split struct{ unfinished int }
 
-// content is what the layer knows about a command.
+// content is what the layer knows about a command. The first part, usually the only one, is held in place.
 type content struct {
-	first, last *part
-	steps       flushSteps
+	first part
+	// last is nil until there is a second part.
+	last  *part
+	steps flushSteps
 }
 
-func (c *content) add(first, last *part) {
-	if c.first == nil {
-		c.first = first
-	} else {
-		c.last.next = first
-	}
-	c.last = last
-}
+func (l *Layer) content(c *schedulers.Command) *content { return &l.elevator.entries[c.Tag].content }
 
 // stamp records a dispatch on each request for which it is the first.
 func (c *content) stamp(command *blockio.Request) {
-	for p := c.first; p != nil; p = p.next {
+	for p := &c.first; p != nil; p = p.next {
 		if p.request.Dispatched == blockio.Unknown {
 			p.request.Dispatched, p.request.CommandID = command.Dispatched, command.CommandID
 		}
 	}
 }
 
-func (l *Layer) addPart(c *schedulers.Command, r *blockio.Request, s *split) {
-	p := l.parts.Get()
-	*p = part{request: r, split: s}
-	l.contents[c.Tag].add(p, p)
+// addParts appends a part and those linked behind it, of which last is the last if there are any.
+func (l *Layer) addParts(to *schedulers.Command, first part, last *part) {
+	c, added := l.content(to), l.parts.Get()
+	*added = first
+	if c.last == nil {
+		c.first.next = added
+	} else {
+		c.last.next = added
+	}
+	if c.last = last; last == nil {
+		c.last = added
+	}
 }
 
 // absorb moves a command's parts into the one that it was joined to.
 func (l *Layer) absorb(kept, absorbed *schedulers.Command) {
-	moved := l.contents[absorbed.Tag]
-	l.contents[kept.Tag].add(moved.first, moved.last)
+	moved := l.content(absorbed)
+	l.addParts(kept, moved.first, moved.last)
 	l.retire(absorbed)
 }
 
-func (l *Layer) finishParts(p *part) {
-	for p != nil {
-		r, s, next := p.request, p.split, p.next
-		l.parts.Put(p)
-		p = next
-		if s != nil {
-			if s.unfinished--; s.unfinished > 0 {
-				continue
-			}
-			l.splits.Put(s)
-		}
-		r.Completed = l.clock.Now()
-		r.Done(r)
+func (l *Layer) finishParts(p part) {
+	for l.finishPart(p); p.next != nil; l.finishPart(p) {
+		next := p.next
+		p = *next
+		l.parts.Put(next)
 	}
+}
+
+func (l *Layer) finishPart(p part) {
+	if p.split != nil {
+		if p.split.unfinished--; p.split.unfinished > 0 {
+			return
+		}
+		l.splits.Put(p.split)
+	}
+	p.request.Completed = l.clock.Now()
+	p.request.Done(p.request)
 }

@@ -105,14 +105,14 @@ func (l *Layer) nextPart(s *submission) (piece *blockio.Request, last bool) {
 
 func (l *Layer) merge(piece, r *blockio.Request, s *split) bool {
 	if n := len(l.plug); n > 0 && l.elevator.MergePlugged(l.plug[n-1], piece) {
-		l.addPart(l.plug[n-1], r, s)
+		l.addParts(l.plug[n-1], part{request: r, split: s}, nil)
 		return true
 	}
 	merge, ok := l.elevator.Merge(piece)
 	if !ok {
 		return false
 	}
-	l.addPart(merge.Into, r, s)
+	l.addParts(merge.Into, part{request: r, split: s}, nil)
 	if merge.Absorbed != nil {
 		l.absorb(merge.Kept, merge.Absorbed)
 	}
@@ -122,11 +122,7 @@ func (l *Layer) merge(piece, r *blockio.Request, s *split) bool {
 func (l *Layer) newCommand(piece, r *blockio.Request, s *split, mayMerge bool) {
 	c := l.elevator.NewCommand(piece)
 	c.Queued = l.clock.Now()
-	if int(c.Tag) == len(l.contents) {
-		l.contents = append(l.contents, content{})
-	}
-	l.contents[c.Tag] = content{}
-	l.addPart(c, r, s)
+	l.content(c).first = part{request: r, split: s}
 	if !mayMerge {
 		l.elevator.Seal(c)
 	}
