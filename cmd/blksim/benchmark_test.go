@@ -139,10 +139,29 @@ func BenchmarkBesideBlkparse(b *testing.B) {
 func BenchmarkWholeRunByScheduler(b *testing.B) {
 	folder := tiledCapture(b)
 	line := "blksim replay sda --array raid5:disks=8 --queue-depth 4 --scheduler "
-	deadline := timed(b, folder, line+"deadline", 3, nil)
+	var deadline time.Duration
 	for _, name := range replay.PolicyNames() {
 		b.Run(name, func(b *testing.B) {
+			if deadline == 0 {
+				deadline = timed(b, folder, line+"deadline", 3, nil)
+			}
 			b.ReportMetric(timed(b, folder, line+name, 2, nil).Seconds()/deadline.Seconds(), "x-deadline")
+		})
+	}
+}
+
+// BenchmarkWholeRunByQueueLength reports the cost with 65,536 random reads queued, over that with 32.
+func BenchmarkWholeRunByQueueLength(b *testing.B) {
+	folder := b.TempDir()
+	job := "[reader]\nfilename=/dev/sdz\ndirect=1\nioengine=libaio\nrw=randread\nnorandommap\nnumjobs=32\nnumber_ios=16384\n"
+	if err := os.WriteFile(filepath.Join(folder, "job.fio"), []byte(job), 0o600); err != nil {
+		b.Fatal(err)
+	}
+	for _, name := range replay.PolicyNames() {
+		b.Run(name, func(b *testing.B) {
+			line := "blksim replay job.fio --queue-depth 1 --nr-requests 262144 --scheduler " + name + " --set workload.iodepth="
+			short := timed(b, folder, line+"1", 2, nil)
+			b.ReportMetric(timed(b, folder, line+"2048", 2, nil).Seconds()/short.Seconds(), "x-32-queued")
 		})
 	}
 }
