@@ -1,7 +1,6 @@
 package diskmodel
 
 import (
-	"bytes"
 	"embed"
 	"errors"
 	"fmt"
@@ -9,8 +8,6 @@ import (
 	"path/filepath"
 	"slices"
 	"strings"
-
-	"github.com/pelletier/go-toml/v2"
 
 	"blksim/blockio"
 	"blksim/internal/spec"
@@ -114,40 +111,14 @@ func read(name string) (Description, error) {
 // Parse reads and checks the text of a profile file.
 func Parse(text []byte) (Description, error) {
 	// The version comes first, as a newer file's keys would only be reported as unknown.
-	var header struct {
-		FormatVersion int `toml:"format_version"`
-	}
 	var d Description
-	switch err := toml.Unmarshal(text, &header); {
+	switch err := textio.DecodeTOML(text, FormatVersion, &d); {
+	case errors.Is(err, textio.ErrNoVersion):
+		return d, fmt.Errorf("not a disk profile: %w (blksim calibrate writes profiles)", err)
 	case err != nil:
-		return d, tomlError(err)
-	case header.FormatVersion > FormatVersion:
-		return d, fmt.Errorf("format_version is %d, and this blksim reads up to %d: use a newer one", header.FormatVersion, FormatVersion)
-	case header.FormatVersion < 1:
-		return d, errors.New("not a disk profile: it has no format_version = 1 (blksim calibrate writes profiles)")
-	}
-	if err := toml.NewDecoder(bytes.NewReader(text)).DisallowUnknownFields().Decode(&d); err != nil {
-		return d, tomlError(err)
+		return d, err
 	}
 	return d, d.check()
-}
-
-func tomlError(err error) error {
-	var unknown *toml.StrictMissingError
-	var malformed *toml.DecodeError
-	switch {
-	case errors.As(err, &unknown):
-		line, _ := unknown.Errors[0].Position()
-		return fmt.Errorf("line %d: unknown key %q", line, strings.Join(unknown.Errors[0].Key(), "."))
-	case errors.As(err, &malformed):
-		line, _ := malformed.Position()
-		// The library's own message for this names Go types.
-		if strings.Contains(err.Error(), "cannot decode") || strings.Contains(err.Error(), "cannot store") {
-			return fmt.Errorf("line %d: the wrong kind of value for its key", line)
-		}
-		return fmt.Errorf("line %d: %s", line, strings.TrimPrefix(err.Error(), "toml: "))
-	}
-	return err
 }
 
 // constant is flash with one cost and no limits.

@@ -9,8 +9,6 @@ import (
 	"strconv"
 	"strings"
 
-	"github.com/pelletier/go-toml/v2"
-
 	"blksim/internal/spec"
 	"blksim/internal/stats"
 	"blksim/internal/textio"
@@ -59,11 +57,13 @@ func LoadFile(path string, quick bool) (*File, error) {
 }
 
 func parseFile(path string, text []byte, quick bool) (*File, error) {
-	keys := locateKeys(path, text)
-	doc, err := decode(text, keys)
-	if err != nil {
-		return nil, err
+	var doc document
+	if err := textio.DecodeTOML(text, FormatVersion, &doc); errors.Is(err, textio.ErrNoVersion) {
+		return nil, fmt.Errorf("%s: not an experiment file: %w", path, err)
+	} else if err != nil {
+		return nil, fmt.Errorf("%s: %w", path, err)
 	}
+	keys := locateKeys(path, text)
 	if doc.RankBy != "" {
 		if _, err := stats.ParseMetric(doc.RankBy); err != nil {
 			return nil, originError(keys.origin("rank_by"), err)
@@ -82,29 +82,6 @@ func parseFile(path string, text []byte, quick bool) (*File, error) {
 		}
 	}
 	return &File{doc.Name, doc.Description, builder.grid, doc.RankBy, doc.Requests, doc.DiskOps}, nil
-}
-
-func decode(text []byte, keys keyLines) (*document, error) {
-	var doc document
-	err := toml.NewDecoder(strings.NewReader(string(text))).DisallowUnknownFields().Decode(&doc)
-	unknown, isUnknown := errors.AsType[*toml.StrictMissingError](err)
-	syntax, isSyntax := errors.AsType[*toml.DecodeError](err)
-	switch {
-	case doc.FormatVersion > FormatVersion:
-		return nil, fmt.Errorf("%s: format_version %d is newer than this blksim reads (%d)", keys.origin("format_version"), doc.FormatVersion, FormatVersion)
-	case isUnknown:
-		line, _ := unknown.Errors[0].Position()
-		return nil, fmt.Errorf("%s: line %d: unknown key %q; an experiment has format_version, name, description, inputs, repeats, rank_by, requests, disk_ops, [settings], [grid] and [quick]",
-			keys.path, line, strings.Join(unknown.Errors[0].Key(), "."))
-	case isSyntax:
-		line, _ := syntax.Position()
-		return nil, fmt.Errorf("%s: line %d: %s", keys.path, line, strings.TrimPrefix(syntax.Error(), "toml: "))
-	case err != nil:
-		return nil, fmt.Errorf("%s: %s", keys.path, strings.TrimPrefix(err.Error(), "toml: "))
-	case doc.FormatVersion < 1:
-		return nil, fmt.Errorf("%s: not an experiment file: it must begin with format_version = %d", keys.path, FormatVersion)
-	}
-	return &doc, nil
 }
 
 // gridBuilder turns forms into a Grid. A later form overrides an earlier one, key by key.

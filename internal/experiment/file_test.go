@@ -80,7 +80,7 @@ func TestMistakesNameTheFileAndLine(t *testing.T) {
 	huge := "[" + strings.Join(strings.Fields("1 2 3 4 5 6 7 8 9 10 11 12 13 14 15 16 17 18 19 20"), ",") + "]\n"
 	for text, want := range map[string]string{
 		"":                                                            "x.toml: not an experiment file",
-		"format_version = 2\nnovelty = 1":                             "line 1: format_version 2 is newer",
+		"format_version = 2\nnovelty = 1":                             "format_version is 2, and this blksim reads up to 1",
 		head + "repeat = 3":                                           `line 3: unknown key "repeat"`,
 		head + "repeats = 0":                                          "line 3: repeats must be at least 1",
 		head + "rank_by = 'speed'":                                    "line 3: unknown metric",

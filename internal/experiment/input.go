@@ -1,7 +1,7 @@
 package experiment
 
 import (
-	"bufio"
+	"bytes"
 	"cmp"
 	"context"
 	"fmt"
@@ -63,11 +63,13 @@ func (e *Environment) open(ctx context.Context, s *Settings) (*input, error) {
 	}
 	var head []byte
 	if s.Input == "-" {
-		stdin := bufio.NewReaderSize(e.stdin(), headBytes)
-		head, _ = stdin.Peek(headBytes)
-		options.Stdin = stdin
+		head, _ = io.ReadAll(trace.Interruptible(ctx, io.LimitReader(e.stdin(), headBytes)))
+		options.Stdin = io.MultiReader(bytes.NewReader(head), e.stdin())
 	} else {
 		head = fileHead(s.Input)
+	}
+	if err := ctx.Err(); err != nil {
+		return nil, err
 	}
 	format := s.Filters["input_format"]
 	isFio := format == fioFormat || format == "" && (fio.Detect(head) || strings.HasSuffix(strings.ToLower(s.Input), ".fio"))

@@ -121,7 +121,7 @@ func (s *Session) plan(ctx context.Context, p *point, m machine) (*plannedRun, e
 	r.Seed, r.Repeat, r.Swept, r.Label = p.settings.Seed, p.repeat, p.swept, cmp.Or(p.label, r.Scheduler)
 	r.ID, r.Version, r.Health = run.id(), version.String(), in.Warnings
 
-	for _, warning := range []string{resized, modeWarning, depthWarning(&p.settings, r)} {
+	for _, warning := range []string{resized, modeWarning, depthWarning(&p.settings, r), run.priorityWarning()} {
 		if warning != "" {
 			r.Warnings = append(r.Warnings, warning)
 		}
@@ -146,6 +146,15 @@ func depthWarning(s *Settings, r *parquet.Run) string {
 		return ""
 	}
 	return fmt.Sprintf("the device takes at most %d commands, so that is the queue depth, not %d", r.QueueDepth, s.QueueDepth)
+}
+
+func (run *plannedRun) priorityWarning() string {
+	if t, isTrace := run.input.Workload.(*workload.Trace); isTrace {
+		if unused := run.machine.priorities.Unused(t); len(unused) > 0 {
+			return "--ioprio names processes that made no request: " + strings.Join(unused, ", ")
+		}
+	}
+	return ""
 }
 
 // config returns the settings as they take effect.

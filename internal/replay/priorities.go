@@ -1,11 +1,13 @@
 package replay
 
 import (
+	"slices"
 	"strconv"
 	"strings"
 
 	"blksim/blockio"
 	"blksim/internal/spec"
+	"blksim/internal/workload"
 )
 
 // Priorities gives processes the I/O priorities that captures do not record.
@@ -66,4 +68,21 @@ func (p Priorities) Apply(r *blockio.Request) {
 	} else if priority, ok := p.byName[r.Process]; ok {
 		r.Priority = priority
 	}
+}
+
+// Unused returns the pids and names in the rules that a trace does not have.
+func (p Priorities) Unused(t *workload.Trace) []string {
+	var unused []string
+	for pid := range p.byPID {
+		if !t.HasPID(pid) {
+			unused = append(unused, strconv.Itoa(int(pid)))
+		}
+	}
+	for name := range p.byName {
+		if !t.HasProcess(name) {
+			unused = append(unused, name)
+		}
+	}
+	slices.Sort(unused)
+	return unused
 }

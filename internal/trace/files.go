@@ -60,7 +60,7 @@ func (f *fileSet) open(path string, stdin io.Reader) (*input, error) {
 		if stdin == nil {
 			stdin = os.Stdin
 		}
-		return f.decompress("standard input", f.interruptible(stdin), nil)
+		return f.decompress("standard input", Interruptible(f.ctx, stdin), nil)
 	}
 	file, err := os.Open(path)
 	if err != nil {
@@ -72,7 +72,7 @@ func (f *fileSet) open(path string, stdin io.Reader) (*input, error) {
 		return nil, pathError(path, err)
 	}
 	if !stat.Mode().IsRegular() || stat.Size() == 0 {
-		return f.decompress(path, f.interruptible(file), nil)
+		return f.decompress(path, Interruptible(f.ctx, file), nil)
 	}
 	return f.openSection(path, io.NewSectionReader(file, 0, stat.Size()))
 }
@@ -82,10 +82,10 @@ func (f *fileSet) openSection(name string, section *io.SectionReader) (*input, e
 	return f.decompress(name, section, section)
 }
 
-// interruptible lets cancellation end a read from a pipe that nobody is writing to.
-func (f *fileSet) interruptible(source io.Reader) io.Reader {
+// Interruptible lets cancellation end a read from a pipe that nobody is writing to.
+func Interruptible(ctx context.Context, source io.Reader) io.Reader {
 	reader, writer := io.Pipe()
-	context.AfterFunc(f.ctx, func() { writer.CloseWithError(f.ctx.Err()) })
+	context.AfterFunc(ctx, func() { writer.CloseWithError(ctx.Err()) })
 	go func() {
 		_, err := io.Copy(writer, source)
 		writer.CloseWithError(err)

@@ -8,6 +8,7 @@ import (
 	"fmt"
 	"hash"
 	"io"
+	"slices"
 
 	"blksim/blockio"
 )
@@ -68,6 +69,14 @@ type script struct {
 
 // Describe implements Workload.
 func (t *Trace) Describe() Description { return t.Description }
+
+// HasPID reports whether a process of that pid made any request.
+func (t *Trace) HasPID(pid int32) bool {
+	return slices.ContainsFunc(t.scripts, func(s script) bool { return s.pid == pid })
+}
+
+// HasProcess reports whether a process of that name made any request.
+func (t *Trace) HasProcess(name string) bool { return slices.Contains(t.names, name) }
 
 // Close releases the temporary file, if there is one.
 func (t *Trace) Close() error { return t.store.close() }
