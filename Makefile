@@ -8,7 +8,7 @@ VERSION ?= $(shell git describe --tags --always --dirty 2>/dev/null)
 GOLANGCI_LINT_VERSION = v2.15.0
 GOLANGCI_LINT = .tools/$(GOLANGCI_LINT_VERSION)/golangci-lint
 
-.PHONY: build test test-go test-python lint bench fuzz thesis notebook dist clean
+.PHONY: build test test-go test-python lint bench profile fuzz thesis notebook dist clean
 
 build:
 	go build -o bin/blksim ./cmd/blksim
@@ -31,6 +31,11 @@ lint: $(GOLANGCI_LINT) .venv/dev
 BENCH ?= .
 bench:
 	go test -p 1 -run '^$$' -bench '$(BENCH)' -benchmem -benchtime 0.3s -timeout 30m ./... | grep -Ev '^(\?|ok|PASS|goos|goarch)'
+
+# Renews the profile that guides the compiler.
+profile:
+	go test -pgo=off -run '^$$' -bench TypicalUse -benchtime 8x -o bin/profiled -cpuprofile bin/cpu.prof ./cmd/blksim
+	mv bin/cpu.prof cmd/blksim/default.pgo
 
 FUZZTIME ?= 1m
 fuzz:

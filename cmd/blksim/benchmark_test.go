@@ -175,6 +175,25 @@ func BenchmarkTenRunsOnTwoCores(b *testing.B) {
 	b.ReportMetric(on("1").Seconds()/on("2").Seconds(), "x-one-core")
 }
 
+// BenchmarkTypicalUse runs commands in this process, so that `make profile` can see them.
+func BenchmarkTypicalUse(b *testing.B) {
+	b.Chdir(tiledCapture(b))
+	for b.Loop() {
+		for _, line := range []string{
+			"inspect sda", "inspect sda", "convert sda -o out.parquet --force", "replay sda" + oneDisk, "replay sda --queue-depth 4",
+			"replay sda -o out --force" + raid5, "compare sda --to 200s --array raid10 --controller p600 --scheduler none,kyber,bfq,cfq",
+		} {
+			root, _ := newRoot()
+			root.SetArgs(strings.Fields(line))
+			root.SetOut(io.Discard)
+			root.SetErr(io.Discard)
+			if err := root.Execute(); err != nil {
+				b.Fatal(err)
+			}
+		}
+	}
+}
+
 // BenchmarkMemory pipes its traces in, since the longest would be a 16 GB file.
 func BenchmarkMemory(b *testing.B) {
 	for _, c := range []struct {
