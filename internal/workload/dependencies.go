@@ -126,6 +126,13 @@ func (d *dependencies) seeCompletions(s *step) {
 	}
 }
 
+// shrink gives back spare memory.
+func (d *dependencies) shrink() {
+	if len(d.burst) == 0 {
+		d.burst, d.seen = nil, nil
+	}
+}
+
 // push and pop are written out because container/heap would allocate for each request.
 func (d *dependencies) push(c pendingCompletion) {
 	d.pending = append(d.pending, c)

@@ -224,6 +224,7 @@ func (rec *recorder) sealAll() error {
 			return err
 		}
 		w.open = nil
+		w.shrink()
 	}
 	rec.open = 0
 	return nil
