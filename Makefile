@@ -45,7 +45,7 @@ thesis:
 	go run ./cmd/thesis
 
 notebook: build .venv/jupyter
-	cd notebooks && BLKSIM="$(CURDIR)/bin/blksim" ../.venv/bin/jupyter lab
+	cd notebooks && BLKSIM="$(CURDIR)/bin/blksim" ../.venv/bin/jupyter lab $(if $(filter 0,$(shell id -u)),--allow-root)
 
 dist:
 	scripts/dist "$(VERSION)"

@@ -30,12 +30,15 @@ var columnKeys = []struct {
 	{"pid", rolePID, 0}, {"process", roleProcess, 0}, {"device", roleDevice, 0},
 }
 
+const versionColumn = "format_version"
+
 // ownColumns is blksim's requests table.
 var ownColumns = []mapping{
 	{column: column{role: roleTime, name: "queued_ns"}},
 	{column: column{role: roleOp, name: "op"}},
 	{column: column{role: roleSector, name: "sector"}},
 	{column: column{role: roleSectors, name: "sectors"}},
+	{column{role: roleVersion, name: versionColumn}, true},
 	{column{role: roleDispatched, name: "dispatched_ns"}, true},
 	{column{role: roleCompleted, name: "completed_ns"}, true},
 	{column{role: rolePID, name: "pid"}, true},

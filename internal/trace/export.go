@@ -5,8 +5,10 @@ import (
 	"errors"
 	"io"
 	"path/filepath"
+	"slices"
 	"strings"
 
+	"blksim/blockio"
 	"blksim/internal/blktrace"
 	"blksim/internal/parquet"
 	"blksim/internal/spec"
@@ -58,7 +60,13 @@ func (c Conversion) result(table string, rows int64, info Info) Converted {
 }
 
 func convertRequests(ctx context.Context, path string, options Options, format parquet.Format, c Conversion) (Converted, error) {
-	writer, err := parquet.Create(c.Output, format, parquet.Requests, c.Overwrite)
+	table := parquet.Requests
+	if format == parquet.CSV {
+		// CSV has no metadata in which to keep its version.
+		version := parquet.Int32Column(versionColumn, parquet.Repeating, func(*blockio.Request) int32 { return parquet.FormatVersion })
+		table.Columns = append(slices.Clip(table.Columns), version)
+	}
+	writer, err := parquet.Create(c.Output, format, table, c.Overwrite)
 	if err != nil {
 		return Converted{}, err
 	}

@@ -7,6 +7,7 @@ import (
 
 	"blksim/blockio"
 	"blksim/internal/blktrace"
+	"blksim/internal/parquet"
 )
 
 // MaxRequestSize is the most that the kernel's 32-bit byte count can hold: just under 4 GiB.
@@ -31,7 +32,8 @@ var (
 type role uint8
 
 const (
-	roleTime role = iota
+	roleVersion role = iota
+	roleTime
 	roleOp
 	roleIsWrite
 	roleIsRead
@@ -114,6 +116,10 @@ func (t *table) read(in cells, row *Row) error {
 
 func (t *table) readCell(in cells, c *column, row *Row) (err error) {
 	switch c.role {
+	case roleVersion:
+		if newer := parquet.CheckVersion(string(in.text(c.at))); newer != nil {
+			err = fatalError{newer}
+		}
 	case roleTime:
 		row.Queued, err = in.time(c.at, c.unit)
 	case roleDispatched:
