@@ -26,14 +26,29 @@ func (r *run) blocksFor(bytes int64) int64 {
 // stay before end. An indirect block goes by itself.
 func (r *run) piece(f *file, n, end int64) (at extent, indirect bool) {
 	at = f.locate(n)
-	at.blocks = min(at.blocks, end-n, requestPages*r.page)
+	limit := min(end-n, requestPages*r.page)
 	if r.xfs {
-		return at, false
+		return extent{at.start, min(at.blocks, limit)}, false
 	}
 	toIndirect := (directBlocks + indirectSpan - n%indirectSpan) % indirectSpan
-	at.blocks = min(at.blocks, max(toIndirect, 1))
+	at.blocks = min(r.unbroken(f, n, at.blocks), limit, max(toIndirect, 1))
 	return at, toIndirect == 0
 }
+
+// unbroken shortens the run of contiguous blocks that starts at an ext2 file's
+// nth. A page whose blocks do not all lie together goes a block at a time.
+func (r *run) unbroken(f *file, n, blocks int64) int64 {
+	if inPage := dataBefore(n) % r.page; inPage > 0 && f.locate(n-inPage).blocks <= inPage {
+		return 1
+	}
+	if end := n + blocks; end < f.blocks {
+		blocks -= dataBefore(end) % r.page
+	}
+	return max(blocks, 1)
+}
+
+// dataBefore returns how many of an ext2 file's first n blocks are not indirect.
+func dataBefore(n int64) int64 { return n - (n+indirectSpan-1-directBlocks)/indirectSpan }
 
 func (t *task) load(m *metadata) {
 	missing := m.resident == 0 && !m.dirty

@@ -228,3 +228,19 @@ func BenchmarkTransactions(b *testing.B) {
 		})
 	}
 }
+
+func TestAPageInTwoPlacesGoesABlockAtATime(t *testing.T) {
+	// The second page is broken, and so is the fifth, which follows the indirect block.
+	f := &file{extents: []extent{{100, 6}, {200, 12}, {300, 9}}, blocks: 27}
+	for page, want := range map[int64][]int64{1: {6, 6, 1, 5, 9}, 4: {4, 1, 1, 1, 1, 4, 1, 4, 1, 1, 1, 1, 6}} {
+		r := &run{benchmark: &benchmark{page: page}}
+		var got []int64
+		for n := int64(0); n < f.blocks; {
+			at, _ := r.piece(f, n, f.blocks)
+			got, n = append(got, at.blocks), n+at.blocks
+		}
+		if !slices.Equal(got, want) {
+			t.Errorf("pages of %d blocks: got requests of %v blocks, want %v", page, got, want)
+		}
+	}
+}
