@@ -9,8 +9,8 @@ import (
 const (
 	// lineSectors is the size of a cache line: a bit for each sector in one word.
 	lineSectors = 64
-	// readsBeforeAhead keeps a request that the host has split in two from looking like a stream.
-	readsBeforeAhead = 3
+	// readsBeforeAhead keeps one split request from looking like a stream: the P600's driver sends 1 MiB as three commands.
+	readsBeforeAhead = 4
 )
 
 // readCache keeps what was read most recently, and reads ahead of sequential readers.
