@@ -1,6 +1,9 @@
 package diskmodel
 
-import "blksim/blockio"
+import (
+	"blksim/blockio"
+	"blksim/internal/pool"
+)
 
 // writeBuffer holds writes that have been acknowledged but are not yet on the medium.
 type writeBuffer struct {
@@ -10,7 +13,7 @@ type writeBuffer struct {
 	sectors blockio.Sector
 	extents int
 	// stalled holds writes for which there is no room, and flushes, in arrival order.
-	stalled ring[command]
+	stalled pool.Queue[command]
 }
 
 func (b *writeBuffer) holds(r *blockio.Request) bool {
@@ -77,8 +80,8 @@ func (d *drive) destaged(sectors blockio.Sector) {
 	b := &d.buffer
 	b.sectors -= sectors
 	b.extents--
-	for b.stalled.len > 0 && d.offer(*b.stalled.front()) {
-		b.stalled.pop()
+	for b.stalled.Len() > 0 && d.offer(b.stalled.Front()) {
+		b.stalled.Pop()
 	}
 }
 
@@ -93,9 +96,9 @@ func (d *drive) destageDue() blockio.Time {
 			return 0
 		}
 		return blockio.Never
-	case b.stalled.len > 0:
+	case b.stalled.Len() > 0:
 		// Taking turns by age starves neither the stalled writes nor the reads.
-		if len(d.waiting) == 0 || b.stalled.front().arrived <= d.waiting[0].arrived {
+		if len(d.waiting) == 0 || b.stalled.Front().arrived <= d.waiting[0].arrived {
 			return 0
 		}
 		return blockio.Never

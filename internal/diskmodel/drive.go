@@ -4,6 +4,7 @@ import (
 	"cmp"
 
 	"blksim/blockio"
+	"blksim/internal/pool"
 )
 
 // command is a request that a device has accepted.
@@ -37,7 +38,7 @@ type drive struct {
 
 	// admitted counts the commands in the drive's queue; backlog holds those beyond its depth.
 	admitted int
-	backlog  ring[command]
+	backlog  pool.Queue[command]
 	// waiting is oldest first.
 	waiting []job
 
@@ -53,7 +54,7 @@ type drive struct {
 	idleSince blockio.Time
 	medium    blockio.Timer
 
-	replies ring[reply]
+	replies pool.Queue[reply]
 	busFree blockio.Time
 	bus     blockio.Timer
 
@@ -98,7 +99,7 @@ func (d *drive) Info() blockio.DeviceInfo { return d.info }
 func (d *drive) Submit(r *blockio.Request) {
 	c := command{r, d.clock.Now(), r.Op == blockio.Flush || r.Flags&blockio.Preflush != 0}
 	if d.admitted == d.info.MaxDepth {
-		d.backlog.push(c)
+		d.backlog.Push(c)
 		return
 	}
 	d.admit(c)
@@ -132,8 +133,8 @@ func (d *drive) admit(c command) {
 	}
 	if !d.buffers(c) {
 		d.route(c)
-	} else if d.buffer.stalled.len > 0 || !d.offer(c) {
-		d.buffer.stalled.push(c)
+	} else if d.buffer.stalled.Len() > 0 || !d.offer(c) {
+		d.buffer.stalled.Push(c)
 	}
 }
 
@@ -166,16 +167,16 @@ func (d *drive) appendJob(jobs []job, r *blockio.Request, arrived, overhead bloc
 func (d *drive) answer(c command, overhead blockio.Time) {
 	transfer := d.busTime(c.request)
 	d.busFree = max(d.busFree, d.clock.Now()+overhead) + transfer
-	d.replies.push(reply{c, overhead, transfer, d.busFree})
-	if d.replies.len == 1 {
+	d.replies.Push(reply{c, overhead, transfer, d.busFree})
+	if d.replies.Len() == 1 {
 		d.clock.Set(&d.bus, d.busFree)
 	}
 }
 
 func (d *drive) replyDone() {
-	done := d.replies.pop()
-	if d.replies.len > 0 {
-		d.clock.Set(&d.bus, d.replies.front().due)
+	done := d.replies.Pop()
+	if d.replies.Len() > 0 {
+		d.clock.Set(&d.bus, d.replies.Front().due)
 	}
 	if d.options.Observe != nil {
 		beginOp(&d.op, d.options.Index, done.command, done.due-done.transfer-done.overhead, done.due)
@@ -188,8 +189,8 @@ func (d *drive) replyDone() {
 // retire gives a request back. The drive moves on first, as it would before the host could react.
 func (d *drive) retire(r *blockio.Request) {
 	d.admitted--
-	if d.backlog.len > 0 {
-		d.admit(d.backlog.pop())
+	if d.backlog.Len() > 0 {
+		d.admit(d.backlog.Pop())
 	}
 	d.startMedium()
 	r.Done(r)

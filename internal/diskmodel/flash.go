@@ -5,6 +5,7 @@ import (
 	"math/rand/v2"
 
 	"blksim/blockio"
+	"blksim/internal/pool"
 )
 
 // flash is a device with parallel channels and a shared link. A command holds a
@@ -19,7 +20,7 @@ type flash struct {
 	// free counts the idle channels, and spare holds those that have been used before.
 	free     int
 	spare    []*channel
-	backlog  ring[command]
+	backlog  pool.Queue[command]
 	linkFree blockio.Time
 	op       blockio.DiskOp
 }
@@ -61,7 +62,7 @@ func (f *flash) Info() blockio.DeviceInfo { return f.info }
 func (f *flash) Submit(r *blockio.Request) {
 	c := command{request: r, arrived: f.clock.Now()}
 	if f.free == 0 {
-		f.backlog.push(c)
+		f.backlog.Push(c)
 		return
 	}
 	f.free--
@@ -106,8 +107,8 @@ func (f *flash) advance(ch *channel) {
 		f.op.Overhead, f.op.Transfer = now-ch.started-ch.transfer, ch.transfer
 		f.options.Observe(&f.op)
 	}
-	if f.backlog.len > 0 {
-		f.start(ch, f.backlog.pop())
+	if f.backlog.Len() > 0 {
+		f.start(ch, f.backlog.Pop())
 	} else {
 		f.free++
 		f.spare = append(f.spare, ch)
