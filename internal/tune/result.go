@@ -7,7 +7,6 @@ import (
 	"strings"
 	"text/tabwriter"
 
-	"blksim/internal/parquet"
 	"blksim/internal/stats"
 )
 
@@ -42,8 +41,7 @@ type Comparison struct {
 	Tie   bool     `json:"tie"`
 	Unmet []string `json:"unmet_requirements"`
 
-	description   string
-	before, after []parquet.Run
+	description string
 }
 
 func (r *Result) conclude(target string, members bool) {

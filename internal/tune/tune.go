@@ -186,33 +186,32 @@ func (t *tuner) check(ctx context.Context, result *Result, on part) error {
 	if err != nil {
 		return err
 	}
-	c := Comparison{Part: on.name, description: on.description, before: runs[:on.repeats], after: runs[len(runs)-on.repeats:]}
-	c.Baseline, c.Best = figures(c.before), figures(c.after)
-	c.Tie = report.Tie(t.Goal, estimate(c.before, t.Goal), estimate(c.after, t.Goal))
+	bestRuns := runs[len(runs)-on.repeats:]
+	before, after := rowOf(runs[:on.repeats]), rowOf(bestRuns)
+	c := Comparison{Part: on.name, description: on.description, Baseline: figures(before), Best: figures(after)}
+	c.Tie = report.Tie(t.Goal, before.Estimate(t.Goal), after.Estimate(t.Goal))
 	for _, r := range t.Require {
 		if value, ok := c.Best[r.metric.Column]; ok && r.shortfall(value) > 0 {
 			c.Unmet = append(c.Unmet, r.String())
 		}
 	}
 	result.Parts = append(result.Parts, c)
-	result.Warnings = experiment.Warnings(c.after)
+	result.Warnings = experiment.Warnings(bestRuns)
 	return nil
 }
 
-func estimate(runs []parquet.Run, metric stats.Metric) report.Estimate {
-	var values []float64
-	for i := range runs {
-		if value, ok := metric.Value(&runs[i].Summary); ok {
-			values = append(values, value)
-		}
+func rowOf(repeats []parquet.Run) *report.Row {
+	row := &report.Row{}
+	for i := range repeats {
+		row.Runs = append(row.Runs, &repeats[i])
 	}
-	return report.EstimateOf(values)
+	return row
 }
 
-func figures(runs []parquet.Run) map[string]float64 {
+func figures(row *report.Row) map[string]float64 {
 	byColumn := map[string]float64{}
 	for _, metric := range stats.Metrics {
-		if e := estimate(runs, metric); e.Count > 0 {
+		if e := row.Estimate(metric); e.Count > 0 {
 			byColumn[metric.Column] = e.Mean
 		}
 	}
