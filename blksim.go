@@ -12,7 +12,7 @@ import (
 
 	"blksim/blockio"
 	"blksim/internal/experiment"
-	"blksim/internal/parquet"
+	"blksim/parquet"
 )
 
 // Settings are one run's what-ifs, named and written as on the command line:

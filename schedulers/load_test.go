@@ -6,7 +6,7 @@ import (
 	"testing"
 
 	"blksim/blockio"
-	"blksim/internal/replay"
+	"blksim/replay"
 	"blksim/schedulers"
 )
 

@@ -7,8 +7,9 @@ import (
 	"pgregory.net/rapid"
 
 	"blksim/blockio"
-	"blksim/internal/replay"
+	"blksim/internal/policy"
 	"blksim/internal/spec"
+	"blksim/replay"
 )
 
 // drawPolicy sets some of a scheduler's tunables to extreme values.
@@ -40,7 +41,7 @@ func drawRequest(t *rapid.T) blockio.Request {
 
 func TestEverySchedulerFinishesItsWorkAndThenRests(t *testing.T) {
 	gaps := []blockio.Time{0, 0, 0, blockio.Millisecond, 7 * blockio.Millisecond, blockio.Second}
-	for _, listing := range replay.ListPolicies() {
+	for _, listing := range policy.List() {
 		t.Run(listing.Name, rapid.MakeCheck(func(t *rapid.T) {
 			var clock blockio.Clock
 			device := steadyDevice{&clock, 4 * blockio.Millisecond, rapid.Bool().Draw(t, "rotational")}

@@ -7,11 +7,11 @@ import (
 	"pgregory.net/rapid"
 
 	"blksim/blockio"
+	"blksim/diskmodel"
 	"blksim/internal/controller"
-	"blksim/internal/diskmodel"
-	"blksim/internal/raidmap"
-	"blksim/internal/raidmap/raidtest"
-	"blksim/internal/replay"
+	"blksim/raidmap"
+	"blksim/raidmap/raidtest"
+	"blksim/replay"
 )
 
 // arrayRig is a block layer over an array of the thesis's disks.

@@ -5,8 +5,8 @@ import (
 	"testing"
 
 	"blksim/blockio"
-	"blksim/internal/diskmodel"
-	"blksim/internal/replay"
+	"blksim/diskmodel"
+	"blksim/replay"
 )
 
 // readsUnder keeps some random reads waiting for one disk, and returns the time for each and the longest latency.

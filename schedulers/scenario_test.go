@@ -11,8 +11,9 @@ import (
 	"testing"
 
 	"blksim/blockio"
-	"blksim/internal/replay"
 	"blksim/internal/spec"
+	"blksim/internal/workload"
+	"blksim/replay"
 )
 
 // TestScenarios runs the files that testdata/README.md describes.
@@ -139,7 +140,7 @@ func parseArrival(t *testing.T, words []string, o *spec.Spec) blockio.Request {
 	if o.Bool("meta", false, "") {
 		r.Flags |= blockio.Meta
 	}
-	priorities, err := replay.ParsePriorities([]string{fmt.Sprint(r.PID, "=", o.Text("prio", "be:4", ""))})
+	priorities, err := workload.ParsePriorities([]string{fmt.Sprint(r.PID, "=", o.Text("prio", "be:4", ""))})
 	check(t, err)
 	priorities.Apply(&r)
 	return r

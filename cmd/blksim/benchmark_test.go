@@ -16,7 +16,7 @@ import (
 
 	"github.com/klauspost/compress/zstd"
 
-	"blksim/internal/replay"
+	"blksim/internal/policy"
 )
 
 // These benchmarks time whole commands, as processes, on a real capture laid end to end.
@@ -140,7 +140,7 @@ func BenchmarkWholeRunByScheduler(b *testing.B) {
 	folder := tiledCapture(b)
 	line := "blksim replay sda --array raid5:disks=8 --queue-depth 4 --scheduler "
 	var deadline time.Duration
-	for _, name := range replay.PolicyNames() {
+	for _, name := range policy.Names() {
 		b.Run(name, func(b *testing.B) {
 			if deadline == 0 {
 				deadline = timed(b, folder, line+"deadline", 3, nil)
@@ -157,7 +157,7 @@ func BenchmarkWholeRunByQueueLength(b *testing.B) {
 	if err := os.WriteFile(filepath.Join(folder, "job.fio"), []byte(job), 0o600); err != nil {
 		b.Fatal(err)
 	}
-	for _, name := range replay.PolicyNames() {
+	for _, name := range policy.Names() {
 		b.Run(name, func(b *testing.B) {
 			line := "blksim replay job.fio --queue-depth 1 --nr-requests 262144 --scheduler " + name + " --set workload.iodepth="
 			short := timed(b, folder, line+"1", 2, nil)

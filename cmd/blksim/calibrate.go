@@ -12,10 +12,10 @@ import (
 
 	"blksim/blockio"
 	"blksim/internal/atomicfile"
-	"blksim/internal/diskmodel/calibrate"
-	"blksim/internal/raidmap"
+	"blksim/internal/calibrate"
 	"blksim/internal/safetext"
 	"blksim/internal/spec"
+	"blksim/raidmap"
 )
 
 func init() { commands = append(commands, newCalibrateCommand) }

@@ -4,7 +4,7 @@ import (
 	"github.com/spf13/cobra"
 
 	"blksim/internal/inspect"
-	"blksim/internal/parquet"
+	"blksim/parquet"
 )
 
 func init() { commands = append(commands, newInspectCommand) }

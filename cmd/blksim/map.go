@@ -5,7 +5,7 @@ import (
 
 	"github.com/spf13/cobra"
 
-	"blksim/internal/raidmap"
+	"blksim/raidmap"
 )
 
 func init() { commands = append(commands, newMapCommand) }

@@ -7,11 +7,11 @@ import (
 	"github.com/spf13/cobra"
 
 	"blksim/internal/experiment"
-	"blksim/internal/parquet"
 	"blksim/internal/report"
 	"blksim/internal/safetext"
 	"blksim/internal/spec"
 	"blksim/internal/stats"
+	"blksim/parquet"
 )
 
 // sweepFlags say where the runs of demo, replay and compare go, and how they are ranked.

@@ -10,12 +10,13 @@ import (
 	"github.com/spf13/cobra"
 
 	"blksim/blockio"
-	"blksim/internal/diskmodel"
-	"blksim/internal/diskmodel/calibrate"
-	"blksim/internal/replay"
+	"blksim/diskmodel"
+	"blksim/internal/calibrate"
 	"blksim/internal/spec"
 	"blksim/internal/trace"
 	"blksim/internal/validate"
+	"blksim/internal/workload"
+	"blksim/replay"
 )
 
 func init() { commands = append(commands, newValidateCommand) }
@@ -122,7 +123,7 @@ func (f *validateFlags) parse() (err error) {
 		}
 		f.Policies = append(f.Policies, policy)
 	}
-	if f.Priorities, err = replay.ParsePriorities(f.priorities); err != nil {
+	if f.Priorities, err = workload.ParsePriorities(f.priorities); err != nil {
 		return err
 	}
 	// Schedulers need to know only whether the device rotates.

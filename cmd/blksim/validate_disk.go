@@ -3,12 +3,12 @@ package main
 import (
 	"github.com/spf13/cobra"
 
+	"blksim/diskmodel"
+	"blksim/internal/calibrate"
 	"blksim/internal/controller"
-	"blksim/internal/diskmodel"
-	"blksim/internal/diskmodel/calibrate"
 	"blksim/internal/experiment"
-	"blksim/internal/raidmap"
 	"blksim/internal/trace"
+	"blksim/raidmap"
 )
 
 // diskCheck is the part of validate that compares service times.

@@ -6,7 +6,7 @@ import (
 
 	"github.com/spf13/cobra"
 
-	"blksim/internal/diskmodel"
+	"blksim/diskmodel"
 	"blksim/internal/experiment"
 	"blksim/internal/spec"
 )

@@ -8,15 +8,15 @@ import (
 	"strings"
 	"text/tabwriter"
 
+	"blksim/diskmodel"
 	"blksim/internal/controller"
-	"blksim/internal/diskmodel"
-	"blksim/internal/raidmap"
-	"blksim/internal/replay"
+	"blksim/internal/policy"
 	"blksim/internal/spec"
 	"blksim/internal/stats"
 	"blksim/internal/trace"
 	"blksim/internal/workload/fio"
 	"blksim/internal/workload/postmark"
+	"blksim/raidmap"
 	"blksim/schedulers"
 )
 
@@ -24,7 +24,7 @@ var kinds = []struct {
 	name string
 	list func() []spec.Listing
 }{
-	{"schedulers", replay.ListPolicies},
+	{"schedulers", policy.List},
 	{"arrays", raidmap.List},
 	{"controllers", controller.List},
 	{"disks", diskmodel.List},

@@ -5,7 +5,7 @@ import (
 	"testing"
 
 	"blksim/blockio"
-	"blksim/internal/raidmap"
+	"blksim/raidmap"
 )
 
 // idealMember costs the benchmark as little as a member can.

@@ -6,8 +6,8 @@ import (
 	"strings"
 	"testing"
 
+	"blksim/blktrace"
 	"blksim/blockio"
-	"blksim/internal/blktrace"
 	"blksim/internal/trace"
 )
 

@@ -7,8 +7,8 @@ package controller
 
 import (
 	"blksim/blockio"
-	"blksim/internal/raidmap"
 	"blksim/internal/spec"
+	"blksim/raidmap"
 )
 
 // builder makes a controller, given an array that knows its members' size.

@@ -2,7 +2,7 @@ package controller
 
 import (
 	"blksim/blockio"
-	"blksim/internal/raidmap"
+	"blksim/raidmap"
 )
 
 // destageRun is the most that one destage gathers for each member, unless a single stripe is more.

@@ -2,7 +2,7 @@ package controller
 
 import (
 	"blksim/blockio"
-	"blksim/internal/raidmap"
+	"blksim/raidmap"
 )
 
 // passedFlags are those that member requests inherit.

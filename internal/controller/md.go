@@ -6,8 +6,8 @@ import (
 
 	"blksim/blockio"
 	"blksim/internal/pool"
-	"blksim/internal/raidmap"
 	"blksim/internal/spec"
+	"blksim/raidmap"
 )
 
 // page is the unit in which md updates parity.

@@ -3,8 +3,8 @@ package controller
 import (
 	"blksim/blockio"
 	"blksim/internal/pool"
-	"blksim/internal/raidmap"
 	"blksim/internal/spec"
+	"blksim/raidmap"
 )
 
 type p600Settings struct {

@@ -8,7 +8,7 @@ import (
 	"pgregory.net/rapid"
 
 	"blksim/blockio"
-	"blksim/internal/raidmap/raidtest"
+	"blksim/raidmap/raidtest"
 )
 
 var controllers = []string{

@@ -2,7 +2,7 @@ package controller
 
 import (
 	"blksim/blockio"
-	"blksim/internal/raidmap"
+	"blksim/raidmap"
 )
 
 const (

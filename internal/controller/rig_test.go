@@ -5,7 +5,7 @@ import (
 	"strings"
 
 	"blksim/blockio"
-	"blksim/internal/raidmap"
+	"blksim/raidmap"
 )
 
 type fataler interface{ Fatalf(string, ...any) }

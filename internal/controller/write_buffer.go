@@ -8,7 +8,7 @@ import (
 
 	"blksim/blockio"
 	"blksim/internal/pool"
-	"blksim/internal/raidmap"
+	"blksim/raidmap"
 )
 
 // unstripedSegment is the size of a segment where there are no stripes.

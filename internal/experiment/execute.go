@@ -12,8 +12,8 @@ import (
 
 	"golang.org/x/sync/errgroup"
 
-	"blksim/internal/parquet"
 	"blksim/internal/spec"
+	"blksim/parquet"
 )
 
 // Execution says how to carry out a plan. The zero value runs it on every core and writes nothing.

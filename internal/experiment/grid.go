@@ -4,7 +4,7 @@ import (
 	"slices"
 	"strings"
 
-	"blksim/internal/replay"
+	"blksim/internal/policy"
 	"blksim/internal/spec"
 )
 
@@ -62,7 +62,7 @@ func Fix(key string, values ...string) Axis { return Vary(key, strings.Join(valu
 
 // EveryScheduler is the axis of all the schedulers. The default comes first, as the baseline.
 func EveryScheduler() Axis {
-	others := slices.DeleteFunc(replay.PolicyNames(), func(name string) bool { return name == DefaultScheduler })
+	others := slices.DeleteFunc(policy.Names(), func(name string) bool { return name == DefaultScheduler })
 	return Vary("scheduler", slices.Insert(others, 0, DefaultScheduler)...)
 }
 

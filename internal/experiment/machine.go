@@ -5,11 +5,12 @@ import (
 	"fmt"
 
 	"blksim/blockio"
+	"blksim/diskmodel"
 	"blksim/internal/controller"
-	"blksim/internal/diskmodel"
-	"blksim/internal/raidmap"
-	"blksim/internal/replay"
 	"blksim/internal/spec"
+	"blksim/internal/workload"
+	"blksim/raidmap"
+	"blksim/replay"
 )
 
 // unlimitedDepth stands for a device that takes whatever it is given.
@@ -23,7 +24,7 @@ type machine struct {
 	controller controller.Config
 	array      *raidmap.Array
 	disk       *diskmodel.Profile
-	priorities replay.Priorities
+	priorities workload.Priorities
 }
 
 // parts parses each distinct spec once, however many runs share it.
@@ -64,7 +65,7 @@ func (p *parts) machine(s *Settings) (m machine, err error) {
 	if m.disk, err = p.disks.get(s.Disk, diskmodel.Load); err != nil {
 		return m, err
 	}
-	if m.priorities, err = replay.ParsePriorities(s.IOPrio); err != nil {
+	if m.priorities, err = workload.ParsePriorities(s.IOPrio); err != nil {
 		return m, err
 	}
 	m.layer = replay.LayerConfig{

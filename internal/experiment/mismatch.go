@@ -2,8 +2,8 @@ package experiment
 
 import (
 	"blksim/blockio"
-	"blksim/internal/diskmodel"
-	"blksim/internal/diskmodel/calibrate"
+	"blksim/diskmodel"
+	"blksim/internal/calibrate"
 )
 
 // deviceKey tells apart the pairs of a capture and a modelled device.

@@ -12,11 +12,11 @@ import (
 	"strings"
 
 	"blksim/blockio"
-	"blksim/internal/diskmodel/calibrate"
-	"blksim/internal/parquet"
+	"blksim/internal/calibrate"
 	"blksim/internal/spec"
 	"blksim/internal/version"
 	"blksim/internal/workload"
+	"blksim/parquet"
 )
 
 // Session holds inputs that have been read, so that any number of plans can share them.

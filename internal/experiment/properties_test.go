@@ -9,9 +9,10 @@ import (
 	"pgregory.net/rapid"
 
 	"blksim/blockio"
-	"blksim/internal/raidmap"
-	"blksim/internal/replay"
+	"blksim/internal/policy"
 	"blksim/internal/workload"
+	"blksim/raidmap"
+	"blksim/replay"
 )
 
 func TestMain(m *testing.M) {
@@ -93,7 +94,7 @@ func drawMachine(t *rapid.T, scheduler, array string) machine {
 	}
 	settings, err := NewSettings([]Assignment{
 		draw("scheduler", scheduler), draw("array", array), draw("controller", "plain", "p600", "md"),
-		draw("member_scheduler", replay.PolicyNames()...), draw("disk", "hp-dg072a4951", "hp-dg072a4951:write_cache=true", "constant"),
+		draw("member_scheduler", policy.Names()...), draw("disk", "hp-dg072a4951", "hp-dg072a4951:write_cache=true", "constant"),
 		draw("queue_depth", "1", "2", "32"), draw("nr_requests", "4", "128"), draw("max_sectors_kb", "512", "32"), draw("stripe_aware", "0", "1"),
 	})
 	if err != nil {
@@ -109,7 +110,7 @@ func drawMachine(t *rapid.T, scheduler, array string) machine {
 var sharedParts parts
 
 func TestEveryRequestCompletesOnceAndSectorsAreConserved(t *testing.T) {
-	for _, scheduler := range replay.PolicyNames() {
+	for _, scheduler := range policy.Names() {
 		for _, array := range raidmap.List() {
 			name := array.Name
 			if name != "single" {
@@ -132,8 +133,8 @@ func checkConservation(t *rapid.T, m machine, captured []blockio.Request) {
 	device := &tally{Device: below, edges: map[[2]int64]int{}}
 	layer, completions := replay.NewLayer(clock, device, m.layer), make([]int, len(captured))
 	mode := rapid.SampledFrom([]workload.Mode{workload.Closed, workload.Open, workload.Saturate}).Draw(t, "mode")
-	_, err = replay.Run{
-		Clock: clock, Layer: layer, Workload: trace, Options: workload.Options{Mode: mode, Speed: 1},
+	_, err = workload.Run{
+		Layer: layer, Workload: trace, Options: workload.Options{Mode: mode, Speed: 1},
 		Completed: func(r *blockio.Request) {
 			completions[r.ID]++
 			device.count(&captured[r.ID], 1)

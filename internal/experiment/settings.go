@@ -11,7 +11,7 @@ import (
 	"slices"
 	"strings"
 
-	"blksim/internal/diskmodel"
+	"blksim/diskmodel"
 	"blksim/internal/spec"
 	"blksim/internal/trace"
 	"blksim/internal/workload"

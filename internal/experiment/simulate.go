@@ -7,10 +7,10 @@ import (
 
 	"blksim/blockio"
 	"blksim/internal/controller"
-	"blksim/internal/parquet"
-	"blksim/internal/replay"
 	"blksim/internal/stats"
 	"blksim/internal/workload"
+	"blksim/parquet"
+	"blksim/replay"
 )
 
 // A run is flattered if more than one part in this many of its data never reaches the disks.
@@ -67,8 +67,8 @@ func (s *simulation) simulate(ctx context.Context) (parquet.Run, error) {
 	}
 	device, _ := m.device(clock, record.Seed, watch.diskOp)
 	layer := replay.NewLayer(clock, device, m.layer)
-	outcome, err := replay.Run{
-		Clock: clock, Layer: layer, Workload: s.input, Priorities: m.priorities, Wrap: record.Fit == FitWrap,
+	outcome, err := workload.Run{
+		Layer: layer, Workload: s.input, Priorities: m.priorities, Wrap: record.Fit == FitWrap,
 		Options:   workload.Options{Mode: workload.Mode(record.Mode), Speed: record.Speed, Seed: uint64(record.Seed)},
 		Completed: watch.request, Progress: s.progress,
 	}.Execute(ctx)

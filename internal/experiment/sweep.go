@@ -5,7 +5,7 @@ import (
 	"fmt"
 	"slices"
 
-	"blksim/internal/parquet"
+	"blksim/parquet"
 )
 
 // Existing says what to do about results that are already in the folder.

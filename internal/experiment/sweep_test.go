@@ -10,8 +10,8 @@ import (
 	"runtime"
 	"testing"
 
-	"blksim/internal/parquet"
-	"blksim/internal/raidmap"
+	"blksim/parquet"
+	"blksim/raidmap"
 )
 
 func captureGrid(axes ...Axis) Grid {

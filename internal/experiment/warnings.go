@@ -4,7 +4,7 @@ import (
 	"fmt"
 	"slices"
 
-	"blksim/internal/parquet"
+	"blksim/parquet"
 )
 
 // Warnings returns the defects of the runs' inputs and their other warnings,

@@ -1,8 +1,8 @@
 package inspect
 
 import (
+	"blksim/blktrace"
 	"blksim/blockio"
-	"blksim/internal/blktrace"
 )
 
 // Commands describes the reads, writes and discards that went to the device.

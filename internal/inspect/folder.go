@@ -5,10 +5,10 @@ import (
 	"fmt"
 
 	"blksim/blockio"
-	"blksim/internal/parquet"
 	"blksim/internal/report"
 	"blksim/internal/stats"
 	"blksim/internal/trace"
+	"blksim/parquet"
 )
 
 // Output says where Save writes.

@@ -10,7 +10,7 @@ import (
 	"maps"
 	"slices"
 
-	"blksim/internal/blktrace"
+	"blksim/blktrace"
 	"blksim/internal/trace"
 )
 

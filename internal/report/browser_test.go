@@ -12,7 +12,7 @@ import (
 	"testing"
 	"time"
 
-	"blksim/internal/parquet"
+	"blksim/parquet"
 )
 
 // browser speaks the DevTools protocol to a headless Chromium, over a pair of pipes.

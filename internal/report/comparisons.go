@@ -8,9 +8,9 @@ import (
 	"strings"
 
 	"blksim/blockio"
-	"blksim/internal/parquet"
 	"blksim/internal/report/chart"
 	"blksim/internal/stats"
+	"blksim/parquet"
 )
 
 const (

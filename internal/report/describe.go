@@ -6,9 +6,9 @@ import (
 	"text/tabwriter"
 
 	"blksim/blockio"
-	"blksim/internal/parquet"
 	"blksim/internal/safetext"
 	"blksim/internal/stats"
+	"blksim/parquet"
 )
 
 // Describe returns one run's configuration and figures, for a terminal.

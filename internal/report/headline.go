@@ -5,8 +5,8 @@ import (
 	"slices"
 	"strings"
 
-	"blksim/internal/parquet"
 	"blksim/internal/stats"
+	"blksim/parquet"
 )
 
 // headline sums up the verdicts in a sentence, or in a lead-in and the choices that follow it.

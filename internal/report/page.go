@@ -13,10 +13,10 @@ import (
 	"strings"
 
 	"blksim/internal/atomicfile"
-	"blksim/internal/parquet"
 	"blksim/internal/report/chart"
 	"blksim/internal/safetext"
 	"blksim/internal/stats"
+	"blksim/parquet"
 )
 
 // These keep the page small, however many runs the folder holds.

@@ -8,8 +8,8 @@ import (
 	"testing"
 
 	"blksim/blockio"
-	"blksim/internal/parquet"
 	"blksim/internal/stats"
+	"blksim/parquet"
 )
 
 const hostile = "<script>x</script>"

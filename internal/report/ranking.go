@@ -14,8 +14,8 @@ import (
 	"gonum.org/v1/gonum/stat"
 	"gonum.org/v1/gonum/stat/distuv"
 
-	"blksim/internal/parquet"
 	"blksim/internal/stats"
+	"blksim/parquet"
 )
 
 // Without repeats there is no measure of noise, so differences below these are

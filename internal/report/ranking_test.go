@@ -8,8 +8,8 @@ import (
 	"testing"
 
 	"blksim/blockio"
-	"blksim/internal/parquet"
 	"blksim/internal/stats"
+	"blksim/parquet"
 )
 
 // result is a run's main figures, in MB/s and ms.

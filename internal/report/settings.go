@@ -6,7 +6,7 @@ import (
 	"slices"
 	"strings"
 
-	"blksim/internal/parquet"
+	"blksim/parquet"
 )
 
 // settingsOf lists a run's configuration. Every run has the same names, with empty values for what is unset.

@@ -7,7 +7,7 @@ import (
 	"slices"
 	"strings"
 
-	"blksim/internal/parquet"
+	"blksim/parquet"
 )
 
 const modeOpen, modeSaturate = "open", "saturate"

@@ -5,7 +5,7 @@ import (
 	"strings"
 	"testing"
 
-	"blksim/internal/parquet"
+	"blksim/parquet"
 )
 
 func reportOf(runs []parquet.Run) *Report {

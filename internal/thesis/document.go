@@ -11,8 +11,8 @@ import (
 	"text/template"
 
 	"blksim/internal/atomicfile"
-	"blksim/internal/parquet"
 	"blksim/internal/report/chart"
+	"blksim/parquet"
 )
 
 //go:embed document.md.tmpl

@@ -6,9 +6,9 @@ import (
 	"strings"
 
 	"blksim/blockio"
-	"blksim/internal/diskmodel"
-	"blksim/internal/replay"
+	"blksim/diskmodel"
 	"blksim/internal/report/chart"
+	"blksim/replay"
 )
 
 // thesisFigures returns the charts that correspond to the thesis's, by their file names.

@@ -1,8 +1,8 @@
 package thesis
 
 import (
-	"blksim/internal/parquet"
 	"blksim/internal/stats"
+	"blksim/parquet"
 )
 
 // Deadline before and after the fixes of section 3.4.

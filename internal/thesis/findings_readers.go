@@ -7,8 +7,8 @@ import (
 	"slices"
 
 	"blksim/blockio"
-	"blksim/internal/parquet"
-	"blksim/internal/raidmap"
+	"blksim/parquet"
+	"blksim/raidmap"
 )
 
 const (

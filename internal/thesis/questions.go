@@ -8,9 +8,9 @@ import (
 
 	"gonum.org/v1/gonum/stat"
 
-	"blksim/internal/parquet"
 	"blksim/internal/report/chart"
 	"blksim/internal/stats"
+	"blksim/parquet"
 )
 
 // question is one that the thesis left open. Its chart is named after its experiment.

@@ -16,8 +16,8 @@ import (
 
 	"blksim/internal/atomicfile"
 	"blksim/internal/experiment"
-	"blksim/internal/parquet"
 	"blksim/internal/spec"
+	"blksim/parquet"
 )
 
 // The experiment files, without .toml.

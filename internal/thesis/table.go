@@ -5,8 +5,8 @@ import (
 	"slices"
 	"strconv"
 
-	"blksim/internal/parquet"
 	"blksim/internal/stats"
+	"blksim/parquet"
 )
 
 // Axes that several experiments have.

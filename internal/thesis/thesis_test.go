@@ -18,8 +18,8 @@ import (
 
 	"blksim/blockio"
 	"blksim/internal/experiment"
-	"blksim/internal/parquet"
 	"blksim/internal/stats"
+	"blksim/parquet"
 )
 
 const experiments = "../../experiments"

@@ -5,8 +5,8 @@ import (
 	"errors"
 	"math"
 
+	"blksim/blktrace"
 	"blksim/blockio"
-	"blksim/internal/blktrace"
 )
 
 // biosnoopParser reads "TIME(s) COMM PID DISK T SECTOR BYTES [QUE(ms)] LAT(ms) [PATTERN]".

@@ -5,8 +5,8 @@ import (
 	"math"
 	"regexp"
 
+	"blksim/blktrace"
 	"blksim/blockio"
-	"blksim/internal/blktrace"
 )
 
 // blkparseParser reads lines such as

@@ -6,7 +6,7 @@ import (
 	"fmt"
 	"io"
 
-	"blksim/internal/blktrace"
+	"blksim/blktrace"
 )
 
 // capture is an opened trace of any format. One of events and rows is set.

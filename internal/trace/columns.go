@@ -8,8 +8,8 @@ import (
 	"strings"
 
 	"blksim/blockio"
-	"blksim/internal/parquet"
 	"blksim/internal/spec"
+	"blksim/parquet"
 )
 
 // mapping says which heading, or which position from 1, a role is under.

@@ -7,7 +7,7 @@ import (
 	"io"
 	"slices"
 
-	"blksim/internal/blktrace"
+	"blksim/blktrace"
 )
 
 // ErrNoEvents is OpenEvents's error for a format that has only requests.

@@ -8,10 +8,10 @@ import (
 	"slices"
 	"strings"
 
+	"blksim/blktrace"
 	"blksim/blockio"
-	"blksim/internal/blktrace"
-	"blksim/internal/parquet"
 	"blksim/internal/spec"
+	"blksim/parquet"
 )
 
 // Conversion says what Convert writes.

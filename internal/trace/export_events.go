@@ -1,9 +1,9 @@
 package trace
 
 import (
+	"blksim/blktrace"
 	"blksim/blockio"
-	"blksim/internal/blktrace"
-	"blksim/internal/parquet"
+	"blksim/parquet"
 )
 
 type event = blktrace.Event

@@ -12,7 +12,7 @@ import (
 	"github.com/apache/arrow-go/v18/arrow/ipc"
 	"github.com/apache/arrow-go/v18/arrow/memory"
 
-	"blksim/internal/parquet"
+	"blksim/parquet"
 )
 
 func convert(t testing.TB, path, extension string) string {

@@ -12,7 +12,7 @@ import (
 	"strings"
 	"sync/atomic"
 
-	"blksim/internal/blktrace"
+	"blksim/blktrace"
 )
 
 // input is one file's content, decompressed.

@@ -19,8 +19,8 @@ import (
 	"github.com/klauspost/compress/zstd"
 	"github.com/ulikunitz/xz"
 
+	"blksim/blktrace"
 	"blksim/blockio"
-	"blksim/internal/blktrace"
 )
 
 // members returns the files of one of the test captures.

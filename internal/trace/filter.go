@@ -5,8 +5,8 @@ import (
 	"slices"
 	"strings"
 
+	"blksim/blktrace"
 	"blksim/blockio"
-	"blksim/internal/blktrace"
 )
 
 // filter applies the Options that choose among requests.

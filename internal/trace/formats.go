@@ -11,7 +11,7 @@ import (
 	"strings"
 	"unicode/utf8"
 
-	"blksim/internal/blktrace"
+	"blksim/blktrace"
 	"blksim/internal/spec"
 	"blksim/internal/textio"
 )

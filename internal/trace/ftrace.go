@@ -6,8 +6,8 @@ import (
 	"math"
 	"regexp"
 
+	"blksim/blktrace"
 	"blksim/blockio"
-	"blksim/internal/blktrace"
 )
 
 // ftraceParser reads lines such as these, from ftrace or trace-cmd, perf script, and the blk tracer:

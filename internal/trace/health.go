@@ -5,7 +5,7 @@ import (
 	"path/filepath"
 	"strings"
 
-	"blksim/internal/blktrace"
+	"blksim/blktrace"
 )
 
 // Defect is one kind of thing that is wrong with a trace.

@@ -5,7 +5,7 @@ import (
 	"fmt"
 	"io"
 
-	"blksim/internal/blktrace"
+	"blksim/blktrace"
 )
 
 const (

@@ -7,8 +7,8 @@ import (
 	"strconv"
 	"strings"
 
+	"blksim/blktrace"
 	"blksim/blockio"
-	"blksim/internal/blktrace"
 	"blksim/internal/spec"
 )
 

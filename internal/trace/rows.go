@@ -7,8 +7,8 @@ import (
 	"io"
 	"slices"
 
+	"blksim/blktrace"
 	"blksim/blockio"
-	"blksim/internal/blktrace"
 )
 
 const (

@@ -5,9 +5,9 @@ import (
 	"fmt"
 	"math"
 
+	"blksim/blktrace"
 	"blksim/blockio"
-	"blksim/internal/blktrace"
-	"blksim/internal/parquet"
+	"blksim/parquet"
 )
 
 // MaxRequestSize is the most that the kernel's 32-bit byte count can hold: just under 4 GiB.

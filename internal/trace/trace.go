@@ -10,8 +10,8 @@ import (
 	"errors"
 	"io"
 
+	"blksim/blktrace"
 	"blksim/blockio"
-	"blksim/internal/blktrace"
 )
 
 // Row is a request and the device that it was for.

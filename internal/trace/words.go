@@ -6,8 +6,8 @@ import (
 	"fmt"
 	"io"
 
+	"blksim/blktrace"
 	"blksim/blockio"
-	"blksim/internal/blktrace"
 )
 
 // eventParser reads one line of an event format into a zeroed event.

@@ -6,8 +6,8 @@ import (
 	"math"
 	"slices"
 
-	"blksim/internal/parquet"
 	"blksim/internal/stats"
+	"blksim/parquet"
 )
 
 // worthwhile is the gain for which a further change is kept. Less is likely to be noise.

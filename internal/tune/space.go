@@ -4,7 +4,7 @@ import (
 	"slices"
 	"strconv"
 
-	"blksim/internal/replay"
+	"blksim/internal/policy"
 	"blksim/internal/report"
 	"blksim/internal/spec"
 )
@@ -74,7 +74,7 @@ type space struct {
 func newSpace(everyScheduler bool, deepest int) space {
 	s := space{schedulers: report.CurrentSchedulers}
 	if everyScheduler {
-		others := slices.DeleteFunc(replay.PolicyNames(), func(name string) bool { return slices.Contains(report.CurrentSchedulers, name) })
+		others := slices.DeleteFunc(policy.Names(), func(name string) bool { return slices.Contains(report.CurrentSchedulers, name) })
 		s.schedulers = slices.Concat(report.CurrentSchedulers, others)
 	}
 	for depth := 1; depth < deepest; depth *= 2 {

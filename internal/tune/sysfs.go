@@ -7,7 +7,7 @@ import (
 	"strconv"
 	"strings"
 
-	"blksim/internal/replay"
+	"blksim/internal/policy"
 	"blksim/internal/report"
 )
 
@@ -27,8 +27,7 @@ func howToApply(device string, baseline, setting Setting) (commands []string, ru
 		clauses = append(clauses, fmt.Sprintf(`ATTR{%s}="%s"`, attribute, value))
 	}
 	write("queue/scheduler", scheduler.Name)
-	policy, _ := replay.ParsePolicy(setting.Scheduler)
-	for _, param := range policy.Params() {
+	for _, param := range policy.Params(setting.Scheduler) {
 		value, changed := scheduler.Value(param.Name)
 		// Naming the scheduler that is already in use does not reset its tunables.
 		if !changed && baseline.spec().Name == scheduler.Name && baseline.spec().Has(param.Name) {

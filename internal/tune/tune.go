@@ -11,10 +11,10 @@ import (
 	"strconv"
 
 	"blksim/internal/experiment"
-	"blksim/internal/parquet"
 	"blksim/internal/report"
 	"blksim/internal/spec"
 	"blksim/internal/stats"
+	"blksim/parquet"
 )
 
 const (

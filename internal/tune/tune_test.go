@@ -5,9 +5,9 @@ import (
 	"testing"
 
 	"blksim/internal/experiment"
-	"blksim/internal/replay"
 	"blksim/internal/report"
 	"blksim/internal/stats"
+	"blksim/replay"
 )
 
 // On the real kernel, kyber took this workload's read p99 from 80 ms to 16.

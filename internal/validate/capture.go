@@ -5,7 +5,7 @@ import (
 	"fmt"
 	"slices"
 
-	"blksim/internal/blktrace"
+	"blksim/blktrace"
 	"blksim/internal/spec"
 	"blksim/internal/trace"
 )

@@ -5,8 +5,9 @@ import (
 	"strconv"
 
 	"blksim/blockio"
-	"blksim/internal/replay"
+	"blksim/internal/policy"
 	"blksim/internal/spec"
+	"blksim/replay"
 )
 
 // depthGauge estimates the device's queue depth from how many commands were in flight.
@@ -80,11 +81,10 @@ func estimatePhase(policy replay.Policy, s setting, steps []step) blockio.Time {
 }
 
 // tickLength returns 0 for a scheduler that keeps no time.
-func tickLength(policy replay.Policy) blockio.Time {
-	listings := replay.ListPolicies()
-	params := listings[slices.IndexFunc(listings, func(l spec.Listing) bool { return l.Name == policy.Name() })].Params
+func tickLength(scheduler replay.Policy) blockio.Time {
+	params := policy.Params(scheduler.Name())
 	i := slices.IndexFunc(params, func(p spec.Param) bool { return p.Name == "hz" })
-	given, err := spec.Parse(policy.String())
+	given, err := spec.Parse(scheduler.String())
 	if i < 0 || err != nil {
 		return 0
 	}

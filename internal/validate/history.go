@@ -5,10 +5,10 @@ import (
 	"errors"
 	"io"
 
+	"blksim/blktrace"
 	"blksim/blockio"
-	"blksim/internal/blktrace"
 	"blksim/internal/pool"
-	"blksim/internal/replay"
+	"blksim/internal/workload"
 )
 
 const (
@@ -72,7 +72,7 @@ type history struct {
 	unscored, incomplete int64
 }
 
-func newHistory(source blktrace.Source, priorities replay.Priorities) *history {
+func newHistory(source blktrace.Source, priorities workload.Priorities) *history {
 	return &history{source: source, tracker: newTracker(priorities), events: make([]blktrace.Event, 1024)}
 }
 

@@ -5,8 +5,9 @@ import (
 	"math"
 	"slices"
 
-	"blksim/internal/blktrace"
-	"blksim/internal/replay"
+	"blksim/blktrace"
+	"blksim/internal/policy"
+	"blksim/replay"
 	"blksim/schedulers"
 )
 
@@ -19,7 +20,7 @@ var shipped = []string{
 
 // everyPolicy returns the shipped schedulers, and then all other registered ones.
 func everyPolicy() []replay.Policy {
-	others := slices.DeleteFunc(replay.PolicyNames(), func(name string) bool { return slices.Contains(shipped, name) })
+	others := slices.DeleteFunc(policy.Names(), func(name string) bool { return slices.Contains(shipped, name) })
 	var policies []replay.Policy
 	for _, text := range slices.Concat(shipped, others) {
 		if policy, err := replay.ParsePolicy(text); err == nil {

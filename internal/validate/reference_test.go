@@ -12,11 +12,11 @@ import (
 	"testing"
 
 	"blksim/blockio"
-	"blksim/internal/diskmodel"
-	"blksim/internal/replay"
+	"blksim/diskmodel"
 	"blksim/internal/trace"
 	"blksim/internal/validate"
 	"blksim/internal/workload"
+	"blksim/replay"
 )
 
 // reference is one workload of testdata/linux-*, with a capture for each scheduler.
@@ -38,7 +38,7 @@ type kernelRun struct {
 	policy          replay.Policy
 	requests        []blockio.Request
 	groupOf         map[int32]string
-	priorities      replay.Priorities
+	priorities      workload.Priorities
 }
 
 func check(t testing.TB, err error) {
@@ -88,7 +88,7 @@ func (r *reference) load(t *testing.T, path, scheduler string) *kernelRun {
 		}
 		pids = pids[group.Processes:]
 	}
-	run.priorities, err = replay.ParsePriorities(rules)
+	run.priorities, err = workload.ParsePriorities(rules)
 	check(t, err)
 	return run
 }
@@ -170,8 +170,8 @@ func (r *kernelRun) replay(t *testing.T, recorded workload.Workload, policy repl
 	check(t, err)
 	var clock blockio.Clock
 	config := replay.LayerConfig{Policy: policy, QueueDepth: r.QueueDepth, NrRequests: r.NrRequests}
-	_, err = replay.Run{
-		Clock: &clock, Layer: replay.NewLayer(&clock, disk.New(&clock, diskmodel.Options{}), config),
+	_, err = workload.Run{
+		Layer:    replay.NewLayer(&clock, disk.New(&clock, diskmodel.Options{}), config),
 		Workload: recorded, Options: workload.Options{Mode: workload.Closed, Speed: 1}, Priorities: r.priorities,
 		Completed: func(request *blockio.Request) { completed = append(completed, *request) },
 	}.Execute(t.Context())

@@ -3,10 +3,10 @@ package validate
 import (
 	"slices"
 
+	"blksim/blktrace"
 	"blksim/blockio"
-	"blksim/internal/blktrace"
 	"blksim/internal/pool"
-	"blksim/internal/replay"
+	"blksim/internal/workload"
 )
 
 // record is one of the kernel's commands, as far as the events have revealed it.
@@ -101,7 +101,7 @@ func (x index) remove(at place, r *record) {
 
 // tracker follows each command through one device's events, and writes notes.
 type tracker struct {
-	priorities replay.Priorities
+	priorities workload.Priorities
 	notes      pool.Queue[note]
 
 	byStart, byEnd, flying index
@@ -113,7 +113,7 @@ type tracker struct {
 	signs   signs
 }
 
-func newTracker(priorities replay.Priorities) *tracker {
+func newTracker(priorities workload.Priorities) *tracker {
 	return &tracker{
 		priorities: priorities, lastLoss: blockio.Unknown,
 		byStart: index{}, byEnd: index{}, flying: index{},

@@ -3,7 +3,7 @@ package validate
 import (
 	"blksim/blockio"
 	"blksim/internal/pool"
-	"blksim/internal/replay"
+	"blksim/replay"
 	"blksim/schedulers"
 )
 

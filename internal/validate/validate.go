@@ -15,16 +15,17 @@ import (
 
 	"golang.org/x/sync/errgroup"
 
+	"blksim/blktrace"
 	"blksim/blockio"
-	"blksim/internal/blktrace"
-	"blksim/internal/replay"
+	"blksim/internal/workload"
+	"blksim/replay"
 )
 
 // Options say what to compare a capture with.
 type Options struct {
 	// Policies are the schedulers to try. None means all.
 	Policies   []replay.Policy
-	Priorities replay.Priorities
+	Priorities workload.Priorities
 	Device     blockio.DeviceInfo
 	// QueueDepth is estimated from the capture when 0, and NrRequests is then the kernel's default.
 	QueueDepth, NrRequests int

@@ -9,9 +9,10 @@ import (
 	"strings"
 	"testing"
 
+	"blksim/blktrace"
 	"blksim/blockio"
-	"blksim/internal/blktrace"
-	"blksim/internal/replay"
+	"blksim/internal/workload"
+	"blksim/replay"
 )
 
 type eventList []blktrace.Event
@@ -179,7 +180,7 @@ func (s *endless) Read(events []blktrace.Event) (int, error) {
 }
 
 func TestMemoryIsBounded(t *testing.T) {
-	h := newHistory(&endless{limit: 2 * hindsight}, replay.Priorities{})
+	h := newHistory(&endless{limit: 2 * hindsight}, workload.Priorities{})
 	for {
 		steps, err := h.next(t.Context())
 		if held := len(h.tracker.byStart) + len(h.tracker.flying) + h.watched.Len() + h.slots; err != nil || held > hindsight/2 {

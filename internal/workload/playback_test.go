@@ -11,9 +11,9 @@ import (
 	"testing"
 
 	"blksim/blockio"
-	"blksim/internal/diskmodel"
-	"blksim/internal/replay"
+	"blksim/diskmodel"
 	"blksim/internal/workload"
+	"blksim/replay"
 )
 
 type sliceReader []blockio.Request
@@ -39,8 +39,8 @@ func play(t *testing.T, captured []blockio.Request, options workload.Options, de
 	policy, _ := replay.ParsePolicy("none")
 	clock, replayed := &blockio.Clock{}, make([]blockio.Request, len(captured))
 	options.Mode, options.Speed = cmp.Or(options.Mode, trace.Describe().Mode), cmp.Or(options.Speed, 1)
-	outcome, err := replay.Run{
-		Clock: clock, Workload: trace, Options: options,
+	outcome, err := workload.Run{
+		Workload: trace, Options: options,
 		Layer:     replay.NewLayer(clock, disk.New(clock, diskmodel.Options{}), replay.LayerConfig{Policy: policy, QueueDepth: depth}),
 		Completed: func(r *blockio.Request) { replayed[r.ID] = *r },
 	}.Execute(t.Context())

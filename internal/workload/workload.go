@@ -2,7 +2,10 @@
 // dependencies, or a generator such as a fio job.
 package workload
 
-import "blksim/blockio"
+import (
+	"blksim/blockio"
+	"blksim/replay"
+)
 
 // Workload is an input that is ready to run. It does not change once made, so
 // the runs of a comparison share it across goroutines.
@@ -49,26 +52,11 @@ type Options struct {
 }
 
 // Host is the simulated machine, as a workload sees it.
-type Host interface {
-	Clock() *blockio.Clock
-	Capacity() blockio.Sector
-	// NewRequest returns a request that is queued now, with the next ID and an
-	// Unknown CapturedLatency. The host takes it back after Source.Completed.
-	NewRequest() *blockio.Request
-	// Submit sends one process's requests under one plug, and does not keep the
-	// slice. It returns false if the process is now asleep for want of a request
-	// slot. The requests are accepted all the same, but the process must submit
-	// nothing more until wake is called. Request.Done is the host's; Tag is the source's.
-	Submit(batch []*blockio.Request, wake func()) bool
-}
+type Host = replay.Host
 
 // Source is one run of a workload.
 type Source interface {
-	// Completed reports a finished request, which is valid only during the call.
-	Completed(r *blockio.Request)
-	// Exhausted reports that nothing more will be submitted. The run ends once
-	// that holds and every request has completed.
-	Exhausted() bool
+	replay.Source
 	// Progress estimates the share that is done, from 0 to 1.
 	Progress() float64
 	// Finish is called once, when the run ends.

@@ -7,10 +7,11 @@ import (
 	"testing"
 
 	"blksim/blockio"
-	"blksim/internal/diskmodel"
-	"blksim/internal/replay"
+	"blksim/diskmodel"
 	"blksim/internal/stats"
 	"blksim/internal/trace"
+	"blksim/internal/workload"
+	"blksim/replay"
 )
 
 const captures = "../../../testdata/linux-6.12/"
@@ -47,7 +48,7 @@ func onCaptureDevice(t *testing.T, f *jobFile, depth int) (requests []blockio.Re
 	}
 	clock := new(blockio.Clock)
 	layer := replay.NewLayer(clock, profile.New(clock, diskmodel.Options{}), replay.LayerConfig{Policy: policy, QueueDepth: depth, NrRequests: 256})
-	run := replay.Run{Clock: clock, Layer: layer, Workload: f, Completed: func(r *blockio.Request) { requests = append(requests, *r) }}
+	run := workload.Run{Layer: layer, Workload: f, Completed: func(r *blockio.Request) { requests = append(requests, *r) }}
 	if _, err := run.Execute(context.Background()); err != nil {
 		t.Fatal(err)
 	}

@@ -7,9 +7,10 @@ import (
 	"testing"
 
 	"blksim/blockio"
-	"blksim/internal/diskmodel"
-	"blksim/internal/replay"
+	"blksim/diskmodel"
 	"blksim/internal/trace"
+	"blksim/internal/workload"
+	"blksim/replay"
 )
 
 // The captures do not record their settings. These were chosen to give the same largest
@@ -56,7 +57,7 @@ func onCaptureDevice(t *testing.T, params string) (requests []blockio.Request) {
 	}
 	clock := new(blockio.Clock)
 	layer := replay.NewLayer(clock, profile.New(clock, diskmodel.Options{}), replay.LayerConfig{Policy: policy, QueueDepth: 4})
-	run := replay.Run{Clock: clock, Layer: layer, Workload: build(t, params), Completed: func(r *blockio.Request) { requests = append(requests, *r) }}
+	run := workload.Run{Layer: layer, Workload: build(t, params), Completed: func(r *blockio.Request) { requests = append(requests, *r) }}
 	if _, err := run.Execute(context.Background()); err != nil {
 		t.Fatal(err)
 	}

@@ -1,0 +1,87 @@
+package workload
+
+import (
+	"slices"
+	"strconv"
+	"strings"
+
+	"blksim/blockio"
+	"blksim/internal/spec"
+)
+
+// Priorities gives processes the I/O priorities that captures do not record.
+// The zero value changes nothing.
+type Priorities struct {
+	byPID  map[int32]blockio.Priority
+	byName map[string]blockio.Priority
+}
+
+// ParsePriorities reads rules such as 1234=rt:4 and rsync=idle. Of two rules for one process, the later wins.
+func ParsePriorities(rules []string) (Priorities, error) {
+	if len(rules) == 0 {
+		return Priorities{}, nil
+	}
+	p := Priorities{map[int32]blockio.Priority{}, map[string]blockio.Priority{}}
+	for _, rule := range rules {
+		cut := strings.LastIndexByte(rule, '=')
+		priority, ok := parsePriority(rule[cut+1:])
+		if cut < 1 || !ok {
+			return Priorities{}, spec.Errorf("ioprio %q: want PID=CLASS or NAME=CLASS, where CLASS is rt:0 to rt:7, be:0 to be:7, or idle", rule)
+		}
+		if pid, err := strconv.ParseInt(rule[:cut], 10, 32); err == nil {
+			p.byPID[int32(pid)] = priority
+		} else {
+			p.byName[rule[:cut]] = priority
+		}
+	}
+	return p, nil
+}
+
+func parsePriority(text string) (blockio.Priority, bool) {
+	name, levelText, hasLevel := strings.Cut(strings.ToLower(strings.TrimSpace(text)), ":")
+	class, known := map[string]blockio.Class{
+		"rt": blockio.RealTime, "realtime": blockio.RealTime,
+		"be": blockio.BestEffort, "best-effort": blockio.BestEffort,
+		"idle": blockio.Idle,
+	}[name]
+	level := blockio.Priority{}.Level()
+	if class == blockio.Idle {
+		level = 7
+	}
+	if hasLevel {
+		var err error
+		if level, err = strconv.Atoi(levelText); err != nil {
+			return blockio.Priority{}, false
+		}
+	}
+	return blockio.NewPriority(class, level), known && level >= 0 && level <= 7
+}
+
+// Apply sets r's priority if a rule names its pid or, failing that, its process.
+func (p Priorities) Apply(r *blockio.Request) {
+	if p.byPID == nil {
+		return
+	}
+	if priority, ok := p.byPID[r.PID]; ok {
+		r.Priority = priority
+	} else if priority, ok := p.byName[r.Process]; ok {
+		r.Priority = priority
+	}
+}
+
+// Unused returns the pids and names in the rules that a trace does not have.
+func (p Priorities) Unused(t *Trace) []string {
+	var unused []string
+	for pid := range p.byPID {
+		if !t.HasPID(pid) {
+			unused = append(unused, strconv.Itoa(int(pid)))
+		}
+	}
+	for name := range p.byName {
+		if !t.HasProcess(name) {
+			unused = append(unused, name)
+		}
+	}
+	slices.Sort(unused)
+	return unused
+}
