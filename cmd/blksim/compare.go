@@ -8,6 +8,7 @@ import (
 	"github.com/spf13/cobra"
 
 	"blksim/internal/experiment"
+	"blksim/internal/experiment/gridfile"
 	"blksim/internal/safetext"
 	"blksim/internal/spec"
 )
@@ -70,7 +71,7 @@ func (f *compareFlags) grid(cmd *cobra.Command, args []string) (grid experiment.
 	case f.file == "" && f.quick:
 		return grid, spec.Errorf("--quick needs --experiment FILE")
 	case f.file != "":
-		file, err := experiment.LoadFile(f.file, f.quick)
+		file, err := gridfile.Load(f.file, f.quick)
 		if err != nil {
 			return grid, err
 		}

@@ -8,16 +8,17 @@ import (
 
 	"blksim/diskmodel"
 	"blksim/internal/experiment"
+	"blksim/internal/machine"
 	"blksim/internal/spec"
 )
 
 // whatIfs are the flags that may be repeated to make a grid, outermost axis first.
 var whatIfs = []struct{ name, usage string }{
 	{"disk", "disk `profile`: a name, a file, or constant:latency=4ms (default " + diskmodel.Default + ")"},
-	{"controller", "array controller `spec`: plain, p600 or md (default " + experiment.DefaultController + ")"},
-	{"array", "array `spec`, such as raid5:disks=8,chunk=64k (default " + experiment.DefaultArray + ")"},
-	{"scheduler", "scheduler `spec`, such as cfq:slice_idle=0 (default " + experiment.DefaultScheduler + "; compare runs all)"},
-	{"member-scheduler", "scheduler `spec` on each member under --controller md (default " + experiment.DefaultScheduler + ")"},
+	{"controller", "array controller `spec`: plain, p600 or md (default " + machine.DefaultController + ")"},
+	{"array", "array `spec`, such as raid5:disks=8,chunk=64k (default " + machine.DefaultArray + ")"},
+	{"scheduler", "scheduler `spec`, such as cfq:slice_idle=0 (default " + machine.DefaultScheduler + "; compare runs all)"},
+	{"member-scheduler", "scheduler `spec` on each member under --controller md (default " + machine.DefaultScheduler + ")"},
 	{"queue-depth", "most `commands` in the device at once (default 32)"},
 	{"nr-requests", "request `slots` (default: the kernel's own)"},
 	{"max-sectors-kb", "largest command, in `KiB` (default: the kernel's own)"},

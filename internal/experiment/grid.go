@@ -1,9 +1,11 @@
 package experiment
 
 import (
+	"errors"
 	"slices"
 	"strings"
 
+	"blksim/internal/machine"
 	"blksim/internal/policy"
 	"blksim/internal/spec"
 )
@@ -29,6 +31,11 @@ type Assignment struct {
 	Origin string
 }
 
+// Assign returns the assignment of a value, or a list of them.
+func Assign(key string, values ...string) Assignment {
+	return Assignment{Key: SettingKey(key), Value: strings.Join(values, listSeparator)}
+}
+
 // Axis is one dimension of a grid.
 type Axis struct {
 	Name   string
@@ -49,7 +56,7 @@ type Level struct {
 
 // Vary returns the axis that gives one setting each of values.
 func Vary(key string, values ...string) Axis {
-	key = settingKey(key)
+	key = SettingKey(key)
 	axis := Axis{Name: key}
 	for _, value := range values {
 		axis.Levels = append(axis.Levels, Level{value, []Assignment{{Key: key, Value: value}}})
@@ -62,8 +69,8 @@ func Fix(key string, values ...string) Axis { return Vary(key, strings.Join(valu
 
 // EveryScheduler is the axis of all the schedulers. The default comes first, as the baseline.
 func EveryScheduler() Axis {
-	others := slices.DeleteFunc(policy.Names(), func(name string) bool { return name == DefaultScheduler })
-	return Vary("scheduler", slices.Insert(others, 0, DefaultScheduler)...)
+	others := slices.DeleteFunc(policy.Names(), func(name string) bool { return name == machine.DefaultScheduler })
+	return Vary("scheduler", slices.Insert(others, 0, machine.DefaultScheduler)...)
 }
 
 // Override replaces whatever the grid says about an axis's setting.
@@ -75,10 +82,10 @@ func (g *Grid) Override(axis Axis) {
 	}
 }
 
-// point is one run of a grid.
-type point struct {
-	settings Settings
-	label    string
+// Point is one run of a grid.
+type Point struct {
+	Settings Settings
+	Label    string
 	// swept has the label on each axis that has more than one level.
 	swept  map[string]string
 	repeat int
@@ -88,7 +95,7 @@ type point struct {
 
 // originOf finds where in a file the point's faulty setting was written: at
 // the assignment that the error quotes most of or, failing that, just the file.
-func (p *point) originOf(err error) string {
+func (p *Point) originOf(err error) string {
 	origin, longest := "", 0
 	for _, a := range p.sources {
 		if origin == "" {
@@ -106,16 +113,16 @@ func (p *point) originOf(err error) string {
 	return origin
 }
 
-// points expands the grid, with the last axis varying fastest.
-func (g Grid) points() ([]point, error) {
+// Points expands the grid, with the last axis varying fastest.
+func (g Grid) Points() ([]Point, error) {
 	repeats, count := max(g.Repeats, 1), 1
 	for _, axis := range g.Axes {
 		count = min(count*len(axis.Levels), MaxRuns+1)
 	}
 	if repeats > MaxRuns || count*repeats > MaxRuns {
-		return nil, originError(g.File, spec.Errorf("the grid has more than %d runs; split it into several experiments", MaxRuns))
+		return nil, OriginError(g.File, spec.Errorf("the grid has more than %d runs; split it into several experiments", MaxRuns))
 	}
-	points := make([]point, 0, count*repeats)
+	points := make([]Point, 0, count*repeats)
 	for index := range count {
 		p, err := g.point(index, count)
 		if err != nil {
@@ -123,14 +130,14 @@ func (g Grid) points() ([]point, error) {
 		}
 		for p.repeat = 0; p.repeat < repeats; p.repeat++ {
 			points = append(points, p)
-			p.settings.Seed++
+			p.Settings.Seed++
 		}
 	}
 	return points, nil
 }
 
-func (g Grid) point(index, count int) (point, error) {
-	p := point{swept: map[string]string{}}
+func (g Grid) point(index, count int) (Point, error) {
+	p := Point{swept: map[string]string{}}
 	assignments := slices.Clone(g.Base)
 	var words []string
 	for _, axis := range g.Axes {
@@ -144,10 +151,10 @@ func (g Grid) point(index, count int) (point, error) {
 	}
 	p.sources = assignments
 	var err error
-	if p.settings, err = NewSettings(assignments); err != nil {
-		return point{}, err
+	if p.Settings, err = NewSettings(assignments); err != nil {
+		return Point{}, err
 	}
-	p.label = strings.Join(words, " ")
+	p.Label = strings.Join(words, " ")
 	return p, nil
 }
 
@@ -163,4 +170,12 @@ func (a Axis) word(level Level) string {
 // ChoosesScheduler reports whether an axis sets a scheduler, a member scheduler, or a tunable of either.
 func (g Grid) ChoosesScheduler() bool {
 	return slices.ContainsFunc(g.Axes, func(a Axis) bool { return a.Owner() == "scheduler" || a.Owner() == "member_scheduler" })
+}
+
+// OriginError places an error in a file. What was bad usage on a command line is then bad input.
+func OriginError(origin string, err error) error {
+	if _, usage := errors.AsType[*spec.Error](err); origin == "" || !usage {
+		return err
+	}
+	return errors.New(origin + ": " + err.Error())
 }

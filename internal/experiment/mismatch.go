@@ -15,10 +15,10 @@ type deviceKey struct {
 
 // fidelity returns how near a run's device is to the captured one, or nil if the input cannot say.
 func (s *Session) fidelity(run *plannedRun) *calibrate.Fidelity {
-	key := deviceKey{run.input, run.machine.disk, run.record.Array, run.record.Controller}
-	fidelity, _ := s.fidelities.get(key, func(deviceKey) (*calibrate.Fidelity, error) {
+	key := deviceKey{run.input, run.machine.Disk, run.record.Array, run.record.Controller}
+	fidelity, _ := s.fidelities.Get(key, func(deviceKey) (*calibrate.Fidelity, error) {
 		f, ok := calibrate.Compare(run.input.sample, func(clock *blockio.Clock) blockio.Device {
-			device, _ := run.machine.device(clock, 0, nil)
+			device, _ := run.machine.Device(clock, 0, nil)
 			return device
 		})
 		if !ok || f.Captured.Mean == 0 {

@@ -13,6 +13,8 @@ import (
 
 	"blksim/blockio"
 	"blksim/internal/calibrate"
+	"blksim/internal/machine"
+	"blksim/internal/memo"
 	"blksim/internal/spec"
 	"blksim/internal/version"
 	"blksim/internal/workload"
@@ -22,9 +24,9 @@ import (
 // Session holds inputs that have been read, so that any number of plans can share them.
 type Session struct {
 	Environment
-	inputs     memo[inputKey, *input]
-	parts      parts
-	fidelities memo[deviceKey, *calibrate.Fidelity]
+	inputs     memo.Map[inputKey, *input]
+	builder    machine.Builder
+	fidelities memo.Map[deviceKey, *calibrate.Fidelity]
 	readStdin  bool
 }
 
@@ -43,21 +45,21 @@ type Plan struct{ runs []*plannedRun }
 type plannedRun struct {
 	// record lacks only the results.
 	record  parquet.Run
-	machine machine
+	machine machine.Machine
 	input   *input
 }
 
 // Plan checks every run of a grid and reads its inputs. Runs that would be the same are kept once.
 func (s *Session) Plan(ctx context.Context, grid Grid) (*Plan, error) {
-	points, err := grid.points()
+	points, err := grid.Points()
 	if err != nil {
 		return nil, err
 	}
 	// A mistyped spec should not wait for a long trace to be read.
-	machines := make([]machine, len(points))
+	machines := make([]machine.Machine, len(points))
 	for i := range points {
-		if machines[i], err = s.parts.machine(&points[i].settings); err != nil {
-			return nil, originError(points[i].originOf(err), err)
+		if machines[i], err = s.builder.Build(points[i].Settings.Spec); err != nil {
+			return nil, OriginError(points[i].originOf(err), err)
 		}
 	}
 	if err := checkMemberScheduler(points, machines); err != nil {
@@ -67,7 +69,7 @@ func (s *Session) Plan(ctx context.Context, grid Grid) (*Plan, error) {
 	for i := range points {
 		run, err := s.plan(ctx, &points[i], machines[i])
 		if err != nil {
-			return nil, originError(points[i].originOf(err), err)
+			return nil, OriginError(points[i].originOf(err), err)
 		}
 		if id := run.record.ID; !seen[id] || grid.KeepDuplicates {
 			seen[id], run.record.Position = true, len(plan.runs)
@@ -78,16 +80,16 @@ func (s *Session) Plan(ctx context.Context, grid Grid) (*Plan, error) {
 	return plan, nil
 }
 
-func checkMemberScheduler(points []point, machines []machine) error {
-	given := slices.ContainsFunc(points, func(p point) bool { return p.settings.MemberScheduler != "" })
-	if given && !slices.ContainsFunc(machines, func(m machine) bool { return m.controller.Software() }) {
+func checkMemberScheduler(points []Point, machines []machine.Machine) error {
+	given := slices.ContainsFunc(points, func(p Point) bool { return p.Settings.MemberScheduler != "" })
+	if given && !slices.ContainsFunc(machines, func(m machine.Machine) bool { return m.Controller.Software() }) {
 		return spec.Errorf("a member scheduler needs software RAID: add --controller md")
 	}
 	return nil
 }
 
 func (s *Session) input(ctx context.Context, settings *Settings) (*input, error) {
-	return s.inputs.get(settings.inputKey(), func(key inputKey) (*input, error) {
+	return s.inputs.Get(settings.inputKey(), func(key inputKey) (*input, error) {
 		if key.path == "-" {
 			if s.readStdin {
 				return nil, spec.Errorf("standard input can be read only once, so its filters and parameters cannot vary; save it to a file")
@@ -98,30 +100,30 @@ func (s *Session) input(ctx context.Context, settings *Settings) (*input, error)
 	})
 }
 
-func (s *Session) plan(ctx context.Context, p *point, m machine) (*plannedRun, error) {
+func (s *Session) plan(ctx context.Context, p *Point, m machine.Machine) (*plannedRun, error) {
 	if err := ctx.Err(); err != nil {
 		return nil, err
 	}
-	in, err := s.input(ctx, &p.settings)
+	in, err := s.input(ctx, &p.Settings)
 	if err != nil {
 		return nil, err
 	}
 	run := &plannedRun{machine: m, input: in}
 	r := &run.record
-	resized, err := s.parts.fit(&run.machine, p.settings.Fit, in)
+	resized, err := s.builder.Fit(&run.machine, p.Settings.Fit, in.Description)
 	if err != nil {
 		return nil, err
 	}
-	mode, modeWarning, err := chooseMode(p.settings.Mode, in)
+	mode, modeWarning, err := chooseMode(p.Settings.Mode, in)
 	if err != nil {
 		return nil, err
 	}
-	r.Config = run.config(&p.settings, mode)
-	r.Disk, r.DiskDigest, r.DiskSource = m.disk.String(), m.disk.Digest(), m.disk.Source
-	r.Seed, r.Repeat, r.Swept, r.Label = p.settings.Seed, p.repeat, p.swept, cmp.Or(p.label, r.Scheduler)
+	r.Config = run.config(&p.Settings, mode)
+	r.Disk, r.DiskDigest, r.DiskSource = m.Disk.String(), m.Disk.Digest(), m.Disk.Source
+	r.Seed, r.Repeat, r.Swept, r.Label = p.Settings.Seed, p.repeat, p.swept, cmp.Or(p.Label, r.Scheduler)
 	r.ID, r.Version, r.Health = run.id(), version.String(), in.Warnings
 
-	for _, warning := range []string{resized, modeWarning, depthWarning(&p.settings, r), run.priorityWarning()} {
+	for _, warning := range []string{resized, modeWarning, depthWarning(&p.Settings, r), run.priorityWarning()} {
 		if warning != "" {
 			r.Warnings = append(r.Warnings, warning)
 		}
@@ -150,7 +152,7 @@ func depthWarning(s *Settings, r *parquet.Run) string {
 
 func (run *plannedRun) priorityWarning() string {
 	if t, isTrace := run.input.Workload.(*workload.Trace); isTrace {
-		if unused := run.machine.priorities.Unused(t); len(unused) > 0 {
+		if unused := run.machine.Priorities.Unused(t); len(unused) > 0 {
 			return "--ioprio names processes that made no request: " + strings.Join(unused, ", ")
 		}
 	}
@@ -160,15 +162,15 @@ func (run *plannedRun) priorityWarning() string {
 // config returns the settings as they take effect.
 func (run *plannedRun) config(s *Settings, mode workload.Mode) parquet.Config {
 	m := &run.machine
-	device, members := m.device(&blockio.Clock{}, 0, nil)
-	layer := m.layer.Resolve(device.Info())
-	if m.passesThrough() {
+	device, members := m.Device(&blockio.Clock{}, 0, nil)
+	layer := m.Layer.Resolve(device.Info())
+	if m.PassesThrough() {
 		layer = members
 	}
 	return parquet.Config{
 		Input: run.input.Name, InputDigest: run.input.Digest, Filters: describe(s.Filters), Workload: s.Workload,
-		Scheduler: m.layer.Policy.String(), MemberScheduler: m.members.Policy.String(),
-		Array: m.array.String(), Controller: m.controller.String(),
+		Scheduler: m.Layer.Policy.String(), MemberScheduler: m.Members.Policy.String(),
+		Array: m.Array.String(), Controller: m.Controller.String(),
 		QueueDepth: layer.QueueDepth, NrRequests: layer.NrRequests, MaxSectorsKB: int(layer.MaxSectors / blockio.KiB),
 		StripeAware: s.StripeAware, Mode: string(mode), Speed: s.Speed, IOPrio: strings.Join(s.IOPrio, " "), Fit: s.Fit,
 	}
@@ -180,7 +182,7 @@ func (run *plannedRun) id() string {
 	r, asked := &run.record, &run.machine
 	content, _ := json.Marshal([]any{
 		r.InputDigest, r.Workload, r.Scheduler, r.MemberScheduler, r.Array, r.Controller, r.DiskDigest,
-		asked.layer.QueueDepth, asked.members.QueueDepth, r.NrRequests, r.MaxSectorsKB,
+		asked.Layer.QueueDepth, asked.Members.QueueDepth, r.NrRequests, r.MaxSectorsKB,
 		r.StripeAware, r.Mode, r.Speed, r.IOPrio, r.Fit, r.Seed,
 	})
 	sum := sha256.Sum256(content)
@@ -202,7 +204,7 @@ type Outline struct {
 // First outlines the plan's first run.
 func (p *Plan) First() Outline {
 	run := p.runs[0]
-	device, _ := run.machine.device(&blockio.Clock{}, 0, nil)
+	device, _ := run.machine.Device(&blockio.Clock{}, 0, nil)
 	outline := Outline{Run: run.record, DeviceDepth: device.Info().MaxDepth}
 	if t, ok := run.input.Workload.(*workload.Trace); ok {
 		outline.Requests, outline.Start, outline.Midpoint = t.Requests, t.Sample[0].Queued, t.Midpoint()

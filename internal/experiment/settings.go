@@ -1,4 +1,4 @@
-// Package experiment builds simulated machines from specs, and runs grids of them in parallel.
+// Package experiment runs grids of simulated machines in parallel.
 //
 // A setting is one what-if, such as the scheduler or the queue depth. A grid
 // varies settings along axes. A plan is a grid whose inputs have been read and
@@ -12,24 +12,16 @@ import (
 	"strings"
 
 	"blksim/diskmodel"
+	"blksim/internal/machine"
 	"blksim/internal/spec"
 	"blksim/internal/trace"
 	"blksim/internal/workload"
 )
 
-// Defaults of the what-ifs.
+// The defaults that callers of this package name.
 const (
-	DefaultScheduler  = "mq-deadline"
-	DefaultArray      = "single"
-	DefaultController = "plain"
-	DefaultQueueDepth = 32
-)
-
-// The ways to meet a trace that is larger than the array.
-const (
-	FitGrow  = "grow"
-	FitWrap  = "wrap"
-	FitError = "error"
+	DefaultArray      = machine.DefaultArray
+	DefaultController = machine.DefaultController
 )
 
 // listSeparator joins the values of a setting that takes several.
@@ -41,16 +33,12 @@ type Settings struct {
 	// Filters are the options for reading a trace, by their keys; Workload the parameters of a generator.
 	Filters, Workload map[string]string
 
-	Scheduler, Array, Controller, MemberScheduler, Disk string
+	machine.Spec
 
-	QueueDepth, NrRequests, MaxSectorsKB int
-	StripeAware                          bool
-
-	Mode   workload.Mode
-	Speed  float64
-	Seed   int64
-	IOPrio []string
-	Fit    string
+	Mode  workload.Mode
+	Speed float64
+	Seed  int64
+	Fit   string
 }
 
 var settingKeys = []string{
@@ -58,27 +46,30 @@ var settingKeys = []string{
 	"max_sectors_kb", "stripe_aware", "mode", "speed", "seed", "ioprio", "fit",
 }
 
-// settingKey accepts a flag's spelling too. What follows a dot belongs to a spec or a job, and is left alone.
-func settingKey(key string) string {
+// SettingKey returns a key in its usual form, since a flag's spelling is accepted too.
+// What follows a dot belongs to a spec or a job, and is left alone.
+func SettingKey(key string) string {
 	head, _, _ := strings.Cut(key, ".")
 	return strings.ReplaceAll(strings.ToLower(head), "-", "_") + key[len(head):]
 }
 
-func takesList(key string) bool {
+// TakesList reports whether a setting has several values at once.
+func TakesList(key string) bool {
 	return slices.Contains([]string{"ioprio", "pid", "process", "op"}, key)
 }
 
 // NewSettings applies assignments to the defaults. Of two for one key the later
 // wins, and a spec's parameters are applied after the spec itself.
 func NewSettings(assignments []Assignment) (Settings, error) {
-	s := Settings{Array: DefaultArray, Controller: DefaultController, Disk: diskmodel.Default, Speed: 1, Fit: FitGrow}
+	s := Settings{Speed: 1, Fit: machine.FitGrow}
+	s.Array, s.Controller, s.Disk = machine.DefaultArray, machine.DefaultController, diskmodel.Default
 	for _, parameters := range []bool{false, true} {
 		for _, a := range assignments {
 			if strings.Contains(a.Key, ".") != parameters {
 				continue
 			}
 			if err := s.Set(a.Key, a.Value); err != nil {
-				return Settings{}, originError(a.Origin, err)
+				return Settings{}, OriginError(a.Origin, err)
 			}
 		}
 	}
@@ -88,7 +79,7 @@ func NewSettings(assignments []Assignment) (Settings, error) {
 // Set changes one setting. A key is a flag's name, a spec's parameter such as
 // scheduler.read_expire, or a generator's such as workload.numjobs.
 func (s *Settings) Set(key, value string) error {
-	key = settingKey(key)
+	key = SettingKey(key)
 	if owner, parameter, dotted := strings.Cut(key, "."); dotted {
 		return s.setParameter(owner, parameter, value)
 	}
@@ -124,7 +115,7 @@ func (s *Settings) Set(key, value string) error {
 	case "seed":
 		s.Seed = int64(v.Int(key, 0, 0, 1<<31-1, ""))
 	case "fit":
-		s.Fit = v.Choice(key, []string{FitGrow, FitWrap, FitError}, "")
+		s.Fit = v.Choice(key, []string{machine.FitGrow, machine.FitWrap, machine.FitError}, "")
 	default:
 		return spec.UnknownName("setting", key, slices.Concat(settingKeys, trace.OptionKeys))
 	}
@@ -152,7 +143,7 @@ func (s *Settings) setParameter(owner, parameter, value string) error {
 			[]string{"scheduler.KEY", "array.KEY", "controller.KEY", "member_scheduler.KEY", "disk.KEY", "workload.KEY"})
 	}
 	// A profile's path keeps its letter case and its colons.
-	text := cmp.Or(*target, DefaultScheduler)
+	text := cmp.Or(*target, machine.DefaultScheduler)
 	name := text[:strings.IndexByte(text+":", ':')]
 	if owner == "disk" && isProfilePath(text) {
 		name = diskmodel.File(text)
@@ -164,6 +155,11 @@ func (s *Settings) setParameter(owner, parameter, value string) error {
 	parsed.Set(strings.ToLower(parameter), value)
 	*target = name + strings.TrimPrefix(parsed.String(), owner)
 	return nil
+}
+
+// NamesFile reports whether a setting's value is a path.
+func NamesFile(key, value string) bool {
+	return key == "input" && value != "-" && !isGenerator(value) || key == "disk" && isProfilePath(value)
 }
 
 func isProfilePath(text string) bool { return diskmodel.File(text) != "" }

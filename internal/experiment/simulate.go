@@ -7,6 +7,7 @@ import (
 
 	"blksim/blockio"
 	"blksim/internal/controller"
+	"blksim/internal/machine"
 	"blksim/internal/stats"
 	"blksim/internal/workload"
 	"blksim/parquet"
@@ -59,16 +60,16 @@ func (run *plannedRun) execute(ctx context.Context, e *Execution, spareCore bool
 
 func (s *simulation) simulate(ctx context.Context) (parquet.Run, error) {
 	record, m, clock := s.record, &s.machine, &blockio.Clock{}
-	s.collector.ExpectDisks(m.array.Disks())
+	s.collector.ExpectDisks(m.Array.Disks())
 	watch, caughtUp := s.watch, func() {}
 	if s.spareCore {
 		r := startRelay(watch)
 		watch, caughtUp = observers{r.request, r.diskOp}, r.finish
 	}
-	device, _ := m.device(clock, record.Seed, watch.diskOp)
-	layer := replay.NewLayer(clock, device, m.layer)
+	device, _ := m.Device(clock, record.Seed, watch.diskOp)
+	layer := replay.NewLayer(clock, device, m.Layer)
 	outcome, err := workload.Run{
-		Layer: layer, Workload: s.input, Priorities: m.priorities, Wrap: record.Fit == FitWrap,
+		Layer: layer, Workload: s.input, Priorities: m.Priorities, Wrap: record.Fit == machine.FitWrap,
 		Options:   workload.Options{Mode: workload.Mode(record.Mode), Speed: record.Speed, Seed: uint64(record.Seed)},
 		Completed: watch.request, Progress: s.progress,
 	}.Execute(ctx)

@@ -16,6 +16,7 @@ import (
 
 	"blksim/internal/atomicfile"
 	"blksim/internal/experiment"
+	"blksim/internal/experiment/gridfile"
 	"blksim/internal/spec"
 	"blksim/parquet"
 )
@@ -109,7 +110,7 @@ func (o *Options) chosen() ([]string, error) {
 }
 
 func (o *Options) run(ctx context.Context, name string) (table, error) {
-	file, err := experiment.LoadFile(filepath.Join(o.Experiments, name+".toml"), o.Quick)
+	file, err := gridfile.Load(filepath.Join(o.Experiments, name+".toml"), o.Quick)
 	if err != nil {
 		return nil, err
 	}

@@ -18,6 +18,7 @@ import (
 
 	"blksim/blockio"
 	"blksim/internal/experiment"
+	"blksim/internal/experiment/gridfile"
 	"blksim/internal/stats"
 	"blksim/parquet"
 )
@@ -26,7 +27,7 @@ const experiments = "../../experiments"
 
 func load(t *testing.T, name string, quick bool) experiment.Grid {
 	t.Helper()
-	file, err := experiment.LoadFile(filepath.Join(experiments, name+".toml"), quick)
+	file, err := gridfile.Load(filepath.Join(experiments, name+".toml"), quick)
 	if err != nil {
 		t.Fatal(err)
 	}

@@ -1,4 +1,4 @@
-package experiment
+package gridfile
 
 import (
 	"bytes"

@@ -1,4 +1,4 @@
-package experiment
+package machine
 
 import (
 	"flag"
@@ -88,26 +88,25 @@ func (d *tally) Submit(r *blockio.Request) {
 	d.Device.Submit(r)
 }
 
-func drawMachine(t *rapid.T, scheduler, array string) machine {
-	draw := func(key string, values ...string) Assignment {
-		return Assignment{Key: key, Value: rapid.SampledFrom(values).Draw(t, key)}
-	}
-	settings, err := NewSettings([]Assignment{
-		draw("scheduler", scheduler), draw("array", array), draw("controller", "plain", "p600", "md"),
-		draw("member_scheduler", policy.Names()...), draw("disk", "hp-dg072a4951", "hp-dg072a4951:write_cache=true", "constant"),
-		draw("queue_depth", "1", "2", "32"), draw("nr_requests", "4", "128"), draw("max_sectors_kb", "512", "32"), draw("stripe_aware", "0", "1"),
+func oneOf[T any](t *rapid.T, label string, values ...T) T {
+	return rapid.SampledFrom(values).Draw(t, label)
+}
+
+func drawMachine(t *rapid.T, scheduler, array string) Machine {
+	m, err := sharedBuilder.Build(Spec{
+		Scheduler: scheduler, Array: array, Controller: oneOf(t, "controller", "plain", "p600", "md"),
+		MemberScheduler: oneOf(t, "member scheduler", policy.Names()...),
+		Disk:            oneOf(t, "disk", "hp-dg072a4951", "hp-dg072a4951:write_cache=true", "constant"),
+		QueueDepth:      oneOf(t, "depth", 1, 2, 32), NrRequests: oneOf(t, "slots", 4, 128), MaxSectorsKB: oneOf(t, "largest", 512, 32),
+		StripeAware: rapid.Bool().Draw(t, "stripe aware"),
 	})
-	if err != nil {
-		t.Fatal(err)
-	}
-	m, err := sharedParts.machine(&settings)
 	if err != nil {
 		t.Fatal(err)
 	}
 	return m
 }
 
-var sharedParts parts
+var sharedBuilder Builder
 
 func TestEveryRequestCompletesOnceAndSectorsAreConserved(t *testing.T) {
 	for _, scheduler := range policy.Names() {
@@ -123,15 +122,15 @@ func TestEveryRequestCompletesOnceAndSectorsAreConserved(t *testing.T) {
 	}
 }
 
-func checkConservation(t *rapid.T, m machine, captured []blockio.Request) {
+func checkConservation(t *rapid.T, m Machine, captured []blockio.Request) {
 	trace, err := workload.Record(t.Context(), new(sliceReader(captured)))
 	if err != nil {
 		t.Fatal(err)
 	}
 	clock := &blockio.Clock{}
-	below, _ := m.device(clock, 0, nil)
+	below, _ := m.Device(clock, 0, nil)
 	device := &tally{Device: below, edges: map[[2]int64]int{}}
-	layer, completions := replay.NewLayer(clock, device, m.layer), make([]int, len(captured))
+	layer, completions := replay.NewLayer(clock, device, m.Layer), make([]int, len(captured))
 	mode := rapid.SampledFrom([]workload.Mode{workload.Closed, workload.Open, workload.Saturate}).Draw(t, "mode")
 	_, err = workload.Run{
 		Layer: layer, Workload: trace, Options: workload.Options{Mode: mode, Speed: 1},

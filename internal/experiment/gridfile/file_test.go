@@ -1,9 +1,11 @@
-package experiment
+package gridfile
 
 import (
 	"fmt"
 	"strings"
 	"testing"
+
+	"blksim/internal/experiment"
 )
 
 // versionOne is also a promise: files like it must open in every later release.
@@ -36,38 +38,38 @@ settings = { "array.chunk" = "32k", workload.runtime = "1s" }
 
 func describePoints(t *testing.T, quick bool) string {
 	t.Helper()
-	file, err := parseFile("dir/x.toml", []byte(versionOne), quick)
+	file, err := parse("dir/x.toml", []byte(versionOne), quick)
 	if err != nil {
 		t.Fatal(err)
 	}
-	points, err := file.Grid.points()
+	points, err := file.Grid.Points()
 	if err != nil {
 		t.Fatal(err)
 	}
-	first := points[0].settings
+	first := points[0].Settings
 	if first.Input != "dir/jobs/random.fio" || first.Disk != "dir/Mine.toml" || len(first.IOPrio) != 2 || file.RankBy != "p99" || !file.Requests {
 		t.Errorf("read %+v, %+v", file, first)
 	}
 	var lines []string
 	for _, p := range points {
-		s := p.settings
-		lines = append(lines, fmt.Sprint(p.label, ": ", s.Scheduler, " ", s.QueueDepth, " ", s.Array, " ", describe(s.Workload), " seed ", s.Seed))
+		s := p.Settings
+		lines = append(lines, fmt.Sprint(p.Label, ": ", s.Scheduler, " ", s.QueueDepth, " ", s.Array, " ", s.Workload, " seed ", s.Seed))
 	}
 	return strings.Join(lines, "\n")
 }
 
 func TestVersionOneFileExpandsInTheOrderWritten(t *testing.T) {
 	for quick, want := range map[bool]string{
-		false: `plain chunk=16k: deadline 0 raid5:chunk=16k,disks=4 runtime=20s seed 0
-plain chunk=16k: deadline 0 raid5:chunk=16k,disks=4 runtime=20s seed 1
-plain chunk=64k: deadline 0 raid5:chunk=64k,disks=4 runtime=20s seed 0
-plain chunk=64k: deadline 0 raid5:chunk=64k,disks=4 runtime=20s seed 1
-bigq chunk=16k: fifo 512 raid5:chunk=16k,disks=4 numjobs=4 runtime=20s seed 0
-bigq chunk=16k: fifo 512 raid5:chunk=16k,disks=4 numjobs=4 runtime=20s seed 1
-bigq chunk=64k: fifo 512 raid5:chunk=64k,disks=4 numjobs=4 runtime=20s seed 0
-bigq chunk=64k: fifo 512 raid5:chunk=64k,disks=4 numjobs=4 runtime=20s seed 1`,
-		true: `plain: deadline 0 raid5:chunk=32k,disks=4 runtime=1s seed 0
-bigq: fifo 512 raid5:chunk=32k,disks=4 numjobs=4 runtime=1s seed 0`,
+		false: `plain chunk=16k: deadline 0 raid5:chunk=16k,disks=4 map[runtime:20s] seed 0
+plain chunk=16k: deadline 0 raid5:chunk=16k,disks=4 map[runtime:20s] seed 1
+plain chunk=64k: deadline 0 raid5:chunk=64k,disks=4 map[runtime:20s] seed 0
+plain chunk=64k: deadline 0 raid5:chunk=64k,disks=4 map[runtime:20s] seed 1
+bigq chunk=16k: fifo 512 raid5:chunk=16k,disks=4 map[numjobs:4 runtime:20s] seed 0
+bigq chunk=16k: fifo 512 raid5:chunk=16k,disks=4 map[numjobs:4 runtime:20s] seed 1
+bigq chunk=64k: fifo 512 raid5:chunk=64k,disks=4 map[numjobs:4 runtime:20s] seed 0
+bigq chunk=64k: fifo 512 raid5:chunk=64k,disks=4 map[numjobs:4 runtime:20s] seed 1`,
+		true: `plain: deadline 0 raid5:chunk=32k,disks=4 map[runtime:1s] seed 0
+bigq: fifo 512 raid5:chunk=32k,disks=4 map[numjobs:4 runtime:1s] seed 0`,
 	} {
 		if got := describePoints(t, quick); got != want {
 			t.Errorf("quick %v:\n%s\nwant:\n%s", quick, got, want)
@@ -96,9 +98,9 @@ func TestMistakesNameTheFileAndLine(t *testing.T) {
 		head + "[settings]\nscheduler = 'cfq'\n'scheduler.slice' = 1": `line 5: unknown cfq parameter "slice"`,
 		head + "[grid]\nseed=" + huge + "speed=" + huge + "queue_depth=" + huge + "nr_requests=" + huge: "more than 100000 runs",
 	} {
-		file, err := parseFile("x.toml", []byte(text), false)
+		file, err := parse("x.toml", []byte(text), false)
 		if err == nil {
-			_, err = new(Session).Plan(t.Context(), file.Grid)
+			_, err = new(experiment.Session).Plan(t.Context(), file.Grid)
 		}
 		if err == nil || !strings.Contains(err.Error(), want) || !strings.HasPrefix(err.Error(), "x.toml: ") {
 			t.Errorf("%q: error %v, want %q", text, err, want)
@@ -110,9 +112,9 @@ func FuzzExperimentFile(f *testing.F) {
 	f.Add([]byte(versionOne), true)
 	f.Add([]byte("format_version = 1\n[[grid.a]]\nname = 'x'\n'scheduler.hz' = 100\n"), false)
 	f.Fuzz(func(t *testing.T, text []byte, quick bool) {
-		file, err := parseFile("x.toml", text, quick)
+		file, err := parse("x.toml", text, quick)
 		if err == nil {
-			_, err = file.Grid.points()
+			_, err = file.Grid.Points()
 		}
 		if err != nil && !strings.HasPrefix(err.Error(), "x.toml: ") {
 			t.Errorf("the error does not name the file: %v", err)

@@ -1,4 +1,5 @@
-package experiment
+// Package gridfile reads experiment files.
+package gridfile
 
 import (
 	"errors"
@@ -9,7 +10,7 @@ import (
 	"strconv"
 	"strings"
 
-	"blksim/internal/spec"
+	"blksim/internal/experiment"
 	"blksim/internal/stats"
 	"blksim/internal/textio"
 )
@@ -20,7 +21,7 @@ const FormatVersion = 1
 // File is an experiment file: see docs/experiments.md.
 type File struct {
 	Name, Description string
-	Grid              Grid
+	Grid              experiment.Grid
 	// RankBy is a metric's name, or empty.
 	RankBy string
 	// Requests and DiskOps ask for the two large tables.
@@ -47,16 +48,16 @@ type form struct {
 	Grid     map[string]any `toml:"grid"`
 }
 
-// LoadFile reads an experiment, in its quick form if asked.
-func LoadFile(path string, quick bool) (*File, error) {
+// Load reads an experiment, in its quick form if asked.
+func Load(path string, quick bool) (*File, error) {
 	text, err := textio.ReadFile(path)
 	if err != nil {
 		return nil, err
 	}
-	return parseFile(path, text, quick)
+	return parse(path, text, quick)
 }
 
-func parseFile(path string, text []byte, quick bool) (*File, error) {
+func parse(path string, text []byte, quick bool) (*File, error) {
 	var doc document
 	if err := textio.DecodeTOML(text, FormatVersion, &doc); errors.Is(err, textio.ErrNoVersion) {
 		return nil, fmt.Errorf("%s: not an experiment file: %w", path, err)
@@ -66,10 +67,10 @@ func parseFile(path string, text []byte, quick bool) (*File, error) {
 	keys := locateKeys(path, text)
 	if doc.RankBy != "" {
 		if _, err := stats.ParseMetric(doc.RankBy); err != nil {
-			return nil, originError(keys.origin("rank_by"), err)
+			return nil, experiment.OriginError(keys.origin("rank_by"), err)
 		}
 	}
-	builder := gridBuilder{keys: keys, folder: filepath.Dir(path), grid: Grid{File: path}}
+	builder := gridBuilder{keys: keys, folder: filepath.Dir(path), grid: experiment.Grid{File: path}}
 	if err := builder.add("", doc.form); err != nil {
 		return nil, err
 	}
@@ -88,7 +89,7 @@ func parseFile(path string, text []byte, quick bool) (*File, error) {
 type gridBuilder struct {
 	keys   keyLines
 	folder string
-	grid   Grid
+	grid   experiment.Grid
 }
 
 func (b *gridBuilder) add(section string, f form) error {
@@ -113,7 +114,7 @@ func (b *gridBuilder) add(section string, f form) error {
 			return err
 		}
 		b.grid.Base = append(b.grid.Base, assignments...)
-		b.grid.Axes = slices.DeleteFunc(b.grid.Axes, func(a Axis) bool { return a.Name == settingKey(key) })
+		b.grid.Axes = slices.DeleteFunc(b.grid.Axes, func(a experiment.Axis) bool { return a.Name == experiment.SettingKey(key) })
 	}
 	axes := flatten(f.Grid)
 	for _, key := range b.keys.inOrder(section+"grid.", axes) {
@@ -129,7 +130,7 @@ func (b *gridBuilder) addAxis(key string, value any, origin string) error {
 	if len(values) == 0 {
 		return fmt.Errorf("%s: %s must be a list of at least one value", origin, key)
 	}
-	axis, labels := Axis{Name: settingKey(key)}, map[string]bool{}
+	axis, labels := experiment.Axis{Name: experiment.SettingKey(key)}, map[string]bool{}
 	for _, value := range values {
 		level, err := b.level(key, value, origin)
 		if err != nil {
@@ -145,41 +146,39 @@ func (b *gridBuilder) addAxis(key string, value any, origin string) error {
 }
 
 // level reads one entry of an axis: a value of its setting, or a table that is a named variant.
-func (b *gridBuilder) level(key string, value any, origin string) (Level, error) {
+func (b *gridBuilder) level(key string, value any, origin string) (experiment.Level, error) {
 	table, isVariant := value.(map[string]any)
 	if !isVariant {
 		assignments, err := b.assign(key, value, origin)
-		return Level{strings.Join(words(value), " "), assignments}, err
+		return experiment.Level{Label: strings.Join(words(value), " "), Set: assignments}, err
 	}
 	name, _ := table["name"].(string)
 	if name == "" {
-		return Level{}, fmt.Errorf("%s: each table in %s needs a name", origin, key)
+		return experiment.Level{}, fmt.Errorf("%s: each table in %s needs a name", origin, key)
 	}
-	level, settings := Level{Label: name}, flatten(table)
+	level, settings := experiment.Level{Label: name}, flatten(table)
 	delete(settings, "name")
 	for _, setting := range slices.Sorted(maps.Keys(settings)) {
 		assignments, err := b.assign(setting, settings[setting], origin)
 		if err != nil {
-			return Level{}, err
+			return experiment.Level{}, err
 		}
 		level.Set = append(level.Set, assignments...)
 	}
 	return level, nil
 }
 
-func (b *gridBuilder) assign(key string, value any, origin string) ([]Assignment, error) {
-	key = settingKey(key)
+func (b *gridBuilder) assign(key string, value any, origin string) ([]experiment.Assignment, error) {
+	key = experiment.SettingKey(key)
 	values := words(value)
-	if values == nil || len(values) != 1 && !takesList(key) {
+	if values == nil || len(values) != 1 && !experiment.TakesList(key) {
 		return nil, fmt.Errorf("%s: %s takes one value: text, a number, true or false (to try several, put it under [grid])", origin, key)
 	}
-	text := strings.Join(values, listSeparator)
-	if key == "input" && !isGenerator(text) || key == "disk" && isProfilePath(text) {
-		if !filepath.IsAbs(text) && text != "-" {
-			text = filepath.Join(b.folder, text)
-		}
+	a := experiment.Assign(key, values...)
+	if a.Origin = origin; experiment.NamesFile(key, a.Value) && !filepath.IsAbs(a.Value) {
+		a.Value = filepath.Join(b.folder, a.Value)
 	}
-	return []Assignment{{key, text, origin}}, nil
+	return []experiment.Assignment{a}, nil
 }
 
 // words returns a value, or a list of them, as text. It returns nil for anything else.
@@ -217,12 +216,4 @@ func flatten(table map[string]any) map[string]any {
 		}
 	}
 	return flat
-}
-
-// originError places an error in a file. What was bad usage on a command line is then bad input.
-func originError(origin string, err error) error {
-	if _, usage := errors.AsType[*spec.Error](err); origin == "" || !usage {
-		return err
-	}
-	return errors.New(origin + ": " + err.Error())
 }

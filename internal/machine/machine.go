@@ -1,0 +1,146 @@
+// Package machine builds one simulated storage stack from its specs.
+package machine
+
+import (
+	"cmp"
+	"fmt"
+
+	"blksim/blockio"
+	"blksim/diskmodel"
+	"blksim/internal/controller"
+	"blksim/internal/memo"
+	"blksim/internal/spec"
+	"blksim/internal/workload"
+	"blksim/raidmap"
+	"blksim/replay"
+)
+
+// Defaults of the what-ifs.
+const (
+	DefaultScheduler  = "mq-deadline"
+	DefaultArray      = "single"
+	DefaultController = "plain"
+	DefaultQueueDepth = 32
+)
+
+// The ways to meet a trace that is larger than the array.
+const (
+	FitGrow  = "grow"
+	FitWrap  = "wrap"
+	FitError = "error"
+)
+
+// unlimitedDepth stands for a device that takes whatever it is given.
+const unlimitedDepth = 1 << 16
+
+// Spec is a machine as the user writes it. Zero numbers and empty text mean the default.
+type Spec struct {
+	Scheduler, Array, Controller, MemberScheduler, Disk string
+
+	QueueDepth, NrRequests, MaxSectorsKB int
+	StripeAware                          bool
+	IOPrio                               []string
+}
+
+// Machine is a checked storage stack, from the block layer down. Any number of runs may share one.
+type Machine struct {
+	Layer replay.LayerConfig
+	// Members is the block layer on each member, under software RAID.
+	Members    replay.LayerConfig
+	Controller controller.Config
+	Array      *raidmap.Array
+	Disk       *diskmodel.Profile
+	Priorities workload.Priorities
+}
+
+// Builder parses each distinct part once, however many machines share it. The zero value is ready for use.
+type Builder struct {
+	policies memo.Map[string, replay.Policy]
+	disks    memo.Map[string, *diskmodel.Profile]
+	grown    memo.Map[growth, *diskmodel.Profile]
+}
+
+type growth struct {
+	disk *diskmodel.Profile
+	size blockio.Sector
+}
+
+// Build checks a spec.
+func (b *Builder) Build(s Spec) (m Machine, err error) {
+	if m.Controller, err = controller.Parse(cmp.Or(s.Controller, DefaultController)); err != nil {
+		return m, err
+	}
+	if m.Array, err = raidmap.Parse(cmp.Or(s.Array, DefaultArray)); err != nil {
+		return m, err
+	}
+	if m.Disk, err = b.disks.Get(cmp.Or(s.Disk, diskmodel.Default), diskmodel.Load); err != nil {
+		return m, err
+	}
+	if m.Priorities, err = workload.ParsePriorities(s.IOPrio); err != nil {
+		return m, err
+	}
+	m.Layer = replay.LayerConfig{
+		QueueDepth: cmp.Or(s.QueueDepth, DefaultQueueDepth), NrRequests: s.NrRequests,
+		MaxSectors: blockio.Sector(s.MaxSectorsKB) * blockio.KiB,
+	}
+	scheduler := cmp.Or(s.Scheduler, DefaultScheduler)
+	if m.Controller.Software() {
+		m.Members, scheduler = m.Layer, cmp.Or(s.Scheduler, "none")
+		if m.Members.Policy, err = b.policies.Get(cmp.Or(s.MemberScheduler, DefaultScheduler), replay.ParsePolicy); err != nil {
+			return m, err
+		}
+	}
+	if m.Layer.Policy, err = b.policies.Get(scheduler, replay.ParsePolicy); err != nil {
+		return m, err
+	}
+	if m.PassesThrough() {
+		m.Layer.QueueDepth, m.Layer.NrRequests = unlimitedDepth, unlimitedDepth
+	}
+	if s.StripeAware {
+		m.Layer.MergeBoundary = m.Array.Chunk()
+	}
+	return m, nil
+}
+
+// PassesThrough reports whether the array has no queue of its own, like a real md device.
+func (m *Machine) PassesThrough() bool {
+	return m.Controller.Software() && m.Layer.Policy.Name() == "none"
+}
+
+// Fit makes room for a workload's extent, and says what it did.
+func (b *Builder) Fit(m *Machine, how string, input workload.Description) (warning string, err error) {
+	extent, capacity := input.Extent, m.Array.Capacity(m.Disk.Capacity())
+	if capacity <= 0 {
+		return "", spec.Errorf("array %s does not fit on disks of %s", m.Array, gigabytes(m.Disk.Capacity()))
+	}
+	if extent <= capacity {
+		return "", nil
+	}
+	excess := fmt.Sprintf("the input reaches %s, but %s of %s holds %s", gigabytes(extent), m.Array, m.Disk.Name, gigabytes(capacity))
+	switch how {
+	case FitWrap:
+		return excess + ": sectors beyond that wrap around", nil
+	case FitError:
+		return "", fmt.Errorf("%s: %s (--fit grow or --fit wrap makes room)", input.Name, excess)
+	}
+	m.Disk, err = b.grown.Get(growth{m.Disk, m.Array.MemberSize(extent)}, func(g growth) (*diskmodel.Profile, error) {
+		return g.disk.Grown(g.size), nil
+	})
+	return fmt.Sprintf("%s: each disk is grown to %s, with the same seek times and transfer rates", excess, gigabytes(m.Disk.Capacity())), err
+}
+
+func gigabytes(size blockio.Sector) string { return fmt.Sprintf("%.1f GB", float64(size.Bytes())/1e9) }
+
+// Device builds everything below the top block layer. It also returns the members' settings in effect.
+func (m *Machine) Device(clock *blockio.Clock, seed int64, observe func(*blockio.DiskOp)) (blockio.Device, replay.LayerConfig) {
+	var inEffect replay.LayerConfig
+	members := make([]blockio.Device, m.Array.Disks())
+	for i := range members {
+		members[i] = m.Disk.New(clock, diskmodel.Options{Index: i, Seed: seed, Observe: observe})
+		if m.Controller.Software() {
+			layer := replay.NewLayer(clock, members[i], m.Members)
+			members[i], inEffect = layer, layer.Config()
+		}
+	}
+	return m.Controller.New(clock, m.Array, members), inEffect
+}
