@@ -1,5 +1,7 @@
 package schedulers
 
+import "blksim/schedulers/internal/queues"
+
 func init() {
 	Register(Definition{
 		Name:    "fifo",
@@ -9,9 +11,9 @@ func init() {
 }
 
 // arrivalOrder is first come, first served.
-type arrivalOrder struct{ queue fifo }
+type arrivalOrder struct{ queue queues.FIFO }
 
-func (a *arrivalOrder) Add(c *Command)      { a.queue.push(c) }
-func (a *arrivalOrder) Next() *Command      { return a.queue.oldest }
-func (a *arrivalOrder) Dispatch(c *Command) { a.queue.remove(c) }
+func (a *arrivalOrder) Add(c *Command)      { a.queue.Push(c) }
+func (a *arrivalOrder) Next() *Command      { return a.queue.Oldest }
+func (a *arrivalOrder) Dispatch(c *Command) { a.queue.Remove(c) }
 func (a *arrivalOrder) Complete(*Command)   {}

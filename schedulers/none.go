@@ -23,21 +23,21 @@ func (n *none) Add(c *Command) {
 	if n.vacancies > 0 && n.direct == nil {
 		n.direct = c
 	}
-	n.queue.push(c)
+	n.queue.Push(c)
 }
 
 func (n *none) Next() *Command {
 	if n.direct != nil {
 		return n.direct
 	}
-	if n.queue.len == 0 {
+	if n.queue.Len == 0 {
 		n.vacancies = 0
 	}
-	return n.queue.oldest
+	return n.queue.Oldest
 }
 
 func (n *none) Dispatch(c *Command) {
-	n.queue.remove(c)
+	n.queue.Remove(c)
 	n.vacancies, n.direct = max(n.vacancies-1, 0), nil
 }
 

@@ -1,6 +1,9 @@
 package schedulers
 
-import "blksim/blockio"
+import (
+	"blksim/blockio"
+	"blksim/schedulers/internal/queues"
+)
 
 func init() {
 	Register(Definition{
@@ -16,11 +19,11 @@ type noop struct{ arrivalOrder }
 func (n *noop) AllowMerge(*Command, *blockio.Request) bool { return true }
 func (n *noop) FrontCandidate(*blockio.Request) *Command   { return nil }
 func (n *noop) Merged(*Command, bool)                      {}
-func (n *noop) Coalesced(_, absorbed *Command)             { n.queue.remove(absorbed) }
+func (n *noop) Coalesced(_, absorbed *Command)             { n.queue.Remove(absorbed) }
 
 func (n *noop) Neighbour(c *Command, front bool) *Command {
 	if front {
-		return c.older
+		return queues.Older(c)
 	}
-	return c.newer
+	return queues.Newer(c)
 }

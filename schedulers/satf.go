@@ -4,6 +4,7 @@ import (
 	"math"
 
 	"blksim/blockio"
+	"blksim/schedulers/internal/queues"
 )
 
 func init() {
@@ -17,7 +18,7 @@ func init() {
 // satf shows what a host could gain if it knew the heads' position and the platter's angle.
 type satf struct {
 	oneTree
-	byAge fifo
+	byAge queues.FIFO
 	clock *blockio.Clock
 	// accessTime is nil if the device has no position, which leaves arrival order.
 	accessTime func(*blockio.Request) blockio.Time
@@ -37,13 +38,13 @@ func newSATF(env Env) Scheduler {
 }
 
 func (s *satf) Add(c *Command) {
-	s.byAge.push(c)
+	s.byAge.Push(c)
 	s.oneTree.Add(c)
 }
 
 func (s *satf) Next() *Command {
-	oldest := s.byAge.oldest
-	if s.byAge.len <= 1 || s.accessTime == nil || s.maxWait > 0 && s.clock.Now()-oldest.Queued >= s.maxWait {
+	oldest := s.byAge.Oldest
+	if s.byAge.Len <= 1 || s.accessTime == nil || s.maxWait > 0 && s.clock.Now()-oldest.Queued >= s.maxWait {
 		return oldest
 	}
 	best, least := oldest, s.accessTime(&oldest.Request)
@@ -52,29 +53,29 @@ func (s *satf) Next() *Command {
 			best, least = c, t
 		}
 	}
-	if s.byAge.len/2 <= s.window {
-		for c := oldest.newer; c != nil; c = c.newer {
+	if s.byAge.Len/2 <= s.window {
+		for c := queues.Newer(oldest); c != nil; c = queues.Newer(c) {
 			price(c)
 		}
 		return best
 	}
 	// In a long queue, one of the nearest commands is all but sure to be the soonest reached.
-	for c, n := s.tree.atOrAbove(s.head), 0; c != nil && n < s.window; c, n = s.tree.after(c), n+1 {
+	for c, n := s.tree.AtOrAbove(s.head), 0; c != nil && n < s.window; c, n = s.tree.After(c), n+1 {
 		price(c)
 	}
-	for c, n := s.tree.atOrBelow(s.head-1), 0; c != nil && n < s.window; c, n = s.tree.before(c), n+1 {
+	for c, n := s.tree.AtOrBelow(s.head-1), 0; c != nil && n < s.window; c, n = s.tree.Before(c), n+1 {
 		price(c)
 	}
 	return best
 }
 
 func (s *satf) Dispatch(c *Command) {
-	s.byAge.remove(c)
-	s.tree.remove(c)
+	s.byAge.Remove(c)
+	s.tree.Remove(c)
 	s.head = c.End()
 }
 
 func (s *satf) Coalesced(kept, absorbed *Command) {
-	s.byAge.remove(absorbed)
+	s.byAge.Remove(absorbed)
 	s.oneTree.Coalesced(kept, absorbed)
 }

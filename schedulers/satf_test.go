@@ -26,7 +26,7 @@ func readsUnder(t *testing.T, scheduler string, waiting int) (each, longest bloc
 	var submit func()
 	submit = func() {
 		began := clock.Now()
-		layer.Submit(&blockio.Request{Sector: blockio.Sector(random.Int64N(int64(disk.Sectors - 8))), Sectors: 8, Queued: began, Done: func(*blockio.Request) {
+		layer.Submit(&blockio.Request{Sector: blockio.Sector(random.Int64N(int64(disk.Capacity() - 8))), Sectors: 8, Queued: began, Done: func(*blockio.Request) {
 			finished, longest = finished+1, max(longest, clock.Now()-began)
 			submit()
 		}})

@@ -4,26 +4,21 @@
 // and the queue depth belong to the block layer above it.
 package schedulers
 
-import "blksim/blockio"
+import (
+	"blksim/blockio"
+	"blksim/schedulers/internal/queues"
+)
 
 // Command is one or more merged requests, waiting in a scheduler or in flight.
+// It has these fields:
+//
+//	blockio.Request
+//	State any
+//
 // The embedded Request has the whole extent, the first request's process and
-// flags, and in Queued the earliest arrival. Schedulers only read it.
-type Command struct {
-	blockio.Request
-
-	// State is the scheduler's own, from Add until Complete.
-	State any
-
-	// expires is when the command's deadline passes.
-	expires blockio.Time
-	// older and newer link the command into a fifo.
-	older, newer *Command
-	// filed is the command's place in a sorted queue, which a front merge outdates.
-	filed sortKey
-	// committed marks a waiting command whose turn is settled, and which may no longer grow.
-	committed bool
-}
+// flags, and in Queued the earliest arrival. Schedulers only read it. State is
+// the scheduler's own, from Add until Complete.
+type Command = queues.Command
 
 // Scheduler decides the order in which commands reach the device.
 type Scheduler interface {

@@ -4,6 +4,8 @@ import (
 	"math"
 
 	"blksim/blockio"
+	"blksim/schedulers/internal/host"
+	"blksim/schedulers/internal/queues"
 )
 
 func init() {
@@ -30,18 +32,18 @@ func init() {
 }
 
 // oneTree keeps reads and writes together, by sector, and merges at both ends.
-type oneTree struct{ tree sorted }
+type oneTree struct{ tree queues.Sorted }
 
-func (o *oneTree) Add(c *Command)                             { o.tree.insert(c) }
+func (o *oneTree) Add(c *Command)                             { o.tree.Insert(c) }
 func (o *oneTree) Complete(*Command)                          {}
 func (o *oneTree) AllowMerge(*Command, *blockio.Request) bool { return true }
-func (o *oneTree) FrontCandidate(r *blockio.Request) *Command { return o.tree.at(r.End()) }
-func (o *oneTree) Neighbour(c *Command, front bool) *Command  { return o.tree.neighbour(c, front) }
-func (o *oneTree) Coalesced(_, absorbed *Command)             { o.tree.remove(absorbed) }
+func (o *oneTree) FrontCandidate(r *blockio.Request) *Command { return o.tree.At(r.End()) }
+func (o *oneTree) Neighbour(c *Command, front bool) *Command  { return o.tree.Neighbour(c, front) }
+func (o *oneTree) Coalesced(_, absorbed *Command)             { o.tree.Remove(absorbed) }
 
 func (o *oneTree) Merged(c *Command, front bool) {
 	if front {
-		o.tree.refile(c)
+		o.tree.Refile(c)
 	}
 }
 
@@ -53,14 +55,14 @@ type circular struct {
 }
 
 func (s *circular) Next() *Command {
-	if c := s.tree.atOrAbove(s.head); c != nil {
+	if c := s.tree.AtOrAbove(s.head); c != nil {
 		return c
 	}
-	return s.tree.first()
+	return s.tree.First()
 }
 
 func (s *circular) Dispatch(c *Command) {
-	s.tree.remove(c)
+	s.tree.Remove(c)
 	s.head = c.End()
 }
 
@@ -77,7 +79,7 @@ type seeker struct {
 }
 
 func (s *seeker) Next() *Command {
-	above, below := s.tree.atOrAbove(s.head), s.tree.atOrBelow(s.head-1)
+	above, below := s.tree.AtOrAbove(s.head), s.tree.AtOrBelow(s.head-1)
 	switch {
 	case above == nil:
 		return below
@@ -105,7 +107,7 @@ func (s *seeker) discounted(distance blockio.Sector) blockio.Sector {
 }
 
 func (s *seeker) Dispatch(c *Command) {
-	s.tree.remove(c)
+	s.tree.Remove(c)
 	if c.Sector != s.head {
 		s.head, s.descending = c.Sector, c.Sector < s.head
 	}
@@ -115,11 +117,11 @@ func (s *seeker) Dispatch(c *Command) {
 // overload does not reduce it to arrival order.
 type vr struct {
 	seeker
-	ticks     ticker
+	ticks     host.Ticker
 	expiry    [2]blockio.Time // by urgency; 0 is no deadline
 	fifoBatch int
 
-	byAge [2]fifo
+	byAge [2]queues.FIFO
 	// sent counts the commands of the current batch.
 	sent int
 }
@@ -130,18 +132,18 @@ func newVR(env Env) Scheduler {
 	asyncExpire := t.Duration("async_expire", 5*blockio.Second, blockio.Millisecond, "how long until an asynchronous command is overdue; 0 is never")
 	v := &vr{fifoBatch: t.Int("fifo_batch", 16, 0, math.MaxInt32, "commands between checks of the deadlines")}
 	v.penalty = blockio.Sector(t.Int("rev_penalty", 10, 0, math.MaxInt32, "how many times more a seek costs if it turns round; 1 is SSTF and 0 is SCAN"))
-	v.ticks = newTicker(env, singleQueueHZ)
-	v.expiry[synchronous], v.expiry[asynchronous] = v.ticks.whole(syncExpire), v.ticks.whole(asyncExpire)
+	v.ticks = host.NewTicker(env.host(), host.SingleQueueHZ)
+	v.expiry[queues.Synchronous], v.expiry[queues.Asynchronous] = v.ticks.Whole(syncExpire), v.ticks.Whole(asyncExpire)
 	return v
 }
 
 func (v *vr) Add(c *Command) {
-	kind := urgencyOf(&c.Request)
-	c.expires = blockio.Never
+	kind := queues.UrgencyOf(&c.Request)
+	queues.SetExpiry(c, blockio.Never)
 	if v.expiry[kind] > 0 {
-		c.expires = v.ticks.now() + v.expiry[kind]
+		queues.SetExpiry(c, v.ticks.Now()+v.expiry[kind])
 	}
-	v.byAge[kind].push(c)
+	v.byAge[kind].Push(c)
 	v.seeker.Add(c)
 }
 
@@ -155,10 +157,10 @@ func (v *vr) Next() *Command {
 }
 
 func (v *vr) mostOverdue() (found *Command) {
-	earliest := v.ticks.now()
+	earliest := v.ticks.Now()
 	for kind := range v.byAge {
-		if c := v.byAge[kind].oldest; c != nil && c.expires < earliest {
-			found, earliest = c, c.expires
+		if c := v.byAge[kind].Oldest; c != nil && queues.Expiry(c) < earliest {
+			found, earliest = c, queues.Expiry(c)
 		}
 	}
 	return found
@@ -169,15 +171,15 @@ func (v *vr) Dispatch(c *Command) {
 		v.sent = 0
 	}
 	v.sent++
-	v.byAge[urgencyOf(&c.Request)].remove(c)
+	v.byAge[queues.UrgencyOf(&c.Request)].Remove(c)
 	v.seeker.Dispatch(c)
 }
 
 func (v *vr) Coalesced(kept, absorbed *Command) {
-	if kind := urgencyOf(&absorbed.Request); kind == urgencyOf(&kept.Request) {
-		v.byAge[kind].coalesce(kept, absorbed)
+	if kind := queues.UrgencyOf(&absorbed.Request); kind == queues.UrgencyOf(&kept.Request) {
+		v.byAge[kind].Coalesce(kept, absorbed)
 	} else {
-		v.byAge[kind].remove(absorbed)
+		v.byAge[kind].Remove(absorbed)
 	}
 	v.seeker.Coalesced(kept, absorbed)
 }

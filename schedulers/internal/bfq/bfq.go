@@ -1,0 +1,242 @@
+// Package bfq is Budget Fair Queueing, as in Linux 6.12.
+package bfq
+
+import (
+	"blksim/blockio"
+	"blksim/schedulers/internal/host"
+	"blksim/schedulers/internal/queues"
+)
+
+// longAgo is the time of something that has never happened.
+const longAgo = -blockio.Never / 4
+
+// Scheduler is Budget Fair Queueing. Each process has a queue, and one queue at a time
+// has a turn, in which it may spend a budget of sectors. The calendar orders the
+// turns. When the queue runs empty the device may be kept for it, and commands
+// of other queues may be injected into the gap.
+//
+// The kernel times some things in ticks and others in nanoseconds. Here those
+// that are compared with tick are in whole ticks.
+type Scheduler struct {
+	tunables
+	kick func()
+	// now and tick are read once for each event.
+	now, tick blockio.Time
+
+	device   device
+	calendar calendar
+	census   census
+	roster   roster
+	// positions holds the sociable queues that have commands.
+	positions positions
+	burst     burst
+
+	turn turn
+	// turns counts those begun, until the estimate of the device is trusted.
+	turns     int
+	idleTimer blockio.Timer
+	// waiting counts the commands in all queues.
+	waiting int
+	// offered is what Next last returned, and asFiller whether it was injected under the limit.
+	offered  *queues.Command
+	asFiller bool
+	// lastCompleted is the unshared queue whose command finished last.
+	lastCompleted queueRef
+	// overdraft holds the one request slot that is open to queues over their share.
+	overdraft *queues.Command
+}
+
+func queueOf(c *queues.Command) *queue { return c.State.(*queue) }
+
+// New reads the tunables and builds the scheduler.
+func New(env host.Env) *Scheduler {
+	b := &Scheduler{tunables: newTunables(env), kick: env.Kick}
+	b.device = newDevice(env.Device.Rotational, &b.tunables)
+	b.calendar = calendar{departed: b.recycle, tick: &b.tick, mercyPeriod: b.spans.mercy, lastMercy: longAgo}
+	b.roster.processes = map[identity]*process{}
+	b.idleTimer.Fire = b.idleOver
+	return b
+}
+
+func (b *Scheduler) readClock() {
+	b.now = b.ticks.Clock.Now()
+	if b.tick == 0 || b.now-b.tick >= b.ticks.Length {
+		b.tick = b.ticks.Now()
+	}
+}
+
+func (b *Scheduler) Add(c *queues.Command) {
+	b.readClock()
+	p := b.admit(&c.Request)
+	q := b.route(p, &c.Request)
+	c.State = q
+	p.unfinished++
+	q.unfinished++
+	b.waiting++
+	b.drawOverdraft(p, c)
+
+	b.observeArrival(q, p, c)
+	queues.SetExpiry(c, b.now+b.fifoExpiry[queues.UrgencyOf(&c.Request)])
+	q.backlog.add(c)
+	changed := b.propose(q, c)
+	if q.busy {
+		b.raiseSporadicWriter(q)
+		if changed {
+			b.refitBudget(q)
+		}
+	} else {
+		b.wake(q, p)
+	}
+	if q == b.turn.queue && b.idleTimer.Armed() {
+		b.ticks.Clock.Cancel(&b.idleTimer)
+		if b.tick >= q.deadline {
+			b.endTurn(timedOut, b.now)
+		}
+	}
+}
+
+// observeArrival updates what is known of q, just before c joins it.
+func (b *Scheduler) observeArrival(q *queue, p *process, c *queues.Command) {
+	q.seeks.record(b.device.isSeek(q.seeks.end, c), c.End())
+	if !q.sync {
+		return
+	}
+	if !q.busy && q.inFlight == 0 {
+		q.pace.sampleThinking(b.now, b.sliceIdle, q.fresh)
+	}
+	b.judgeThinking(q)
+	if q.boost.kind == softRealTime && q.seeks.always() {
+		b.endSoftRealTime(q)
+	}
+	if p.unfinished == 1 {
+		b.suspectWaker(q)
+		b.beginProbe(q)
+	}
+	q.pace.sampleLoad(b.now, q.backlog.empty() && q.inFlight == 0, q.fresh)
+}
+
+func (b *Scheduler) Next() *queues.Command {
+	b.offered, b.asFiller = nil, false
+	if b.waiting == 0 || b.strict && b.device.inFlight > 0 {
+		return nil
+	}
+	b.readClock()
+	if q := b.source(); q != nil {
+		b.offered = q.backlog.next
+	}
+	return b.offered
+}
+
+func (b *Scheduler) Dispatch(c *queues.Command) {
+	b.readClock()
+	q := queueOf(c)
+	if b.turn.queue == nil || b.offered == nil || queueOf(b.offered) != q {
+		b.handOver(q)
+	} else if b.asFiller {
+		b.turn.probe.disturbed = true
+	}
+	b.offered = nil
+
+	b.serve(q, b.cost(q, c))
+	q.inFlight++
+	b.device.dispatched(c, b.now)
+	q.backlog.next = c
+	b.withdraw(q, c)
+	if q != b.turn.queue {
+		return
+	}
+	b.turn.position = c.End()
+	b.turn.probe.dispatched(c)
+	b.reviewBoost(q)
+	if q.priority.Class() == blockio.Idle && b.census.busy > 1 {
+		b.endTurn(exhausted, b.now)
+	}
+}
+
+func (b *Scheduler) Complete(c *queues.Command) {
+	b.readClock()
+	q := queueOf(c)
+	if c == b.turn.probe.command {
+		b.finishProbe(q)
+	}
+	b.device.sampleDepth(b.waiting, b.turn.queue)
+	b.device.completed(b.now)
+	q.inFlight--
+	q.pace.lastCompletion = b.now
+	if q.inFlight == 0 && !q.busy {
+		q.deadline = b.tick
+		b.census.recount(q)
+	}
+	b.lastCompleted = queueRef{}
+	if !q.shared {
+		b.lastCompleted = q.ref()
+	}
+	if q.stream.unsettled && q.inFlight == 0 && q.backlog.empty() && q.boost.kind != interactive {
+		b.endBatch(q)
+	}
+	if q == b.turn.queue {
+		b.reviewTurn(q)
+	}
+	b.retire(c)
+}
+
+// retire forgets a command that has completed or been absorbed.
+func (b *Scheduler) retire(c *queues.Command) {
+	if c == b.overdraft {
+		b.overdraft = nil
+	}
+	q := queueOf(c)
+	b.roster.find(&c.Request).unfinished--
+	q.unfinished--
+	b.recycle(q)
+	c.State = nil
+}
+
+// AllowMerge keeps a request out of other queues' commands. Asking is itself a
+// sign of cooperation, so it may first join the two queues.
+func (b *Scheduler) AllowMerge(c *queues.Command, r *blockio.Request) bool {
+	if !r.IsSync() {
+		return queueOf(c) == b.roster.asyncQueue(r.Priority)
+	}
+	p := b.roster.find(r)
+	if !c.IsSync() || p == nil || p.queue == nil {
+		return false
+	}
+	b.readClock()
+	b.cooperate(p, r.Sector)
+	return queueOf(c) == p.queue
+}
+
+func (b *Scheduler) FrontCandidate(r *blockio.Request) *queues.Command {
+	if q := b.roster.queueFor(r); q != nil {
+		return q.backlog.at(r.End())
+	}
+	return nil
+}
+
+func (b *Scheduler) Neighbour(c *queues.Command, front bool) *queues.Command {
+	return queueOf(c).backlog.bySector.Neighbour(c, front)
+}
+
+func (b *Scheduler) Merged(c *queues.Command, front bool) {
+	if !front {
+		return
+	}
+	b.readClock()
+	q := queueOf(c)
+	if q.backlog.refile(c) && b.propose(q, c) {
+		b.refitBudget(q)
+	} else if c == q.backlog.next && q.indexed {
+		b.index(q)
+	}
+}
+
+func (b *Scheduler) Coalesced(kept, absorbed *queues.Command) {
+	b.readClock()
+	q := queueOf(absorbed)
+	if q == queueOf(kept) {
+		q.backlog.inherit(kept, absorbed)
+	}
+	b.withdraw(q, absorbed)
+	b.retire(absorbed)
+}

@@ -1,0 +1,52 @@
+package bfq
+
+import "math/bits"
+
+// census counts queues, to tell whether they all deserve the same service.
+type census struct {
+	// busy counts the busy queues, and raised those of them with a boost.
+	busy, raised int
+	byRank       [3]int
+	// byLevel counts the queues at their base weight that are busy or have commands
+	// in flight. levels has a bit for each count above zero.
+	byLevel [8]int
+	levels  uint8
+}
+
+func (c *census) setBusy(q *queue, busy bool) {
+	step := -1
+	if q.busy = busy; busy {
+		step = 1
+	}
+	c.busy += step
+	c.byRank[q.rank] += step
+	if q.boost.active() {
+		c.raised += step
+	}
+	c.recount(q)
+}
+
+// recount follows a change in q's weight or activity.
+func (c *census) recount(q *queue) {
+	counts := (q.busy || q.inFlight > 0) && q.weight == q.baseWeight()
+	if counts == q.counted {
+		return
+	}
+	level := q.level()
+	if q.counted = counts; counts {
+		c.byLevel[level]++
+		c.levels |= 1 << level
+	} else if c.byLevel[level]--; c.byLevel[level] == 0 {
+		c.levels &^= 1 << level
+	}
+}
+
+// unequal reports whether q could lose its share by letting others use the
+// device: several classes are busy, or some queue has a lower weight.
+func (c *census) unequal(q *queue) bool {
+	if c.busy != max(c.byRank[0], c.byRank[1], c.byRank[2]) {
+		return true
+	}
+	lightest := q.counted && q.level() == bits.Len8(c.levels)-1
+	return bits.OnesCount8(c.levels) > 1 && !lightest
+}

@@ -1,0 +1,136 @@
+package bfq
+
+import (
+	"blksim/blockio"
+	"blksim/internal/pool"
+)
+
+// remembered is how many processes are remembered, and one more for each
+// waiting command. A trace does not record exits, so those that have long been
+// silent are taken to have gone.
+const remembered = 4096
+
+// identity tells processes apart. One that changes its priority starts afresh.
+type identity uint64
+
+func identityOf(r *blockio.Request) identity {
+	return identity(uint32(r.PID))<<8 | identity(r.Priority.Class())<<3 | identity(r.Priority.Level())
+}
+
+type process struct {
+	identity identity
+	// queue takes the synchronous commands. It is nil until there is one.
+	queue      *queue
+	unfinished int32
+	// seen says that the process has submitted since it was last looked at for forgetting.
+	seen bool
+	// overdrawn says that its next command must take the overdraft slot.
+	overdrawn bool
+	// sibling says that it shares a queue for being started with the others, and so never leaves.
+	sibling bool
+	// elder is the queue created just before its own, which it may later join.
+	elder queueRef
+	// saved is its queue's character from before sharing.
+	saved character
+}
+
+// roster holds the processes and their queues.
+type roster struct {
+	processes map[identity]*process
+	// The last lookup is kept, as the layer asks several things about each request.
+	sought identity
+	found  *process
+	byAge  pool.Queue[*process]
+	async  [3][8]*queue
+	// eldest is the queue that those created soon after it may join.
+	eldest *queue
+
+	queues pool.Pool[queue]
+	spare  pool.Pool[process]
+}
+
+func (r *roster) find(request *blockio.Request) *process {
+	if identity := identityOf(request); identity != r.sought {
+		r.sought, r.found = identity, r.processes[identity]
+	}
+	return r.found
+}
+
+func (r *roster) asyncPlace(priority blockio.Priority) **queue {
+	if priority.Class() == blockio.Idle {
+		return &r.async[blockio.Idle][0]
+	}
+	return &r.async[priority.Class()][priority.Level()]
+}
+
+func (r *roster) asyncQueue(priority blockio.Priority) *queue { return *r.asyncPlace(priority) }
+
+// queueFor returns the queue that request would join, or nil if there is none yet.
+func (r *roster) queueFor(request *blockio.Request) *queue {
+	if !request.IsSync() {
+		return r.asyncQueue(request.Priority)
+	}
+	if p := r.find(request); p != nil {
+		return p.queue
+	}
+	return nil
+}
+
+// admit returns r's process, which may be new.
+func (b *Scheduler) admit(r *blockio.Request) *process {
+	roster := &b.roster
+	if p := roster.find(r); p != nil {
+		p.seen = true
+		return p
+	}
+	b.forgetSilent()
+	p := roster.spare.Get()
+	*p = process{identity: identityOf(r)}
+	roster.processes[p.identity], roster.found = p, p
+	roster.byAge.Push(p)
+	return p
+}
+
+// forgetSilent makes room for a new process. It looks at only a few of the
+// oldest, and sends those still active to the back.
+func (b *Scheduler) forgetSilent() {
+	roster := &b.roster
+	for looked := 0; looked < 4 && len(roster.processes) >= remembered+b.waiting; looked++ {
+		p := roster.byAge.Pop()
+		if p.seen || p.unfinished > 0 {
+			p.seen = false
+			roster.byAge.Push(p)
+			continue
+		}
+		b.quit(p)
+		delete(roster.processes, p.identity)
+		roster.spare.Put(p)
+	}
+}
+
+// route returns the queue for r, creating, splitting or merging queues as need be.
+func (b *Scheduler) route(p *process, r *blockio.Request) *queue {
+	if !r.IsSync() {
+		place := b.roster.asyncPlace(r.Priority)
+		if *place == nil {
+			*place = b.newQueue(r.Priority, false)
+		}
+		return *place
+	}
+	switch {
+	case p.queue == nil:
+		p.queue = b.newQueue(r.Priority, true)
+		p.queue.owner = p
+		b.noteBirth(p)
+		if p.queue.fresh {
+			b.joinBurst(p.queue)
+		}
+	case p.queue.scattered && !p.sibling:
+		b.splitOff(p, r.Priority)
+	}
+	if q := p.queue; q.members == 1 && q.heir == nil {
+		q.owner = p
+	}
+	b.cooperate(p, r.Sector)
+	return p.queue
+}

@@ -1,0 +1,179 @@
+package queues
+
+import (
+	"math"
+	"slices"
+
+	"github.com/google/btree"
+)
+
+const (
+	pageEntries  = 48
+	sortedDegree = 16
+)
+
+// SortKey orders by position, such as a start sector, and equal positions by arrival. Serials count from 1.
+type SortKey struct {
+	Position int64
+	Serial   int64
+}
+
+func (a SortKey) less(b SortKey) bool {
+	return a.Position < b.Position || a.Position == b.Position && a.Serial < b.Serial
+}
+
+type SortEntry[T any] struct {
+	SortKey
+	Value *T
+}
+
+// page is a short sorted run of entries: those from low up to the next page's low.
+type page[T any] struct {
+	low, high      SortKey
+	entries        []SortEntry[T]
+	previous, next *page[T]
+}
+
+type pageRef[T any] struct {
+	low  SortKey
+	page *page[T]
+}
+
+// Pages is a B-tree of pages. A scheduler looks up the same neighbourhood several
+// times running, which the tree alone would answer from its root each time. Here
+// the last page is remembered, and the tree is small enough to stay in the cache.
+// Only a sole page is ever empty.
+type Pages[T any] struct {
+	tree   *btree.BTreeG[pageRef[T]] // nil until there is a second page
+	recent *page[T]                  // nil until there is a second entry
+	// finger is where the last search ended. A merge search and the insertion after it end in the same place.
+	finger int
+	spare  *page[T]
+	// lone is the entry, if any, until then. Most processes' queues never hold more.
+	lone SortEntry[T]
+}
+
+var (
+	LowestKey  = SortKey{math.MinInt64, 0}
+	highestKey = SortKey{math.MaxInt64, math.MaxInt64}
+)
+
+// seek returns the page for a key, and the index in it of the first entry at or above the key.
+func (p *Pages[T]) seek(key SortKey) (*page[T], int) {
+	if p.tree != nil && (key.less(p.recent.low) || !key.less(p.recent.high)) {
+		p.tree.DescendLessOrEqual(pageRef[T]{low: key}, func(ref pageRef[T]) bool {
+			p.recent = ref.page
+			return false
+		})
+	}
+	// A scan beats a binary search: its loads overlap, and its branches are predictable.
+	entries, i := p.recent.entries, p.finger
+	if i > len(entries) || i > 0 && !entries[i-1].less(key) {
+		i = 0
+	}
+	for i < len(entries) && entries[i].Position < key.Position {
+		i++
+	}
+	for i < len(entries) && entries[i].less(key) {
+		i++
+	}
+	p.finger = i
+	return p.recent, i
+}
+
+// Ceiling returns the first entry at or above key, or the zero entry.
+func (p *Pages[T]) Ceiling(key SortKey) SortEntry[T] {
+	if p.recent == nil {
+		return p.loneIf(!p.lone.less(key))
+	}
+	switch at, i := p.seek(key); {
+	case i < len(at.entries):
+		return at.entries[i]
+	case at.next != nil:
+		return at.next.entries[0]
+	}
+	return SortEntry[T]{}
+}
+
+// below returns the last entry under key, or the zero entry.
+func (p *Pages[T]) below(key SortKey) SortEntry[T] {
+	if p.recent == nil {
+		return p.loneIf(p.lone.less(key))
+	}
+	switch at, i := p.seek(key); {
+	case i > 0:
+		return at.entries[i-1]
+	case at.previous != nil:
+		return at.previous.entries[len(at.previous.entries)-1]
+	}
+	return SortEntry[T]{}
+}
+
+func (p *Pages[T]) loneIf(wanted bool) SortEntry[T] {
+	if wanted {
+		return p.lone
+	}
+	return SortEntry[T]{}
+}
+
+func (p *Pages[T]) Insert(e SortEntry[T]) {
+	if p.recent == nil {
+		if p.lone.Value == nil {
+			p.lone = e
+			return
+		}
+		p.recent = &page[T]{low: LowestKey, high: highestKey, entries: append(make([]SortEntry[T], 0, 4), p.lone)}
+	}
+	at, i := p.seek(e.SortKey)
+	at.entries = slices.Insert(at.entries, i, e)
+	if len(at.entries) == pageEntries {
+		p.split(at)
+	}
+}
+
+func (p *Pages[T]) split(lower *page[T]) {
+	if p.tree == nil {
+		p.tree = btree.NewG(sortedDegree, func(a, b pageRef[T]) bool { return a.low.less(b.low) })
+		p.tree.ReplaceOrInsert(pageRef[T]{lower.low, lower})
+	}
+	upper := p.spare
+	if upper == nil {
+		upper = &page[T]{entries: make([]SortEntry[T], 0, pageEntries)}
+	}
+	p.spare = upper.next
+	moved := lower.entries[pageEntries/2:]
+	*upper = page[T]{moved[0].SortKey, lower.high, append(upper.entries[:0], moved...), lower, lower.next}
+	if lower.next != nil {
+		lower.next.previous = upper
+	}
+	lower.high, lower.entries, lower.next = upper.low, lower.entries[:pageEntries/2], upper
+	p.tree.ReplaceOrInsert(pageRef[T]{upper.low, upper})
+}
+
+// Remove takes out the entry with a key, which must be there.
+func (p *Pages[T]) Remove(key SortKey) {
+	if p.recent == nil {
+		p.lone = SortEntry[T]{}
+		return
+	}
+	at, i := p.seek(key)
+	at.entries = append(at.entries[:i], at.entries[i+1:]...)
+	switch {
+	case len(at.entries) > 0:
+	case at.previous != nil:
+		p.joinNext(at.previous)
+	case at.next != nil:
+		p.joinNext(at)
+	}
+}
+
+// joinNext gives lower the entries and the range of the page after it. One of the two is empty.
+func (p *Pages[T]) joinNext(lower *page[T]) {
+	upper := lower.next
+	p.tree.Delete(pageRef[T]{low: upper.low})
+	lower.high, lower.entries, lower.next = upper.high, append(lower.entries, upper.entries...), upper.next
+	if upper.next != nil {
+		upper.next.previous = lower
+	}
+	upper.next, p.spare, p.recent = p.spare, upper, lower
+}
