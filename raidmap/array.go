@@ -1,41 +1,20 @@
-// Package raidmap is the geometry of disk arrays: where a sector lives, and which
-// member reads and writes a request takes. It has no clock and no state.
+// Package raidmap is the geometry of disk arrays: on which members, and where on
+// them, a sector is stored. It has no clock and no state.
 //
-// A chunk is the run of sectors that stays on one member. A stripe is one chunk
-// from each member, and its data chunks, in logical order, are its columns. A
-// row is one member sector taken across all the members: parity covers a row.
+// A member is one disk of the array, and members count from 0. A chunk is the
+// run of sectors that stays on one member. A stripe is one chunk from each
+// member, and its data chunks, in logical order, are its columns. P and Q are a
+// stripe's parity chunks. A row is one member sector taken across all the
+// members: parity covers a row. A copy is one of the places at which a mirrored
+// sector is stored.
+//
 // The layouts are those of Linux md, with data starting at each member's sector 0.
 package raidmap
 
 import (
-	"math/bits"
-
 	"blksim/blockio"
+	"blksim/internal/bitset"
 )
-
-// MaxDisks is the most members that an array can have.
-const MaxDisks = 64
-
-// Set holds member or column numbers, a bit for each.
-type Set uint64
-
-// Has reports whether i is in the set.
-func (s Set) Has(i int) bool { return s>>uint(i)&1 != 0 }
-
-// With returns the set with i added.
-func (s Set) With(i int) Set { return s | 1<<uint(i) }
-
-// Len returns the size of the set.
-func (s Set) Len() int { return bits.OnesCount64(uint64(s)) }
-
-// All yields the numbers in ascending order.
-func (s Set) All(yield func(int) bool) {
-	for ; s != 0 && yield(bits.TrailingZeros64(uint64(s))); s &= s - 1 {
-	}
-}
-
-// Span returns the set of numbers from low up to, but not including, high.
-func Span(low, high int) Set { return (1<<uint(high) - 1) &^ (1<<uint(low) - 1) }
 
 // scheme is the rule that places sectors.
 type scheme uint8
@@ -49,18 +28,18 @@ const (
 	parity // raid4, raid5 and raid6
 )
 
-// Array is a layout over members of equal size. It is immutable.
+// Array is a layout over members of equal size. It is immutable, and is a [blockio.Topology].
 type Array struct {
-	name, canonical string
-	scheme          scheme
-	disks           int
-	chunk           blockio.Sector
+	name, layout, canonical string
+	scheme                  scheme
+	disks                   int
+	chunk                   blockio.Sector
 	// copies is how often each sector is stored, and parities the parity chunks in a stripe.
 	copies, parities int
 	rotation         rotation
 	member           blockio.Sector
 
-	failed      Set
+	failed      bitset.Set
 	rebuildRate blockio.Sector
 }
 
@@ -87,28 +66,24 @@ func (a *Array) Columns() int {
 	return a.disks - a.parities
 }
 
-// HasParity reports whether writes have parity to update.
-func (a *Array) HasParity() bool { return a.parities > 0 }
+// Parities returns the number of parity chunks in a stripe.
+func (a *Array) Parities() int { return a.parities }
 
-// MembersWritten returns how many members a write of some consecutive chunks reaches.
-func (a *Array) MembersWritten(chunks int) int {
-	if a.scheme == linear {
-		return 1
-	}
-	return min(chunks*a.copies+a.parities, a.disks)
-}
+// CopyCount returns how many times each sector is stored.
+func (a *Array) CopyCount() int { return a.copies }
 
-// Staggered reports whether this is RAID 10's far or offset layout, whose first copies are striped like RAID 0.
-func (a *Array) Staggered() bool { return a.scheme == far || a.scheme == offset }
+// Layout returns the rotation of RAID 5 or 6, such as left-symmetric, or the
+// placement of RAID 10, such as n2. It is empty for the other levels.
+func (a *Array) Layout() string { return a.layout }
 
-// Failed returns the members that have failed.
-func (a *Array) Failed() Set { return a.failed }
+// HasFailed reports whether a member has failed.
+func (a *Array) HasFailed(disk int) bool { return a.failed.Has(disk) }
 
 // RebuildRate returns the sectors restored to each failed member in a second, or 0 for no rebuild.
 func (a *Array) RebuildRate() blockio.Sector { return a.rebuildRate }
 
 // Sized returns the array over members of the given size. Only JBOD and the far
-// layout place sectors by it. Until then the members are the thesis's 72 GB drives.
+// layout place sectors by it. Until then the members are 72 GB drives.
 func (a *Array) Sized(member blockio.Sector) *Array {
 	sized := *a
 	sized.member = member

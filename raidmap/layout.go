@@ -1,6 +1,9 @@
 package raidmap
 
-import "blksim/blockio"
+import (
+	"blksim/blockio"
+	"blksim/internal/bitset"
+)
 
 // rotation is how parity moves from stripe to stripe.
 type rotation struct {
@@ -54,18 +57,14 @@ func (s stripeLayout) wrap(disk int) int {
 	return disk
 }
 
-// columns returns the columns that the given members hold.
-func (s stripeLayout) columns(disks Set) (columns Set) {
-	for column := 0; disks != 0 && column < s.disks; column++ {
-		if disks.Has(s.disk(column)) {
-			columns = columns.With(column)
-		}
-	}
-	return columns
+// ColumnDisk returns the member that holds one column of a stripe, in an array
+// with parity. Stripes count from 0, and P and Q are the columns after the data.
+func (a *Array) ColumnDisk(stripe int64, column int) int {
+	return a.layoutOf(blockio.Sector(stripe)).disk(column)
 }
 
-// locate returns where one copy of a sector is.
-func (a *Array) locate(sector blockio.Sector, nth int) blockio.Place {
+// Place returns where the nth copy of a sector is, counting from 0, whether or not its member has failed.
+func (a *Array) Place(sector blockio.Sector, nth int) blockio.Place {
 	disks, copies, n := blockio.Sector(a.disks), blockio.Sector(a.copies), blockio.Sector(nth)
 	switch a.scheme {
 	case linear:
@@ -92,22 +91,22 @@ func (a *Array) locate(sector blockio.Sector, nth int) blockio.Place {
 	return blockio.Place{Disk: int(disk), Sector: stripe*a.chunk + within}
 }
 
-// run returns how many sectors from this one, up to end, stay together on their member.
-func (a *Array) run(sector, end blockio.Sector) blockio.Sector {
+// Contiguous returns how many of some sectors, from the first, stay together on their member.
+func (a *Array) Contiguous(sector, sectors blockio.Sector) blockio.Sector {
 	switch {
 	case a.chunk > 0:
-		return min(end-sector, a.chunk-sector%a.chunk)
+		return min(sectors, a.chunk-sector%a.chunk)
 	case a.scheme == linear && sector < a.member*blockio.Sector(a.disks-1):
-		return min(end-sector, a.member-sector%a.member)
+		return min(sectors, a.member-sector%a.member)
 	}
-	return end - sector
+	return sectors
 }
 
 // Copies appends the places from which a sector can be read. Failed members are
 // left out, so there is none for a sector that must be computed from parity.
 func (a *Array) Copies(places []blockio.Place, sector blockio.Sector) []blockio.Place {
 	for nth := range a.copies {
-		if place := a.locate(sector, nth); !a.failed.Has(place.Disk) {
+		if place := a.Place(sector, nth); !a.failed.Has(place.Disk) {
 			places = append(places, place)
 		}
 	}
@@ -126,7 +125,7 @@ type Location struct {
 func (a *Array) Locate(sector blockio.Sector) Location {
 	l := Location{Sector: sector, Parity: []blockio.Place{}}
 	for nth := range a.copies {
-		l.Copies = append(l.Copies, a.locate(sector, nth))
+		l.Copies = append(l.Copies, a.Place(sector, nth))
 	}
 	for nth := range a.parities {
 		disk := a.layoutOf(sector / a.Stripe()).disk(a.Columns() + nth)
@@ -135,11 +134,31 @@ func (a *Array) Locate(sector blockio.Sector) Location {
 	return l
 }
 
-// sectorAt is the inverse of locate for the arrays that keep copies.
-func (a *Array) sectorAt(place blockio.Place) blockio.Sector {
-	if a.scheme == mirror {
-		return place.Sector
+// SectorAt is the inverse of Place. It reports false for a place that holds parity or is unused.
+func (a *Array) SectorAt(place blockio.Place) (blockio.Sector, bool) {
+	if place.Disk < 0 || place.Disk >= a.disks || place.Sector < 0 || place.Sector >= a.Rows() {
+		return 0, false
 	}
+	switch a.scheme {
+	case linear:
+		return blockio.Sector(place.Disk)*a.member + place.Sector, true
+	case mirror:
+		return place.Sector, true
+	case parity:
+		stripe := place.Sector / a.chunk
+		for column := range a.Columns() {
+			if a.layoutOf(stripe).disk(column) == place.Disk {
+				return stripe*a.Stripe() + blockio.Sector(column)*a.chunk + place.Sector%a.chunk, true
+			}
+		}
+		return 0, false
+	}
+	// With an odd number of members the last chunk of one may be unused.
+	sector := a.stripedSectorAt(place)
+	return sector, sector < a.Capacity(a.member)
+}
+
+func (a *Array) stripedSectorAt(place blockio.Place) blockio.Sector {
 	disk, disks, copies := blockio.Sector(place.Disk), blockio.Sector(a.disks), blockio.Sector(a.copies)
 	stripe, within := place.Sector/a.chunk, place.Sector%a.chunk
 	if a.scheme == near {
@@ -154,15 +173,15 @@ func (a *Array) sectorAt(place blockio.Place) blockio.Sector {
 }
 
 // survives reports whether every sector can still be read without the given members.
-func (a *Array) survives(failed Set) bool {
+func (a *Array) survives(failed bitset.Set) bool {
 	if a.copies == 1 {
 		return failed.Len() <= a.parities
 	}
 	// Which members share a chunk repeats after one chunk for each member.
 	for chunk := range blockio.Sector(a.disks) {
-		var holders Set
+		var holders bitset.Set
 		for nth := range a.copies {
-			holders = holders.With(a.locate(chunk*a.chunk, nth).Disk)
+			holders = holders.With(a.Place(chunk*a.chunk, nth).Disk)
 		}
 		if holders&^failed == 0 {
 			return false

@@ -4,6 +4,7 @@ import (
 	"slices"
 
 	"blksim/blockio"
+	"blksim/internal/bitset"
 )
 
 // Update is a rule for bringing a partial stripe's parity up to date.
@@ -24,7 +25,7 @@ const (
 type band struct {
 	stripeLayout
 	row, rows blockio.Sector
-	missing   Set
+	missing   bitset.Set
 }
 
 func (p *Planner) band(row, rows blockio.Sector) band {
@@ -32,14 +33,14 @@ func (p *Planner) band(row, rows blockio.Sector) band {
 	return band{layout, row, rows, layout.columns(p.missing(row + rows))}
 }
 
-func (b *band) data() Set   { return Span(0, b.disks-b.parities) }
-func (b *band) parity() Set { return Span(b.disks-b.parities, b.disks) }
+func (b *band) data() bitset.Set   { return bitset.Span(0, b.disks-b.parities) }
+func (b *band) parity() bitset.Set { return bitset.Span(b.disks-b.parities, b.disks) }
 
 func (b *band) extent(column int) Extent {
 	return Extent{b.disk(column), b.row, b.rows, column >= b.disks-b.parities}
 }
 
-func (b *band) add(extents []Extent, columns Set) []Extent {
+func (b *band) add(extents []Extent, columns bitset.Set) []Extent {
 	for column := range columns.All {
 		extents = append(extents, b.extent(column))
 	}
@@ -48,7 +49,7 @@ func (b *band) add(extents []Extent, columns Set) []Extent {
 
 // toRecover returns the columns from which the missing ones are computed: the
 // surviving data, and a parity for each data column that is lost.
-func (b *band) toRecover() Set {
+func (b *band) toRecover() bitset.Set {
 	columns := b.data() &^ b.missing
 	for column := range (b.parity() &^ b.missing).All {
 		if columns.Len() < b.disks-b.parities {
@@ -62,16 +63,16 @@ func (b *band) toRecover() Set {
 // are of columns, with P and Q after the data.
 type Change struct {
 	Row, Rows blockio.Sector
-	Written   Set
+	Written   bitset.Set
 	// Partial are the written columns of which some old data is kept.
-	Partial Set
+	Partial bitset.Set
 	// Cached are the columns whose old contents need not be read.
-	Cached Set
+	Cached bitset.Set
 }
 
 // WriteChange plans a write to an array with parity. It returns the columns
 // whose contents are known once that is done.
-func (p *Planner) WriteChange(plan *Plan, c Change) Set {
+func (p *Planner) WriteChange(plan *Plan, c Change) bitset.Set {
 	b := p.band(c.Row, c.Rows)
 	reads := p.toUpdate(&b, c)
 	plan.Reads = b.add(plan.Reads, reads)
@@ -82,7 +83,7 @@ func (p *Planner) WriteChange(plan *Plan, c Change) Set {
 }
 
 // toUpdate returns the columns that must be read before a change is written.
-func (p *Planner) toUpdate(b *band, c Change) Set {
+func (p *Planner) toUpdate(b *band, c Change) bitset.Set {
 	parity := b.parity() &^ b.missing
 	if parity == 0 {
 		return c.Partial &^ c.Cached
@@ -119,9 +120,9 @@ func (p *Planner) writeStripe(plan *Plan, writes ...Range) {
 	slices.Sort(p.cuts)
 	cuts := slices.Compact(p.cuts)
 	for i, top := range cuts[:len(cuts)-1] {
-		var columns Set
+		var columns bitset.Set
 		for _, w := range writes {
-			columns |= Span(int(divideUp(w.From-base-top, p.chunk)), int(divideUp(w.To-base-top, p.chunk)))
+			columns |= bitset.Span(int(divideUp(w.From-base-top, p.chunk)), int(divideUp(w.To-base-top, p.chunk)))
 		}
 		if columns != 0 {
 			p.WriteChange(plan, Change{Row: stripe*p.chunk + top, Rows: cuts[i+1] - top, Written: columns})
@@ -140,8 +141,8 @@ func (a *Array) RowsOf(sector, sectors blockio.Sector) (from, to blockio.Sector)
 
 // Survivors appends the places of a sector's row on the members that have not failed.
 func (a *Array) Survivors(places []blockio.Place, sector blockio.Sector) []blockio.Place {
-	row := a.locate(sector, 0).Sector
-	for disk := range (Span(0, a.disks) &^ a.failed).All {
+	row := a.Place(sector, 0).Sector
+	for disk := range (bitset.Span(0, a.disks) &^ a.failed).All {
 		places = append(places, blockio.Place{Disk: disk, Sector: row})
 	}
 	return places

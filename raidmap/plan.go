@@ -5,6 +5,7 @@ import (
 	"slices"
 
 	"blksim/blockio"
+	"blksim/internal/bitset"
 )
 
 // Extent is a run of sectors on one member.
@@ -67,7 +68,7 @@ type Planner struct {
 }
 
 // missing returns the members that do not hold all the rows below end.
-func (p *Planner) missing(end blockio.Sector) Set {
+func (p *Planner) missing(end blockio.Sector) bitset.Set {
 	if end <= p.Rebuilt {
 		return 0
 	}
@@ -81,7 +82,7 @@ func (p *Planner) Read(plan *Plan, sector, sectors blockio.Sector) {
 		if place, ok := p.source(sector, n); ok {
 			plan.Reads = append(plan.Reads, Extent{Disk: place.Disk, Sector: place.Sector, Sectors: n})
 		} else {
-			b := p.band(p.locate(sector, 0).Sector, n)
+			b := p.band(p.Place(sector, 0).Sector, n)
 			plan.Reads = b.add(plan.Reads, b.toRecover())
 		}
 		sector += n
@@ -92,7 +93,7 @@ func (p *Planner) Read(plan *Plan, sector, sectors blockio.Sector) {
 func (p *Planner) source(sector, sectors blockio.Sector) (blockio.Place, bool) {
 	p.places = p.places[:0]
 	for nth := range p.copies {
-		if place := p.locate(sector, nth); !p.missing(place.Sector + sectors).Has(place.Disk) {
+		if place := p.Place(sector, nth); !p.missing(place.Sector + sectors).Has(place.Disk) {
 			p.places = append(p.places, place)
 		}
 	}
@@ -170,7 +171,7 @@ func (p *Planner) writeGroups(plan *Plan, from, to blockio.Sector) {
 		rows *= blockio.Sector(p.copies)
 	}
 	for nth := range sections {
-		row := p.locate(from, nth).Sector
+		row := p.Place(from, nth).Sector
 		if p.scheme == parity && (rows == p.chunk || p.rotation.fixed) {
 			b := p.band(row, rows)
 			for column := range p.disks {
@@ -199,7 +200,7 @@ func (p *Planner) writeCopies(plan *Plan, sector, end blockio.Sector) {
 	for sector < end {
 		n := p.run(sector, end)
 		for nth := range p.copies {
-			place := p.locate(sector, nth)
+			place := p.Place(sector, nth)
 			p.write(plan, Extent{Disk: place.Disk, Sector: place.Sector, Sectors: n})
 		}
 		sector += n
@@ -235,7 +236,7 @@ func (p *Planner) Rebuild(plan *Plan, row, rows blockio.Sector) {
 func (p *Planner) rebuildCopies(plan *Plan, row, rows, capacity blockio.Sector) {
 	for disk := range p.failed.All {
 		// With an odd number of members the last chunk of one may be unused.
-		if sector := p.sectorAt(blockio.Place{Disk: disk, Sector: row}); sector < capacity {
+		if sector, ok := p.SectorAt(blockio.Place{Disk: disk, Sector: row}); ok && sector < capacity {
 			p.Read(plan, sector, rows)
 			plan.Writes = append(plan.Writes, Extent{Disk: disk, Sector: row, Sectors: rows})
 		}

@@ -9,8 +9,8 @@ import (
 	"blksim/blockio"
 	"blksim/diskmodel"
 	"blksim/internal/controller"
+	"blksim/internal/raidtest"
 	"blksim/raidmap"
-	"blksim/raidmap/raidtest"
 	"blksim/replay"
 )
 

@@ -2,7 +2,7 @@ package controller
 
 import (
 	"blksim/blockio"
-	"blksim/raidmap"
+	"blksim/internal/raidplan"
 )
 
 // destageRun is the most that one destage gathers for each member, unless a single stripe is more.
@@ -41,7 +41,7 @@ type destageBatch struct {
 
 func (b *writeBuffer) initDestager(set destageSettings) {
 	b.destageSettings, b.onDestaged = set, b.destaged
-	b.plan = func(plan *raidmap.Plan, r *blockio.Request) {
+	b.plan = func(plan *raidplan.Plan, r *blockio.Request) {
 		b.engine.planner.WriteAll(plan, b.batches.at(r.Tag).writes)
 	}
 	b.retry.Fire = b.destage

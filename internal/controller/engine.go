@@ -2,6 +2,7 @@ package controller
 
 import (
 	"blksim/blockio"
+	"blksim/internal/raidplan"
 	"blksim/raidmap"
 )
 
@@ -11,7 +12,7 @@ const passedFlags = blockio.Sync | blockio.Meta | blockio.Readahead | blockio.FU
 // engine serves requests straight from the members.
 type engine struct {
 	clock   *blockio.Clock
-	planner raidmap.Planner
+	planner raidplan.Planner
 	members []member
 	info    blockio.DeviceInfo
 	locks   rowLocks
@@ -52,7 +53,7 @@ type job struct {
 	request *blockio.Request
 	// planWith, if set, plans the job in place of its request's extent.
 	planWith planFunc
-	plan     raidmap.Plan
+	plan     raidplan.Plan
 	stage    stage
 	// waiting counts the member operations, or the earlier jobs, that hold up the stage.
 	waiting int
@@ -61,7 +62,7 @@ type job struct {
 }
 
 // planFunc fills in a job's plan, once the job has its rows.
-type planFunc func(*raidmap.Plan, *blockio.Request)
+type planFunc func(*raidplan.Plan, *blockio.Request)
 
 type memberOp struct {
 	blockio.Request
@@ -71,7 +72,7 @@ type memberOp struct {
 
 func newEngine(clock *blockio.Clock, array *raidmap.Array, devices []blockio.Device, balance balancer) *engine {
 	e := &engine{clock: clock, members: make([]member, len(devices))}
-	e.planner = raidmap.Planner{Array: array, Choose: func(copies []blockio.Place) blockio.Place { return balance(e, copies) }}
+	e.planner = raidplan.Planner{Array: array, Choose: func(copies []blockio.Place) blockio.Place { return balance(e, copies) }}
 	e.locks.chunk = array.Chunk()
 	e.onOpDone = e.opDone
 	e.empty.init(clock, func(r *blockio.Request) { r.Done(r) })
@@ -136,7 +137,7 @@ func (e *engine) Submit(r *blockio.Request) {
 	if r.Op == blockio.Flush || r.Flags&blockio.Preflush != 0 && e.info.WriteCache {
 		for disk := range e.members {
 			if e.planner.Rebuilt > 0 || !e.planner.Failed().Has(disk) {
-				e.issue(j, blockio.Flush, raidmap.Extent{Disk: disk})
+				e.issue(j, blockio.Flush, raidplan.Extent{Disk: disk})
 			}
 		}
 	}
@@ -193,7 +194,7 @@ func (e *engine) makePlan(j *job) {
 	j.plan.Join()
 }
 
-func (e *engine) issue(j *job, op blockio.Op, extent raidmap.Extent) {
+func (e *engine) issue(j *job, op blockio.Op, extent raidplan.Extent) {
 	r, m := j.request, &e.members[extent.Disk]
 	flags := r.Flags & passedFlags
 	if op == blockio.Write {

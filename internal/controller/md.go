@@ -5,7 +5,9 @@ import (
 	"slices"
 
 	"blksim/blockio"
+	"blksim/internal/bitset"
 	"blksim/internal/pool"
+	"blksim/internal/raidplan"
 	"blksim/internal/spec"
 	"blksim/raidmap"
 )
@@ -20,10 +22,10 @@ func configureMD(s *spec.Spec) builder {
 		e := newEngine(clock, array, members, mdBalance)
 		// md has no queue of its own, so it takes whatever it is given.
 		e.info.MaxDepth = 0
-		if !array.HasParity() {
+		if array.Parities() == 0 {
 			return e
 		}
-		e.planner.Update = [...]raidmap.Update{raidmap.Reconstruct, raidmap.FewestReads, raidmap.PreferModify}[level]
+		e.planner.Update = [...]raidplan.Update{raidplan.Reconstruct, raidplan.FewestReads, raidplan.PreferModify}[level]
 		// md enlarges the cache to hold four stripes.
 		return newStripeCache(e, max(size, int(4*array.Chunk()/page)))
 	}
@@ -53,7 +55,7 @@ type stripeCache struct {
 
 // pageRow is one page from each member.
 type pageRow struct {
-	cached raidmap.Set
+	cached bitset.Set
 	// next collects the writes that arrive while current is on its way to the members.
 	current, next rowWrites
 	state         rowState
@@ -72,7 +74,7 @@ const (
 
 type rowWrites struct {
 	// whole are the columns that are written over entirely.
-	written, whole raidmap.Set
+	written, whole bitset.Set
 	flags          blockio.Flags
 	writers        []*mdWrite
 }
@@ -178,8 +180,8 @@ func (c *stripeCache) wake() {
 	}
 }
 
-func (w *rowWrites) change(row *entry[pageRow]) raidmap.Change {
-	return raidmap.Change{Row: row.key, Rows: page, Written: w.written, Partial: w.written &^ w.whole, Cached: row.value.cached}
+func (w *rowWrites) change(row *entry[pageRow]) raidplan.Change {
+	return raidplan.Change{Row: row.key, Rows: page, Written: w.written, Partial: w.written &^ w.whole, Cached: row.value.cached}
 }
 
 // startRows sends the rows that may go now to the members.
@@ -242,7 +244,7 @@ func (c *stripeCache) submitUpdate(u *update) {
 }
 
 // planUpdate plans each run of like rows in a stripe as one change.
-func (c *stripeCache) planUpdate(plan *raidmap.Plan, r *blockio.Request) {
+func (c *stripeCache) planUpdate(plan *raidplan.Plan, r *blockio.Request) {
 	for rows := c.updates.at(r.Tag).rows; len(rows) > 0; {
 		first := &rows[0].value
 		n := 1

@@ -8,7 +8,8 @@ import (
 	"pgregory.net/rapid"
 
 	"blksim/blockio"
-	"blksim/raidmap/raidtest"
+	"blksim/internal/raidplan"
+	"blksim/internal/raidtest"
 )
 
 var controllers = []string{
@@ -65,7 +66,7 @@ func TestRequestsCompleteOnceAndWritesArrive(t *testing.T) {
 		array := raidtest.Spec(t)
 		g, requests := drawRun(t, controller, array)
 		for _, op := range g.ops {
-			if op.End() > g.array.Rows() || op.PID != 7 || g.array.Failed().Has(op.disk) {
+			if op.End() > g.array.Rows() || op.PID != 7 || g.array.HasFailed(op.disk) {
 				t.Fatalf("bad operation %+v", *op)
 			}
 		}
@@ -77,7 +78,7 @@ func TestRequestsCompleteOnceAndWritesArrive(t *testing.T) {
 			for s := r.Sector; s < r.End() && r.Op == blockio.Write; s++ {
 				l := g.array.Locate(s)
 				for _, place := range slices.Concat(l.Copies, l.Parity) {
-					if !g.array.Failed().Has(place.Disk) {
+					if !g.array.HasFailed(place.Disk) {
 						want[place] = true
 					}
 				}
@@ -98,7 +99,7 @@ func TestRequestsCompleteOnceAndWritesArrive(t *testing.T) {
 func TestPlainConservesSectors(t *testing.T) {
 	rapid.Check(t, func(t *rapid.T) {
 		g, requests := drawRun(t, "plain", raidtest.Spec(t))
-		if g.array.HasParity() || g.array.Failed() != 0 {
+		if p := (raidplan.Planner{Array: g.array}); p.HasParity() || p.Failed() != 0 {
 			return // package raidmap checks the plans of these
 		}
 		var balance [blockio.Flush + 1]blockio.Sector

@@ -2,7 +2,7 @@ package controller
 
 import (
 	"blksim/blockio"
-	"blksim/raidmap"
+	"blksim/internal/raidplan"
 )
 
 const (
@@ -17,7 +17,7 @@ const (
 type rebuild struct {
 	engine *engine
 	// planner takes no row for restored, since steps may finish out of order.
-	planner raidmap.Planner
+	planner raidplan.Planner
 	// The next step starts at row, no sooner than due.
 	row   blockio.Sector
 	due   blockio.Time
@@ -31,7 +31,7 @@ type rebuild struct {
 
 func startRebuild(e *engine) {
 	b := &rebuild{engine: e, planner: e.planner, due: e.clock.Now()}
-	b.plan = func(plan *raidmap.Plan, r *blockio.Request) { b.planner.Rebuild(plan, r.Sector, r.Sectors) }
+	b.plan = func(plan *raidplan.Plan, r *blockio.Request) { b.planner.Rebuild(plan, r.Sector, r.Sectors) }
 	b.timer.Fire = b.step
 	b.onDone = func(r *blockio.Request) {
 		b.steps.put(r.Tag)

@@ -8,7 +8,7 @@ import (
 
 	"blksim/blockio"
 	"blksim/internal/pool"
-	"blksim/raidmap"
+	"blksim/internal/raidplan"
 )
 
 // unstripedSegment is the size of a segment where there are no stripes.
@@ -117,11 +117,11 @@ func (b *writeBuffer) cleaned(s *segment) {
 }
 
 // ranges is a set of sectors. Its ranges ascend, and no two touch.
-type ranges []raidmap.Range
+type ranges []raidplan.Range
 
 // search returns the index of the first range that ends at or after sector.
 func (rs ranges) search(sector blockio.Sector) int {
-	i, _ := slices.BinarySearchFunc(rs, sector, func(r raidmap.Range, s blockio.Sector) int { return cmp.Compare(r.To, s) })
+	i, _ := slices.BinarySearchFunc(rs, sector, func(r raidplan.Range, s blockio.Sector) int { return cmp.Compare(r.To, s) })
 	return i
 }
 
@@ -133,7 +133,7 @@ func (rs *ranges) add(from, to blockio.Sector) blockio.Sector {
 		from, to = min(from, (*rs)[end].From), max(to, (*rs)[end].To)
 	}
 	added := to - from - (*rs)[first:end].size()
-	*rs = slices.Replace(*rs, first, end, raidmap.Range{From: from, To: to})
+	*rs = slices.Replace(*rs, first, end, raidplan.Range{From: from, To: to})
 	return added
 }
 

@@ -5,6 +5,9 @@ import (
 	"fmt"
 
 	"pgregory.net/rapid"
+
+	"blksim/blockio"
+	"blksim/raidmap"
 )
 
 // Spec draws a valid array spec of any level, with small chunks and sometimes failed members.
@@ -33,4 +36,20 @@ func Spec(t *rapid.T) string {
 		text, separator = fmt.Sprint(text, separator, disk), "+"
 	}
 	return text
+}
+
+// Parse reads a spec that must be valid.
+func Parse(t interface{ Fatal(...any) }, text string) *raidmap.Array {
+	a, err := raidmap.Parse(text)
+	if err != nil {
+		t.Fatal(err)
+	}
+	return a
+}
+
+// Array draws an array over small members, and returns it with its capacity.
+func Array(t *rapid.T) (*raidmap.Array, blockio.Sector) {
+	member := blockio.Sector(rapid.IntRange(100, 200).Draw(t, "member"))
+	a := Parse(t, Spec(t)).Sized(member)
+	return a, a.Capacity(member)
 }

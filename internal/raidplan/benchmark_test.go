@@ -1,17 +1,18 @@
-package raidmap
+package raidplan
 
 import (
 	"math/rand/v2"
 	"testing"
 
 	"blksim/blockio"
+	"blksim/raidmap"
 )
 
 // BenchmarkPlan plans a random 16 KiB read and write.
 func BenchmarkPlan(b *testing.B) {
 	for _, level := range []string{"raid0", "raid5", "raid6", "raid10"} {
 		b.Run(level, func(b *testing.B) {
-			array, err := Parse(level)
+			array, err := raidmap.Parse(level)
 			if err != nil {
 				b.Fatal(err)
 			}
