@@ -6,29 +6,30 @@ import (
 	"testing"
 
 	"blksim/blockio"
+	"blksim/internal/profile"
 )
 
 // rig is a device on a clock of its own, with a record of its operations.
 type rig struct {
 	blockio.Clock
-	profile *Profile
-	device  blockio.Device
-	ops     []blockio.DiskOp
+	model  *Profile
+	device blockio.Device
+	ops    []blockio.DiskOp
 }
 
 func newRig(t testing.TB, spec string) *rig {
 	t.Helper()
-	profile, err := Load(spec)
+	model, err := Load(spec)
 	if err != nil {
 		t.Fatal(err)
 	}
-	return rigOf(profile, Options{})
+	return rigOf(model, Options{})
 }
 
-func rigOf(profile *Profile, options Options) *rig {
-	r := &rig{profile: profile}
+func rigOf(model *Profile, options Options) *rig {
+	r := &rig{model: model}
 	options.Observe = func(op *blockio.DiskOp) { r.ops = append(r.ops, *op) }
-	r.device = profile.New(&r.Clock, options)
+	r.device = model.New(&r.Clock, options)
 	return r
 }
 
@@ -63,7 +64,7 @@ func (r *rig) one(request blockio.Request) blockio.Time {
 func (r *rig) random(op blockio.Op) func(int) blockio.Request {
 	source := rand.New(rand.NewPCG(1, 2))
 	return func(int) blockio.Request {
-		return blockio.Request{Op: op, Sector: blockio.Sector(source.Int64N(int64(r.profile.Sectors/8))) * 8, Sectors: 8}
+		return blockio.Request{Op: op, Sector: blockio.Sector(source.Int64N(int64(r.model.Capacity()/8))) * 8, Sectors: 8}
 	}
 }
 
@@ -95,7 +96,7 @@ func TestDataSheetFigures(t *testing.T) {
 	wantNear(t, "mean seek", seek, 3.7, 0.01)
 	wantNear(t, "mean rotational delay", rotation, 3, 0.01)
 	wantNear(t, "outer rate", r.streamMBPerS(blockio.Read, 0, 128, 1), 89, 0.01)
-	wantNear(t, "inner rate", r.streamMBPerS(blockio.Read, r.profile.Sectors-256*blockio.MiB, 128, 1), 55, 0.01)
+	wantNear(t, "inner rate", r.streamMBPerS(blockio.Read, r.model.Capacity()-256*blockio.MiB, 128, 1), 55, 0.01)
 }
 
 func TestStreamsReachTheMediaRate(t *testing.T) {
@@ -130,9 +131,11 @@ func BenchmarkRandomReads(b *testing.B) {
 	for name, depth := range map[string]int{"depth1": 1, "depth4": 4, "depth32": 32} {
 		b.Run(name, func(b *testing.B) {
 			r := newRig(b, Default)
-			r.device = r.profile.New(&r.Clock, Options{})
+			r.device = r.model.New(&r.Clock, Options{})
 			b.ReportAllocs()
 			r.run(b.N, depth, r.random(blockio.Read))
 		})
 	}
 }
+
+func build(d profile.Description) (*Profile, error) { return Parse(d.Text("", nil)) }

@@ -7,6 +7,8 @@ import (
 	"pgregory.net/rapid"
 
 	"blksim/blockio"
+	"blksim/diskmodel/internal/device"
+	"blksim/internal/profile"
 )
 
 func TestMain(m *testing.M) {
@@ -27,22 +29,22 @@ func writeAt(sector blockio.Sector, flags blockio.Flags) blockio.Request {
 }
 
 // changed returns a rig for the default disk with some of its description changed.
-func changed(t *testing.T, change func(*Disk)) *rig {
-	d := newRig(t, Default).profile.Clone()
+func changed(t *testing.T, change func(*profile.Disk)) *rig {
+	d := newRig(t, Default).model.description.Clone()
 	change(d.Disk)
-	profile, err := Build(d)
+	model, err := build(d)
 	if err != nil {
 		t.Fatal(err)
 	}
-	return rigOf(profile, Options{})
+	return rigOf(model, Options{})
 }
 
 func TestReadCache(t *testing.T) {
 	// The outer tracks have 1170 sectors or so, and this is the 300th on one.
-	first := 100*newRig(t, Default).profile.Disk.Zones[0].SectorsPerTrack + 300
+	first := 100*newRig(t, Default).model.description.Disk.Zones[0].SectorsPerTrack + 300
 	for _, c := range []struct {
 		name    string
-		change  func(*Disk)
+		change  func(*profile.Disk)
 		between []blockio.Request
 		offset  blockio.Sector
 		hit     bool
@@ -52,14 +54,14 @@ func TestReadCache(t *testing.T) {
 		{"beyond read-ahead", nil, nil, 800, false},
 		{"behind", nil, nil, -100, false},
 		{"after a read elsewhere", nil, []blockio.Request{readAt(1e7)}, 700, true},
-		{"in a segment that was reused", func(d *Disk) { d.CacheSegments = 1 }, []blockio.Request{readAt(1e7)}, 0, false},
-		{"with the cache off", func(d *Disk) { d.CacheSegments = 0 }, nil, 0, false},
-		{"behind, with track buffering", func(d *Disk) { d.ReadWholeTrack, d.SegmentSectors = true, 4096 }, nil, -100, true},
-		{"once delivered and forgotten", func(d *Disk) { d.ForgetReadData = true }, nil, 0, false},
+		{"in a segment that was reused", func(d *profile.Disk) { d.CacheSegments = 1 }, []blockio.Request{readAt(1e7)}, 0, false},
+		{"with the cache off", func(d *profile.Disk) { d.CacheSegments = 0 }, nil, 0, false},
+		{"behind, with track buffering", func(d *profile.Disk) { d.ReadWholeTrack, d.SegmentSectors = true, 4096 }, nil, -100, true},
+		{"once delivered and forgotten", func(d *profile.Disk) { d.ForgetReadData = true }, nil, 0, false},
 		{"after a write", nil, []blockio.Request{writeAt(first+50, 0)}, 100, true},
-		{"after a write that invalidates", func(d *Disk) { d.WritesInvalidate = true }, []blockio.Request{writeAt(first+50, 0)}, 100, false},
+		{"after a write that invalidates", func(d *profile.Disk) { d.WritesInvalidate = true }, []blockio.Request{writeAt(first+50, 0)}, 100, false},
 	} {
-		r := changed(t, func(d *Disk) {
+		r := changed(t, func(d *profile.Disk) {
 			if d.ReadOnArrival = false; c.change != nil {
 				c.change(d)
 			}
@@ -77,10 +79,10 @@ func TestReadCache(t *testing.T) {
 
 func TestReadOnArrivalTakesATrackInOneRevolution(t *testing.T) {
 	for onArrival, want := range map[bool]float64{true: 6, false: 9} {
-		r := changed(t, func(d *Disk) { d.ReadOnArrival, d.CacheSegments = onArrival, 1 })
-		track := r.profile.Disk.Zones[0].SectorsPerTrack
+		r := changed(t, func(d *profile.Disk) { d.ReadOnArrival, d.CacheSegments = onArrival, 1 })
+		track := r.model.description.Disk.Zones[0].SectorsPerTrack
 		r.run(1000, 1, func(i int) blockio.Request {
-			return blockio.Request{Sector: blockio.Sector(mix(uint64(i))%5000) * track, Sectors: track}
+			return blockio.Request{Sector: blockio.Sector(device.Mix(uint64(i))%5000) * track, Sectors: track}
 		})
 		var ms float64
 		for _, op := range r.ops {
@@ -155,7 +157,7 @@ func TestFirmwareQueue(t *testing.T) {
 }
 
 func TestFaultsCostTime(t *testing.T) {
-	perfect, retrying := newRig(t, Default), changed(t, func(d *Disk) { d.RetryRate = 0.5 })
+	perfect, retrying := newRig(t, Default), changed(t, func(d *profile.Disk) { d.RetryRate = 0.5 })
 	extra := retrying.run(5000, 1, retrying.random(blockio.Read)) - perfect.run(5000, 1, perfect.random(blockio.Read))
 	wantNear(t, "cost of retries", extra.Milliseconds()/5000, 3, 0.05)
 	if rate := newRig(t, Default+":remapped_sectors=20000").streamMBPerS(blockio.Read, 0, 128, 1); rate > 70 || rate < 40 {
@@ -167,7 +169,7 @@ func TestMembersAreOutOfPhase(t *testing.T) {
 	seen := map[blockio.Time]bool{}
 	for seed := range int64(4) {
 		for index := range 8 {
-			seen[rigOf(newRig(t, Default).profile, Options{Index: index, Seed: seed}).one(readAt(1e6))] = true
+			seen[rigOf(newRig(t, Default).model, Options{Index: index, Seed: seed}).one(readAt(1e6))] = true
 		}
 	}
 	if len(seen) != 32 {
@@ -235,11 +237,11 @@ func exercise(t rapid.TB, r *rig, requests []blockio.Request) {
 
 func TestEveryRequestCompletesOnce(t *testing.T) {
 	var profiles []*Profile
-	for _, name := range builtInNames() {
-		profiles = append(profiles, newRig(t, name).profile)
+	for _, name := range BuiltIn() {
+		profiles = append(profiles, newRig(t, name).model)
 	}
 	rapid.Check(t, func(t *rapid.T) {
-		d := rapid.SampledFrom(profiles).Draw(t, "profile").Clone()
+		d := rapid.SampledFrom(profiles).Draw(t, "profile").description.Clone()
 		d.WriteCache, d.QueueDepth = rapid.Bool().Draw(t, "write cache"), rapid.IntRange(1, 8).Draw(t, "depth")
 		if k := d.Disk; k != nil {
 			for _, habit := range []*bool{&k.ReadOnArrival, &k.ReadWholeTrack, &k.ForgetReadData, &k.WritesInvalidate, &k.ReadsPassWrites} {
@@ -249,11 +251,11 @@ func TestEveryRequestCompletesOnce(t *testing.T) {
 			k.BufferSectors, k.DestageDelayMs = 1024, float64(rapid.IntRange(0, 5).Draw(t, "delay"))
 			k.RemappedSectors, k.RetryRate = rapid.SampledFrom([]int{0, 100_000}).Draw(t, "remapped"), 0.1
 		}
-		profile, err := Build(d)
+		model, err := build(d)
 		if err != nil {
 			t.Fatal(err)
 		}
-		exercise(t, rigOf(profile, Options{}), rapid.SliceOfN(rapid.Custom(func(t *rapid.T) blockio.Request {
+		exercise(t, rigOf(model, Options{}), rapid.SliceOfN(rapid.Custom(func(t *rapid.T) blockio.Request {
 			return blockio.Request{
 				Op:      rapid.SampledFrom([]blockio.Op{blockio.Read, blockio.Read, blockio.Write, blockio.Write, blockio.Discard, blockio.Flush}).Draw(t, "op"),
 				Flags:   rapid.SampledFrom([]blockio.Flags{0, 0, blockio.FUA, blockio.Preflush, blockio.Preflush | blockio.FUA}).Draw(t, "flags"),

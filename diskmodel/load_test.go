@@ -1,7 +1,6 @@
 package diskmodel
 
 import (
-	"bytes"
 	"errors"
 	"os"
 	"path/filepath"
@@ -9,11 +8,13 @@ import (
 	"testing"
 
 	"blksim/blockio"
+	"blksim/diskmodel/internal/device"
+	"blksim/internal/profile"
 	"blksim/internal/spec"
 )
 
 func builtInText(t testing.TB, name string) string {
-	text, err := builtIn.ReadFile("profiles/" + name + ".toml")
+	text, err := files.ReadFile("profiles/" + name + ".toml")
 	if err != nil {
 		t.Fatal(err)
 	}
@@ -26,26 +27,26 @@ func TestProfileFileTakesParameters(t *testing.T) {
 	if err := os.WriteFile(path, []byte(text), 0o600); err != nil {
 		t.Fatal(err)
 	}
-	if newRig(t, path).profile.Digest() != newRig(t, Default).profile.Digest() {
+	if newRig(t, path).model.Digest() != newRig(t, Default).model.Digest() {
 		t.Error("a copy of a profile differs from it")
 	}
 	r := newRig(t, path+":seek_scale=2,RPM=15000,transfer_scale=2")
-	if want := path + ":rpm=15000,seek_scale=2,transfer_scale=2"; r.profile.String() != want || File(want) != path {
-		t.Errorf("the spec is %s", r.profile)
+	if want := path + ":rpm=15000,seek_scale=2,transfer_scale=2"; r.model.String() != want || File(want) != path {
+		t.Errorf("the spec is %s", r.model)
 	}
 	wantNear(t, "random read", r.run(5000, 1, r.random(blockio.Read)).Milliseconds()/5000, 7.4+2+0.14, 0.02)
 	wantNear(t, "outer rate", r.streamMBPerS(blockio.Read, 0, 256, 2), 89*3*0.95, 0.02)
 }
 
 func TestGrownKeepsSeeksAndRates(t *testing.T) {
-	small := newRig(t, Default).profile
-	r := rigOf(small.Grown(1000*small.Sectors), Options{})
+	small := newRig(t, Default).model
+	r := rigOf(small.Grown(1000*small.Capacity()), Options{})
 	wantNear(t, "random read", r.run(10_000, 1, r.random(blockio.Read)).Milliseconds()/10_000, 6.87, 0.02)
-	wantNear(t, "inner rate", r.streamMBPerS(blockio.Read, r.profile.Sectors-blockio.GiB, 256, 2), 55, 0.01)
-	if small.Grown(1) != small || small.Digest() == r.profile.Digest() || small.Digest() != newRig(t, Default).profile.Digest() {
+	wantNear(t, "inner rate", r.streamMBPerS(blockio.Read, r.model.Capacity()-blockio.GiB, 256, 2), 55, 0.01)
+	if small.Grown(1) != small || small.Digest() == r.model.Digest() || small.Digest() != newRig(t, Default).model.Digest() {
 		t.Error("growing changed the original, or not the copy")
 	}
-	if last := small.Sectors - 1; small.Grown(small.Sectors+1e5).mechanics.locate(last) != small.mechanics.locate(last) {
+	if last := small.Capacity() - 1; small.Grown(small.Capacity()+1e5).TransferTime(0, last) != small.TransferTime(0, last) {
 		t.Error("growing a little moved a sector")
 	}
 }
@@ -81,7 +82,7 @@ func TestBadProfilesAreRefused(t *testing.T) {
 		{"sectors = 143374738", "sectors = 1000", "zone 2: start is"},
 		{"[disk]", "[flash]\n[disk]", "either a [disk] or a [flash]"},
 	} {
-		_, err := Parse([]byte(strings.Replace(builtInText(t, Default), c[0], c[1], 1)))
+		_, err := profile.Parse([]byte(strings.Replace(builtInText(t, Default), c[0], c[1], 1)))
 		if err == nil || !strings.Contains(err.Error(), c[2]) {
 			t.Errorf("%q: got %v, want %s", c[1], err, c[2])
 		}
@@ -116,24 +117,21 @@ buffer_extents=1
 remapped_sectors=9
 zones=[{start=0,sectors_per_track=1},{start=9,sectors_per_track=9,heads=3,spares=1,lead=9,angle=0.5,track_skew=1}]`), int64(7), uint16(3))
 	f.Fuzz(func(t *testing.T, text []byte, stride int64, size uint16) {
-		d, err := Parse(text)
+		d, err := profile.Parse(text)
 		if err != nil {
 			return
 		}
-		profile := prepare(d, d.Name)
-		var file bytes.Buffer
-		if err := d.Write(&file, "", nil); err != nil {
-			t.Fatal(err)
+		model := prepare(d, d.Name)
+		file := model.Text()
+		if _, err := profile.Parse(file); err != nil {
+			t.Fatalf("%v in\n%s", err, file)
 		}
-		if _, err := Parse(file.Bytes()); err != nil {
-			t.Fatalf("%v in\n%s", err, &file)
-		}
-		for _, p := range []*Profile{profile, profile.Grown(blockio.Sector(stride))} {
+		for _, p := range []*Profile{model, model.Grown(blockio.Sector(stride))} {
 			requests := make([]blockio.Request, 40)
 			for i := range requests {
-				random := mix(uint64(stride) + uint64(i))
+				random := device.Mix(uint64(stride) + uint64(i))
 				requests[i] = blockio.Request{
-					Op: blockio.Op(random % 7 % 4), Sector: blockio.Sector(uint64(stride) * (random >> 61) % uint64(p.Sectors)),
+					Op: blockio.Op(random % 7 % 4), Sector: blockio.Sector(uint64(stride) * (random >> 61) % uint64(p.Capacity())),
 					Sectors: blockio.Sector(size), Queued: blockio.Time(random >> 8 % 2e7),
 				}
 			}

@@ -1,7 +1,10 @@
-// Package diskmodel gives one device's timing: a mechanical disk, or flash.
+// Package diskmodel times requests on one storage device.
 //
-// A [Description] is what a profile file says. A [Profile] is a description that
-// has been checked and prepared, from which any number of devices can be made.
+// A profile describes a kind of device: a mechanical disk, or flash. It is built
+// in, or is a file such as `blksim calibrate` writes. A spec names a profile and
+// may change some of its values, as in "nearline-7200:rpm=5400". A device is one
+// unit made from a profile, with its own queue, caches and heads. It is a
+// [blockio.Device], and runs on a [blockio.Clock].
 package diskmodel
 
 import (
@@ -11,13 +14,23 @@ import (
 	"fmt"
 
 	"blksim/blockio"
+	"blksim/diskmodel/internal/device"
+	"blksim/diskmodel/internal/disk"
+	"blksim/diskmodel/internal/flash"
+	"blksim/internal/profile"
 )
 
-// Profile is a kind of device. It never changes, so runs may share one.
+// Profile is a kind of device. It never changes, so goroutines may share one.
 type Profile struct {
-	Description
-	spec      string
-	mechanics *mechanics
+	// Name and Summary say what the device is.
+	Name, Summary string
+	// Source says where the figures come from: "data sheet", "typical" or "calibration".
+	Source string
+
+	description profile.Description
+	spec        string
+	parameters  []Parameter
+	mechanics   *disk.Mechanics
 }
 
 // Options tell one device from the others of its profile.
@@ -29,39 +42,32 @@ type Options struct {
 	Observe func(*blockio.DiskOp)
 }
 
-// Build checks a description, which the caller must not change afterwards.
-func Build(d Description) (*Profile, error) {
-	if err := d.check(); err != nil {
-		return nil, err
-	}
-	return prepare(d, d.Name), nil
-}
-
-func prepare(d Description, spec string) *Profile {
-	p := &Profile{Description: d, spec: spec}
+// prepare takes a checked description.
+func prepare(d profile.Description, spec string) *Profile {
+	p := &Profile{Name: d.Name, Summary: d.Summary, Source: d.Source, description: d, spec: spec}
 	if d.Disk != nil {
-		p.mechanics = newMechanics(d.Disk, d.Sectors)
+		p.mechanics = disk.NewMechanics(d.Disk, d.Sectors)
 	}
 	return p
 }
 
 // New returns an idle device.
 func (p *Profile) New(clock *blockio.Clock, options Options) blockio.Device {
-	if p.Flash != nil {
-		return newFlash(clock, p, options)
+	if p.description.Flash != nil {
+		return flash.New(clock, &p.description, device.Options(options))
 	}
-	return newDrive(clock, p, options)
+	return disk.New(clock, &p.description, p.mechanics, device.Options(options))
 }
 
 // String returns the spec that the profile was loaded from, in canonical form.
 func (p *Profile) String() string { return p.spec }
 
 // Capacity returns the size of each device.
-func (p *Profile) Capacity() blockio.Sector { return p.Sectors }
+func (p *Profile) Capacity() blockio.Sector { return p.description.Sectors }
 
 // Digest changes whenever any of the profile's values does.
 func (p *Profile) Digest() string {
-	text, err := json.Marshal(p.Description)
+	text, err := json.Marshal(p.description)
 	if err != nil {
 		panic(fmt.Sprintf("diskmodel: a checked description has no NaN, yet: %v", err))
 	}
@@ -69,30 +75,41 @@ func (p *Profile) Digest() string {
 	return hex.EncodeToString(sum[:8])
 }
 
+// Text returns the profile as a file that [Load] and [Parse] read.
+func (p *Profile) Text() []byte { return p.description.Text("", nil) }
+
 // Grown returns a profile of at least the given capacity, with the same seek times and transfer rates.
 func (p *Profile) Grown(capacity blockio.Sector) *Profile {
-	if capacity <= p.Sectors {
+	if capacity <= p.Capacity() {
 		return p
 	}
-	d := p.Clone()
-	d.resize(min(capacity, MaxSectors))
-	return prepare(d, p.spec)
+	d := p.description.Clone()
+	d.Resize(min(capacity, profile.MaxSectors))
+	grown := prepare(d, p.spec)
+	grown.parameters = p.parameters
+	return grown
 }
 
-// resize changes the number of cylinders. A little more room only lengthens the
-// last zone, which keeps every sector of a calibrated layout where it was measured.
-func (d *Description) resize(capacity blockio.Sector) {
-	ratio := float64(capacity) / float64(d.Sectors)
-	d.Sectors = capacity
-	if d.Disk == nil || ratio >= 1 && ratio <= 1.05 {
-		return
+// Move is what the heads of a disk must do between two sectors.
+type Move struct {
+	SameCylinder, SameTrack bool
+	// Stroke is the distance, as a fraction of the whole platter's.
+	Stroke float64
+}
+
+// Move returns the move from one sector to another. A device without heads has one track.
+func (p *Profile) Move(from, to blockio.Sector) (m Move) {
+	if p.mechanics == nil {
+		return Move{SameCylinder: true, SameTrack: true}
 	}
-	zones := d.Disk.Zones[:0]
-	for _, z := range d.Disk.Zones {
-		z.Start = blockio.Sector(float64(z.Start) * ratio)
-		if len(zones) == 0 || z.Start > zones[len(zones)-1].Start && z.Start < capacity {
-			zones = append(zones, z)
-		}
+	m.SameCylinder, m.SameTrack, m.Stroke = p.mechanics.Move(from, to)
+	return m
+}
+
+// TransferTime returns how long some sectors take to pass the heads, or 0 on a device without them.
+func (p *Profile) TransferTime(sector, sectors blockio.Sector) blockio.Time {
+	if p.mechanics == nil {
+		return 0
 	}
-	d.Disk.Zones = zones
+	return p.mechanics.TransferTime(sector, sectors)
 }

@@ -16,7 +16,12 @@ import (
 
 	"blksim/blockio"
 	"blksim/diskmodel"
+	"blksim/internal/calibrate/diskfit"
+	"blksim/internal/calibrate/fitting"
+	"blksim/internal/calibrate/flashfit"
+	"blksim/internal/calibrate/series"
 	"blksim/internal/controller"
+	"blksim/internal/profile"
 	"blksim/raidmap"
 )
 
@@ -52,6 +57,8 @@ type Result struct {
 	HeldOut      Fidelity `json:"held_out"`
 	Undetermined []Doubt  `json:"undetermined"`
 	Warnings     []string `json:"warnings"`
+
+	description profile.Description
 }
 
 // Mechanics are the figures that a disk's data sheet would give.
@@ -73,7 +80,7 @@ const fewestToFit = 200
 // Fit calibrates a profile from the sample.
 func (s *Sample) Fit(ctx context.Context, o Options) (*Result, error) {
 	commands := s.commands()
-	if err := s.enough(len(filter(commands, (*command).transfers)), fewestToFit); err != nil {
+	if err := s.enough(len(series.Filter(commands, (*fitting.Command).Transfers)), fewestToFit); err != nil {
 		return nil, err
 	}
 	t, capacity, err := s.target(o)
@@ -82,7 +89,7 @@ func (s *Sample) Fit(ctx context.Context, o Options) (*Result, error) {
 	}
 	blind := slices.Clone(commands)
 	for i := range blind {
-		blind[i].heldOut = i/min(100, len(blind)/20)%5 == 4
+		blind[i].HeldOut = i/min(100, len(blind)/20)%5 == 4
 	}
 	base := blank(o.Name, capacity)
 
@@ -90,13 +97,13 @@ func (s *Sample) Fit(ctx context.Context, o Options) (*Result, error) {
 	var heldOut Fidelity
 	group, ctx := errgroup.WithContext(ctx)
 	group.Go(func() (err error) {
-		result, err = fit(ctx, t, base, commands, o.Kind).result()
+		result, err = resultOf(fit(ctx, t, base, commands, o.Kind))
 		return err
 	})
 	group.Go(func() error {
-		other, err := fit(ctx, t, base, blind, o.Kind).result()
+		other, err := resultOf(fit(ctx, t, base, blind, o.Kind))
 		if err == nil {
-			heldOut = measure(blind, newScript(blind).run(t.builder(other.Profile)), func(c *command) bool { return c.heldOut })
+			heldOut = measure(blind, fitting.NewScript(blind).Run(t.Builder(other.Profile)), func(c *fitting.Command) bool { return c.HeldOut })
 		}
 		return err
 	})
@@ -107,18 +114,18 @@ func (s *Sample) Fit(ctx context.Context, o Options) (*Result, error) {
 	return result, nil
 }
 
-func blank(name string, capacity blockio.Sector) diskmodel.Description {
-	return diskmodel.Description{FormatVersion: diskmodel.FormatVersion, Name: name, Source: diskmodel.FromCalibration, Sectors: capacity}
+func blank(name string, capacity blockio.Sector) profile.Description {
+	return profile.Description{FormatVersion: profile.FormatVersion, Name: name, Source: profile.FromCalibration, Sectors: capacity}
 }
 
 // target returns what the options say was captured, and the capacity of each device in it.
-func (s *Sample) target(o Options) (t target, capacity blockio.Sector, err error) {
+func (s *Sample) target(o Options) (t fitting.Target, capacity blockio.Sector, err error) {
 	needed := s.reach
 	if o.Array != nil && o.Array.Disks() > 1 {
 		needed = o.Array.MemberSize(s.reach)
 	}
 	switch capacity = o.Capacity; {
-	case needed > diskmodel.MaxSectors/2:
+	case needed > profile.MaxSectors/2:
 		return t, 0, fmt.Errorf("%s: the trace reaches sector %d, beyond any real device", s.path, s.reach)
 	case capacity == 0:
 		// The last sector of a disk is seldom among those seen.
@@ -127,44 +134,44 @@ func (s *Sample) target(o Options) (t target, capacity blockio.Sector, err error
 		return t, 0, fmt.Errorf("%s: the trace needs a device of %d sectors, and --capacity gives %d", s.path, needed, capacity)
 	}
 	if o.Array != nil && o.Array.Disks() > 1 {
-		t.array = o.Array.Sized(capacity)
-		t.controller, err = controller.Parse("plain")
+		t.Array = o.Array.Sized(capacity)
+		t.Controller, err = controller.Parse("plain")
 	}
 	return t, capacity, err
 }
 
 // fit returns the better of a disk and flash, unless the kind is given or plain to see.
-func fit(ctx context.Context, t target, base diskmodel.Description, commands []command, kind string) *fitter {
-	deepest := newScript(commands).deepest
-	trial := newTrial(commands, deepest)
-	start := func() *fitter {
-		return &fitter{ctx: ctx, target: t, commands: commands, trial: trial, deepest: deepest, Description: base, doubts: map[string]string{}}
+func fit(ctx context.Context, t fitting.Target, base profile.Description, commands []fitting.Command, kind string) *fitting.Fitter {
+	deepest := fitting.NewScript(commands).Deepest
+	trial := fitting.NewTrial(commands, deepest)
+	start := func() *fitting.Fitter {
+		return &fitting.Fitter{Ctx: ctx, Target: t, Commands: commands, Trial: trial, Deepest: deepest, Description: base, Doubts: map[string]string{}}
 	}
-	var disk *diskFit
+	var disk *diskfit.Fitter
 	if kind != Flash {
 		// No arm gets across a platter this quickly, however deep its queue.
 		const quickestSeekMs = 0.4
-		if disk = newDiskFit(start()); kind != Disk && disk.mediumMs < quickestSeekMs {
+		if disk = diskfit.New(start()); kind != Disk && disk.MediumMs < quickestSeekMs {
 			disk = nil
 		}
 	}
 	if disk != nil {
-		if disk.fit(); kind == Disk || disk.layout != nil {
-			return disk.fitter
+		if disk.Fit(); kind == Disk || disk.Layout != nil {
+			return disk.Fitter
 		}
 	}
 	flash := start()
-	flash.fitFlash()
+	flashfit.Fit(flash)
 	if disk == nil {
 		return flash
 	}
 	// Flash can mimic a disk's distribution but not what a scheduler does to it, so it must win clearly.
 	handicap := 1.1
-	if disk.spin.perMs > 0 {
+	if disk.Spin.PerMs > 0 {
 		handicap = 2
 	}
-	if handicap*flash.score(flash.Description, flash.misfit) < disk.score(disk.Description, disk.misfit) {
+	if handicap*flash.Score(flash.Description, flash.Misfit) < disk.Score(disk.Description, disk.Misfit) {
 		return flash
 	}
-	return disk.fitter
+	return disk.Fitter
 }

@@ -12,7 +12,9 @@ import (
 
 	"blksim/blockio"
 	"blksim/diskmodel"
+	"blksim/internal/calibrate/fitting"
 	"blksim/internal/controller"
+	"blksim/internal/profile"
 	"blksim/raidmap"
 )
 
@@ -35,7 +37,7 @@ type phase struct {
 }
 
 // capture runs phases on a device, and returns what a tracer would have seen.
-func capture(build Builder, seed uint64, phases ...phase) (requests []blockio.Request) {
+func capture(build fitting.Builder, seed uint64, phases ...phase) (requests []blockio.Request) {
 	var clock blockio.Clock
 	device, random := build(&clock), rand.New(rand.NewPCG(seed, 0))
 	for _, p := range phases {
@@ -75,7 +77,7 @@ func capture(build Builder, seed uint64, phases ...phase) (requests []blockio.Re
 	return requests
 }
 
-func single(p *diskmodel.Profile) Builder {
+func single(p *diskmodel.Profile) fitting.Builder {
 	return func(clock *blockio.Clock) blockio.Device { return p.New(clock, diskmodel.Options{Seed: 7}) }
 }
 
@@ -95,7 +97,7 @@ func quickFit(t *testing.T, requests []blockio.Request, o Options) *Result {
 	if err != nil {
 		t.Fatal(err)
 	}
-	r := must(fit(t.Context(), target, blank("fitted", capacity), s.commands(), o.Kind).result())
+	r := must(resultOf(fit(t.Context(), target, blank("fitted", capacity), s.commands(), o.Kind)))
 	t.Log(r.Profile.Summary)
 	return r
 }
@@ -113,23 +115,24 @@ func wantMechanics(t *testing.T, r *Result, truth *diskmodel.Profile) {
 	if r.Kind != Disk {
 		t.Fatalf("a disk was taken for %s", r.Profile.Summary)
 	}
-	wantNear(t, "rpm", r.Mechanics.RPM, truth.Disk.RPM, 0.01)
+	wantNear(t, "rpm", r.Mechanics.RPM, describe(truth).Disk.RPM, 0.01)
 	wantNear(t, "mean seek", meanSeek(r.Profile), meanSeek(truth), 0.05)
 }
 
 // meanSeek is between random sectors, which does not depend on how the zones were fitted.
 func meanSeek(p *diskmodel.Profile) (ms float64) {
 	const steps = 200
+	curve := describe(p).Disk.Seek
 	for from := range blockio.Sector(steps) {
 		for to := range blockio.Sector(steps) {
-			ms += diskmodel.SeekMs(p.Disk.Seek, p.Move(p.Sectors/steps*from, p.Sectors/steps*to).Stroke) / steps / steps
+			ms += profile.SeekMs(curve, p.Move(p.Capacity()/steps*from, p.Capacity()/steps*to).Stroke) / steps / steps
 		}
 	}
 	return ms
 }
 
 // wantPredicts checks a fit on a workload that it has not seen.
-func wantPredicts(t *testing.T, fitted, truth Builder, tolerance float64, p phase) Fidelity {
+func wantPredicts(t *testing.T, fitted, truth fitting.Builder, tolerance float64, p phase) Fidelity {
 	t.Helper()
 	f, _ := Compare(capture(truth, 99, p), fitted)
 	wantNear(t, "mean latency of another workload", f.Simulated.Mean.Milliseconds(), f.Captured.Mean.Milliseconds(), tolerance)
@@ -156,8 +159,8 @@ func TestRecoversItsOwnDisks(t *testing.T) {
 			truth := must(diskmodel.Load(c.disk))
 			r := quickFit(t, capture(single(truth), 1, c.phase), Options{})
 			wantMechanics(t, r, truth)
-			if r.Profile.Disk.Queue != truth.Disk.Queue {
-				t.Errorf("the queue is %s", r.Profile.Disk.Queue)
+			if r.description.Disk.Queue != describe(truth).Disk.Queue {
+				t.Errorf("the queue is %s", r.description.Disk.Queue)
 			}
 			wantPredicts(t, single(r.Profile), single(truth), 0.05, phase{count: 3000, depth: 8})
 		})
@@ -171,9 +174,9 @@ func TestRecoversAnglesAndCaches(t *testing.T) {
 	wantMechanics(t, r, truth)
 	wantNear(t, "outer rate", r.Mechanics.OuterMBPerS, 89, 0.02)
 	wantNear(t, "inner rate", r.Mechanics.InnerMBPerS, 55, 0.03)
-	wantNear(t, "bus rate", r.Profile.Disk.BusMBPerS, 300, 0.02)
-	if !r.Profile.WriteCache || r.doubts("angle") || !r.doubts("queue") {
-		t.Errorf("write cache %v, doubts %v", r.Profile.WriteCache, r.Undetermined)
+	wantNear(t, "bus rate", r.description.Disk.BusMBPerS, 300, 0.02)
+	if !r.description.WriteCache || r.doubts("angle") || !r.doubts("queue") {
+		t.Errorf("write cache %v, doubts %v", r.description.WriteCache, r.Undetermined)
 	}
 	// A model that knew nothing of the angle would be out by a third of a revolution, 2 ms.
 	if f := wantPredicts(t, single(r.Profile), single(truth), 0.02, phase{count: 2000, depth: 1}); f.MeanError > 600*blockio.Microsecond {
@@ -182,12 +185,12 @@ func TestRecoversAnglesAndCaches(t *testing.T) {
 }
 
 func TestRecoversReadsThatWaitForDestaging(t *testing.T) {
-	old := must(diskmodel.Load(diskmodel.Default + ":write_cache=true,capacity=2,rpm=5400,seek_scale=3,transfer_scale=0.1")).Clone()
+	old := describe(must(diskmodel.Load(diskmodel.Default + ":write_cache=true,capacity=2,rpm=5400,seek_scale=3,transfer_scale=0.1")))
 	old.Disk.ReadsPassWrites = false
-	truth := single(must(diskmodel.Build(old)))
+	truth := single(must(fitting.Build(old)))
 	busy := phase{count: 5000, depth: 1, writes: 0.4, sequential: 0.3, sizes: []blockio.Sector{2, 8, 32}, think: 8 * blockio.Millisecond}
 	r := quickFit(t, capture(truth, 1, busy), Options{})
-	if f := wantPredicts(t, single(r.Profile), truth, 0.03, busy); r.Profile.Disk.ReadsPassWrites {
+	if f := wantPredicts(t, single(r.Profile), truth, 0.03, busy); r.description.Disk.ReadsPassWrites {
 		t.Errorf("reads pass writes in the fit, which gives %+v", f)
 	} else {
 		t.Logf("demerit %v", f.Demerit)
@@ -210,7 +213,7 @@ func likeTheJob(capacity blockio.Sector) []phase {
 
 func TestTheJobDeterminesALargeDisk(t *testing.T) {
 	truth := must(diskmodel.Load("nearline-7200:rpm=7150"))
-	r := quickFit(t, capture(single(truth), 1, likeTheJob(truth.Sectors)...), Options{})
+	r := quickFit(t, capture(single(truth), 1, likeTheJob(truth.Capacity())...), Options{})
 	wantMechanics(t, r, truth)
 	wantNear(t, "exact rpm", r.Mechanics.RPM, 7150, 1e-4)
 	wantNear(t, "outer rate", r.Mechanics.OuterMBPerS, 248, 0.05)
@@ -222,7 +225,7 @@ func TestRecoversFlash(t *testing.T) {
 	for _, disk := range []string{"sata-ssd", "nvme", "constant:latency=4ms,channels=6,capacity=64"} {
 		t.Run(disk, func(t *testing.T) {
 			truth := must(diskmodel.Load(disk))
-			r := quickFit(t, capture(single(truth), 1, append(likeTheJob(truth.Sectors), phase{count: 2000, depth: 1, writes: 1, sizes: []blockio.Sector{8, 128}})...), Options{})
+			r := quickFit(t, capture(single(truth), 1, append(likeTheJob(truth.Capacity()), phase{count: 2000, depth: 1, writes: 1, sizes: []blockio.Sector{8, 128}})...), Options{})
 			if r.Kind != Flash {
 				t.Fatalf("flash was taken for %s", r.Profile.Summary)
 			}
@@ -245,8 +248,8 @@ func TestRecoversArrayMembers(t *testing.T) {
 	} {
 		t.Run(c.array, func(t *testing.T) {
 			array := must(raidmap.Parse(c.array))
-			of := target{array.Sized(truth.Sectors), must(controller.Parse("plain"))}
-			r := quickFit(t, capture(of.builder(truth), 1, c.phase), Options{Array: array})
+			of := fitting.Target{Array: array.Sized(truth.Capacity()), Controller: must(controller.Parse("plain"))}
+			r := quickFit(t, capture(of.Builder(truth), 1, c.phase), Options{Array: array})
 			if c.exact {
 				wantMechanics(t, r, truth)
 			}
@@ -263,7 +266,7 @@ func TestProfileReadsBack(t *testing.T) {
 		if err := r.WriteProfile(&file); err != nil {
 			t.Fatal(err)
 		}
-		if again := must(diskmodel.Build(must(diskmodel.Parse(file.Bytes())))); again.Digest() != r.Profile.Digest() {
+		if again := must(diskmodel.Parse(file.Bytes())); again.Digest() != r.Profile.Digest() {
 			t.Errorf("%s changed on its way through a file:\n%s", disk, &file)
 		}
 		if r.HeldOut.Commands != 300 || r.HeldOut.Far() || !strings.Contains(file.String(), "# not determined") {
@@ -290,3 +293,5 @@ func TestRefusals(t *testing.T) {
 		t.Errorf("a cancelled fit gave %v", err)
 	}
 }
+
+func describe(p *diskmodel.Profile) profile.Description { return must(profile.Parse(p.Text())) }

@@ -8,6 +8,9 @@ import (
 	"text/tabwriter"
 
 	"blksim/blockio"
+	"blksim/internal/calibrate/fitting"
+	"blksim/internal/calibrate/series"
+	"blksim/internal/profile"
 )
 
 // Fidelity says how near a modelled device comes to a captured one, in the time
@@ -49,7 +52,7 @@ const (
 
 // Compare replays some consecutive captured requests on a device. It reports
 // false if too few of them have service times. Sectors beyond the device wrap.
-func Compare(requests []blockio.Request, build Builder) (Fidelity, bool) {
+func Compare(requests []blockio.Request, build fitting.Builder) (Fidelity, bool) {
 	var s Sample
 	for i := range requests {
 		s.Add(&requests[i])
@@ -59,12 +62,12 @@ func Compare(requests []blockio.Request, build Builder) (Fidelity, bool) {
 }
 
 // Compare replays the sample on a device.
-func (s *Sample) Compare(build Builder) (Fidelity, error) {
+func (s *Sample) Compare(build fitting.Builder) (Fidelity, error) {
 	commands := s.commands()
 	if err := s.enough(len(commands), fewestToCompare); err != nil {
 		return Fidelity{}, err
 	}
-	return measure(commands, newScript(commands).run(build), func(*command) bool { return true }), nil
+	return measure(commands, fitting.NewScript(commands).Run(build), func(*fitting.Command) bool { return true }), nil
 }
 
 // Far reports whether the model is too unlike the captured device to stand in for it.
@@ -103,11 +106,9 @@ func (l Latencies) cells() string {
 
 func formatMs(t blockio.Time) string { return fmt.Sprintf("%.3f ms", t.Milliseconds()) }
 
-func fromMs(ms float64) blockio.Time { return blockio.Time(math.Round(ms * 1e6)) }
-
-func measure(commands []command, simulated []float64, counts func(*command) bool) Fidelity {
+func measure(commands []fitting.Command, simulated []float64, counts func(*fitting.Command) bool) Fidelity {
 	only := func(op blockio.Op) *Agreement {
-		if a := agree(commands, simulated, func(c *command) bool { return c.op == op && counts(c) }); a.Commands > 0 {
+		if a := agree(commands, simulated, func(c *fitting.Command) bool { return c.Op == op && counts(c) }); a.Commands > 0 {
 			return &a
 		}
 		return nil
@@ -115,13 +116,13 @@ func measure(commands []command, simulated []float64, counts func(*command) bool
 	return Fidelity{agree(commands, simulated, counts), only(blockio.Read), only(blockio.Write)}
 }
 
-func agree(commands []command, latencies []float64, counts func(*command) bool) Agreement {
+func agree(commands []fitting.Command, latencies []float64, counts func(*fitting.Command) bool) Agreement {
 	captured, simulated := make([]float64, 0, len(commands)), make([]float64, 0, len(commands))
 	var paired, sorted, squared float64
 	for i := range commands {
 		if c := &commands[i]; counts(c) {
-			captured, simulated = append(captured, c.latencyMs()), append(simulated, latencies[i])
-			paired += math.Abs(c.latencyMs() - latencies[i])
+			captured, simulated = append(captured, c.LatencyMs()), append(simulated, latencies[i])
+			paired += math.Abs(c.LatencyMs() - latencies[i])
 		}
 	}
 	if len(captured) == 0 {
@@ -133,7 +134,7 @@ func agree(commands []command, latencies []float64, counts func(*command) bool) 
 		sorted += math.Abs(gap)
 		squared += gap * gap
 	}
-	a.MeanError, a.Demerit = fromMs(paired/n), fromMs(math.Sqrt(squared/n))
+	a.MeanError, a.Demerit = profile.Milliseconds(paired/n), profile.Milliseconds(math.Sqrt(squared/n))
 	a.Distance = sorted / n / max(min(a.Captured.Mean, a.Simulated.Mean), 1).Milliseconds()
 	return a
 }
@@ -145,7 +146,7 @@ func outline(ms []float64) Latencies {
 	for _, x := range ms {
 		sum += x
 	}
-	return Latencies{fromMs(sum / float64(len(ms))), fromMs(rank(ms, 0.5)), fromMs(rank(ms, 0.9)), fromMs(rank(ms, 0.99)), fromMs(rank(ms, 1))}
+	return Latencies{profile.Milliseconds(sum / float64(len(ms))), profile.Milliseconds(series.Rank(ms, 0.5)), profile.Milliseconds(series.Rank(ms, 0.9)), profile.Milliseconds(series.Rank(ms, 0.99)), profile.Milliseconds(series.Rank(ms, 1))}
 }
 
 // enough refuses a sample with fewer commands than are needed, and says how to capture a better one.

@@ -54,12 +54,12 @@ func TestSampleSpansALongTrace(t *testing.T) {
 		s.Add(&blockio.Request{CommandID: i, Sectors: 8, Dispatched: blockio.Time(i), Completed: blockio.Time(i + 1)})
 	}
 	for i, c := range s.kept {
-		if want := int64(i/stretchLength<<s.thinning*stretchLength + i%stretchLength); c.id != want {
-			t.Fatalf("command %d of the sample is %d, want %d", i, c.id, want)
+		if want := int64(i/stretchLength<<s.thinning*stretchLength + i%stretchLength); c.Id != want {
+			t.Fatalf("command %d of the sample is %d, want %d", i, c.Id, want)
 		}
 	}
-	if len(s.kept) > mostStretches*stretchLength || s.kept[len(s.kept)-1].id < count*9/10 {
-		t.Errorf("%d commands were kept, up to %d", len(s.kept), s.kept[len(s.kept)-1].id)
+	if len(s.kept) > mostStretches*stretchLength || s.kept[len(s.kept)-1].Id < count*9/10 {
+		t.Errorf("%d commands were kept, up to %d", len(s.kept), s.kept[len(s.kept)-1].Id)
 	}
 }
 

@@ -8,36 +8,39 @@ import (
 	"slices"
 	"strings"
 
-	"blksim/diskmodel"
+	"blksim/internal/calibrate/fitting"
+	"blksim/internal/calibrate/series"
+	"blksim/internal/profile"
 	"blksim/internal/safetext"
 )
 
-func (f *fitter) result() (*Result, error) {
-	if err := f.ctx.Err(); err != nil {
+func resultOf(f *fitting.Fitter) (*Result, error) {
+	if err := f.Ctx.Err(); err != nil {
 		return nil, err
 	}
 	round(&f.Description)
-	r := &Result{Name: f.Name, Kind: Flash, Commands: len(f.commands), Depth: f.deepest, Undetermined: []Doubt{}, Warnings: append([]string{}, f.notes...)}
+	r := &Result{Name: f.Name, Kind: Flash, Commands: len(f.Commands), Depth: f.Deepest, Undetermined: []Doubt{}, Warnings: append([]string{}, f.Notes...)}
 	if d := f.Disk; d != nil {
 		r.Kind = Disk
-		r.Mechanics = &Mechanics{d.RPM, fromMs(d.MeanSeekMs()), d.SustainedMBPerS(d.Zones[0]), d.SustainedMBPerS(d.Zones[len(d.Zones)-1])}
+		r.Mechanics = &Mechanics{d.RPM, profile.Milliseconds(d.MeanSeekMs()), d.SustainedMBPerS(d.Zones[0]), d.SustainedMBPerS(d.Zones[len(d.Zones)-1])}
 		f.Summary = fmt.Sprintf("%.0f rpm disk, %.2f ms mean seek, %.3g to %.3g MB/s",
 			d.RPM, d.MeanSeekMs(), r.Mechanics.OuterMBPerS, r.Mechanics.InnerMBPerS)
 	} else {
 		f.Summary = fmt.Sprintf("flash, %.3g ms a read and %.3g ms a write, %d at once", f.Flash.ReadMs, f.Flash.WriteMs, f.Flash.Channels)
 	}
-	for _, key := range slices.Sorted(maps.Keys(f.doubts)) {
-		r.Undetermined = append(r.Undetermined, Doubt{key, f.doubts[key]})
+	for _, key := range slices.Sorted(maps.Keys(f.Doubts)) {
+		r.Undetermined = append(r.Undetermined, Doubt{key, f.Doubts[key]})
 	}
+	r.description = f.Description
 	var err error
-	if r.Profile, err = diskmodel.Build(f.Description); err != nil {
+	if r.Profile, err = fitting.Build(f.Description); err != nil {
 		return nil, fmt.Errorf("the service times fit no %s: %w", r.Kind, err)
 	}
 	return r, nil
 }
 
 // round drops digits that mean nothing. Skews keep many, as they add up over a zone.
-func round(d *diskmodel.Description) {
+func round(d *profile.Description) {
 	to := func(unit float64, values ...*float64) {
 		for _, x := range values {
 			*x = math.Round(*x/unit) / math.Round(1/unit)
@@ -54,7 +57,7 @@ func round(d *diskmodel.Description) {
 	for _, point := range k.Seek {
 		to(1e-3, &point[1])
 	}
-	k.InwardBiasMs = clamp(k.InwardBiasMs, -k.Seek[0][1]/2, k.Seek[0][1]/2)
+	k.InwardBiasMs = series.Clamp(k.InwardBiasMs, -k.Seek[0][1]/2, k.Seek[0][1]/2)
 	for i := range k.Zones {
 		z := &k.Zones[i]
 		to(1e-9, &z.TrackSkew, &z.CylinderSkew)
@@ -70,7 +73,7 @@ func (r *Result) conclude(heldOut Fidelity, o Options) {
 		r.Undetermined = append(r.Undetermined, Doubt{"sectors", "it is the highest sector in the trace (--capacity sets it)"})
 	}
 	// A real arm needs more than a revolution to cross the platter.
-	if d := r.Profile.Disk; d != nil && o.Capacity == 0 && d.Seek[len(d.Seek)-1][1] < 0.8*60e3/d.RPM {
+	if d := r.description.Disk; d != nil && o.Capacity == 0 && d.Seek[len(d.Seek)-1][1] < 0.8*60e3/d.RPM {
 		r.Warnings = append(r.Warnings, "the trace seems to cover only part of the disk, and the profile describes only that part; "+
 			"give --capacity before using it with other traces")
 	}
@@ -119,5 +122,6 @@ func (r *Result) WriteProfile(w io.Writer) error {
 	for _, d := range r.Undetermined {
 		remarks[d.Key] = "not determined"
 	}
-	return r.Profile.Write(w, heading.String(), remarks)
+	_, err := w.Write(r.description.Text(heading.String(), remarks))
+	return err
 }

@@ -6,6 +6,7 @@ import (
 	"io"
 
 	"blksim/diskmodel"
+	"blksim/internal/calibrate/fitting"
 	"blksim/internal/controller"
 	"blksim/internal/safetext"
 	"blksim/internal/trace"
@@ -31,7 +32,7 @@ func Validate(ctx context.Context, path string, options trace.Options, disk *dis
 		disk = disk.Grown(needed)
 		v.Warnings = append(v.Warnings, fmt.Sprintf("the trace is larger than the model: each disk is grown to %.1f GB", float64(needed.Bytes())/1e9))
 	}
-	if v.Fidelity, err = s.Compare(target{array.Sized(disk.Capacity()), c}.builder(disk)); err != nil {
+	if v.Fidelity, err = s.Compare(fitting.Target{Array: array.Sized(disk.Capacity()), Controller: c}.Builder(disk)); err != nil {
 		return nil, err
 	}
 	if v.Far() {

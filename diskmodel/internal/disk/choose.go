@@ -1,0 +1,56 @@
+package disk
+
+import (
+	"math"
+
+	"blksim/blockio"
+)
+
+// choose returns the job that the heads can reach first, allowing for age. It is
+// the simulator's innermost loop, so the usual case of reach is written out in it.
+func (d *drive) choose(jobs []job, from turns) int {
+	seeks, cylinder := &d.arm.seeks, d.arm.cylinder
+	nearby := extent{d.arm.next, d.arm.next + 1}
+	if c := &d.cache; c.streaming {
+		nearby = extent{min(c.segments[c.newest].start, nearby.start), max(c.limit+1, nearby.end)}
+	}
+	leave := max(from, d.cache.committed)
+	best, bestScore := 0, turns(math.MaxInt64)
+	for i := range jobs {
+		j := &jobs[i]
+		at := max(leave, j.ready)
+		if j.cylinder == cylinder || nearby.has(j.sector) {
+			at = d.reach(j, max(from, j.ready))
+		} else {
+			at += seeks.across(j.cylinder-cylinder) + j.settle
+			at += (j.along - at) & angleMask
+		}
+		if score := at + j.bias; score < bestScore {
+			best, bestScore = i, score
+		}
+	}
+	return best
+}
+
+// reach returns when a job's first sector would be to hand.
+func (d *drive) reach(j *job, began turns) turns {
+	if d.inStream(j, began) {
+		return max(began, d.cache.epoch+j.along)
+	}
+	_, atSector := d.arm.approach(j, max(began, d.cache.committed))
+	return atSector
+}
+
+// accessTime is DeviceInfo.AccessTime. It counts from the end of the job in progress.
+func (d *drive) accessTime(r *blockio.Request) blockio.Time {
+	overhead := d.readOverhead
+	if r.Op == blockio.Write {
+		overhead = d.writeOverhead
+	}
+	if r.Op > blockio.Write || r.Op == blockio.Read && d.cache.find(r) != nil {
+		return 0
+	}
+	j := job{place: d.arm.locate(r.Sector), sector: r.Sector, write: r.Op == blockio.Write, settle: d.arm.settle[r.Op]}
+	began := max(d.turnsAt(d.clock.Now()+overhead), d.arm.free)
+	return d.arm.time(d.reach(&j, began) - began)
+}

@@ -1,0 +1,273 @@
+// Package diskfit fits the profile of a mechanical disk.
+package diskfit
+
+import (
+	"cmp"
+	"fmt"
+	"math"
+	"slices"
+
+	"blksim/blockio"
+	"blksim/internal/calibrate/angles"
+	"blksim/internal/calibrate/fitting"
+	"blksim/internal/calibrate/series"
+	"blksim/internal/profile"
+)
+
+const (
+	// fewestSeeks is how many clean accesses make a band worth fitting.
+	fewestSeeks = 80
+	// slowestMs bounds every fitted time of a disk.
+	slowestMs = 500
+)
+
+// Fitter fits a mechanical disk.
+type Fitter struct {
+	*fitting.Fitter
+	*evidence
+	members [][]fitting.Command
+	// seeks are the accesses whose start and starting place are known.
+	seeks []access
+	Spin  angles.Spin
+	// periodKnown and rateKnown say that the speed and the zones' rates are more than guesses.
+	periodKnown, rateKnown bool
+	Layout                 *angles.Survey
+}
+
+func New(f *fitting.Fitter) *Fitter {
+	d := &Fitter{Fitter: f, members: f.Target.Split(f.Commands)}
+	d.evidence = observe(d.members)
+	d.seeks = series.Filter(d.accesses, func(a *access) bool { return a.clean })
+	return d
+}
+
+func (f *Fitter) Fit() {
+	f.startFromUsual()
+	f.fitElectronics()
+	rough := f.band(false)
+	f.fitSpeed(rough)
+	f.fitZones()
+	f.fitMechanics()
+	f.fitMinReadAhead()
+	if f.fitCache() {
+		// Read-ahead moves the heads, and so changes the seeks that follow it.
+		f.fitMechanics()
+	}
+	f.fitRest(rough != nil)
+}
+
+func (f *Fitter) periodMs() float64 { return 60e3 / f.Disk.RPM }
+
+func (f *Fitter) reorders() bool { return f.reordered > f.contested/10 }
+
+func (f *Fitter) startFromUsual() {
+	f.QueueDepth = 32
+	f.Disk = &profile.Disk{
+		RPM: 7200, Heads: 1,
+		Seek:         [][]float64{{0, 0.7}, {0.04, 3.3}, {0.2, 6.7}, {0.5, 10.7}, {1, 15.5}},
+		HeadSwitchMs: 0.7, WriteSettleMs: 0.2,
+		ReadOverheadMs: 0.1, WriteOverheadMs: 0.1, CachedReadOverheadMs: 0.05, CachedWriteOverheadMs: 0.05,
+		BusMBPerS: 550, Queue: profile.ShortestAccessFirst, Ageing: 0.01,
+		CacheSegments: 16, SegmentSectors: 2048, ReadAheadSectors: 512,
+		BufferSectors: 8 * blockio.MiB, BufferExtents: 64, ReadsPassWrites: true,
+	}
+	f.Disk.Zones = zonesAround(f.Sectors, usualSectorsPerMs(f.Sectors)*f.periodMs())
+}
+
+func (f *Fitter) fitElectronics() {
+	d := f.Disk
+	f.WriteCache = f.buffered.found
+	if slope := cmp.Or(f.hits.msPerSector, f.buffered.msPerSector); slope > 0 {
+		d.BusMBPerS = fitting.MbPerS(slope)
+	} else {
+		f.Doubt("no cached commands of different sizes", "bus_mb_per_s")
+	}
+	if f.buffered.msPerSector > 0 {
+		d.WriteBusMBPerS = fitting.MbPerS(f.buffered.msPerSector)
+	}
+	overhead := func(l line, into *float64, key, why string) {
+		if !l.found {
+			f.Doubt(why, key)
+			return
+		}
+		*into = min(l.baseMs, slowestMs)
+		if l.msPerSector == 0 { // the line includes the bus time of its one size
+			*into = max(*into-l.sectors*blockio.SectorSize/d.BusMBPerS/1e3, 0)
+		}
+	}
+	overhead(f.hits, &d.CachedReadOverheadMs, "cached_read_overhead_ms", "no cache hits")
+	overhead(f.buffered, &d.CachedWriteOverheadMs, "cached_write_overhead_ms", "no buffered writes")
+	if !slices.ContainsFunc(f.Commands, func(c fitting.Command) bool { return c.Op == blockio.Write }) {
+		f.Doubt("no writes", "write_cache", "write_settle_ms", "write_overhead_ms")
+	} else if f.WriteCache {
+		f.Doubt("buffered writes hide the medium", "write_settle_ms", "write_overhead_ms")
+	}
+}
+
+// band fits the seeks, with the transfer time either taken from the zones or left to the fit.
+// It returns nil if there are too few, or the profile so far is unsound.
+func (f *Fitter) band(timesTransfers bool) *band {
+	geometry, err := fitting.Build(f.Description)
+	if err != nil || len(f.seeks) < fewestSeeks {
+		return nil
+	}
+	o := bandOptions{
+		geometry: geometry, disk: f.Disk, timesTransfers: timesTransfers, periodMs: f.periodMs(), periodKnown: f.Spin.PerMs > 0,
+		overheadMs: max(0.1, 1.5*f.Disk.CachedReadOverheadMs), reorders: f.reorders(),
+	}
+	if f.Layout != nil {
+		o.readLagMs = f.Layout.ReadLag * f.periodMs()
+	}
+	if !timesTransfers {
+		o.periodMs = series.Clamp(0.9*f.MediumMs, 4, 15)
+	}
+	return fitBand(f.seeks, o)
+}
+
+// marks returns the accesses' completions, or if late their successors' dispatches.
+func (f *Fitter) marks(late bool) []angles.Mark {
+	accesses := series.Spaced(f.accesses, 24_000, 2000)
+	marks := make([]angles.Mark, len(accesses))
+	for i, a := range accesses {
+		at := a.Completed
+		if late {
+			at = a.nextDispatch
+		}
+		marks[i] = angles.Mark{Member: a.member, Sector: a.End() - 1, Ms: (at - f.Commands[0].Dispatched).Milliseconds(), Sectors: float64(a.Sectors), Write: a.Op == blockio.Write}
+	}
+	return marks
+}
+
+// fitSpeed finds the rotation, and if it is steady enough the layout.
+func (f *Fitter) fitSpeed(rough *band) {
+	ranges := [][2]float64{{angles.SlowestSpin, angles.FastestSpin}}
+	if rough != nil && rough.count(func(p *bandPoint) bool { return !p.chosen }) >= fewestSeeks {
+		perMs := series.Clamp(1/rough.periodMs(), angles.SlowestSpin, angles.FastestSpin)
+		f.Disk.RPM, f.periodKnown = perMs*60e3, true
+		ranges = [][2]float64{{0.95 * perMs, 1.05 * perMs}, {0.75 * perMs, 1.3 * perMs}}
+	}
+	for _, r := range ranges {
+		f.Spin, f.Layout = f.survey(false, r[0], r[1])
+		// Some recorders of one request at a time give each pause with the request after it, not the one before.
+		if f.Deepest == 1 && f.Layout == nil {
+			if s, layout := f.survey(true, r[0], r[1]); layout != nil || s.Evidence > 1.5*f.Spin.Evidence {
+				f.Spin, f.Layout = s, layout
+				f.Notes = append(f.Notes, "the platter keeps time only if each pause comes before the request that it is listed with; "+
+					"the fit allows for that, but a replay of this trace as it stands cannot follow the angle")
+			}
+		}
+		if f.Spin.PerMs > 0 {
+			f.Disk.RPM, f.periodKnown = f.Spin.PerMs*60e3, true
+			return
+		}
+	}
+}
+
+func (f *Fitter) survey(late bool, low, high float64) (angles.Spin, *angles.Survey) {
+	marks := f.marks(late)
+	proven, likely := angles.FindSpin(marks, low, high)
+	for _, s := range likely[:min(len(likely), 4)] {
+		// Each member has its own angle, so only one can be surveyed.
+		member := marks[len(marks)/2].Member
+		if layout := angles.FindLayout(series.Filter(marks, func(m *angles.Mark) bool { return m.Member == member }), s); layout != nil {
+			return s, layout
+		}
+	}
+	return proven, nil
+}
+
+// fitZones takes the layout as far as it goes, and for the rest of the disk the best rates to be had.
+func (f *Fitter) fitZones() {
+	d := f.Disk
+	var streams []stream
+	for _, commands := range f.members {
+		streams = append(streams, findStreams(commands, !f.WriteCache)...)
+	}
+	why := "no long sequential reads, so the rates are rough"
+	f.rateKnown = len(streams) > 0 || f.Layout != nil
+	switch {
+	case len(streams) > 0:
+		var sloped bool
+		if d.Zones, sloped = streamZones(streams, f.Sectors, f.periodMs()); sloped {
+			why = ""
+		} else {
+			why = "sequential reads gave the rate in only one part of the disk"
+		}
+	case f.Layout != nil:
+		d.Zones, why = zonesThrough(f.Sectors, f.Layout.End, f.Layout.EndRate), "the trace shows the rates in only part of the disk"
+	case f.Spin.PerMs > 0:
+		d.Zones = zonesAround(f.Sectors, f.Spin.TrackSectors)
+	default:
+		d.Zones = zonesAround(f.Sectors, usualSectorsPerMs(f.Sectors)*f.periodMs())
+	}
+	if f.Layout != nil {
+		d.Heads = int(series.Quantile(f.Layout.Zones, 0.5, func(z *profile.Zone) float64 { return float64(z.Heads) }))
+		if f.Layout.End > 0.9*float64(f.Sectors) {
+			d.Zones = f.Layout.Zones
+			return
+		}
+		d.Zones = append(f.Layout.Zones, series.Filter(d.Zones, func(z *profile.Zone) bool { return float64(z.Start) > f.Layout.End })...)
+	}
+	if why != "" {
+		f.Doubt(why, "zones")
+	}
+	f.Doubt("the sectors' angles were not recovered for the whole disk, so single requests differ by chance", "angle")
+}
+
+// fitMechanics shares a band's lower edge out among the overheads and the seek curve.
+func (f *Fitter) fitMechanics() {
+	d, b := f.Disk, f.band(true)
+	if b == nil {
+		return
+	}
+	bounded := func(ms float64) float64 { return series.Clamp(ms, 0, slowestMs) }
+	if f.Spin.PerMs == 0 && f.periodKnown {
+		d.RPM = 60e3 * series.Clamp(1/b.periodMs(), angles.SlowestSpin, angles.FastestSpin)
+	}
+	// What cannot go in one term, being negative, goes in the next.
+	reads := bounded(b.ms(readOverhead))
+	shift := b.ms(readOverhead) - reads
+	if b.count(func(p *bandPoint) bool { return p.alone }) < len(b.points)/2 {
+		shift = 0
+	}
+	writes, settle := reads+b.ms(writeOverhead), b.ms(writeSettle)
+	if settle < 0 {
+		// Reads that seek more slowly than writes are paying to stop read-ahead.
+		reads, shift, settle = bounded(reads-settle), shift+settle, 0
+	}
+	d.Seek, d.HeadSwitchMs = b.seekCurve(shift), bounded(b.ms(headSwitch)+shift)
+	d.InwardBiasMs = series.Clamp(b.ms(inwardBias), -0.4*d.Seek[0][1], 0.4*d.Seek[0][1])
+	d.WriteSettleMs, writes = bounded(settle+min(writes, 0)), bounded(writes)
+	if f.Layout != nil {
+		delay := angles.Wrap(f.Layout.WriteDelay) * f.periodMs()
+		d.ReadCompletionMs, d.WriteCompletionMs = series.Clamp(-delay, 0, reads), series.Clamp(delay, 0, writes)
+	}
+	d.ReadOverheadMs, d.WriteOverheadMs = reads-d.ReadCompletionMs, writes-d.WriteCompletionMs
+	d.RetryRate = b.retryRate()
+
+	if _, guessed := f.Doubts["bus_mb_per_s"]; guessed && b.msPerSector(blockio.Read) > 0 {
+		d.BusMBPerS = min(d.BusMBPerS, max(fitting.MbPerS(b.msPerSector(blockio.Read)), 1.5*d.SustainedMBPerS(d.Zones[0])))
+	}
+	d.ReadBusLag = series.Clamp(b.msPerSector(blockio.Read)*d.BusMBPerS*1e3/blockio.SectorSize, 0, 1)
+	d.WriteBusLag = series.Clamp(b.msPerSector(blockio.Write)*cmp.Or(d.WriteBusMBPerS, d.BusMBPerS)*1e3/blockio.SectorSize, 0, 1)
+	f.doubtMechanics(b)
+}
+
+func (f *Fitter) doubtMechanics(b *band) {
+	const few = 20
+	alone := b.count(func(p *bandPoint) bool { return p.alone })
+	still := b.count(func(p *bandPoint) bool { return p.alone && p.move.SameTrack })
+	if alone < few || still < few && len(b.points)-alone < few {
+		f.Doubt("the trace does not separate it from the seek time", "read_overhead_ms")
+	}
+	if b.count(func(p *bandPoint) bool { return p.move.SameCylinder && !p.move.SameTrack }) < few {
+		f.Disk.HeadSwitchMs = f.Disk.Seek[0][1]
+		f.Doubt("too few moves within a cylinder", "head_switch_ms")
+	}
+	if b.count(func(p *bandPoint) bool { return p.move.Stroke > 0.4 }) < few {
+		f.Doubt("too few long seeks, so the far end of the curve is extrapolated", "seek_ms")
+	}
+	if f.Spin.PerMs == 0 && f.periodKnown {
+		f.Doubt(fmt.Sprintf("it comes from the spread of service times, and is good to about %.0f%%", math.Ceil(100/math.Sqrt(float64(len(b.points))))), "rpm")
+	}
+}

@@ -1,0 +1,197 @@
+package diskfit
+
+import (
+	"slices"
+
+	"blksim/blockio"
+	"blksim/internal/calibrate/angles"
+	"blksim/internal/calibrate/fitting"
+	"blksim/internal/calibrate/series"
+	"blksim/internal/profile"
+)
+
+func flag(key string, field func(*profile.Disk) *bool) fitting.Knob {
+	return fitting.Knob{Key: key, Values: fitting.OffOn, Set: func(d *profile.Description, on float64) { *field(d.Disk) = on != 0 }}
+}
+
+func setReadAhead(d *profile.Description, sectors float64) {
+	d.Disk.ReadAheadSectors, d.Disk.ReadWholeTrack = blockio.Sector(sectors), false
+	d.Disk.SegmentSectors = max(d.Disk.SegmentSectors, 2*d.Disk.ReadAheadSectors)
+}
+
+var cacheKnobs = []fitting.Knob{
+	{Key: "read_ahead_sectors", Values: []float64{0, 16, 32, 64, 96, 128, 192, 256, 384, 512, 1024, 2048, 4096, 8192}, Set: setReadAhead},
+	{Key: "read_whole_track", Values: []float64{0, 1, 2}, Set: func(d *profile.Description, mode float64) {
+		// Track buffering often stands in for read-ahead, so the two must be tried together.
+		if d.Disk.ReadWholeTrack = mode > 0; mode == 2 {
+			d.Disk.ReadAheadSectors = 0
+		}
+	}},
+	flag("writes_invalidate", func(d *profile.Disk) *bool { return &d.WritesInvalidate }),
+	flag("forget_read_data", func(d *profile.Disk) *bool { return &d.ForgetReadData }),
+	flag("read_on_arrival", func(d *profile.Disk) *bool { return &d.ReadOnArrival }),
+	{Key: "cache_segments", Values: []float64{1, 2, 4, 8, 16, 32, 64, 128}, Set: func(d *profile.Description, n float64) { d.Disk.CacheSegments = int(n) }},
+	{Key: "segment_sectors", Values: []float64{1, 2, 4, 16}, Set: func(d *profile.Description, times float64) {
+		d.Disk.SegmentSectors = blockio.Sector(times) * max(d.Disk.ReadAheadSectors, d.Disk.Zones[0].SectorsPerTrack)
+	}},
+}
+
+// fitCache looks for the cache that has the same hits, and reports whether it changed anything.
+// Counting hits is free of the noise that the platter's angle adds to latencies.
+func (f *Fitter) fitCache() bool {
+	hits := f.hits
+	if !hits.found {
+		// Reads that should have been hits, and were not, show that the cache is off.
+		hits = line{found: true, baseMs: f.Disk.CachedReadOverheadMs, msPerSector: blockio.SectorSize / f.Disk.BusMBPerS / 1e3}
+	}
+	// Stretches without a hit or a near miss would only slow the search.
+	var commands []fitting.Command
+	for stretch := range slices.Chunk(f.Commands, 250) {
+		count := 0
+		for i := range stretch {
+			if stretch[i].Op == blockio.Read && familiar(stretch, i) && !streamed(stretch, i) {
+				count++
+			}
+		}
+		if count >= 5 {
+			commands = append(commands, stretch...)
+		}
+	}
+	defer func(whole *fitting.Script) { f.Trial = whole }(f.Trial)
+	f.Trial = fitting.NewTrial(commands, f.Deepest)
+	commands = f.Trial.Commands
+	scored := make([]bool, len(commands))
+	for i, c := range commands {
+		scored[i] = c.Op == blockio.Read && !c.HeldOut && !streamed(commands, i)
+	}
+	wrong := func(latencies []float64) (count float64) {
+		for i := range commands {
+			c := &commands[i]
+			if scored[i] && hits.covers(c.Sectors, c.LatencyMs()) != hits.covers(c.Sectors, latencies[i]) {
+				count++
+			}
+		}
+		return count
+	}
+	const margin = 4
+	if f.hits.found {
+		f.Turn(cacheKnobs, wrong, margin, 3)
+		return true
+	}
+	f.Turn([]fitting.Knob{{Key: "cache_segments", Values: []float64{0}, Set: func(d *profile.Description, _ float64) { d.Disk.CacheSegments = 0 }}}, wrong, 5*margin, 1)
+	for _, k := range cacheKnobs {
+		if f.Disk.CacheSegments > 0 {
+			f.Doubt("no cache hits", k.Key)
+		}
+	}
+	return f.Disk.CacheSegments == 0
+}
+
+// fitMinReadAhead measures how far a stream's hits go on after a miss that kept another command waiting.
+func (f *Fitter) fitMinReadAhead() {
+	var runs []float64
+	for _, commands := range f.members {
+		// hitsTo holds the sectors hit so far, by where each such stream has got to.
+		hitsTo := map[blockio.Sector]float64{}
+		for i := range commands {
+			c, before := &commands[i], predecessor(commands, i)
+			if before == nil || before.Completed > c.Dispatched || c.Opaque {
+				continue
+			}
+			run, following := hitsTo[c.Sector]
+			delete(hitsTo, c.Sector)
+			hit := f.hits.covers(c.Sectors, c.LatencyMs()) || c.LatencyMs() < 0.05*f.MediumMs
+			switch {
+			case following && hit:
+				hitsTo[c.End()] = run + float64(c.Sectors)
+			case following:
+				runs = append(runs, run)
+			}
+			if !hit && slices.ContainsFunc(commands[max(i-recent, 0):min(i+recent, len(commands))], func(other fitting.Command) bool {
+				return other.Dispatched < c.Completed && other.Completed > c.Completed
+			}) {
+				hitsTo[c.End()] = 0
+			}
+		}
+	}
+	if len(runs) < 20 {
+		f.Doubt("no sequential reads competed for the heads", "min_read_ahead_sectors")
+		return
+	}
+	slices.Sort(runs)
+	f.Disk.MinReadAheadSectors = min(blockio.Sector(series.Rank(runs, 0.5)), 16*blockio.MiB)
+	f.Disk.SegmentSectors = max(f.Disk.SegmentSectors, 2*f.Disk.MinReadAheadSectors)
+}
+
+var queueKnobs = []fitting.Knob{
+	{Key: "ageing", Values: []float64{0, 0.002, 0.005, 0.01, 0.02, 0.05, 0.1, 0.3}, Set: func(d *profile.Description, x float64) { d.Disk.Ageing = x }},
+	{Values: []float64{2, 4, 8, 16, 32, 64, 128, 256}, Set: func(d *profile.Description, n float64) { d.QueueDepth = int(n) }},
+}
+
+var bufferKnobs = []fitting.Knob{
+	flag("reads_pass_writes", func(d *profile.Disk) *bool { return &d.ReadsPassWrites }),
+	{Key: "buffer_extents", Values: []float64{1, 2, 4, 8, 16, 32, 64, 128, 256}, Set: func(d *profile.Description, n float64) { d.Disk.BufferExtents = int(n) }},
+	{Key: "buffer_sectors", Values: []float64{0.25, 1, 4, 16, 64, 256}, Set: func(d *profile.Description, mib float64) {
+		d.Disk.BufferSectors = blockio.Sector(mib * float64(blockio.MiB))
+	}},
+	{Key: "destage_delay_ms", Values: []float64{0, 5, 50}, Set: func(d *profile.Description, ms float64) { d.Disk.DestageDelayMs = ms }},
+}
+
+var (
+	speedKnob = fitting.Knob{Values: []float64{5400, 7200, 10_000, 15_000}, Set: func(d *profile.Description, rpm float64) {
+		scaleTracks(d, d.Disk.RPM/rpm)
+		scaleSeeks(d, d.Disk.RPM/rpm) // faster drives have faster arms
+		d.Disk.RPM = rpm
+	}}
+	seekKnob = fitting.Knob{Values: fitting.Factors, Set: scaleSeeks}
+	rateKnob = fitting.Knob{Values: fitting.Factors, Set: scaleTracks}
+
+	writeCacheKnob = fitting.Knob{Values: fitting.OffOn, Set: func(d *profile.Description, on float64) { d.WriteCache = on != 0 }}
+)
+
+func scaleSeeks(d *profile.Description, factor float64) {
+	for _, point := range d.Disk.Seek {
+		point[1] *= factor
+	}
+}
+
+func scaleTracks(d *profile.Description, factor float64) {
+	for i, z := range d.Disk.Zones {
+		d.Disk.Zones[i] = angles.PlainZone(z.Start, factor*float64(z.SectorsPerTrack)/(1+z.CylinderSkew), usualSkew)
+	}
+}
+
+// fitRest searches for what shows only in the latencies as a whole.
+func (f *Fitter) fitRest(seeksKnown bool) {
+	var knobs []fitting.Knob
+	if !f.periodKnown {
+		if !seeksKnown {
+			knobs = append(knobs, speedKnob)
+		}
+		f.Doubt("the trace does not show the rotation, so this is a common speed that fits", "rpm")
+	}
+	if !seeksKnown {
+		knobs = append(knobs, seekKnob, writeCacheKnob)
+		f.Doubt("too few seeks could be timed, so a usual curve is scaled to fit", "seek_ms", "read_overhead_ms", "head_switch_ms")
+	}
+	if !f.rateKnown && series.Quantile(f.Commands, 0.9, func(c *fitting.Command) float64 { return float64(c.Sectors) }) >= float64(64*blockio.KiB) {
+		knobs = append(knobs, rateKnob)
+	}
+	switch {
+	case f.contested < 50 && (seeksKnown || f.Deepest == 1):
+		f.Doubt("the drive seldom had a choice of commands", "queue", "ageing", "queue_depth")
+	case f.reorders() || f.contested < 50:
+		f.QueueDepth = series.Clamp(f.Deepest/len(f.members), f.QueueDepth, 256)
+		knobs = append(knobs, queueKnobs...)
+	default:
+		f.Disk.Queue = profile.FirstComeFirst
+	}
+	if f.WriteCache || !seeksKnown {
+		knobs = append(knobs, bufferKnobs...)
+	}
+	rounds := 1
+	if !seeksKnown {
+		rounds = 3
+	}
+	f.Turn(knobs, f.Misfit, 0.008, rounds)
+}

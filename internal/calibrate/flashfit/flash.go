@@ -1,0 +1,165 @@
+// Package flashfit fits the profile of a flash drive.
+package flashfit
+
+import (
+	"cmp"
+	"fmt"
+	"math"
+	"slices"
+
+	"gonum.org/v1/gonum/stat"
+
+	"blksim/blockio"
+	"blksim/internal/calibrate/fitting"
+	"blksim/internal/calibrate/series"
+	"blksim/internal/profile"
+)
+
+// Fit tries each number of channels, as it decides how much of a latency was queueing.
+func Fit(f *fitting.Fitter) {
+	members := f.Target.Split(f.Commands)
+	deepest := 1
+	for _, commands := range members {
+		deepest = max(deepest, fitting.NewScript(commands).Deepest)
+	}
+	deepest = min(deepest, 1<<16)
+	f.WriteCache = slices.ContainsFunc(f.Commands, func(c fitting.Command) bool { return c.Op == blockio.Flush || c.Flags&blockio.FUA != 0 })
+	const margin = 0.002
+	best := math.Inf(1)
+	for channels := deepest; channels >= 1; channels -= max(channels/4, 1) {
+		d := f.Description
+		d.Flash = flashFor(members, channels)
+		if got := f.Score(d, f.RelativeMisfit); got < best-margin || f.Flash == nil {
+			f.Description, best = d, got
+		}
+	}
+	f.Turn(flashKnobs(deepest), f.RelativeMisfit, margin, 3)
+	doubtFlash(f, deepest)
+}
+
+// served is a command and the time for which it held a channel.
+type served struct {
+	op          blockio.Op
+	sectors, ms float64
+	alone       bool
+}
+
+func flashFor(members [][]fitting.Command, channels int) *profile.Flash {
+	var all []served
+	for _, commands := range members {
+		commands = series.Spaced(commands, 20_000, 1000)
+		order := fitting.ByCompletion(commands)
+		for i, c := range commands {
+			started := c.Dispatched
+			if i >= channels {
+				started = series.Clamp(commands[order[i-channels]].Completed, started, c.Completed)
+			}
+			if !c.HeldOut {
+				alone := (i == 0 || commands[order[i-1]].Completed <= c.Dispatched) && (i+1 == len(commands) || commands[i+1].Dispatched >= c.Completed)
+				all = append(all, served{c.Op, float64(c.Sectors), (c.Completed - started).Milliseconds(), alone})
+			}
+		}
+	}
+	of := func(op blockio.Op) []served {
+		some := series.Filter(all, func(s *served) bool { return s.op == op })
+		// A command that had the device to itself shows its own cost best.
+		if alone := series.Filter(some, func(s *served) bool { return s.alone }); len(alone) >= max(50, len(some)/20) {
+			return alone
+		}
+		return some
+	}
+	reads, writes := of(blockio.Read), of(blockio.Write)
+	if len(reads) == 0 {
+		reads = writes
+	} else if len(writes) == 0 {
+		writes = reads
+	}
+	r, w := price(reads), price(writes)
+	return &profile.Flash{
+		Channels: channels, DiscardMs: cmp.Or(meanMs(of(blockio.Discard)), w.ms), FlushMs: cmp.Or(meanMs(of(blockio.Flush)), w.ms),
+		ReadMs: r.ms, ReadSpread: r.spread, ReadStallRate: r.stallRate, ReadStallMs: r.stallMs, ReadMBPerS: r.mbPerS,
+		WriteMs: w.ms, WriteSpread: w.spread, WriteStallRate: w.stallRate, WriteStallMs: w.stallMs, WriteMBPerS: w.mbPerS,
+	}
+}
+
+func servedMs(s *served) float64 { return s.ms }
+
+func meanMs(commands []served) (mean float64) {
+	for _, s := range commands {
+		mean += s.ms / float64(len(commands))
+	}
+	return mean
+}
+
+// cost is one operation's part of a flash profile.
+type cost struct{ ms, spread, stallRate, stallMs, mbPerS float64 }
+
+// price splits service times into a part that goes with size, a log-normal part, and stalls.
+func price(commands []served) (c cost) {
+	if len(commands) == 0 {
+		return c
+	}
+	size := func(s *served) float64 { return s.sectors }
+	smallest, largest := series.Quantile(commands, 0.1, size), series.Quantile(commands, 0.97, size)
+	small := series.Filter(commands, func(s *served) bool { return s.sectors <= smallest })
+	large := series.Filter(commands, func(s *served) bool { return s.sectors >= largest })
+	slope := 0.0
+	if quick, slow := series.Quantile(small, 0.5, servedMs), series.Quantile(large, 0.5, servedMs); largest > smallest && slow > 1.05*quick {
+		slope = min((slow-quick)/(series.Quantile(large, 0.5, size)-series.Quantile(small, 0.5, size)), slow/largest)
+		c.mbPerS = fitting.MbPerS(slope)
+	}
+	fixed := make([]float64, len(commands))
+	for i, s := range commands {
+		fixed[i] = max(s.ms-slope*s.sectors, 1e-4)
+	}
+	slices.Sort(fixed)
+	// Stalls lengthen only the upper side, so the spread comes from the lower: the
+	// 16th percentile of a normal distribution is one standard deviation down.
+	usual := fixed
+	for range 3 {
+		c.spread = min(math.Log(series.Rank(usual, 0.5)/series.Rank(usual, 0.16)), 1.5)
+		stalled, _ := slices.BinarySearch(fixed, series.Rank(usual, 0.5)*math.Exp(3.5*c.spread+0.05))
+		usual = fixed[:stalled]
+	}
+	c.ms = stat.Mean(usual, nil)
+	if stalls := fixed[len(usual):]; len(stalls) >= 3 {
+		c.stallRate, c.stallMs = float64(len(stalls))/float64(len(fixed)), stat.Mean(stalls, nil)-c.ms
+	}
+	return c
+}
+
+func flashKnobs(deepest int) []fitting.Knob {
+	scaled := func(field func(*profile.Flash) *float64) fitting.Knob {
+		return fitting.Knob{Values: fitting.Factors, Set: func(d *profile.Description, factor float64) { *field(d.Flash) *= factor }}
+	}
+	return []fitting.Knob{
+		scaled(func(f *profile.Flash) *float64 { return &f.ReadMs }),
+		scaled(func(f *profile.Flash) *float64 { return &f.WriteMs }),
+		scaled(func(f *profile.Flash) *float64 { return &f.ReadMBPerS }),
+		scaled(func(f *profile.Flash) *float64 { return &f.WriteMBPerS }),
+		scaled(func(f *profile.Flash) *float64 { return &f.ReadSpread }),
+		scaled(func(f *profile.Flash) *float64 { return &f.WriteSpread }),
+		scaled(func(f *profile.Flash) *float64 { return &f.ReadStallRate }),
+		scaled(func(f *profile.Flash) *float64 { return &f.WriteStallRate }),
+		{Values: []float64{-2, -1, 1, 2}, Set: func(d *profile.Description, more float64) {
+			d.Flash.Channels = series.Clamp(d.Flash.Channels+int(more)*max(d.Flash.Channels/16, 1), 1, deepest)
+		}},
+	}
+}
+
+func doubtFlash(f *fitting.Fitter, deepest int) {
+	for op, keys := range [...][]string{
+		blockio.Read: {"read_ms", "read_spread", "read_mb_per_s"}, blockio.Write: {"write_ms", "write_spread", "write_mb_per_s"},
+		blockio.Discard: {"discard_ms"}, blockio.Flush: {"flush_ms"},
+	} {
+		if !slices.ContainsFunc(f.Commands, func(c fitting.Command) bool { return c.Op == blockio.Op(op) }) {
+			f.Doubt(fmt.Sprintf("no %s commands", blockio.Op(op)), keys...)
+		} else if bandwidths := []float64{f.Flash.ReadMBPerS, f.Flash.WriteMBPerS}; op < len(bandwidths) && bandwidths[op] == 0 {
+			f.Doubt("size made no difference, so there is no limit", keys[2])
+		}
+	}
+	if f.Flash.Channels == deepest {
+		f.Doubt(fmt.Sprintf("the device kept up with the deepest queue in the trace, %d, and may have more", deepest), "channels")
+	}
+	f.Doubt("a trace does not record it", "rotational", "queue_depth")
+}
