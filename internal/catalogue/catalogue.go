@@ -11,12 +11,12 @@ import (
 	"blksim/diskmodel"
 	"blksim/internal/controller"
 	"blksim/internal/policy"
+	"blksim/internal/raidspec"
 	"blksim/internal/spec"
 	"blksim/internal/stats"
 	"blksim/internal/trace"
 	"blksim/internal/workload/fio"
 	"blksim/internal/workload/postmark"
-	"blksim/raidmap"
 	"blksim/schedulers"
 )
 
@@ -25,7 +25,7 @@ var kinds = []struct {
 	list func() []spec.Listing
 }{
 	{"schedulers", policy.List},
-	{"arrays", raidmap.List},
+	{"arrays", raidspec.List},
 	{"controllers", controller.List},
 	{"disks", diskmodel.List},
 	{"formats", formats},

@@ -10,8 +10,8 @@ import (
 	"runtime"
 	"testing"
 
+	"blksim/internal/raidspec"
 	"blksim/parquet"
-	"blksim/raidmap"
 )
 
 func captureGrid(axes ...Axis) Grid {
@@ -47,7 +47,7 @@ func contents(t *testing.T, dir string) map[string][]byte {
 
 func TestSameBytesOnOneCoreOrTwo(t *testing.T) {
 	arrays := []string{"single"}
-	for _, array := range raidmap.List()[1:] {
+	for _, array := range raidspec.List()[1:] {
 		arrays = append(arrays, array.Name+":disks=4")
 	}
 	grid := captureGrid(Vary("array", arrays...), EveryScheduler())

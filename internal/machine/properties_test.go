@@ -10,8 +10,8 @@ import (
 
 	"blksim/blockio"
 	"blksim/internal/policy"
+	"blksim/internal/raidspec"
 	"blksim/internal/workload"
-	"blksim/raidmap"
 	"blksim/replay"
 )
 
@@ -110,7 +110,7 @@ var sharedBuilder Builder
 
 func TestEveryRequestCompletesOnceAndSectorsAreConserved(t *testing.T) {
 	for _, scheduler := range policy.Names() {
-		for _, array := range raidmap.List() {
+		for _, array := range raidspec.List() {
 			name := array.Name
 			if name != "single" {
 				name += ":disks=4"
