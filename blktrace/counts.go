@@ -2,8 +2,11 @@ package blktrace
 
 import "blksim/blockio"
 
-// Counts is what a Joiner saw on its device.
+// Counts is what a Joiner saw on one device.
 type Counts struct {
+	Device Device
+	// Birth is the kind of event that requests were made from: Queue, or Issue or Complete in a capture without it.
+	Birth Action
 	// Actions counts the events of each action, passthrough commands aside.
 	Actions [ZoneUnplug + 1]int64
 	// Passthrough counts commands, such as SMART queries, that are not block I/O.
@@ -24,18 +27,18 @@ type Counts struct {
 	Busy, Service blockio.Time
 }
 
-func (j *Joiner) noteOrphan(count *int64) {
+func (j *joiner) noteOrphan(count *int64) {
 	*count++
 	j.lastOrphan = j.now
 }
 
 // noteGap takes the distance of an unmatched event from the end of the capture that could explain it.
-func (j *Joiner) noteGap(distance blockio.Time) {
+func (j *joiner) noteGap(distance blockio.Time) {
 	const margin = 4
 	j.Counts.Gaps = j.Counts.Gaps || j.slowest > 0 && distance > margin*j.slowest
 }
 
-func (j *Joiner) leaveDevice(p *piece) {
+func (j *joiner) leaveDevice(p *piece) {
 	if p.leads {
 		p.leads = false
 		j.Counts.Service += j.now - p.since
@@ -43,7 +46,7 @@ func (j *Joiner) leaveDevice(p *piece) {
 	}
 }
 
-func (j *Joiner) changeDepth(by int) {
+func (j *joiner) changeDepth(by int) {
 	if j.inFlight > 0 {
 		j.Counts.Busy += j.now - j.lastBusy
 	}

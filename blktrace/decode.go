@@ -10,6 +10,8 @@ import (
 	"slices"
 
 	"blksim/blockio"
+	"blksim/internal/trace/health"
+	"blksim/internal/trace/limit"
 )
 
 const (
@@ -35,8 +37,8 @@ func IsBinary(head []byte) bool {
 		big.Uint32(head)&^0xff == magicPrefix && head[3] < '\t')
 }
 
-// DecoderOptions adjust a Decoder.
-type DecoderOptions struct {
+// decoderOptions adjust a decoder.
+type decoderOptions struct {
 	// Lenient skips corrupt bytes instead of failing.
 	Lenient bool
 	// Messages keeps the schedulers' log lines, which can outnumber all other events.
@@ -45,12 +47,12 @@ type DecoderOptions struct {
 	BufferSize int
 }
 
-// Decoder reads one file of binary records, of version 7 or 8 and either byte order.
-type Decoder struct {
+// decoder reads one file of binary records, of version 7 or 8 and either byte order.
+type decoder struct {
 	name    string
 	source  io.Reader
-	options DecoderOptions
-	damage  *Damage
+	options decoderOptions
+	damage  *health.Tally
 
 	buffer []byte
 	unread []byte
@@ -68,16 +70,16 @@ type Decoder struct {
 	lastTime blockio.Time
 }
 
-// NewDecoder returns a Decoder that names the file in its errors and adds to damage.
-func NewDecoder(name string, source io.Reader, options DecoderOptions, damage *Damage) *Decoder {
-	return &Decoder{
+// newDecoder returns a decoder that names the file in its errors and adds to damage.
+func newDecoder(name string, source io.Reader, options decoderOptions, damage *health.Tally) *decoder {
+	return &decoder{
 		name: name, source: source, options: options, damage: damage,
 		buffer: make([]byte, max(options.BufferSize, headerSizeV8)), headerSize: headerSizeV7, magic: magicPrefix | 7,
 	}
 }
 
 // Read implements Source.
-func (d *Decoder) Read(events []Event) (int, error) {
+func (d *decoder) Read(events []Event) (int, error) {
 	n := 0
 	for n < len(events) {
 		if n += d.readPlain(events[n:]); n == len(events) {
@@ -104,7 +106,7 @@ func (d *Decoder) Read(events []Event) (int, error) {
 }
 
 // readPlain is the fast path. It takes little-endian version 7 records until one has a payload or is otherwise unusual.
-func (d *Decoder) readPlain(events []Event) int {
+func (d *decoder) readPlain(events []Event) int {
 	const unusual = uint32(notify)<<16 | 0xffff&^lastActionCode
 	unread, n := d.unread, 0
 	for ; n < len(events) && len(unread) >= headerSizeV7; n++ {
@@ -122,7 +124,7 @@ func (d *Decoder) readPlain(events []Event) int {
 }
 
 // recordSize returns the length of the record at the start of b, or 0 if no whole header is there.
-func (d *Decoder) recordSize(b []byte) int {
+func (d *decoder) recordSize(b []byte) int {
 	if len(b) < d.headerSize || little.Uint32(b) != d.magic {
 		return 0
 	}
@@ -138,7 +140,7 @@ func (d *Decoder) recordSize(b []byte) int {
 }
 
 // decode fills e from a record, and reports whether it is one to pass on.
-func (d *Decoder) decode(record []byte, e *Event) bool {
+func (d *decoder) decode(record []byte, e *Event) bool {
 	header, payload := (*[headerSizeV7]byte)(record), record[d.headerSize:]
 	if d.swapped || d.headerSize != headerSizeV7 {
 		header = d.rewrite(record)
@@ -167,17 +169,17 @@ func decodeHeader(header *[headerSizeV7]byte, e *Event) {
 	e.PID = int32(little.Uint32(header[32:]))
 	e.Device = Device(little.Uint32(header[36:]))
 	e.CPU = uint16(little.Uint32(header[40:]))
-	e.Errno = Errno(int64(little.Uint16(header[44:])))
+	e.Errno = errno(int64(little.Uint16(header[44:])))
 	e.Text, e.Value, e.Cgroup, e.From = "", 0, 0, 0
 }
 
-// Errno returns the error number that a record's 16-bit error field stands for.
-func Errno(field int64) uint16 {
+// errno returns the error number that a record's 16-bit error field stands for.
+func errno(field int64) uint16 {
 	signed := int16(field)
 	return uint16(max(signed, -signed))
 }
 
-func (d *Decoder) byteOrder() binary.ByteOrder {
+func (d *decoder) byteOrder() binary.ByteOrder {
 	if d.swapped {
 		return big
 	}
@@ -186,7 +188,7 @@ func (d *Decoder) byteOrder() binary.ByteOrder {
 
 // rewrite returns a header as little-endian version 7, which is nearly every capture.
 // Version 8's zone appends and write-zeroes become the writes that they are also marked as.
-func (d *Decoder) rewrite(record []byte) *[headerSizeV7]byte {
+func (d *decoder) rewrite(record []byte) *[headerSizeV7]byte {
 	order, out := d.byteOrder(), d.rewritten[:4]
 	out = little.AppendUint32(out, order.Uint32(record[4:]))
 	out = little.AppendUint64(out, order.Uint64(record[8:]))
@@ -216,7 +218,7 @@ func decodePayload(payload []byte, e *Event) {
 	}
 }
 
-func (d *Decoder) decodeNote(payload []byte, e *Event) bool {
+func (d *decoder) decodeNote(payload []byte, e *Event) bool {
 	// Older kernels leave a note's other fields uninitialised.
 	note := Event{Time: e.Time, PID: e.PID, Device: e.Device, CPU: e.CPU, Cgroup: e.Cgroup}
 	switch {
@@ -230,7 +232,7 @@ func (d *Decoder) decodeNote(payload []byte, e *Event) bool {
 	}
 	text, _, _ := bytes.Cut(payload, []byte{0})
 	if note.Action == processName {
-		text = text[:min(len(text), MaxNameLength)]
+		text = text[:min(len(text), limit.NameLength)]
 	}
 	note.Text = string(text)
 	*e = note
@@ -239,7 +241,7 @@ func (d *Decoder) decodeNote(payload []byte, e *Event) bool {
 
 // advance deals with whatever is at the front of the buffer in place of a whole
 // record, whose size is known unless it is 0.
-func (d *Decoder) advance(size int) error {
+func (d *decoder) advance(size int) error {
 	if size == 0 && len(d.unread) >= d.headerSize {
 		if d.adoptMagic() {
 			return nil
@@ -254,7 +256,7 @@ func (d *Decoder) advance(size int) error {
 }
 
 // fill reads until size bytes are buffered or the file ends.
-func (d *Decoder) fill(size int) {
+func (d *decoder) fill(size int) {
 	if size > len(d.buffer) {
 		d.buffer = make([]byte, size)
 	}
@@ -269,7 +271,7 @@ func (d *Decoder) fill(size int) {
 }
 
 // adoptMagic takes the version and byte order from the next record, if it has a known magic number.
-func (d *Decoder) adoptMagic() bool {
+func (d *decoder) adoptMagic() bool {
 	magic := little.Uint32(d.unread)
 	for version, size := range [...]int{7: headerSizeV7, 8: headerSizeV8} {
 		known := magicPrefix | uint32(version)
@@ -282,7 +284,7 @@ func (d *Decoder) adoptMagic() bool {
 }
 
 // skipCorruption moves to the next magic number, where that is allowed.
-func (d *Decoder) skipCorruption() error {
+func (d *decoder) skipCorruption() error {
 	start := d.fetched - int64(len(d.unread))
 	if start == 0 && IsBinary(d.unread) {
 		return fmt.Errorf("%s: blktrace version %d; only versions 7 and 8 can be read", d.name, min(d.unread[0], d.unread[3]))
@@ -305,7 +307,7 @@ func (d *Decoder) skipCorruption() error {
 }
 
 // skipZeros passes over zero bytes, and reports whether the file ended in them.
-func (d *Decoder) skipZeros() bool {
+func (d *decoder) skipZeros() bool {
 	for d.buffered(1) {
 		if at := slices.IndexFunc(d.unread, func(b byte) bool { return b != 0 }); at >= 0 {
 			d.unread = d.unread[at:]
@@ -316,7 +318,7 @@ func (d *Decoder) skipZeros() bool {
 	return true
 }
 
-func (d *Decoder) buffered(size int) bool {
+func (d *decoder) buffered(size int) bool {
 	if len(d.unread) < size {
 		d.fill(size)
 	}
@@ -324,7 +326,7 @@ func (d *Decoder) buffered(size int) bool {
 }
 
 // end returns the error that ends the stream, and notes a file that was cut short.
-func (d *Decoder) end(partial bool) error {
+func (d *decoder) end(partial bool) error {
 	truncated := errors.Is(d.readErr, io.ErrUnexpectedEOF)
 	if !truncated && !errors.Is(d.readErr, io.EOF) {
 		return fmt.Errorf("%s: byte %d: %w", d.name, d.fetched, d.readErr)
@@ -336,9 +338,9 @@ func (d *Decoder) end(partial bool) error {
 	return io.EOF
 }
 
-// Preview reports the device that the file starts with, or 0, and whether several
+// preview reports the device that the file starts with, or 0, and whether several
 // CPUs' records follow, as they do in a piped capture. Call it before Read.
-func (d *Decoder) Preview() (device Device, interleaved bool) {
+func (d *decoder) preview() (device Device, interleaved bool) {
 	if !d.buffered(len(d.buffer)) && len(d.unread) < headerSizeV7 || !d.adoptMagic() {
 		return 0, false
 	}

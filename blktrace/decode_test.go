@@ -12,6 +12,7 @@ import (
 	"testing/iotest"
 
 	"blksim/blockio"
+	"blksim/internal/trace/health"
 )
 
 // dialect is a version and byte order of the binary format.
@@ -85,18 +86,18 @@ func readAll(source Source) ([]Event, error) {
 	}
 }
 
-func decodeAll(file []byte, lenient bool) ([]Event, Damage, error) {
-	var damage Damage
-	events, err := readAll(NewDecoder("sda", bytes.NewReader(file), DecoderOptions{Lenient: lenient, Messages: true, BufferSize: 4096}, &damage))
+func decodeAll(file []byte, lenient bool) ([]Event, health.Tally, error) {
+	var damage health.Tally
+	events, err := readAll(newDecoder("sda", bytes.NewReader(file), decoderOptions{Lenient: lenient, Messages: true, BufferSize: 4096}, &damage))
 	return events, damage, err
 }
 
 func TestEveryVersionAndByteOrderDecodes(t *testing.T) {
 	for _, d := range []dialect{usual, {7, big}, {8, little}, {8, big}} {
-		var damage Damage
+		var damage health.Tally
 		file := iotest.OneByteReader(bytes.NewReader(d.file(everyPayload)))
-		got, err := readAll(NewDecoder("sda", file, DecoderOptions{Messages: true}, &damage))
-		if err != nil || !slices.Equal(got, everyPayload) || !reflect.DeepEqual(damage, Damage{}) {
+		got, err := readAll(newDecoder("sda", file, decoderOptions{Messages: true}, &damage))
+		if err != nil || !slices.Equal(got, everyPayload) || !reflect.DeepEqual(damage, health.Tally{}) {
 			t.Errorf("%v: got %+v, %v, %+v", d, got, err, damage)
 		}
 	}
@@ -147,14 +148,14 @@ func FuzzDecoder(f *testing.F) {
 		f.Add(d.file(workload(3, 2)), false)
 	}
 	f.Fuzz(func(t *testing.T, file []byte, lenient bool) {
-		var damage Damage
-		decoder := NewDecoder("sda", bytes.NewReader(file), DecoderOptions{Lenient: lenient, Messages: true, BufferSize: 256}, &damage)
-		decoder.Preview()
-		events, _ := readAll(NewTimeline(Sort(Despike(decoder, true, &damage))))
+		var damage health.Tally
+		decoder := newDecoder("sda", bytes.NewReader(file), decoderOptions{Lenient: lenient, Messages: true, BufferSize: 256}, &damage)
+		decoder.preview()
+		events, _ := readAll(newTimeline(sortEvents(despike(decoder, true, &damage)), Options{}))
 		if damage.SkippedBytes > int64(len(file)) {
 			t.Fatalf("skipped %d of %d bytes", damage.SkippedBytes, len(file))
 		}
-		checkRequests(t, join(new(Joiner), events))
+		checkRequests(t, join(new(joiner), events))
 	})
 }
 
@@ -163,8 +164,8 @@ func BenchmarkDecode(b *testing.B) {
 	file, batch := usual.file(events), make([]Event, 256)
 	b.SetBytes(int64(len(file)))
 	for b.Loop() {
-		var damage Damage
-		source := NewTimeline(Despike(NewDecoder("sda", bytes.NewReader(file), DecoderOptions{BufferSize: 64 << 10}, &damage), false, &damage))
+		var damage health.Tally
+		source := newTimeline(despike(newDecoder("sda", bytes.NewReader(file), decoderOptions{BufferSize: 64 << 10}, &damage), false, &damage), Options{})
 		for err := error(nil); err == nil; {
 			_, err = source.Read(batch)
 		}

@@ -1,9 +1,3 @@
-// Package blktrace turns the kernel's block layer events into requests.
-//
-// A [Decoder] reads one file of binary records. [Merge] and [Sort] put events
-// in time order, a [Timeline] repairs their clock and names their processes,
-// and a [Joiner] follows each request of one device from queueing to
-// completion. Text renderings of the same events enter at the Timeline.
 package blktrace
 
 import (
@@ -39,7 +33,7 @@ const (
 
 	// Message is a line of a scheduler's log.
 	Message Action = iota + 13
-	// processName gives the name of a pid. The Timeline consumes it.
+	// processName gives the name of a pid. The timeline consumes it.
 	processName
 )
 
@@ -152,14 +146,4 @@ type Source interface {
 	// Read fills the start of events. It returns either some events or an
 	// error, which is io.EOF at the end.
 	Read(events []Event) (int, error)
-}
-
-// Damage tallies what was wrong with the files of a capture.
-type Damage struct {
-	// CutFiles end in the middle of a record.
-	CutFiles []string
-	// SkippedBytes were corrupt, and passed over on request.
-	SkippedBytes int64
-	// ClockSteps counts timestamps that ran backwards or leapt ahead.
-	ClockSteps int64
 }

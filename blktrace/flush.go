@@ -34,9 +34,9 @@ func awaitsFlush(r *entry, completion *Event) bool {
 }
 
 // followEmpty handles an event without data.
-func (j *Joiner) followEmpty(e *Event) {
+func (j *joiner) followEmpty(e *Event) {
 	flush := e.Category&Flush != 0
-	byCommand := j.FromIssue || j.birth == Issue
+	byCommand := j.FromIssue || j.Counts.Birth == Issue
 	switch {
 	case e.Action == Queue && flush && !byCommand:
 		j.createFlush(e)
@@ -47,7 +47,7 @@ func (j *Joiner) followEmpty(e *Event) {
 		}
 		j.issueFlush()
 	case e.Action != Complete:
-	case j.birth == Complete:
+	case j.Counts.Birth == Complete:
 		if flush {
 			j.create(e).sector = 0
 		}
@@ -64,7 +64,7 @@ func (j *Joiner) followEmpty(e *Event) {
 	}
 }
 
-func (j *Joiner) createFlush(e *Event) {
+func (j *joiner) createFlush(e *Event) {
 	r := j.create(e)
 	r.sector = 0
 	j.track(r)
@@ -72,7 +72,7 @@ func (j *Joiner) createFlush(e *Event) {
 }
 
 // unfinished drops from list the entries that wait for nothing more.
-func (j *Joiner) unfinished(list []int64) []int64 {
+func (j *joiner) unfinished(list []int64) []int64 {
 	kept := list[:0]
 	for _, number := range list {
 		if number < j.pending.head {
@@ -86,7 +86,7 @@ func (j *Joiner) unfinished(list []int64) []int64 {
 }
 
 // issueFlush credits a flush command to every flush that is waiting.
-func (j *Joiner) issueFlush() {
+func (j *joiner) issueFlush() {
 	j.flushes.empty = j.unfinished(j.flushes.empty)
 	for _, number := range j.flushes.empty {
 		r := j.pending.at(number)
@@ -101,7 +101,7 @@ func (j *Joiner) issueFlush() {
 
 // completeFlush finishes the oldest flush of the latest command, or with no
 // commands the oldest of all. Flushes of earlier commands have lost their completions.
-func (j *Joiner) completeFlush(e *Event) {
+func (j *joiner) completeFlush(e *Event) {
 	j.flushes.empty = j.unfinished(j.flushes.empty)
 	var oldest *entry
 	for _, number := range j.flushes.empty {
@@ -116,7 +116,7 @@ func (j *Joiner) completeFlush(e *Event) {
 }
 
 // releaseWrite ends the flush sequence of the write at the event's sector, if there is one.
-func (j *Joiner) releaseWrite(e *Event) bool {
+func (j *joiner) releaseWrite(e *Event) bool {
 	j.flushes.written = j.unfinished(j.flushes.written)
 	for _, number := range j.flushes.written {
 		r := j.pending.at(number)

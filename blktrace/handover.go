@@ -3,8 +3,8 @@ package blktrace
 import "blksim/blockio"
 
 // Finish declares that there are no more events, so that Next gives every request.
-func (j *Joiner) Finish() {
-	if j.birth == 0 {
+func (j *joiner) Finish() {
+	if j.Counts.Birth == 0 {
 		j.decide()
 	}
 	j.finished = true
@@ -12,7 +12,7 @@ func (j *Joiner) Finish() {
 }
 
 // Next fills in the oldest request, all but its ID, and reports whether it was ready.
-func (j *Joiner) Next(out *blockio.Request) bool {
+func (j *joiner) Next(out *blockio.Request) bool {
 	for q := &j.pending; q.head < q.tail; q.pop() {
 		r := q.at(q.head)
 		if r.pieces != nil {
@@ -33,8 +33,8 @@ func (j *Joiner) Next(out *blockio.Request) bool {
 }
 
 // overdue reports whether to stop waiting for the rest of the oldest request's events.
-func (j *Joiner) overdue(r *entry) bool {
-	limit := MaxHeld
+func (j *joiner) overdue(r *entry) bool {
+	limit := maxHeld
 	if j.Counts.Actions[Complete] == 0 {
 		limit = maxHeldBlind
 	}
@@ -50,8 +50,8 @@ func (j *Joiner) overdue(r *entry) bool {
 }
 
 // Release gives up on the oldest request, to bound the memory of many devices together.
-func (j *Joiner) Release() {
-	if j.birth == 0 {
+func (j *joiner) Release() {
+	if j.Counts.Birth == 0 {
 		j.decide()
 	}
 	if q := &j.pending; q.head < q.tail {
@@ -59,7 +59,7 @@ func (j *Joiner) Release() {
 	}
 }
 
-func (j *Joiner) abandon(r *entry) {
+func (j *joiner) abandon(r *entry) {
 	unfinished := false
 	for r.pieces != nil {
 		p := r.pieces

@@ -1,18 +1,19 @@
 package blktrace
 
-import "blksim/blockio"
+import (
+	"blksim/blockio"
+	"blksim/internal/trace/limit"
+)
 
 const (
-	// MaxHeld is how many requests may queue up behind one that has not completed.
-	MaxHeld = 1 << 20
+	// maxHeld is how many requests may queue up behind one that has not completed.
+	maxHeld = 1 << 20
 	// maxHeldBlind takes its place in a trace that has shown no completions.
 	maxHeldBlind = 1 << 16
 	// maxUndecided is how many commands and completions show that a trace has no Q events.
 	maxUndecided = 1 << 14
 	// shortestSleep tells a wait for a slot from the time that submitting takes anyway.
 	shortestSleep = 100 * blockio.Microsecond
-	// MaxSector is beyond any device, and keeps byte offsets from overflowing.
-	MaxSector = blockio.Sector(1) << 53
 )
 
 // Command is a read, write or discard as it went to the device.
@@ -23,16 +24,14 @@ type Command struct {
 	Depth int
 }
 
-// Joiner follows the events of one device, and gives its requests in queue order.
-type Joiner struct {
+// joiner follows the events of one device, and gives its requests in queue order.
+type joiner struct {
 	// FromIssue makes a request of each command, rather than of each submission.
 	FromIssue bool
 	// OnCommand, if set, is told of each command.
 	OnCommand func(Command)
 	Counts    Counts
 
-	// birth is the earliest kind of event that the trace records; 0 until that is known.
-	birth     Action
 	undecided []Event
 	pending   pending
 	plugs     plugs
@@ -56,15 +55,11 @@ type split struct {
 
 type extent struct{ start, end blockio.Sector }
 
-// Birth returns the kind of event that requests are made from: Queue, or Issue or
-// Complete in a trace without it. It is 0 for a device with no I/O.
-func (j *Joiner) Birth() Action { return j.birth }
-
 // Held returns how many requests and events are in memory.
-func (j *Joiner) Held() int { return int(j.pending.tail-j.pending.head) + len(j.undecided) }
+func (j *joiner) Held() int { return int(j.pending.tail-j.pending.head) + len(j.undecided) }
 
 // Add takes the device's next events.
-func (j *Joiner) Add(events []Event) {
+func (j *joiner) Add(events []Event) {
 	for i := range events {
 		e := &events[i]
 		if e.Category&Passthrough != 0 || e.Action > ZoneUnplug {
@@ -76,7 +71,7 @@ func (j *Joiner) Add(events []Event) {
 		j.Counts.Actions[e.Action]++
 		switch e.Action {
 		case Queue, Issue, Requeue, Complete:
-			if j.birth == 0 {
+			if j.Counts.Birth == 0 {
 				j.postpone(e)
 			} else {
 				j.follow(e)
@@ -95,17 +90,17 @@ func (j *Joiner) Add(events []Event) {
 }
 
 // postpone holds events back until it is clear whether the trace has Q events.
-func (j *Joiner) postpone(e *Event) {
+func (j *joiner) postpone(e *Event) {
 	j.undecided = append(j.undecided, *e)
 	if e.Action == Queue || len(j.undecided) >= maxUndecided {
 		j.decide()
 	}
 }
 
-func (j *Joiner) decide() {
+func (j *joiner) decide() {
 	for _, action := range []Action{Complete, Issue, Queue} {
 		if j.Counts.Actions[action] > 0 {
-			j.birth = action
+			j.Counts.Birth = action
 		}
 	}
 	for i := range j.undecided {
@@ -114,14 +109,14 @@ func (j *Joiner) decide() {
 	j.undecided = nil
 }
 
-func (j *Joiner) follow(e *Event) {
+func (j *joiner) follow(e *Event) {
 	j.now = e.Time
 	switch {
-	case e.Action == Queue && j.birth != Queue, e.Action == Issue && j.birth == Complete:
+	case e.Action == Queue && j.Counts.Birth != Queue, e.Action == Issue && j.Counts.Birth == Complete:
 		j.Counts.Ignored++
 	case e.Bytes < blockio.SectorSize:
 		j.followEmpty(e)
-	case e.Sector < 0 || e.Sector > MaxSector:
+	case e.Sector < 0 || e.Sector > limit.Sector:
 		j.Counts.Ignored++
 	case e.Action == Queue:
 		j.queue(e)
@@ -129,7 +124,7 @@ func (j *Joiner) follow(e *Event) {
 		j.issue(e)
 	case e.Action == Requeue:
 		j.requeue(j.pending.match(issued, e.Op(), e))
-	case j.birth == Complete:
+	case j.Counts.Birth == Complete:
 		j.create(e).errno = e.Errno
 	default:
 		j.complete(e)
@@ -137,7 +132,7 @@ func (j *Joiner) follow(e *Event) {
 }
 
 // create adds a request, which is finished unless it is then given a piece.
-func (j *Joiner) create(e *Event) *entry {
+func (j *joiner) create(e *Event) *entry {
 	r := j.pending.push()
 	r.sector, r.sectors, r.op, r.flags = e.Sector, int32(e.Sectors()), e.Op(), e.Flags()
 	r.queued, r.dispatched, r.completed, r.command = e.Time, blockio.Unknown, blockio.Unknown, blockio.Unknown
@@ -149,11 +144,11 @@ func (j *Joiner) create(e *Event) *entry {
 }
 
 // track gives the newest request its one piece.
-func (j *Joiner) track(r *entry) *piece {
+func (j *joiner) track(r *entry) *piece {
 	return j.pending.attach(j.pending.tail-1, kindOf(waiting, r.op), r.sector, r.sector+blockio.Sector(r.sectors), j.now)
 }
 
-func (j *Joiner) queue(e *Event) {
+func (j *joiner) queue(e *Event) {
 	if j.lastSplit == (split{e.PID, e.Sector}) && e.Sector != 0 {
 		j.Counts.Resubmitted++
 		j.lastSplit = split{}
@@ -167,7 +162,7 @@ func (j *Joiner) queue(e *Event) {
 }
 
 // admit notes that a piece of a thread's latest request has a slot, its own or one that it merged into.
-func (j *Joiner) admit(e *Event) {
+func (j *joiner) admit(e *Event) {
 	latest := j.plugs.thread(e.PID).latest
 	if latest < j.pending.head {
 		return
@@ -179,10 +174,10 @@ func (j *Joiner) admit(e *Event) {
 	}
 }
 
-func (j *Joiner) issue(e *Event) {
+func (j *joiner) issue(e *Event) {
 	op := e.Op()
 	pieces := j.pending.match(waiting, op, e)
-	if len(pieces) == 0 && j.birth == Queue {
+	if len(pieces) == 0 && j.Counts.Birth == Queue {
 		if pieces = j.pending.match(issued, op, e); len(pieces) > 0 {
 			j.Counts.Reissues++
 			j.requeue(pieces)
@@ -190,7 +185,7 @@ func (j *Joiner) issue(e *Event) {
 			j.noteOrphan(&j.Counts.OrphanCommands)
 		}
 	}
-	if j.birth == Issue && len(pieces) == 0 || j.FromIssue && (len(pieces) == 0 || j.pending.at(pieces[0].entry).hidden) {
+	if j.Counts.Birth == Issue && len(pieces) == 0 || j.FromIssue && (len(pieces) == 0 || j.pending.at(pieces[0].entry).hidden) {
 		pieces = append(pieces[:0], j.createCommand(e, pieces))
 	}
 	if len(pieces) > 0 {
@@ -202,7 +197,7 @@ func (j *Joiner) issue(e *Event) {
 }
 
 // createCommand makes a request of a command, in place of the submissions that it carries.
-func (j *Joiner) createCommand(e *Event, carried []*piece) *piece {
+func (j *joiner) createCommand(e *Event, carried []*piece) *piece {
 	r := j.create(e)
 	if len(carried) > 0 {
 		// A command is often issued by a worker, and old kernels garble its flags.
@@ -216,7 +211,7 @@ func (j *Joiner) createCommand(e *Event, carried []*piece) *piece {
 	return j.track(r)
 }
 
-func (j *Joiner) dispatch(pieces []*piece) {
+func (j *joiner) dispatch(pieces []*piece) {
 	for _, p := range pieces {
 		j.pending.move(p, issued, j.now)
 		p.command = j.commands
@@ -230,7 +225,7 @@ func (j *Joiner) dispatch(pieces []*piece) {
 }
 
 // requeue undoes an issue, since the last one starts the service that succeeds.
-func (j *Joiner) requeue(pieces []*piece) {
+func (j *joiner) requeue(pieces []*piece) {
 	for _, p := range pieces {
 		j.leaveDevice(p)
 		if r := j.pending.at(p.entry); r.command == p.command {
@@ -240,7 +235,7 @@ func (j *Joiner) requeue(pieces []*piece) {
 	}
 }
 
-func (j *Joiner) complete(e *Event) {
+func (j *joiner) complete(e *Event) {
 	op := e.Op()
 	pieces := j.pending.match(issued, op, e)
 	if len(pieces) == 0 {

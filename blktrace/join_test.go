@@ -13,7 +13,7 @@ import (
 
 // Package trace has the scenarios of particular kernels, written as blkparse's text.
 
-func join(j *Joiner, events []Event) []blockio.Request {
+func join(j *joiner, events []Event) []blockio.Request {
 	var requests []blockio.Request
 	var r blockio.Request
 	drain := func() {
@@ -66,7 +66,7 @@ func TestAnyCutIntoCommandsJoins(t *testing.T) {
 		}
 		slices.SortStableFunc(events, func(a, b Event) int { return cmp.Compare(a.Time, b.Time) })
 
-		requests := join(new(Joiner), events)
+		requests := join(new(joiner), events)
 		if len(requests) != queued {
 			t.Fatalf("got %d requests, want %d", len(requests), queued)
 		}
@@ -85,7 +85,7 @@ func TestAnyCutIntoCommandsJoins(t *testing.T) {
 }
 
 func TestRequestsThatNeverCompleteAreNotAllHeld(t *testing.T) {
-	var j Joiner
+	var j joiner
 	var r blockio.Request
 	for i := range 2 * maxHeldBlind {
 		j.Add([]Event{{Action: Queue, Time: blockio.Time(i), Bytes: 4096}})
@@ -97,7 +97,7 @@ func TestRequestsThatNeverCompleteAreNotAllHeld(t *testing.T) {
 }
 
 func TestJoiningAllocatesNothing(t *testing.T) {
-	var j Joiner
+	var j joiner
 	var r blockio.Request
 	events := workload(3*pageSize, 32)
 	allocations := testing.AllocsPerRun(10, func() {
@@ -128,7 +128,7 @@ func FuzzJoiner(f *testing.F) {
 				Sector:   blockio.Sector(script[2]) * 8, Bytes: uint32(script[3]&31) << 12 << (script[3] >> 5),
 			})
 		}
-		j := Joiner{FromIssue: fromIssue}
+		j := joiner{FromIssue: fromIssue}
 		checkRequests(t, join(&j, events))
 		if j.Held() != 0 || j.pending.size != 0 || j.inFlight != 0 {
 			t.Fatalf("left %d requests, %d pieces and %d commands", j.Held(), j.pending.size, j.inFlight)
@@ -143,7 +143,7 @@ func BenchmarkJoin(b *testing.B) {
 			events := workload(requests, depth)
 			var r blockio.Request
 			for b.Loop() {
-				var j Joiner
+				var j joiner
 				for batch := range slices.Chunk(events, 256) {
 					j.Add(batch)
 					for j.Next(&r) {

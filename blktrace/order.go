@@ -5,13 +5,14 @@ import (
 	"io"
 
 	"blksim/blockio"
+	"blksim/internal/trace/clock"
 )
 
 const (
 	mergeBatch = 128
 	sortBatch  = 1024
-	// SortWindow is how many events a piped capture's records may be out of place by.
-	SortWindow = 1 << 20
+	// sortWindow is how many events a piped capture's records may be out of place by.
+	sortWindow = 1 << 20
 )
 
 // run is some events in time order.
@@ -90,8 +91,8 @@ func (h *runHeap) take(events []Event) int {
 	return n
 }
 
-// Merge interleaves sources that are each in time order, such as a capture's per-CPU files.
-func Merge(sources []Source) Source {
+// merge interleaves sources that are each in time order, such as a capture's per-CPU files.
+func merge(sources []Source) Source {
 	if len(sources) == 1 {
 		return sources[0]
 	}
@@ -145,8 +146,10 @@ func countOrEOF(n int) (int, error) {
 	return n, nil
 }
 
-// Sort orders a stream in which the CPUs' buffers take turns, looking SortWindow events ahead.
-func Sort(source Source) Source { return &sorter{source: source, latest: map[uint16]blockio.Time{}} }
+// sortEvents orders a stream in which the CPUs' buffers take turns, looking sortWindow events ahead.
+func sortEvents(source Source) Source {
+	return &sorter{source: source, latest: map[uint16]blockio.Time{}}
+}
 
 type sorter struct {
 	source Source
@@ -170,7 +173,7 @@ func (s *sorter) Read(events []Event) (int, error) {
 		s.draining = false
 		clear(s.latest)
 	}
-	for !s.ended && !s.draining && (s.held < SortWindow || len(s.heap.runs) == 0) {
+	for !s.ended && !s.draining && (s.held < sortWindow || len(s.heap.runs) == 0) {
 		if err := s.admit(); err != nil {
 			return 0, err
 		}
@@ -192,7 +195,7 @@ func (s *sorter) admit() error {
 		return s.fetch()
 	}
 	first := &s.arrived[0]
-	if latest, seen := s.latest[first.CPU]; seen && first.Action != processName && first.Time < latest-stepTolerance && len(s.heap.runs) > 0 {
+	if latest, seen := s.latest[first.CPU]; seen && first.Action != processName && first.Time < latest-clock.StepTolerance && len(s.heap.runs) > 0 {
 		s.draining = true
 		return nil
 	}

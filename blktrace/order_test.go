@@ -7,6 +7,7 @@ import (
 	"pgregory.net/rapid"
 
 	"blksim/blockio"
+	"blksim/internal/trace/health"
 )
 
 type sliceSource []Event
@@ -41,17 +42,17 @@ func TestMergeAndSortRestoreTheOrder(t *testing.T) {
 		for _, events := range cpus {
 			sources = append(sources, sourceOf(events))
 		}
-		if !slices.Equal(mustRead(t, Merge(sources)), want) {
+		if !slices.Equal(mustRead(t, merge(sources)), want) {
 			t.Error("Merge gave another order")
 		}
-		if !slices.Equal(mustRead(t, Sort(sourceOf(slices.Concat(cpus...)))), want) {
+		if !slices.Equal(mustRead(t, sortEvents(sourceOf(slices.Concat(cpus...)))), want) {
 			t.Error("Sort gave another order")
 		}
 	})
 }
 
 func TestSimultaneousEventsMergeInTheOrderOfARequestsLife(t *testing.T) {
-	events := mustRead(t, Merge([]Source{sourceOf([]Event{{Action: Complete}}), sourceOf([]Event{{Action: Issue}}), sourceOf([]Event{{Action: Queue}})}))
+	events := mustRead(t, merge([]Source{sourceOf([]Event{{Action: Complete}}), sourceOf([]Event{{Action: Issue}}), sourceOf([]Event{{Action: Queue}})}))
 	if events[0].Action != Queue || events[1].Action != Issue {
 		t.Errorf("got %+v", events)
 	}
@@ -75,13 +76,13 @@ func TestClockFaultsAreRepaired(t *testing.T) {
 		for _, ms := range c.recorded {
 			events = append(events, Event{Action: Queue, Time: ms * blockio.Millisecond})
 		}
-		var damage Damage
-		timeline := NewTimeline(Sort(Despike(sourceOf(events), true, &damage)))
+		var damage health.Tally
+		timeline := newTimeline(sortEvents(despike(sourceOf(events), true, &damage)), Options{})
 		var got []blockio.Time
 		for _, e := range mustRead(t, timeline) {
 			got = append(got, e.Time/blockio.Millisecond)
 		}
-		if steps := damage.ClockSteps + timeline.ClockSteps(); !slices.Equal(got, c.want) || steps != c.steps {
+		if steps := damage.ClockSteps + timeline.clock.Steps; !slices.Equal(got, c.want) || steps != c.steps {
 			t.Errorf("%s: got %v with %d steps, want %v with %d", name, got, steps, c.want, c.steps)
 		}
 	}
@@ -94,8 +95,8 @@ func TestGapsInTheSequenceCountAsLost(t *testing.T) {
 	}
 	// blkparse prints a remap under its destination, but numbers it with the traced device's events.
 	events = append(events, Event{Action: Remap, Device: NewDevice(8, 2), Sequence: 12}, Event{Action: Queue, Device: sda, Sequence: 13})
-	timeline := NewTimeline(sourceOf(events))
-	if mustRead(t, timeline); timeline.LostEvents() != 3 {
-		t.Errorf("got %d", timeline.LostEvents())
+	timeline := newTimeline(sourceOf(events), Options{})
+	if mustRead(t, timeline); timeline.lostEvents() != 3 {
+		t.Errorf("got %d", timeline.lostEvents())
 	}
 }

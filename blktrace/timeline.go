@@ -1,30 +1,24 @@
 package blktrace
 
-import "fmt"
-
-// Limits on what a trace may make the reader remember.
-const (
-	// MaxProcesses is the kernel's own limit on thread ids.
-	MaxProcesses = 1 << 22
-	// MaxNameLength is in bytes; longer process names are cut.
-	MaxNameLength = 64
-	maxLanes      = 1 << 18
+import (
+	"blksim/internal/trace/clock"
+	"blksim/internal/trace/limit"
 )
 
-// ErrTooManyProcesses is returned past MaxProcesses.
-var ErrTooManyProcesses = fmt.Errorf("more than the limit of %d processes", MaxProcesses)
+// maxLanes bounds the pairs of device and CPU whose sequence numbers are followed.
+const maxLanes = 1 << 18
 
 // cacheSize is the number of slots in front of each map that is consulted for every event.
 const cacheSize = 256
 
-// Timeline is the last stage of an event stream. Its times start at zero and
+// timeline is the last stage of an event stream. Its times start at zero and
 // never run backwards, and its events carry the names of their processes.
-type Timeline struct {
-	// NameAll names the process of every event, rather than only of those that make requests.
-	NameAll bool
+type timeline struct {
+	// nameAll names the process of every event, rather than only of those that make requests.
+	nameAll bool
 
 	source Source
-	clock  Clock
+	clock  clock.Clock
 	events int64
 
 	names     map[int32]string
@@ -52,13 +46,13 @@ type lane struct {
 	traced bool
 }
 
-// NewTimeline reads from a source that is in time order, give or take its clock's faults.
-func NewTimeline(source Source) *Timeline {
-	return &Timeline{source: source, names: map[int32]string{}, lanes: map[laneKey]*lane{}}
+// newTimeline reads from a source that is in time order, give or take its clock's faults.
+func newTimeline(source Source, options Options) *timeline {
+	return &timeline{nameAll: options.NameAll, source: source, names: map[int32]string{}, lanes: map[laneKey]*lane{}}
 }
 
 // Read implements Source.
-func (t *Timeline) Read(events []Event) (int, error) {
+func (t *timeline) Read(events []Event) (int, error) {
 	for {
 		n, err := t.source.Read(events)
 		if err != nil {
@@ -66,8 +60,8 @@ func (t *Timeline) Read(events []Event) (int, error) {
 		}
 		kept := t.place(events[:n])
 		switch {
-		case len(t.names) > MaxProcesses:
-			return 0, ErrTooManyProcesses
+		case len(t.names) > limit.Processes:
+			return 0, limit.ErrProcesses
 		case kept > 0:
 			t.events += int64(kept)
 			return kept, nil
@@ -76,7 +70,7 @@ func (t *Timeline) Read(events []Event) (int, error) {
 }
 
 // place finishes events, moves those to pass on to the front, and returns their number.
-func (t *Timeline) place(events []Event) int {
+func (t *timeline) place(events []Event) int {
 	kept := 0
 	for i := range events {
 		e := &events[i]
@@ -87,11 +81,11 @@ func (t *Timeline) place(events []Event) int {
 		}
 		if e.Action == Message {
 			// Messages follow the clock but do not set it, so that times are the same without them.
-			clock := t.clock
-			e.Time = clock.Advance(e.Time)
+			trial := t.clock
+			e.Time = trial.Advance(e.Time)
 		} else {
 			e.Time = t.clock.Advance(e.Time)
-			if (t.NameAll || e.Action == Queue || e.Action == Issue) && e.Text == "" {
+			if (t.nameAll || e.Action == Queue || e.Action == Issue) && e.Text == "" {
 				e.Text = t.name(e.PID)
 			}
 		}
@@ -108,7 +102,7 @@ func (t *Timeline) place(events []Event) int {
 	return kept
 }
 
-func (t *Timeline) name(pid int32) string {
+func (t *timeline) name(pid int32) string {
 	cached := &t.nameCache[uint32(pid)%cacheSize]
 	if cached.pid != pid || !cached.valid {
 		*cached = cachedName{t.names[pid], pid, true}
@@ -117,7 +111,7 @@ func (t *Timeline) name(pid int32) string {
 }
 
 // count follows a sequence number that is not simply the next one on its CPU.
-func (t *Timeline) count(e *Event) {
+func (t *timeline) count(e *Event) {
 	l := t.lane(keyOf(e), e.Sequence)
 	t.laneCache[e.CPU%cacheSize] = l
 	l.seen++
@@ -135,7 +129,7 @@ func (t *Timeline) count(e *Event) {
 	}
 }
 
-func (t *Timeline) lane(key laneKey, sequence uint32) *lane {
+func (t *timeline) lane(key laneKey, sequence uint32) *lane {
 	l := t.lanes[key]
 	if l == nil {
 		l = &lane{laneKey: key, last: sequence - 1}
@@ -146,14 +140,8 @@ func (t *Timeline) lane(key laneKey, sequence uint32) *lane {
 	return l
 }
 
-// Events returns how many events have been read.
-func (t *Timeline) Events() int64 { return t.events }
-
-// ClockSteps returns how often the clock had to be corrected.
-func (t *Timeline) ClockSteps() int64 { return t.clock.Steps }
-
-// LostEvents returns how many sequence numbers are missing. Some kernels drop events without using one.
-func (t *Timeline) LostEvents() int64 {
+// lostEvents returns how many sequence numbers are missing. Some kernels drop events without using one.
+func (t *timeline) lostEvents() int64 {
 	var lost int64
 	for _, l := range t.lanes {
 		if l.traced {

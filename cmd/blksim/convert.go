@@ -8,7 +8,7 @@ import (
 	"github.com/spf13/cobra"
 
 	"blksim/internal/safetext"
-	"blksim/internal/trace"
+	"blksim/internal/trace/export"
 )
 
 func init() { commands = append(commands, newConvertCommand) }
@@ -25,11 +25,11 @@ as the capture does.`,
   blksim convert sda --to 60s -o sda.iolog --target /mnt/scratch/file`,
 		Args: cobra.ExactArgs(1),
 	}
-	var conversion trace.Conversion
+	var conversion export.Conversion
 	flags := cmd.Flags()
 	flags.StringVarP(&conversion.Output, "output", "o", "", "the `file` to write")
 	flags.BoolVar(&conversion.Events, "events", false, "write a row per block layer event instead of per request")
-	flags.StringVar(&conversion.Target, "target", "", "the `file` or device that an iolog reads and overwrites (default "+trace.DefaultTarget+")")
+	flags.StringVar(&conversion.Target, "target", "", "the `file` or device that an iolog reads and overwrites (default "+export.DefaultTarget+")")
 	flags.BoolVar(&conversion.Overwrite, "force", false, "overwrite the file if it exists")
 	cobra.CheckErr(cmd.MarkFlagRequired("output"))
 	traceFlags := addTraceFlags(cmd)
@@ -41,7 +41,7 @@ as the capture does.`,
 		}
 		bar := newProgress()
 		options.OnProgress = bar.reading
-		result, err := trace.Convert(cmd.Context(), args[0], options, conversion)
+		result, err := export.Convert(cmd.Context(), args[0], options, conversion)
 		bar.close()
 		if err != nil {
 			return err
@@ -52,7 +52,7 @@ as the capture does.`,
 	return cmd
 }
 
-func printConverted(out io.Writer, result trace.Converted) error {
+func printConverted(out io.Writer, result export.Converted) error {
 	noun, advice := result.Table, ""
 	if result.Table == "iolog" {
 		const mebibyte = 1 << 20

@@ -5,22 +5,18 @@ import (
 	"blksim/internal/stats"
 )
 
-// Timing describes a distribution of durations. Its percentiles are within 0.8%.
+// Timing is a distribution of durations, as a run's summary has them. Its percentiles are within 0.8%.
 type Timing struct {
-	Count int64        `json:"count"`
-	Mean  blockio.Time `json:"mean_ns"`
-	P50   blockio.Time `json:"p50_ns"`
-	P90   blockio.Time `json:"p90_ns"`
-	P99   blockio.Time `json:"p99_ns"`
-	P999  blockio.Time `json:"p999_ns"`
-	Max   blockio.Time `json:"max_ns"`
+	stats.Latency
+	// NoCurve takes the place of the curve, which only charts need, and so keeps it out of the JSON.
+	NoCurve struct{} `json:"curve_ns,omitzero"`
 }
 
 func timingOf(h *stats.Histogram) *Timing {
 	if h.Count() == 0 {
 		return nil
 	}
-	return &Timing{h.Count(), h.Mean(), h.Quantile(0.5), h.Quantile(0.9), h.Quantile(0.99), h.Quantile(0.999), h.Max()}
+	return &Timing{Latency: *h.Latency()}
 }
 
 // Spread describes a distribution of lengths or distances.
@@ -33,7 +29,7 @@ type Spread struct {
 }
 
 func spreadOf(h *stats.Histogram) *Spread {
-	t := timingOf(h)
+	t := h.Latency()
 	if t == nil {
 		return nil
 	}

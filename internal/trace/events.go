@@ -25,15 +25,14 @@ type EventReader struct {
 // event's own fields, and a completion seldom has its submitter's pid.
 func OpenEvents(ctx context.Context, path string, options Options) (*EventReader, error) {
 	ctx, cancel := context.WithCancel(ctx)
-	c, err := openCapture(ctx, path, options)
+	c, err := openCapture(ctx, path, options, true)
 	if err == nil && c.events == nil {
-		err = errors.Join(fmt.Errorf("%s: the %s format %w", c.name, c.format, ErrNoEvents), c.files.close())
+		err = errors.Join(fmt.Errorf("%s: the %s format %w", c.name, c.format, ErrNoEvents), c.files.Close())
 	}
 	if err != nil {
 		cancel()
 		return nil, err
 	}
-	c.events.NameAll = true
 	return &EventReader{capture: c, cancel: cancel}, nil
 }
 
@@ -60,10 +59,10 @@ func (r *EventReader) Info() Info {
 }
 
 // Progress is as for a Reader.
-func (r *EventReader) Progress() (done, total int64) { return r.capture.files.progress() }
+func (r *EventReader) Progress() (done, total int64) { return r.capture.files.Progress() }
 
 // Close releases the files.
 func (r *EventReader) Close() error {
 	r.cancel()
-	return r.capture.files.close()
+	return r.capture.files.Close()
 }

@@ -1,4 +1,4 @@
-package trace
+package trace_test
 
 import (
 	"archive/tar"
@@ -19,8 +19,8 @@ import (
 	"github.com/klauspost/compress/zstd"
 	"github.com/ulikunitz/xz"
 
-	"blksim/blktrace"
 	"blksim/blockio"
+	"blksim/internal/trace"
 )
 
 // members returns the files of one of the test captures.
@@ -113,7 +113,7 @@ func TestRealCaptures(t *testing.T) {
 
 func TestEveryWayOfNamingOrPackingACaptureReadsAllOfIt(t *testing.T) {
 	files := members(t, "split")
-	want := render(mustRead(t, capturePath("split.tar.xz"), Options{}))
+	want := render(mustRead(t, capturePath("split.tar.xz"), trace.Options{}))
 	dir, dotted, scratch := unpacked(t, files), t.TempDir(), t.TempDir()
 	save(t, dir, "notes.txt", []byte("not a trace"))
 	save(t, dir, "._sda.blktrace.0", []byte("macOS was here"))
@@ -127,7 +127,7 @@ func TestEveryWayOfNamingOrPackingACaptureReadsAllOfIt(t *testing.T) {
 		save(t, scratch, "misnamed.csv", compress(t, "gz", archive(t, files))),
 		save(t, scratch, "joined", slices.Concat(files["sda.blktrace.0"], files["sda.blktrace.1"], files["sda.blktrace.3"])),
 	} {
-		if got := render(mustRead(t, path, Options{})); got != want {
+		if got := render(mustRead(t, path, trace.Options{})); got != want {
 			t.Errorf("%s differs:\n%s", path, got)
 		}
 	}
@@ -146,7 +146,7 @@ func TestDamagedCapturesWarnAndGiveWhatIsThere(t *testing.T) {
 	files := members(t, "large-4kn")
 	delete(files, "nullb0.blktrace.1")
 	files["nullb0.blktrace.2"] = files["nullb0.blktrace.2"][:10_001]
-	requests, info := mustRead(t, unpacked(t, files), Options{})
+	requests, info := mustRead(t, unpacked(t, files), trace.Options{})
 	if len(requests) == 0 || !strings.HasPrefix(defectKinds(info), "missing_files=1 cut_files=1") || !strings.Contains(info.Warnings[0], "nullb0.blktrace.1") {
 		t.Errorf("%d requests, warnings %q", len(requests), info.Warnings)
 	}
@@ -159,7 +159,7 @@ func TestACutCompressedFileGivesWhatIsThere(t *testing.T) {
 	}
 	for _, extension := range []string{"gz", "zst", "xz"} {
 		packed := compress(t, extension, text)
-		requests, info, err := readContent(t, string(packed[:len(packed)*9/10]), Options{})
+		requests, info, err := readContent(t, string(packed[:len(packed)*9/10]), trace.Options{})
 		if err != nil || len(requests) < 10_000 || defectKinds(info) != "cut_files=1" {
 			t.Errorf("%s: %d requests, defects %q, %v", extension, len(requests), defectKinds(info), err)
 		}
@@ -181,7 +181,7 @@ func TestWhatIsNotOneTraceIsRefused(t *testing.T) {
 		"cut short, or not Parquet":         save(t, t.TempDir(), "a.parquet", []byte("PAR1 and no more of it")),
 		"compressed more than 3 times over": save(t, t.TempDir(), "a.gz", compress(t, "gz", compress(t, "gz", compress(t, "gz", compress(t, "gz", first))))),
 	} {
-		_, _, err := ReadAll(t.Context(), path, Options{})
+		_, _, err := trace.ReadAll(t.Context(), path, trace.Options{})
 		wantError(t, err, want)
 	}
 }
@@ -189,7 +189,7 @@ func TestWhatIsNotOneTraceIsRefused(t *testing.T) {
 func TestASmallFileThatExpandsHugelyIsRefused(t *testing.T) {
 	first := compress(t, "zst", members(t, "io-errors")["sda.blktrace.0"])
 	gigabytes := string(first) + strings.Repeat(string(compress(t, "zst", make([]byte, 8<<20))), 1<<10)
-	_, _, err := readContent(t, gigabytes, Options{Lenient: true})
+	_, _, err := readContent(t, gigabytes, trace.Options{Lenient: true})
 	wantError(t, err, "expands to more than the limit")
 }
 
@@ -209,8 +209,8 @@ func TestACaptureLargerThanMemoryStreams(t *testing.T) {
 	lines := "8,0 0 0 1.0 7 Q R 8 + 8 [dd]\n8,0 0 0 1.0 0 C R 8 + 8 [0]\n"
 	var heap []uint64
 	enough := errors.New("enough")
-	_, err := Each(t.Context(), "-", Options{Stdin: &endless{content: []byte(strings.Repeat(lines, 1000))}}, func(row *Row) error {
-		if row.ID%(blktrace.SortWindow/4) == 0 {
+	_, err := trace.Each(t.Context(), "-", trace.Options{Stdin: &endless{content: []byte(strings.Repeat(lines, 1000))}}, func(row *trace.Row) error {
+		if row.ID%(1<<18) == 0 {
 			var memory runtime.MemStats
 			runtime.GC()
 			runtime.ReadMemStats(&memory)
@@ -233,7 +233,7 @@ func TestCancellingEndsAWaitForInput(t *testing.T) {
 		_, _ = writer.Write([]byte("7,R")) // Returns once the reader is waiting for more.
 		cancel()
 	}()
-	if _, _, err := ReadAll(ctx, "-", Options{Stdin: silent}); !errors.Is(err, context.Canceled) {
+	if _, _, err := trace.ReadAll(ctx, "-", trace.Options{Stdin: silent}); !errors.Is(err, context.Canceled) {
 		t.Errorf("got %v", err)
 	}
 }

@@ -7,6 +7,7 @@ import (
 
 	"blksim/blktrace"
 	"blksim/blockio"
+	"blksim/internal/trace/limit"
 )
 
 // filter applies the Options that choose among requests.
@@ -21,9 +22,6 @@ type filter struct {
 	devices []string
 	wanted  map[string]bool
 }
-
-// maxRemembered bounds the filter's caches.
-const maxRemembered = 1 << 16
 
 func newFilter(options Options) *filter {
 	f := &filter{options: options, matches: map[string]bool{}, plugCut: map[int32]bool{}, wanted: map[string]bool{}}
@@ -48,7 +46,7 @@ func (f *filter) wantsDevice(name string) bool {
 	if !known {
 		normal := strings.NewReplacer(":", ",", " ", "", "/dev/", "")
 		wanted = strings.EqualFold(normal.Replace(name), normal.Replace(f.options.Device))
-		if len(f.wanted) < maxRemembered {
+		if len(f.wanted) < limit.Remembered {
 			f.wanted[name] = wanted
 			if !wanted && name != "" {
 				f.devices = append(f.devices, name)
@@ -71,7 +69,7 @@ func (f *filter) keeps(t blockio.Time, pid int32, process string, op blockio.Op)
 func (f *filter) matchesProcess(name string) bool {
 	match, known := f.matches[name]
 	if !known {
-		if len(f.matches) >= maxRemembered {
+		if len(f.matches) >= limit.Remembered {
 			clear(f.matches)
 		}
 		match = f.process.MatchString(name)
@@ -88,7 +86,7 @@ func (f *filter) keepsRequest(r *blockio.Request) bool {
 		r.Flags &^= blockio.Plugged
 		delete(f.plugCut, r.PID)
 	case !keep && r.Flags&blockio.Plugged == 0:
-		if len(f.plugCut) >= maxRemembered {
+		if len(f.plugCut) >= limit.Remembered {
 			clear(f.plugCut)
 		}
 		f.plugCut[r.PID] = true

@@ -1,4 +1,4 @@
-package trace
+package trace_test
 
 import (
 	"os"
@@ -7,16 +7,18 @@ import (
 	"testing"
 
 	"blksim/blockio"
+	"blksim/internal/trace"
+	"blksim/internal/trace/limit"
 )
 
 // readSoundly reads anything, and insists on either an error or requests that a replay can trust.
-func readSoundly(t *testing.T, content string, options Options) {
+func readSoundly(t *testing.T, content string, options trace.Options) {
 	options.Stdin, options.AllDevices = strings.NewReader(content), true
 	latest := map[string]blockio.Time{}
-	_, err := Each(t.Context(), "-", options, func(row *Row) error {
+	_, err := trace.Each(t.Context(), "-", options, func(row *trace.Row) error {
 		r := &row.Request
 		sound := r.Queued >= latest[row.Device] && r.Sector >= 0 && r.End() >= r.Sector && r.PID >= blockio.Unknown &&
-			r.Sectors <= MaxRequestSize && (r.Sectors > 0) == (r.Op != blockio.Flush) &&
+			r.Sectors <= limit.RequestSize && (r.Sectors > 0) == (r.Op != blockio.Flush) &&
 			(r.Dispatched == blockio.Unknown || r.Dispatched >= r.Queued) &&
 			(r.Completed == blockio.Unknown || r.Completed >= max(r.Queued, r.Dispatched))
 		if latest[row.Device] = r.Queued; !sound {
@@ -36,7 +38,7 @@ func fuzzFormats(f *testing.F, names ...string) {
 		}
 	}
 	f.Fuzz(func(t *testing.T, content string, which uint8, lenient bool) {
-		readSoundly(t, content, Options{Format: names[int(which)%len(names)], Lenient: lenient})
+		readSoundly(t, content, trace.Options{Format: names[int(which)%len(names)], Lenient: lenient})
 	})
 }
 
@@ -61,7 +63,7 @@ func FuzzCSV(f *testing.F) {
 		}
 	}
 	f.Fuzz(func(t *testing.T, content, columns string, unit uint32) {
-		readSoundly(t, content, Options{Format: formatCSV, Columns: columns, TimeUnit: blockio.Time(unit), Lenient: unit%2 == 1})
+		readSoundly(t, content, trace.Options{Format: "csv", Columns: columns, TimeUnit: blockio.Time(unit), Lenient: unit%2 == 1})
 	})
 }
 
@@ -74,7 +76,7 @@ func FuzzDetection(f *testing.F) {
 	f.Add(string(small["sda.blktrace.0"]))
 	f.Add(string(compress(f, "gz", archive(f, small))))
 	f.Add(string(compress(f, "zst", small["sda.blktrace.2"])))
-	f.Fuzz(func(t *testing.T, content string) { readSoundly(t, content, Options{}) })
+	f.Fuzz(func(t *testing.T, content string) { readSoundly(t, content, trace.Options{}) })
 }
 
 func FuzzColumnar(f *testing.F) {
@@ -83,7 +85,7 @@ func FuzzColumnar(f *testing.F) {
 		check(f, err)
 		f.Add(string(content))
 	}
-	f.Fuzz(func(t *testing.T, content string) { readSoundly(t, content, Options{}) })
+	f.Fuzz(func(t *testing.T, content string) { readSoundly(t, content, trace.Options{}) })
 }
 
 func FuzzOptions(f *testing.F) {
@@ -91,8 +93,8 @@ func FuzzOptions(f *testing.F) {
 		f.Add(uint8(i), value)
 	}
 	f.Fuzz(func(t *testing.T, key uint8, value string) {
-		var options Options
-		if options.Set(OptionKeys[int(key)%len(OptionKeys)], value) == nil {
+		var options trace.Options
+		if options.Set(trace.OptionKeys[int(key)%len(trace.OptionKeys)], value) == nil {
 			readSoundly(t, "0.001 dd 7 sda R 8 4096 0.50\n", options)
 		}
 	})

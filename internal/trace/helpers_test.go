@@ -1,4 +1,4 @@
-package trace
+package trace_test
 
 import (
 	"fmt"
@@ -8,14 +8,15 @@ import (
 	"testing"
 
 	"blksim/blockio"
+	"blksim/internal/trace"
 )
 
 func capturePath(name string) string { return filepath.Join("..", "..", "testdata", "captures", name) }
 
 // set parses options written as "key=value key=value".
-func set(t testing.TB, text string) Options {
+func set(t testing.TB, text string) trace.Options {
 	t.Helper()
-	var options Options
+	var options trace.Options
 	for pair := range strings.FieldsSeq(text) {
 		key, value, _ := strings.Cut(pair, "=")
 		check(t, options.Set(key, value))
@@ -30,14 +31,14 @@ func check(t testing.TB, err error) {
 	}
 }
 
-func readContent(t testing.TB, content string, options Options) ([]blockio.Request, Info, error) {
+func readContent(t testing.TB, content string, options trace.Options) ([]blockio.Request, trace.Info, error) {
 	options.Stdin = strings.NewReader(content)
-	return ReadAll(t.Context(), "-", options)
+	return trace.ReadAll(t.Context(), "-", options)
 }
 
-func mustRead(t testing.TB, path string, options Options) ([]blockio.Request, Info) {
+func mustRead(t testing.TB, path string, options trace.Options) ([]blockio.Request, trace.Info) {
 	t.Helper()
-	requests, info, err := ReadAll(t.Context(), path, options)
+	requests, info, err := trace.ReadAll(t.Context(), path, options)
 	check(t, err)
 	return requests, info
 }
@@ -56,7 +57,7 @@ func wantError(t testing.TB, err error, part string) {
 	}
 }
 
-func defectKinds(info Info) string {
+func defectKinds(info trace.Info) string {
 	var kinds []string
 	for _, defect := range info.Defects {
 		kinds = append(kinds, fmt.Sprint(defect.Kind, "=", defect.Count))
@@ -65,7 +66,7 @@ func defectKinds(info Info) string {
 }
 
 // render gives a line for each request, with times in microseconds, and then one for any defects.
-func render(requests []blockio.Request, info Info) string {
+func render(requests []blockio.Request, info trace.Info) string {
 	var out strings.Builder
 	for _, r := range requests {
 		fmt.Fprintf(&out, "%v %d+%d", r.Op, r.Sector, r.Sectors)

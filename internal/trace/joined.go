@@ -8,32 +8,30 @@ import (
 	"blksim/blktrace"
 )
 
-const (
-	// MaxDevices admits the largest public block traces, which have some thousands of volumes.
-	MaxDevices = 1 << 14
-	// maxEventDevices is lower because each device has a joiner.
-	maxEventDevices = 1 << 10
-)
-
 // joinedSource makes requests of an event format's events.
 type joinedSource struct {
 	capture *capture
 	next    func() ([]blktrace.Event, error)
-	byID    map[blktrace.Device]*joinedDevice
-	devices []*joinedDevice
+	joiner  blktrace.Joiner
 	ended   bool
-}
-
-type joinedDevice struct {
-	blktrace.Joiner
+	// name is that of the latest request's device.
+	device blktrace.Device
 	name   string
-	wanted bool
+	names  map[blktrace.Device]string
 }
 
 func newJoinedSource(c *capture) *joinedSource {
-	s := &joinedSource{capture: c, byID: map[blktrace.Device]*joinedDevice{}}
+	s := &joinedSource{capture: c, names: map[blktrace.Device]string{}}
+	s.joiner.From = c.options.ReplayFrom
+	s.joiner.Wants = func(device blktrace.Device) bool {
+		s.names[device] = device.String()
+		return c.filter.wantsDevice(device.String())
+	}
+	if c.options.OnCommand != nil {
+		s.joiner.OnCommand = func(device blktrace.Device) func(blktrace.Command) { return c.options.OnCommand(device.String()) }
+	}
 	if c.options.To == 0 {
-		c.ahead = startPipe(c.files.ctx, c.readEvents)
+		c.ahead = startPipe(c.ctx, c.readEvents)
 		s.next = c.ahead.next
 		return s
 	}
@@ -62,82 +60,44 @@ func (s *joinedSource) read(rows []Row) (int, error) {
 }
 
 func (s *joinedSource) collect(rows []Row) int {
-	n, held := 0, 0
-	for _, d := range s.devices {
-		held += d.Held()
-	}
-	for _, d := range s.devices {
-		// The devices share one limit, and those over their share give way.
-		for crowded := held > 2*blktrace.MaxHeld; n < len(rows); {
-			if crowded && d.Held() > blktrace.MaxHeld/len(s.devices) {
-				d.Release()
-			}
-			if !d.Next(&rows[n].Request) {
-				break
-			}
-			if d.Birth() != blktrace.Complete || s.capture.options.ReplayFrom == blktrace.Complete {
-				rows[n].Device = d.name
-				n++
-			}
+	for n := range rows {
+		device, ready := s.joiner.Next(&rows[n].Request)
+		if !ready {
+			return n
 		}
+		if device != s.device || s.name == "" {
+			s.device, s.name = device, s.names[device]
+		}
+		rows[n].Device = s.name
 	}
-	return n
+	return len(rows)
 }
 
 func (s *joinedSource) feed() error {
 	events, err := s.next()
 	if s.ended = errors.Is(err, io.EOF); s.ended {
-		for _, d := range s.devices {
-			d.Finish()
-		}
+		s.joiner.Finish()
 		return nil
+	} else if err != nil {
+		return err
 	}
-	for len(events) > 0 && err == nil {
-		id, run := events[0].Device, 1
-		for run < len(events) && events[run].Device == id {
-			run++
-		}
-		var d *joinedDevice
-		if d, err = s.device(id); err == nil && d.wanted {
-			d.Add(events[:run])
-		}
-		events = events[run:]
+	if err = s.joiner.Add(events); err != nil {
+		return fmt.Errorf("%s: %w", s.capture.name, err)
 	}
-	return err
-}
-
-func (s *joinedSource) device(id blktrace.Device) (*joinedDevice, error) {
-	if d := s.byID[id]; d != nil {
-		return d, nil
-	}
-	if len(s.devices) == maxEventDevices {
-		return nil, fmt.Errorf("%s: more than the limit of %d devices", s.capture.name, maxEventDevices)
-	}
-	options := &s.capture.options
-	d := &joinedDevice{name: id.String(), wanted: s.capture.filter.wantsDevice(id.String())}
-	d.FromIssue = options.ReplayFrom == blktrace.Issue
-	if options.OnCommand != nil && d.wanted {
-		d.OnCommand = options.OnCommand(d.name)
-	}
-	s.byID[id], s.devices = d, append(s.devices, d)
-	return d, nil
+	return nil
 }
 
 func (s *joinedSource) describe(info *Info) {
 	info.Counts = map[string]blktrace.Counts{}
-	var active []*joinedDevice
-	for _, d := range s.devices {
-		if d.Birth() != 0 {
-			info.Counts[d.name], active = d.Counts, append(active, d)
-		}
-	}
-	for _, d := range active {
-		if info.Device != "" && info.Device != d.name {
+	active := s.joiner.Counts()
+	for _, counts := range active {
+		name := counts.Device.String()
+		if info.Counts[name] = counts; info.Device != "" && info.Device != name {
 			continue
 		}
-		for _, defect := range joinDefects(d.Birth(), d.Counts, s.capture.options.ReplayFrom) {
+		for _, defect := range joinDefects(counts, s.capture.options.ReplayFrom) {
 			if len(active) > 1 {
-				defect.Message = fmt.Sprintf("device %s: %s", d.name, defect.Message)
+				defect.Message = fmt.Sprintf("device %s: %s", name, defect.Message)
 			}
 			info.Defects = append(info.Defects, defect)
 		}

@@ -10,6 +10,8 @@ import (
 	"blksim/blktrace"
 	"blksim/blockio"
 	"blksim/internal/spec"
+	"blksim/internal/trace/format"
+	"blksim/internal/trace/table"
 )
 
 // Options say how to read a trace and which of its requests to keep. The zero value keeps all.
@@ -89,7 +91,7 @@ func (o *Options) set(key, value string) (err error) {
 			err = errors.New("leaves nothing to read")
 		}
 	case "input_format":
-		o.Format, err = word, checkChoice(word, formatNames())
+		o.Format, err = word, checkChoice(word, format.Names())
 	case "columns":
 		o.Columns = value
 	case "time_unit":
@@ -134,14 +136,14 @@ func parsePID(word string) (int32, error) {
 }
 
 func parseOpOption(word string) (blockio.Op, error) {
-	if op, ok := parseOp([]byte(word)); ok {
+	if op, ok := table.ParseOp([]byte(word)); ok {
 		return op, nil
 	}
 	return 0, checkChoice(word, OpNames)
 }
 
 func parseTimeUnit(word string) (blockio.Time, error) {
-	if unit, named := timeUnits[word]; named {
+	if unit, named := table.TimeUnits[word]; named {
 		return unit, nil
 	}
 	// A bare number has no unit to count in, so it comes out as zero.
@@ -154,29 +156,25 @@ func parseTimeUnit(word string) (blockio.Time, error) {
 
 // Check reports options that make no sense for any trace.
 func (o *Options) Check() error {
-	switch {
-	case o.Format != "" && !slices.Contains(formatNames(), o.Format):
-		return spec.UnknownName("input format", o.Format, formatNames())
-	case o.To > 0 && o.To <= o.From:
+	if o.To > 0 && o.To <= o.From {
 		return spec.Errorf("--to %v is not after --from %v", o.To, o.From)
-	case o.Columns == "":
-		return nil
-	case !slices.Contains([]string{"", formatCSV, formatParquet, formatArrow}, o.Format):
-		return spec.Errorf("--columns describes a csv, parquet or arrow table; the %s format has fixed columns", o.Format)
 	}
-	_, err := parseColumns(o.Columns)
-	return err
+	content := o.content()
+	return content.Check()
 }
+
+// content returns the options that say how to read the files.
+func (o *Options) content() format.Options {
+	return format.Options{
+		Format: o.Format, Options: table.Options{Columns: o.Columns, TimeUnit: o.TimeUnit, Lenient: o.Lenient},
+		Events: blktrace.Options{Lenient: o.Lenient, Messages: o.Messages},
+	}
+}
+
+// Formats lists what can be read.
+func Formats() []spec.Listing { return format.Listings() }
 
 // Selects reports whether any filter but the device is set.
 func (o *Options) Selects() bool {
 	return len(o.PIDs)+len(o.Processes)+len(o.Ops) > 0 || o.From > 0 || o.To > 0
-}
-
-// unitOr returns the unit that the user gave, or else the format's own.
-func (o *Options) unitOr(usual blockio.Time) blockio.Time {
-	if o.TimeUnit != 0 {
-		return o.TimeUnit
-	}
-	return usual
 }

@@ -7,37 +7,25 @@ import (
 	"io"
 	"slices"
 
-	"blksim/blktrace"
 	"blksim/blockio"
+	"blksim/internal/trace/clock"
+	"blksim/internal/trace/format"
+	"blksim/internal/trace/health"
+	"blksim/internal/trace/limit"
 )
 
 const (
+	// MaxDevices admits the largest public block traces, which have some thousands of volumes.
+	MaxDevices = 1 << 14
 	// RowWindow is how many rows out of place a row may be and still be put in order.
 	RowWindow = 1 << 16
-	// MaxLatency is the longest that a row may claim. Beyond it, the clock was stepped.
-	MaxLatency = 3600 * blockio.Second
 )
-
-// timing is how a row format keeps time.
-type timing struct {
-	// fromZero times already count from the start of the capture, and dated ones from 1970.
-	fromZero, dated bool
-	// inOrder rows happened as they are listed, so an earlier time is a clock step.
-	inOrder bool
-	// byCompletion rows are expected to be out of queue order.
-	byCompletion bool
-}
-
-// rawRows gives rows as they were recorded; see newRow.
-type rawRows interface {
-	read(rows []Row) (int, error)
-}
 
 // orderedRows puts a row format's requests in queue order, on a sound clock.
 type orderedRows struct {
 	capture *capture
-	source  rawRows
-	timing  timing
+	source  format.Rows
+	timing  format.Timing
 
 	// window holds rows that have been read. Those before ready are settled, and those before next given out.
 	window      []Row
@@ -55,11 +43,11 @@ type orderedRows struct {
 
 // deviceClock is a device's own clock, since a file may list one device after another.
 type deviceClock struct {
-	blktrace.Clock
+	clock.Clock
 	device string
 }
 
-func newOrderedRows(c *capture, source rawRows, t timing) *orderedRows {
+func newOrderedRows(c *capture, source format.Rows, t format.Timing) *orderedRows {
 	return &orderedRows{capture: c, source: source, timing: t, clocks: map[string]*deviceClock{}, processes: map[int32]struct{}{}}
 }
 
@@ -84,7 +72,7 @@ func (o *orderedRows) refill() error {
 	carried := len(o.window)
 	for !o.ended && len(o.window) < 2*RowWindow {
 		o.window = slices.Grow(o.window, batchSize)
-		n, err := o.source.read(o.window[len(o.window):][:batchSize])
+		n, err := o.source.Read(o.window[len(o.window):][:batchSize])
 		o.window = o.window[:len(o.window)+n]
 		if o.ended = errors.Is(err, io.EOF); err != nil && !o.ended {
 			return err
@@ -93,7 +81,7 @@ func (o *orderedRows) refill() error {
 	if len(o.window) == 0 {
 		return io.EOF
 	}
-	if !o.timing.inOrder {
+	if !o.timing.InOrder {
 		o.sort(carried)
 	}
 	if o.next, o.ready = 0, len(o.window); !o.ended {
@@ -109,7 +97,7 @@ func (o *orderedRows) sort(sorted int) {
 		if row, previous := &o.window[i], &o.window[i-1]; row.Queued < previous.Queued || row.Queued == previous.Queued && row.ID < previous.ID {
 			disordered = true
 			// A replay's table, which numbers its rows, is in order of completion.
-			if row.Device == previous.Device && !o.timing.byCompletion && row.ID >= previous.ID && o.capture.filter.wantsDevice(row.Device) {
+			if row.Device == previous.Device && !o.timing.ByCompletion && row.ID >= previous.ID && o.capture.filter.wantsDevice(row.Device) {
 				o.misplaced++
 			}
 		}
@@ -126,14 +114,14 @@ func (o *orderedRows) place(row *Row) error {
 			return err
 		}
 	}
-	if row.PID != blockio.Unknown && uint32(row.PID) > blktrace.MaxProcesses {
+	if row.PID != blockio.Unknown && uint32(row.PID) > limit.Processes {
 		// Ids up to the limit cannot outnumber it, and real traces have no others.
-		if o.processes[row.PID] = struct{}{}; len(o.processes) > blktrace.MaxProcesses/4 {
-			return blktrace.ErrTooManyProcesses
+		if o.processes[row.PID] = struct{}{}; len(o.processes) > limit.Processes/4 {
+			return limit.ErrProcesses
 		}
 	}
 	row.Queued = o.last.Advance(row.Queued)
-	if row.Dispatched > MaxLatency || row.Completed > MaxLatency || row.Completed != blockio.Unknown && row.Completed < row.Dispatched {
+	if row.Dispatched > limit.Latency || row.Completed > limit.Latency || row.Completed != blockio.Unknown && row.Completed < row.Dispatched {
 		row.Dispatched, row.Completed = blockio.Unknown, blockio.Unknown
 		o.impossible++
 	}
@@ -156,7 +144,7 @@ func (o *orderedRows) switchClock(row *Row) error {
 	}
 	if len(o.clocks) == 0 {
 		o.units.first = row.Queued
-		if !o.timing.fromZero || row.Queued < 0 || row.Queued > blktrace.MaxGap {
+		if !o.timing.FromZero || row.Queued < 0 || row.Queued > clock.MaxGap {
 			o.origin = row.Queued
 		}
 	}
@@ -167,14 +155,14 @@ func (o *orderedRows) switchClock(row *Row) error {
 }
 
 func (o *orderedRows) describe(info *Info) {
-	for _, clock := range o.clocks {
-		if o.capture.filter.wantsDevice(clock.device) {
-			o.capture.ClockSteps += clock.Steps
+	for _, c := range o.clocks {
+		if o.capture.filter.wantsDevice(c.device) {
+			o.capture.ClockSteps += c.Steps
 		}
 	}
-	list := defectList(info.Defects)
-	list.add("misplaced_rows", o.misplaced, "row", "out of time order", "a replay takes them in order of time")
-	list.add("impossible_latencies", o.impossible, "row", "with a negative latency or one of over an hour",
+	list := health.List(info.Defects)
+	list.Add("misplaced_rows", o.misplaced, "row", "out of time order", "a replay takes them in order of time")
+	list.Add("impossible_latencies", o.impossible, "row", "with a negative latency or one of over an hour",
 		"such requests replay, but nothing waits for them")
-	info.Defects = append(list, o.units.defects(o.timing.dated)...)
+	info.Defects = append(list, o.units.defects(o.timing.Dated)...)
 }

@@ -5,9 +5,9 @@ import (
 	"fmt"
 	"io"
 	"slices"
-	"strings"
 
 	"blksim/blockio"
+	"blksim/internal/trace/health"
 )
 
 // selector is the last stage of every format: it filters, holds to one device and numbers the requests.
@@ -90,7 +90,7 @@ func (s *selector) severalDevices(rows []Row) error {
 	devices, buffer := []string{s.device}, make([]Row, batchSize)
 	for range batchesToSurvey {
 		for i := range rows {
-			if len(devices) <= listLength && !slices.Contains(devices, rows[i].Device) {
+			if len(devices) <= health.ListLength && !slices.Contains(devices, rows[i].Device) {
 				devices = append(devices, rows[i].Device)
 			}
 		}
@@ -100,7 +100,7 @@ func (s *selector) severalDevices(rows []Row) error {
 		}
 	}
 	slices.Sort(devices)
-	return fmt.Errorf("%s: has requests for several devices (%s); pick one with --device", s.capture.name, listSome(devices))
+	return fmt.Errorf("%s: has requests for several devices (%s); pick one with --device", s.capture.name, health.ListSome(devices))
 }
 
 func (s *selector) explainEmpty() error {
@@ -109,10 +109,10 @@ func (s *selector) explainEmpty() error {
 	case s.offered > 0:
 		return fmt.Errorf("%s: none of the requests passes the filters (%d read, the last at %v)", name, s.offered, s.latest)
 	case options.Device != "" && len(s.filter.devices) > 0:
-		return fmt.Errorf("%s: no requests for device %s; the trace has %s", name, options.Device, listSome(s.filter.devices))
+		return fmt.Errorf("%s: no requests for device %s; the trace has %s", name, options.Device, health.ListSome(s.filter.devices))
 	case options.Device != "" && s.capture.events == nil:
 		return fmt.Errorf("%s: no requests for device %s; the trace names no devices", name, options.Device)
-	case s.capture.events == nil || s.capture.events.Events() == 0:
+	case s.capture.events == nil || s.capture.events.Health().Events == 0:
 		return fmt.Errorf("%s: holds no I/O", name)
 	case options.AllowEmpty:
 		return io.EOF
@@ -121,7 +121,7 @@ func (s *selector) explainEmpty() error {
 	if s.source.describe(&info); len(info.Defects) > 0 {
 		return fmt.Errorf("%s: holds no requests: %s; %s", name, info.Defects[0].Message, info.Defects[0].Effect)
 	}
-	return fmt.Errorf("%s: holds no requests among its %d events", name, s.capture.events.Events())
+	return fmt.Errorf("%s: holds no requests among its %d events", name, s.capture.events.Health().Events)
 }
 
 func (s *selector) describe(info *Info) {
@@ -131,16 +131,6 @@ func (s *selector) describe(info *Info) {
 	}
 	s.source.describe(info)
 	if s.kept == 0 {
-		info.Defects = append(info.Defects, Defect{"no_requests", 1, "the capture holds no requests", "there is nothing to replay"})
+		info.Defects = append(info.Defects, Defect{Kind: "no_requests", Count: 1, Message: "the capture holds no requests", Effect: "there is nothing to replay"})
 	}
-}
-
-// listLength is how many names a message gives.
-const listLength = 12
-
-func listSome(names []string) string {
-	if len(names) > listLength {
-		return strings.Join(names[:listLength], "; ") + " and more"
-	}
-	return strings.Join(names, "; ")
 }

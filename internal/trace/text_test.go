@@ -1,7 +1,8 @@
-package trace
+package trace_test
 
 import (
 	"fmt"
+	"slices"
 	"strconv"
 	"strings"
 	"testing"
@@ -9,6 +10,8 @@ import (
 	"golang.org/x/text/encoding/unicode"
 
 	"blksim/blockio"
+	"blksim/internal/trace"
+	"blksim/internal/trace/text"
 )
 
 func runScenarios(t *testing.T, file string, prepare func(string) string) {
@@ -51,9 +54,9 @@ func TestEveryTextFormatHasASampleThatIsDetected(t *testing.T) {
 		}
 		sampled[formatOf(s)] = true
 	}
-	for _, f := range formats {
-		if (f.events != nil || f.rows != nil) && !sampled[f.name] {
-			t.Errorf("no sample of %s", f.name)
+	for _, f := range trace.Formats() {
+		if !slices.Contains([]string{"blktrace", "parquet", "arrow"}, f.Name) && !sampled[f.Name] {
+			t.Errorf("no sample of %s", f.Name)
 		}
 	}
 }
@@ -101,24 +104,24 @@ func TestTextAsPeopleSaveIt(t *testing.T) {
 
 func TestALongLineIsRefused(t *testing.T) {
 	const row = "7,R,0,512,1577808000000100\n"
-	text := row + strings.Repeat("7", 2*MaxLineLength) + "\n" + row
-	_, _, err := readContent(t, text, Options{})
+	content := row + strings.Repeat("7", 2*text.MaxLineLength) + "\n" + row
+	_, _, err := readContent(t, content, trace.Options{})
 	wantError(t, err, "line 2: longer than the limit of 64 KiB")
-	if requests, info, err := readContent(t, text, Options{Lenient: true}); err != nil || len(requests) != 2 {
+	if requests, info, err := readContent(t, content, trace.Options{Lenient: true}); err != nil || len(requests) != 2 {
 		t.Errorf("lenient: got %s%v", render(requests, info), err)
 	}
 }
 
 // A third of a millisecond is not a whole number of any unit, so rounding each gap would add up.
 func TestTimesDoNotDrift(t *testing.T) {
-	const rows = 3*RowWindow + 1
+	const rows = 3*trace.RowWindow + 1
 	var text strings.Builder
 	for i := range rows {
 		fmt.Fprintf(&text, "0,%d,512,r,%.9f\n", i, float64(i)/3000)
 	}
-	requests, _, err := readContent(t, text.String(), Options{})
+	requests, _, err := readContent(t, text.String(), trace.Options{})
 	check(t, err)
-	if last, want := requests[rows-1].Queued, RowWindow*blockio.Millisecond; last != want {
+	if last, want := requests[rows-1].Queued, trace.RowWindow*blockio.Millisecond; last != want {
 		t.Errorf("the last request is at %v, want %v", last, want)
 	}
 }
@@ -129,7 +132,7 @@ func TestARateAThousandTimesOutIsNoticed(t *testing.T) {
 		for i := range 100 {
 			fmt.Fprintf(&log, "%d f read 0 4096\n", i*gap+i/50)
 		}
-		if _, info, err := readContent(t, log.String(), Options{}); err != nil || defectKinds(info) != "time_unit=1" {
+		if _, info, err := readContent(t, log.String(), trace.Options{}); err != nil || defectKinds(info) != "time_unit=1" {
 			t.Errorf("gap %d: got %q, %v", gap, defectKinds(info), err)
 		}
 	}

@@ -12,13 +12,16 @@ import (
 
 	"blksim/blktrace"
 	"blksim/blockio"
+	"blksim/internal/trace/files"
+	"blksim/internal/trace/health"
+	"blksim/internal/trace/table"
 )
 
 // Row is a request and the device that it was for.
-type Row struct {
-	blockio.Request
-	Device string
-}
+type Row = table.Row
+
+// Defect is one kind of thing that is wrong with a trace.
+type Defect = health.Defect
 
 // Info describes a trace that has been read to its end.
 type Info struct {
@@ -58,7 +61,7 @@ type Reader struct {
 // Open opens a file, a folder, a base name, any one per-CPU file, or "-" for standard input.
 func Open(ctx context.Context, path string, options Options) (*Reader, error) {
 	ctx, cancel := context.WithCancel(ctx)
-	c, err := openCapture(ctx, path, options)
+	c, err := openCapture(ctx, path, options, false)
 	if err != nil {
 		cancel()
 		return nil, err
@@ -100,7 +103,7 @@ func (r *Reader) Read(requests []blockio.Request) (int, error) {
 func (r *Reader) Info() Info { return r.info }
 
 // Progress returns the bytes of input read and their total, which is 0 if unknown. Any goroutine may call it.
-func (r *Reader) Progress() (done, total int64) { return r.capture.files.progress() }
+func (r *Reader) Progress() (done, total int64) { return r.capture.files.Progress() }
 
 // Close stops decoding and releases the files.
 func (r *Reader) Close() error {
@@ -109,7 +112,7 @@ func (r *Reader) Close() error {
 	if r.capture.ahead != nil {
 		r.capture.ahead.wait()
 	}
-	return r.capture.files.close()
+	return r.capture.files.Close()
 }
 
 // Each calls visit with every request in turn, and returns what Reader.Info would.
@@ -144,4 +147,9 @@ func ReadAll(ctx context.Context, path string, options Options) ([]blockio.Reque
 		return nil
 	})
 	return requests, info, err
+}
+
+// Interruptible lets cancellation end a read from a pipe that nobody is writing to.
+func Interruptible(ctx context.Context, source io.Reader) io.Reader {
+	return files.Interruptible(ctx, source)
 }

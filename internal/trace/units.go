@@ -53,15 +53,15 @@ func (u *unitCheck) add(row *Row) {
 
 func (u *unitCheck) defects(dated bool) []Defect {
 	if sign := u.sign(dated); sign != "" {
-		return []Defect{{"time_unit", 1, "the time unit looks wrong: " + sign,
-			"if so, a replay runs at the wrong speed, and --time-unit sets it right"}}
+		return []Defect{{Kind: "time_unit", Count: 1, Message: "the time unit looks wrong: " + sign,
+			Effect: "if so, a replay runs at the wrong speed, and --time-unit sets it right"}}
 	}
 	switch {
 	case u.rows > 1 && u.last == u.start:
-		return []Defect{{"no_times", 1, "every request has the same time", "a replay queues them all at once"}}
+		return []Defect{{Kind: "no_times", Count: 1, Message: "every request has the same time", Effect: "a replay queues them all at once"}}
 	case u.fractional == 0 && u.rows > 1+int64((u.last-u.start)/blockio.Second):
-		return []Defect{{"coarse_times", 1, "times are whole seconds",
-			"each second's requests replay as one burst, which overstates queueing"}}
+		return []Defect{{Kind: "coarse_times", Count: 1, Message: "times are whole seconds",
+			Effect: "each second's requests replay as one burst, which overstates queueing"}}
 	}
 	return nil
 }

@@ -1,0 +1,87 @@
+// Package health tallies what is wrong with a trace, and puts it into words.
+package health
+
+import (
+	"fmt"
+	"path/filepath"
+	"strings"
+)
+
+// Defect is one kind of thing that is wrong with a trace.
+type Defect struct {
+	// Kind is a fixed name, for programs.
+	Kind    string `json:"kind"`
+	Count   int64  `json:"count"`
+	Message string `json:"message"`
+	// Effect says what it means for a replay.
+	Effect string `json:"effect"`
+}
+
+// Tally counts the defects that belong to the files rather than to one device.
+type Tally struct {
+	// CutFiles end in the middle of a record.
+	CutFiles []string
+	// SkippedBytes were corrupt, and passed over on request.
+	SkippedBytes int64
+	// ClockSteps counts timestamps that ran backwards or leapt ahead.
+	ClockSteps   int64
+	MissingFiles []string
+	LostEvents   int64
+	// ReportedLost is what the tracer itself said that it dropped.
+	ReportedLost int64
+	EmptyRows    int64
+	skippedLines int64
+	// firstSkipped says what was wrong with the first of them.
+	firstSkipped string
+}
+
+// Skip notes a line or row that could not be read.
+func (h *Tally) Skip(noun string, number int64, cause error) {
+	if h.skippedLines++; h.skippedLines == 1 {
+		h.firstSkipped = fmt.Sprintf("%s %d: %v", noun, number, cause)
+	}
+}
+
+// List is defects in the order that they are reported.
+type List []Defect
+
+// Add appends a defect if it occurred. The message follows the count and its noun.
+func (l *List) Add(kind string, count int64, noun, message, effect string) {
+	if count > 1 {
+		noun += "s"
+	}
+	if count > 0 {
+		*l = append(*l, Defect{kind, count, fmt.Sprintf("%d %s %s", count, noun, message), effect})
+	}
+}
+
+// Defects describes what has been counted.
+func (h *Tally) Defects() []Defect {
+	var cut []string
+	for _, path := range h.CutFiles {
+		cut = append(cut, filepath.Base(path))
+	}
+	var list List
+	list.Add("missing_files", int64(len(h.MissingFiles)), "per-CPU file", "missing ("+ListSome(h.MissingFiles)+")",
+		"unless those CPUs were offline, a replay is lighter than the real load")
+	list.Add("cut_files", int64(len(cut)), "file", "cut short ("+ListSome(cut)+")",
+		"all before the cut was read, and a replay is too light after it")
+	list.Add("skipped_bytes", h.SkippedBytes, "corrupt byte", "skipped", "a replay lacks the requests that were there")
+	list.Add("skipped_records", h.skippedLines, "unreadable record", "skipped (first, "+h.firstSkipped+")", "a replay lacks the requests that were there")
+	list.Add("empty_rows", h.EmptyRows, "row", "of zero length skipped", "a replay is the same without them")
+	list.Add("lost_events", max(h.LostEvents, h.ReportedLost), "event", "lost",
+		"a replay is lighter than the real load, so capture again with larger buffers")
+	list.Add("clock_steps", h.ClockSteps, "clock step", "removed", "latencies and think times that span one are too short")
+	return list
+}
+
+// ListLength is how many names a message gives.
+const ListLength = 12
+
+// ListSome joins the first few names, for a message.
+func ListSome(names []string) string {
+	if len(names) > ListLength {
+		return strings.Join(names[:ListLength], "; ") + " and more"
+	}
+	return strings.Join(names, "; ")
+}
