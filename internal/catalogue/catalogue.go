@@ -27,9 +27,25 @@ var kinds = []struct {
 	{"schedulers", policy.List},
 	{"arrays", raidspec.List},
 	{"controllers", controller.List},
-	{"disks", diskmodel.List},
+	{"disks", disks},
 	{"formats", formats},
 	{"metrics", metrics},
+}
+
+func disks() []spec.Listing {
+	var listings []spec.Listing
+	for _, name := range diskmodel.BuiltIn() {
+		p, err := diskmodel.Load(name)
+		if err != nil {
+			panic(fmt.Sprintf("catalogue: built-in profile: %v", err))
+		}
+		listing := spec.Listing{Name: name, Summary: fmt.Sprintf("%s (%s)", p.Summary, p.Source)}
+		for _, parameter := range p.Parameters() {
+			listing.Params = append(listing.Params, spec.Param(parameter))
+		}
+		listings = append(listings, listing)
+	}
+	return listings
 }
 
 func formats() []spec.Listing {
