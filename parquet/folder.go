@@ -14,7 +14,7 @@ import (
 
 	"golang.org/x/sync/errgroup"
 
-	"blksim/internal/stats"
+	"blksim/internal/tablefile"
 )
 
 const (
@@ -26,7 +26,7 @@ const (
 )
 
 // tableNames begins with runs: a run exists exactly when its row there does.
-var tableNames = []string{runsTable.Name, Requests.Name, DiskOps.Name, processesTable.Name, timelineTable.Name}
+var tableNames = []string{runsTable.Name, tablefile.Requests.Name, diskOpsTable.Name, processesTable.Name, timelineTable.Name}
 
 // Folder is a result folder. Any number of goroutines and processes may write different runs to it at once.
 type Folder struct {
@@ -78,6 +78,8 @@ func (f *Folder) Close() {
 
 func (f *Folder) runFolder(table, id string) string { return filepath.Join(f.dir, table, runPrefix+id) }
 
+func (f *Folder) fileFormat() tablefile.Format { return tablefile.Format(f.format) }
+
 func partName(format Format) string { return "part-0." + string(format) }
 
 func (f *Folder) part(table, id string) string {
@@ -86,7 +88,7 @@ func (f *Folder) part(table, id string) string {
 
 // formatOf returns the format of a finished run, or nothing if there is no such run.
 func (f *Folder) formatOf(id string) Format {
-	for _, name := range FormatNames {
+	for _, name := range tablefile.FormatNames {
 		if _, err := os.Stat(filepath.Join(f.runFolder(runsTable.Name, id), partName(Format(name)))); err == nil {
 			return Format(name)
 		}
@@ -155,7 +157,7 @@ func (f *Folder) Clear() error {
 }
 
 func (f *Folder) removePart(table, id string) error {
-	for _, name := range FormatNames {
+	for _, name := range tablefile.FormatNames {
 		if err := removeIfPresent(filepath.Join(f.runFolder(table, id), partName(Format(name)))); err != nil {
 			return err
 		}
@@ -182,7 +184,7 @@ func removeIfPresent(path string) error {
 // Run reads a finished run, without its Detail.
 func (f *Folder) Run(id string) (Run, error) {
 	path := f.part(runsTable.Name, id)
-	rows, err := runsTable.read(path, f.format)
+	rows, err := runsTable.Read(path, f.fileFormat())
 	if err != nil {
 		return Run{}, err
 	}
@@ -218,11 +220,11 @@ func (f *Folder) Runs(ctx context.Context) ([]Run, error) {
 }
 
 // Detail reads a run's processes and timeline.
-func (f *Folder) Detail(id string) (*stats.Detail, error) {
-	processes, err := processesTable.read(f.part(processesTable.Name, id), f.format)
+func (f *Folder) Detail(id string) (*Detail, error) {
+	processes, err := processesTable.Read(f.part(processesTable.Name, id), f.fileFormat())
 	if err != nil {
 		return nil, err
 	}
-	timeline, err := timelineTable.read(f.part(timelineTable.Name, id), f.format)
-	return &stats.Detail{Processes: processes, Timeline: timeline}, err
+	timeline, err := timelineTable.Read(f.part(timelineTable.Name, id), f.fileFormat())
+	return &Detail{Processes: processes, Timeline: timeline}, err
 }

@@ -1,66 +1,23 @@
-// Package parquet writes blksim's tables as Parquet, Arrow or CSV, and reads result folders back.
-//
-// A [Table] describes columns, a [Writer] streams rows of one into a file, and a
-// [Folder] holds the tables of many runs as TABLE/run=ID/part-0.parquet.
 package parquet
 
-import (
-	"fmt"
-	"path/filepath"
-	"slices"
-	"strconv"
-	"strings"
+import "blksim/internal/tablefile"
 
-	"blksim/internal/spec"
-)
+// FormatVersion is the newest version of the tables that this release reads, and the one that it writes.
+// It rises when a column changes its meaning or goes away. Adding a column or a table does not change it.
+const FormatVersion = tablefile.FormatVersion
 
-// FormatVersion rises when a column changes its meaning or goes away. Adding a column does not change it.
-const FormatVersion = 1
-
-// Keys of the metadata in every Parquet and Arrow file.
-const (
-	VersionKey = "blksim.format_version"
-	TableKey   = "blksim.table"
-)
-
-// CheckVersion refuses a format version, as found under [VersionKey], that this program cannot read.
-func CheckVersion(text string) error {
-	version, err := strconv.Atoi(text)
-	switch {
-	case err != nil || version < 1:
-		return fmt.Errorf("%q is not a blksim format version", text)
-	case version > FormatVersion:
-		return fmt.Errorf("format version %d is newer than this blksim reads (%d); upgrade blksim", version, FormatVersion)
-	}
-	return nil
-}
-
-// Format is a file type, named by its extension.
+// Format is the file type of a folder's tables, named by its extension.
 type Format string
 
-// The formats.
+// The formats are "parquet", "arrow" and "csv".
 const (
-	Parquet Format = "parquet"
-	Arrow   Format = "arrow"
-	CSV     Format = "csv"
+	Parquet = Format(tablefile.Parquet)
+	Arrow   = Format(tablefile.Arrow)
+	CSV     = Format(tablefile.CSV)
 )
 
-// FormatNames lists what [ParseFormat] takes.
-var FormatNames = []string{string(Parquet), string(Arrow), string(CSV)}
-
-// ParseFormat reads the value of --format.
+// ParseFormat finds a format by its name, in either case.
 func ParseFormat(name string) (Format, error) {
-	if lower := strings.ToLower(name); slices.Contains(FormatNames, lower) {
-		return Format(lower), nil
-	}
-	return "", spec.UnknownName("format", name, FormatNames)
-}
-
-// FormatOf picks a file's format by its extension.
-func FormatOf(path string) (Format, error) {
-	format, err := ParseFormat(strings.TrimPrefix(filepath.Ext(path), "."))
-	if err != nil {
-		return "", spec.Errorf("%s: the name must end in .parquet, .arrow or .csv", path)
-	}
-	return format, nil
+	format, err := tablefile.ParseFormat(name)
+	return Format(format), err
 }

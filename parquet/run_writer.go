@@ -9,7 +9,7 @@ import (
 	"slices"
 
 	"blksim/blockio"
-	"blksim/internal/stats"
+	"blksim/internal/tablefile"
 )
 
 // An id begins with a letter so that readers never take the run column for a number.
@@ -23,8 +23,8 @@ type RunWriter struct {
 	folder   *Folder
 	id       string
 	staging  string
-	requests *Writer[blockio.Request]
-	diskOps  *Writer[blockio.DiskOp]
+	requests *tablefile.Writer[blockio.Request]
+	diskOps  *tablefile.Writer[blockio.DiskOp]
 	err      error
 }
 
@@ -44,10 +44,10 @@ func (f *Folder) Begin(id string, rows Rows) (*RunWriter, error) {
 	}
 	w := &RunWriter{folder: f, id: id, staging: staging}
 	if rows.Requests {
-		w.requests, err = stage(w, Requests)
+		w.requests, err = stage(w, tablefile.Requests)
 	}
 	if rows.DiskOps && err == nil {
-		w.diskOps, err = stage(w, DiskOps)
+		w.diskOps, err = stage(w, diskOpsTable)
 	}
 	if err != nil {
 		w.Abort()
@@ -56,15 +56,15 @@ func (f *Folder) Begin(id string, rows Rows) (*RunWriter, error) {
 	return w, nil
 }
 
-func stage[T any](w *RunWriter, table Table[T]) (*Writer[T], error) {
+func stage[T any](w *RunWriter, table tablefile.Table[T]) (*tablefile.Writer[T], error) {
 	dir := filepath.Join(w.staging, table.Name)
 	if err := os.Mkdir(dir, 0o777); err != nil {
 		return nil, err
 	}
-	return Create(filepath.Join(dir, partName(w.folder.format)), w.folder.format, table, true)
+	return tablefile.Create(filepath.Join(dir, partName(w.folder.format)), w.folder.fileFormat(), table, true)
 }
 
-func stageAll[T any](w *RunWriter, table Table[T], rows []T) error {
+func stageAll[T any](w *RunWriter, table tablefile.Table[T], rows []T) error {
 	writer, err := stage(w, table)
 	if err != nil {
 		return err
@@ -97,7 +97,7 @@ func (w *RunWriter) Err() error { return w.err }
 func (w *RunWriter) Commit(run Run) error {
 	defer w.Abort()
 	run.ID, run.FormatVersion = w.id, FormatVersion
-	detail := cmp.Or(run.Detail, &stats.Detail{})
+	detail := cmp.Or(run.Detail, &Detail{})
 	err := w.err
 	if w.requests != nil && err == nil {
 		err = w.requests.Commit()
@@ -137,7 +137,7 @@ func (w *RunWriter) withdraw() error {
 // publish moves the tables into the folder, runs last.
 func (w *RunWriter) publish() error {
 	for _, table := range slices.Backward(tableNames) {
-		if table == Requests.Name && w.requests == nil || table == DiskOps.Name && w.diskOps == nil {
+		if table == tablefile.Requests.Name && w.requests == nil || table == diskOpsTable.Name && w.diskOps == nil {
 			continue
 		}
 		if err := os.MkdirAll(w.folder.runFolder(table, w.id), 0o777); err != nil {

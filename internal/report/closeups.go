@@ -7,22 +7,23 @@ import (
 
 	"blksim/blockio"
 	"blksim/internal/report/chart"
+	"blksim/internal/report/ranking"
 	"blksim/internal/stats"
+	"blksim/parquet"
 )
 
 // closeup shows one configuration's first run.
 type closeup struct {
 	Label, Role, ID string
-	Settings        []fact
+	Settings        []ranking.Setting
 	Figures         []figure
-	Processes       table
+	Processes       ranking.Table
 }
 
 func (r *Report) closeups() []closeup {
 	var closeups []closeup
-	differs := varies(r.rows)
 	for _, f := range r.featured {
-		c := closeup{Label: f.Label, Role: r.roleOf(f.Row), ID: f.First().ID, Settings: pickSettings(f.Row, differs, true), Processes: processTable(f)}
+		c := closeup{Label: f.Label, Role: r.roleOf(f.Row), ID: f.First().ID, Settings: ranking.OwnSettings(f.Row, r.rows), Processes: processTable(f)}
 		add := func(title, caption string, shown bool, drawing chart.Chart) {
 			if shown {
 				c.Figures = append(c.Figures, figure{title, caption, chart.Inline(drawing)})
@@ -43,11 +44,11 @@ func (r *Report) closeups() []closeup {
 
 func (r *Report) roleOf(row *Row) string {
 	var roles, goals []string
-	if len(r.rows) > 1 && row.is(r.rows[0]) {
+	if len(r.rows) > 1 && row.Is(r.rows[0]) {
 		roles = append(roles, "the baseline")
 	}
 	for _, v := range r.verdicts {
-		if !v.moot && v.winner.is(row) {
+		if !v.moot && v.winner.Is(row) {
 			goals = append(goals, v.metric.Title)
 		}
 	}
@@ -88,7 +89,7 @@ func heatChart(timeline []stats.Interval) chart.Heat {
 		c.Counts[i] = c.Counts[i][low : high+1]
 	}
 	for band := low; band <= high+1; band++ {
-		c.YEdges = append(c.YEdges, float64(stats.BandStart(band)))
+		c.YEdges = append(c.YEdges, float64(parquet.BandStart(band)))
 	}
 	return c
 }
@@ -176,8 +177,8 @@ func diskChart(utilisation []float64) chart.Bars {
 	return c
 }
 
-func processTable(f featured) table {
-	t := table{Header: []string{"process", "requests", "throughput", "mean", "p99", "max", "device time"}}
+func processTable(f featured) ranking.Table {
+	t := ranking.Table{Header: []string{"process", "requests", "throughput", "mean", "p99", "max", "device time"}}
 	for _, p := range busiest(f.Processes, mostProcesses) {
 		t.Rows = append(t.Rows, []string{
 			processName(&p), strings.Fields(count(p.Requests, "request"))[0], orDash(stats.BytesPerSecond, p.Throughput),

@@ -26,7 +26,7 @@ func (r *Report) comparisons() []figure {
 	var figures []figure
 	if tradeOff := r.tradeOffChart(); len(r.rows) > 1 {
 		caption := "Down and to the right is better."
-		if r.Ranking.hasRepeats() {
+		if r.Ranking.HasRepeats() {
 			caption += " Bars are 95% confidence intervals."
 		}
 		figures = append(figures, figure{tradeOff.Title, caption, chart.Inline(tradeOff)})
@@ -94,7 +94,7 @@ func (r *Report) tradeOffChart() chart.XY {
 }
 
 func (r *Report) features(row *Row) bool {
-	return slices.ContainsFunc(r.featured, func(f featured) bool { return f.is(row) })
+	return slices.ContainsFunc(r.featured, func(f featured) bool { return f.Is(row) })
 }
 
 // nines places a quantile so that 90%, 99% and 99.9% are evenly spaced.
@@ -104,11 +104,11 @@ func (r *Report) distributionChart() chart.XY {
 	c := chart.XY{Title: "Latency distribution", X: chart.Axis{Label: "percentile"}, Y: latencyAxis("")}
 	furthest := 0.0
 	add := func(name string, l *stats.Latency, style chart.Style, colour string) {
-		if l == nil || len(l.Curve) != len(stats.CurvePoints) {
+		if l == nil || len(l.Curve) != len(parquet.CurvePoints()) {
 			return
 		}
 		s := chart.Series{Name: name, Style: style, Colour: colour}
-		for i, q := range stats.CurvePoints {
+		for i, q := range parquet.CurvePoints() {
 			// The lowest few would stretch the axis, and the highest need a request beyond them.
 			if q >= 0.05 && (q <= 0.9 || (1-q)*float64(l.Count) >= 1) {
 				s.Points = append(s.Points, chart.Point{X: nines(q), Y: float64(l.Curve[i])})

@@ -5,6 +5,7 @@ import (
 	"slices"
 	"strings"
 
+	"blksim/internal/report/ranking"
 	"blksim/internal/stats"
 	"blksim/parquet"
 )
@@ -36,13 +37,13 @@ func choicesIn(verdicts []verdict, baseline *Row) []fact {
 	var choices []fact
 	named := []*Row{baseline}
 	for _, first := range verdicts {
-		if slices.ContainsFunc(named, first.winner.is) {
+		if slices.ContainsFunc(named, first.winner.Is) {
 			continue
 		}
 		var goals []string
 		for _, v := range verdicts {
-			if share, known := change(v.metric, v.winner, baseline); known && v.winner.is(first.winner) {
-				goals = append(goals, v.metric.Title+" ("+formatChange(share)+")")
+			if share, known := ranking.Change(v.metric, v.winner, baseline); known && v.winner.Is(first.winner) {
+				goals = append(goals, v.metric.Title+" ("+ranking.FormatChange(share)+")")
 			}
 		}
 		if named = append(named, first.winner); goals != nil {

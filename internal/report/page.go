@@ -1,7 +1,6 @@
 package report
 
 import (
-	"cmp"
 	"context"
 	_ "embed"
 	"fmt"
@@ -14,6 +13,7 @@ import (
 
 	"blksim/internal/atomicfile"
 	"blksim/internal/report/chart"
+	"blksim/internal/report/ranking"
 	"blksim/internal/safetext"
 	"blksim/internal/stats"
 	"blksim/parquet"
@@ -34,85 +34,6 @@ var (
 	//go:embed page.css
 	pageStyle string
 )
-
-// Report is what a result folder shows.
-type Report struct {
-	Ranking *Ranking
-	dir     string
-	runs    []parquet.Run
-	// rows are the configurations in the order of their grid, so the first is the baseline.
-	rows     []*Row
-	verdicts []verdict
-	// featured are the few configurations shown in full: the winners, the baseline and the runners-up.
-	featured []featured
-}
-
-type featured struct {
-	*Row
-	*stats.Detail
-	colour string
-}
-
-// Load reads a result folder, and ranks it by the named metric or, if there is no name, by [DefaultMetric].
-func Load(ctx context.Context, dir, rankBy string) (*Report, error) {
-	metric, err := stats.ParseMetric(cmp.Or(rankBy, throughput.Name))
-	if err != nil {
-		return nil, err
-	}
-	folder, err := parquet.ReadFolder(dir)
-	if err != nil {
-		return nil, err
-	}
-	r := &Report{dir: dir}
-	if r.runs, err = folder.Runs(ctx); err != nil {
-		return nil, err
-	}
-	r.rows = groupRepeats(r.runs)
-	if rankBy == "" {
-		metric = DefaultMetric(r.runs)
-	}
-	r.Ranking = rankRows(r.rows, metric)
-	r.verdicts = decide(r.rows, r.Ranking.Metric)
-	for i, row := range r.chooseFeatured() {
-		detail, err := folder.Detail(row.First().ID)
-		if err != nil {
-			return nil, err
-		}
-		// The rest would only take memory, and a trace can have 100,000.
-		detail.Processes = busiest(detail.Processes, mostProcessesKept)
-		r.featured = append(r.featured, featured{row, detail, chart.Colour(i)})
-	}
-	return r, nil
-}
-
-// DefaultMetric is throughput, unless arrivals are fixed: then all that keep up have the same, and it is mean latency.
-func DefaultMetric(runs []parquet.Run) stats.Metric {
-	if len(runs) > 0 && runs[0].Mode == modeOpen {
-		return meanTime
-	}
-	return throughput
-}
-
-func (r *Report) chooseFeatured() []*Row {
-	var chosen []*Row
-	choose := func(row *Row, same func(*Row) bool) {
-		if len(chosen) < mostFeatured && !slices.ContainsFunc(chosen, same) {
-			chosen = append(chosen, row)
-		}
-	}
-	for _, v := range r.verdicts {
-		choose(v.winner, v.winner.is)
-	}
-	choose(r.rows[0], r.rows[0].is)
-	// Among many, one that behaves like another would only repeat its charts.
-	for _, row := range slices.Concat(filter(r.Ranking.Rows, isAvailable), r.Ranking.Rows) {
-		choose(row, func(other *Row) bool {
-			differs := func(m stats.Metric) bool { return classify(m, row, other) != tie }
-			return row.is(other) || len(r.rows) > mostFeatured && !slices.ContainsFunc([]stats.Metric{throughput, meanTime, p99, fairness}, differs)
-		})
-	}
-	return chosen
-}
 
 // WriteHTML builds a result folder's report.html from its tables alone, and returns the file's path.
 func WriteHTML(ctx context.Context, dir string) (string, error) {
@@ -152,11 +73,11 @@ type page struct {
 	// Figures stand in for the verdict where there is nothing to compare.
 	Figures     []fact
 	Grounds     []ground
-	Ranking     *table
+	Ranking     *ranking.Table
 	Comparisons []figure
 	Sweeps      []figure
 	Closeups    []closeup
-	Setup       []fact
+	Setup       []ranking.Setting
 	Version     string
 }
 
@@ -172,7 +93,7 @@ func (r *Report) page() page {
 	p := page{
 		Style: template.CSS(pageStyle), Title: "Several inputs", Subtitle: r.subtitle(), Version: first.Version,
 		Verdicts: r.verdicts, Insight: r.insight(), Grounds: r.grounds(),
-		Comparisons: r.comparisons(), Sweeps: r.sweeps(), Closeups: r.closeups(), Setup: sharedSettings(r.rows),
+		Comparisons: r.comparisons(), Sweeps: r.sweeps(), Closeups: r.closeups(), Setup: ranking.SharedSettings(r.rows),
 	}
 	if inputs := distinct(r.runs, func(run *parquet.Run) string { return run.Input }); len(inputs) == 1 {
 		p.Title = filepath.Base(inputs[0])
@@ -182,7 +103,7 @@ func (r *Report) page() page {
 	if len(r.rows) == 1 {
 		p.Figures = keyFigures(r.rows[0])
 	} else {
-		p.Ranking = new(r.Ranking.table(pageRows))
+		p.Ranking = new(r.Ranking.Table(pageRows))
 	}
 	return p
 }
@@ -196,7 +117,7 @@ func (r *Report) subtitle() string {
 	if len(r.runs) > len(r.rows) {
 		parts = append(parts, count(len(r.runs), "run"))
 	}
-	for _, shared := range sharedSettings(r.rows) {
+	for _, shared := range ranking.SharedSettings(r.rows) {
 		if slices.Contains([]string{"scheduler", "array", "disk"}, shared.Name) && shared.Value != "single" {
 			parts = append(parts, shared.Value)
 		}
@@ -208,7 +129,7 @@ func keyFigures(row *Row) []fact {
 	var figures []fact
 	for _, name := range []string{"throughput", "iops", "tps", "mean", "p99", "read-p99", "write-p99", "max", "fairness", "merge-ratio", "utilisation"} {
 		if m := stats.MustMetric(name); row.Estimate(m).Count > 0 {
-			figures = append(figures, fact{m.Title, formatEstimate(m, row.Estimate(m))})
+			figures = append(figures, fact{m.Title, ranking.FormatEstimate(m, row.Estimate(m))})
 		}
 	}
 	return figures

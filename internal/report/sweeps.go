@@ -10,6 +10,7 @@ import (
 
 	"blksim/blockio"
 	"blksim/internal/report/chart"
+	"blksim/internal/report/ranking"
 	"blksim/internal/spec"
 	"blksim/internal/stats"
 )
@@ -145,7 +146,7 @@ func (r *Report) sweeps() []figure {
 // line holds the best estimate at each level of a parameter.
 type line struct {
 	name string
-	at   map[string]Estimate
+	at   map[string]ranking.Estimate
 }
 
 func (r *Report) sweep(along parameter, others []parameter, m stats.Metric) figure {
@@ -198,7 +199,7 @@ func (r *Report) linesAlong(along parameter, apart []parameter, m stats.Metric) 
 		name := strings.Join(words, " ")
 		at := slices.IndexFunc(lines, func(l line) bool { return l.name == name })
 		if at < 0 {
-			at, lines = len(lines), append(lines, line{name, map[string]Estimate{}})
+			at, lines = len(lines), append(lines, line{name, map[string]ranking.Estimate{}})
 		}
 		best, estimate := lines[at].at[along.values[i]], row.Estimate(m)
 		if estimate.Count > 0 && (best.Count == 0 || m.Better(estimate.Mean, best.Mean)) {

@@ -7,6 +7,7 @@ import (
 	"slices"
 	"strings"
 
+	"blksim/internal/report/ranking"
 	"blksim/parquet"
 )
 
@@ -116,7 +117,7 @@ func (r *Report) reproductionGround() ground {
 	if len(alike) < len(checked) {
 		subject = "At the nearest, the modelled device's"
 	}
-	g.Text = fmt.Sprintf("%s mean service time differs from the captured one's by %s.%s", subject, formatChange(*nearest.First().DeviceError), r.besideCapture(alike))
+	g.Text = fmt.Sprintf("%s mean service time differs from the captured one's by %s.%s", subject, ranking.FormatChange(*nearest.First().DeviceError), r.besideCapture(alike))
 	switch {
 	case size(nearest) <= soundDeviceError:
 		g.Level = sound
@@ -155,12 +156,12 @@ func (r *Report) noiseGround() ground {
 	case fewest > 1:
 		g.Level = sound
 		g.Text = fmt.Sprintf("Each configuration ran with %d seeds or more. A difference is a tie unless it passes Welch's test at 95%% and exceeds %.0f%% (%.2f for fairness). "+
-			"Seeds vary the model, not the capture: another hour of production may differ by more.", fewest, 100*negligible, negligibleIndex)
+			"Seeds vary the model, not the capture: another hour of production may differ by more.", fewest, 100*ranking.Negligible, ranking.NegligibleIndex)
 	case len(r.rows) == 1:
 		g.Text = "Not measured: there is one run. blksim compare --repeats 5 measures the noise between seeds."
 	default:
 		g.Text = fmt.Sprintf("Not measured where a configuration ran once. Differences under %.0f%% (%.0f%% for p99 and max) are assumed to be noise, "+
-			"and called ties. --repeats 5 measures it.", 100*assumedNoise, 100*assumedTailNoise)
+			"and called ties. --repeats 5 measures it.", 100*ranking.AssumedNoise, 100*ranking.AssumedTailNoise)
 	}
 	// With fewer, p99 is decided by under ten requests.
 	if requests < 1000 {

@@ -7,6 +7,7 @@ import (
 	"slices"
 	"strings"
 
+	"blksim/internal/report/ranking"
 	"blksim/internal/stats"
 )
 
@@ -28,7 +29,7 @@ type verdict struct {
 // effect is what a winner does to one metric, against the baseline.
 type effect struct {
 	Name, Value, Change string
-	Class               outcome
+	Class               ranking.Outcome
 }
 
 // weighed are the metrics in which a winner's costs are sought.
@@ -42,8 +43,8 @@ func decide(rows []*Row, primary stats.Metric) []verdict {
 	}
 	var verdicts []verdict
 	for _, goal := range goals {
-		if ranking := rankRows(rows, goal); len(rows) > 1 && ranking.Rows[0].Estimate(goal).Count > 0 {
-			verdicts = append(verdicts, judge(ranking))
+		if ranked := ranking.RankRows(rows, goal); len(rows) > 1 && ranked.Rows[0].Estimate(goal).Count > 0 {
+			verdicts = append(verdicts, judge(ranked))
 		}
 	}
 	for i := range verdicts {
@@ -52,37 +53,37 @@ func decide(rows []*Row, primary stats.Metric) []verdict {
 	return verdicts
 }
 
-func judge(ranking *Ranking) verdict {
-	m, baseline, winner := ranking.Metric, ranking.Baseline, ranking.choice()
-	v := verdict{Goal: goalName(m), Winner: winner.Label, Value: formatEstimate(m, winner.Estimate(m)), metric: m, winner: winner}
+func judge(ranked *ranking.Ranking) verdict {
+	m, baseline, winner := ranked.Metric, ranked.Baseline, choose(ranked)
+	v := verdict{Goal: goalName(m), Winner: winner.Label, Value: ranking.FormatEstimate(m, winner.Estimate(m)), metric: m, winner: winner}
 	var ties []string
-	for _, row := range ranking.Rows {
-		if row != winner && classify(m, row, winner) == tie {
+	for _, row := range ranked.Rows {
+		if row != winner && ranking.Classify(m, row, winner) == ranking.Tied {
 			ties = append(ties, row.Label)
 		}
 	}
-	if v.moot = winner == baseline && len(ties) == len(ranking.Rows)-1; v.moot {
+	if v.moot = winner == baseline && len(ties) == len(ranked.Rows)-1; v.moot {
 		v.Winner, v.Gain = "A tie", "No configuration differs from the baseline by more than the noise."
 		return v
 	}
-	if share, known := change(m, winner, baseline); winner == baseline {
+	if share, known := ranking.Change(m, winner, baseline); winner == baseline {
 		v.Gain = "This is the baseline: nothing tried beats it by more than the noise."
 	} else if known {
-		v.Gain, v.Why = fmt.Sprintf("%s against the baseline's %s.", formatChange(share), m.Format(baseline.Estimate(m).Mean)), explain(winner, baseline, m)
+		v.Gain, v.Why = fmt.Sprintf("%s against the baseline's %s.", ranking.FormatChange(share), m.Format(baseline.Estimate(m).Mean)), explain(winner, baseline, m)
 	}
 	v.Ties, v.Effects = list(ties, max(100/(len(winner.Label)+10), 2)), effects(winner, baseline, m)
 	return v
 }
 
-// choice returns the configuration to recommend. Noise is no reason to leave the
+// choose returns the configuration to recommend. Noise is no reason to leave the
 // baseline. Other ties go to what today's kernels have, and then to the other main goal.
-func (r *Ranking) choice() *Row {
-	leaders := filter(r.Rows, func(row *Row) bool { return classify(r.Metric, row, r.Baseline) == better })
+func choose(r *ranking.Ranking) *Row {
+	leaders := filter(r.Rows, func(row *Row) bool { return ranking.Classify(r.Metric, row, r.Baseline) == ranking.Better })
 	if len(leaders) == 0 {
 		return r.Baseline
 	}
 	best := leaders[0]
-	leaders = filter(leaders, func(row *Row) bool { return classify(r.Metric, row, best) == tie })
+	leaders = filter(leaders, func(row *Row) bool { return ranking.Classify(r.Metric, row, best) == ranking.Tied })
 	if available := filter(leaders, isAvailable); len(available) > 0 {
 		leaders = available
 	}
@@ -91,7 +92,7 @@ func (r *Ranking) choice() *Row {
 		second = p99
 	}
 	for _, row := range leaders {
-		if classify(second, row, choice) == better {
+		if ranking.Classify(second, row, choice) == ranking.Better {
 			choice = row
 		}
 	}
@@ -120,8 +121,8 @@ func (v *verdict) alternative(rows []*Row) string {
 	if v.moot || isAvailable(v.winner) || len(available) == 0 {
 		return ""
 	}
-	choice := rankRows(available, v.metric).choice()
-	return fmt.Sprintf("The best that they have is %s, with %s.", choice.Label, formatEstimate(v.metric, choice.Estimate(v.metric)))
+	choice := choose(ranking.RankRows(available, v.metric))
+	return fmt.Sprintf("The best that they have is %s, with %s.", choice.Label, ranking.FormatEstimate(v.metric, choice.Estimate(v.metric)))
 }
 
 func goalName(m stats.Metric) string {
@@ -129,26 +130,6 @@ func goalName(m stats.Metric) string {
 		return "tail latency (p99)"
 	}
 	return m.Title
-}
-
-// An outcome is how one configuration compares with another. It is also a class in the style sheet.
-type outcome string
-
-const (
-	better outcome = "better"
-	worse  outcome = "worse"
-	tie    outcome = "tie"
-)
-
-// classify counts a figure that is missing as worse than any other.
-func classify(m stats.Metric, row, from *Row) outcome {
-	switch a, b := row.Estimate(m), from.Estimate(m); {
-	case Tie(m, a, b):
-		return tie
-	case b.Count == 0 || a.Count > 0 && m.Better(a.Mean, b.Mean):
-		return better
-	}
-	return worse
 }
 
 func effects(winner, baseline *Row, goal stats.Metric) []effect {
@@ -161,9 +142,9 @@ func effects(winner, baseline *Row, goal stats.Metric) []effect {
 			continue
 		}
 		e := effect{Name: m.Title, Value: m.Format(estimate.Mean)}
-		if share, known := change(m, winner, baseline); known && winner != baseline {
-			if e.Class, e.Change = classify(m, winner, baseline), formatChange(share); e.Class == tie {
-				e.Change = string(tie)
+		if share, known := ranking.Change(m, winner, baseline); known && winner != baseline {
+			if e.Class, e.Change = ranking.Classify(m, winner, baseline), ranking.FormatChange(share); e.Class == ranking.Tied {
+				e.Change = string(ranking.Tied)
 			}
 		}
 		all = append(all, e)
@@ -178,19 +159,19 @@ func (v *verdict) cost(baseline *Row, all []verdict) string {
 	}
 	var losses, forgone, sentences []string
 	for _, e := range v.Effects {
-		if e.Class == worse {
+		if e.Class == ranking.Worse {
 			losses = append(losses, e.Name+" "+e.Change)
 		}
 	}
 	for _, other := range all {
-		if m := other.metric; !other.winner.is(baseline) && classify(m, v.winner, other.winner) == worse && v.winner.Estimate(m).Count > 0 {
+		if m := other.metric; !other.winner.Is(baseline) && ranking.Classify(m, v.winner, other.winner) == ranking.Worse && v.winner.Estimate(m).Count > 0 {
 			forgone = append(forgone, fmt.Sprintf("%s is %s where %s is possible",
 				m.Title, m.Format(v.winner.Estimate(m).Mean), m.Format(other.winner.Estimate(m).Mean)))
 		}
 	}
 	if len(losses) > 0 {
 		sentences = append(sentences, "Against the baseline, "+list(losses, len(weighed))+".")
-	} else if !v.winner.is(baseline) {
+	} else if !v.winner.Is(baseline) {
 		sentences = append(sentences, "No figure below is worse than in the baseline.")
 	}
 	if len(forgone) > 0 {

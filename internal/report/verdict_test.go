@@ -5,34 +5,36 @@ import (
 	"strings"
 	"testing"
 
+	"blksim/internal/report/ranking"
+	"blksim/internal/report/ranking/rankingtest"
 	"blksim/parquet"
 )
 
 func reportOf(runs []parquet.Run) *Report {
-	r := &Report{runs: runs, rows: groupRepeats(runs)}
-	r.Ranking, r.verdicts = rankRows(r.rows, throughput), decide(r.rows, throughput)
+	r := &Report{runs: runs, rows: ranking.GroupRepeats(runs)}
+	r.Ranking, r.verdicts = ranking.RankRows(r.rows, throughput), decide(r.rows, throughput)
 	return r
 }
 
 func TestHeadline(t *testing.T) {
-	baseline := result{"none", 10, 80, 0.9}
+	baseline := rankingtest.Of("none", 10, 80, 0.9)
 	for name, c := range map[string]struct {
-		others []result
+		others []rankingtest.Result
 		want   string
 	}{
 		"noise is no reason to change": {
-			[]result{{"bfq", 10.1, 78, 0.91}}, "Keep none. Nothing tried beats it by more than the noise. []"},
+			[]rankingtest.Result{rankingtest.Of("bfq", 10.1, 78, 0.91)}, "Keep none. Nothing tried beats it by more than the noise. []"},
 		"each winner is named once": {
-			[]result{{"bfq", 8, 20, 0.99}, {"kyber", 12, 80, 0.9}},
+			[]rankingtest.Result{rankingtest.Of("bfq", 8, 20, 0.99), rankingtest.Of("kyber", 12, 80, 0.9)},
 			"In place of none, choose [{kyber throughput (+20%)} {bfq p99 latency (-75%) and fairness (+10%)}]"},
 		"a tie goes to the better tail": {
-			[]result{{"bfq", 20, 200, 0.9}, {"kyber", 19.9, 90, 0.9}}, "In place of none, choose [{kyber throughput (+99%)}]"},
+			[]rankingtest.Result{rankingtest.Of("bfq", 20, 200, 0.9), rankingtest.Of("kyber", 19.9, 90, 0.9)}, "In place of none, choose [{kyber throughput (+99%)}]"},
 		"only what can be installed is advised": {
-			[]result{{"cfq", 30, 80, 0.9}, {"bfq", 15, 80, 0.9}}, "In place of none, choose [{bfq throughput (+50%)}]"},
+			[]rankingtest.Result{rankingtest.Of("cfq", 30, 80, 0.9), rankingtest.Of("bfq", 15, 80, 0.9)}, "In place of none, choose [{bfq throughput (+50%)}]"},
 		"a winner that kernels lack": {
-			[]result{{"satf", 30, 80, 0.9}}, "Keep none. Nothing tried that today's kernels have beats it by more than the noise. []"},
+			[]rankingtest.Result{rankingtest.Of("satf", 30, 80, 0.9)}, "Keep none. Nothing tried that today's kernels have beats it by more than the noise. []"},
 	} {
-		lead, choices := reportOf(runsOf(append([]result{baseline}, c.others...)...)).headline()
+		lead, choices := reportOf(rankingtest.Runs(append([]rankingtest.Result{baseline}, c.others...)...)).headline()
 		if got := fmt.Sprint(lead, " ", choices); got != c.want {
 			t.Errorf("%s: %s", name, got)
 		}
@@ -40,7 +42,7 @@ func TestHeadline(t *testing.T) {
 }
 
 func TestDifferentWorkloadsAreNotAlternatives(t *testing.T) {
-	runs := runsOf(result{"none", 10, 80, 0.9}, result{"bfq", 20, 80, 0.9})
+	runs := rankingtest.Runs(rankingtest.Of("none", 10, 80, 0.9), rankingtest.Of("bfq", 20, 80, 0.9))
 	runs[1].Speed = 2
 	if lead, choices := reportOf(runs).headline(); choices != nil || !strings.Contains(lead, "differ in their workload") {
 		t.Error(lead, choices)
@@ -48,7 +50,7 @@ func TestDifferentWorkloadsAreNotAlternatives(t *testing.T) {
 }
 
 func TestVerdictStatesItsCost(t *testing.T) {
-	verdicts := reportOf(runsOf(result{"none", 10, 80, 0.9}, result{"cfq", 8, 20, 0.9}, result{"kyber", 12, 60, 0.9})).verdicts
+	verdicts := reportOf(rankingtest.Runs(rankingtest.Of("none", 10, 80, 0.9), rankingtest.Of("cfq", 8, 20, 0.9), rankingtest.Of("kyber", 12, 60, 0.9))).verdicts
 	tail := verdicts[1]
 	if tail.Winner != "cfq" || tail.Alternative != "The best that they have is kyber, with 60.0 ms." ||
 		tail.Cost != "Against the baseline, throughput -20%. Its throughput is 8.00 MB/s where 12.0 MB/s is possible." {
@@ -60,7 +62,7 @@ func TestVerdictStatesItsCost(t *testing.T) {
 }
 
 func TestFarDeviceIsAWeakGround(t *testing.T) {
-	runs := runsOf(result{"none", 10, 80, 0.9}, result{"bfq", 20, 80, 0.9})
+	runs := rankingtest.Runs(rankingtest.Of("none", 10, 80, 0.9), rankingtest.Of("bfq", 20, 80, 0.9))
 	runs[0].DeviceError, runs[1].DeviceError = new(1.5), new(-0.6)
 	if got := caution(reportOf(runs).grounds()); got != "match to the capture" {
 		t.Errorf("caution: %q", got)

@@ -2,48 +2,20 @@
 // that does not grow with its length.
 package stats
 
-import "blksim/blockio"
+import (
+	"blksim/blockio"
+	"blksim/parquet"
+)
 
-// Summary holds a run's figures. Nil means unknown, or that there was nothing to measure.
-type Summary struct {
-	Requests   int64  `json:"requests"`
-	Commands   *int64 `json:"commands"`
-	Processes  int64  `json:"processes"`
-	ReadBytes  int64  `json:"read_bytes"`
-	WriteBytes int64  `json:"write_bytes"`
-	// Elapsed runs from the first request's queueing to the last completion.
-	Elapsed    blockio.Time `json:"elapsed_ns"`
-	Throughput *float64     `json:"throughput_bytes_per_s"`
-	IOPS       *float64     `json:"iops"`
-	// TPS is transactions per second. It is for a workload that has transactions to set.
-	TPS *float64 `json:"transactions_per_s"`
-
-	Latency      *Latency `json:"latency"`
-	ReadLatency  *Latency `json:"read_latency"`
-	WriteLatency *Latency `json:"write_latency"`
-	// CapturedLatency is what the replayed requests took in the capture.
-	CapturedLatency *Latency `json:"captured_latency"`
-
-	// MergeRatio is the share of requests that needed no command of their own.
-	MergeRatio *float64 `json:"merge_ratio"`
-	// Fairness is 1 when backlogged processes get device time at equal rates, and nears 0 as some starve.
-	Fairness *float64 `json:"fairness"`
-	// Utilisation is the mean of DiskUtilisation: the share of the run for which each disk was working.
-	Utilisation     *float64   `json:"utilisation"`
-	DiskUtilisation []float64  `json:"disk_utilisation"`
-	DiskOps         *int64     `json:"disk_ops"`
-	DiskCacheHits   *int64     `json:"disk_cache_hits"`
-	Time            *Breakdown `json:"time"`
-
-	// Detail is large. Drop it once it is written, rather than keep it for every run of a sweep.
-	Detail *Detail `json:"-"`
-}
-
-// Detail holds a run's rows of the processes and timeline tables.
-type Detail struct {
-	Processes []Process
-	Timeline  []Interval
-}
+// The figures are those of the result tables.
+type (
+	Summary   = parquet.Summary
+	Detail    = parquet.Detail
+	Latency   = parquet.Latency
+	Breakdown = parquet.Breakdown
+	Process   = parquet.Process
+	Interval  = parquet.Interval
+)
 
 // Collector gathers a Summary. The zero value is ready for use.
 type Collector struct {

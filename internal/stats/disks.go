@@ -6,21 +6,6 @@ import (
 	"blksim/blockio"
 )
 
-// Breakdown says where the mean request's time went. The parts add up to the mean latency.
-type Breakdown struct {
-	// Scheduler is the time before dispatch, and Device the time after.
-	Scheduler blockio.Time `json:"scheduler_ns"`
-	Device    blockio.Time `json:"device_ns"`
-	// The rest divide up Device, and are known only for a simulated one. Controller
-	// is whatever the disks do not account for, such as buses and waiting for the cache.
-	Controller *blockio.Time `json:"controller_ns"`
-	DiskQueue  *blockio.Time `json:"disk_queue_ns"`
-	Overhead   *blockio.Time `json:"overhead_ns"`
-	Seek       *blockio.Time `json:"seek_ns"`
-	Rotation   *blockio.Time `json:"rotation_ns"`
-	Transfer   *blockio.Time `json:"transfer_ns"`
-}
-
 type diskSet struct {
 	busy           []busyTime
 	ops, cacheHits int64

@@ -5,6 +5,7 @@ import (
 	"math/bits"
 
 	"blksim/blockio"
+	"blksim/parquet"
 )
 
 // precision gives 128 buckets to each power of two, so none is wider than 0.8% of its values.
@@ -104,24 +105,6 @@ func rank(q float64, count int64) int64 {
 	return max(int64(math.Ceil(q*float64(count)-1e-6)), 1)
 }
 
-// CurvePoints are the quantiles that [Latency.Curve] holds. They are part of the result format.
-var CurvePoints = [...]float64{
-	0.001, 0.01, 0.02, 0.05, 0.1, 0.15, 0.2, 0.25, 0.3, 0.35, 0.4, 0.45, 0.5, 0.55, 0.6, 0.65, 0.7, 0.75, 0.8, 0.85,
-	0.9, 0.93, 0.95, 0.97, 0.98, 0.99, 0.993, 0.995, 0.997, 0.998, 0.999, 0.9995, 0.9998, 0.9999,
-}
-
-// Latency describes a distribution of times from queueing to completion.
-type Latency struct {
-	Count int64          `json:"count"`
-	Mean  blockio.Time   `json:"mean_ns"`
-	P50   blockio.Time   `json:"p50_ns"`
-	P90   blockio.Time   `json:"p90_ns"`
-	P99   blockio.Time   `json:"p99_ns"`
-	P999  blockio.Time   `json:"p999_ns"`
-	Max   blockio.Time   `json:"max_ns"`
-	Curve []blockio.Time `json:"curve_ns"`
-}
-
 // Latency returns the distribution, or nil if the histogram is empty.
 func (h *Histogram) Latency() *Latency {
 	if h.count == 0 {
@@ -131,7 +114,7 @@ func (h *Histogram) Latency() *Latency {
 		Count: h.count, Mean: h.Mean(), Max: h.max,
 		P50: h.Quantile(0.5), P90: h.Quantile(0.9), P99: h.Quantile(0.99), P999: h.Quantile(0.999),
 	}
-	for _, q := range CurvePoints {
+	for _, q := range parquet.CurvePoints() {
 		l.Curve = append(l.Curve, h.Quantile(q))
 	}
 	return l

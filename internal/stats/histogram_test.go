@@ -8,6 +8,7 @@ import (
 	"pgregory.net/rapid"
 
 	"blksim/blockio"
+	"blksim/parquet"
 )
 
 func TestQuantilesAreWithinOnePercent(t *testing.T) {
@@ -44,7 +45,7 @@ func TestRecurringLatencyIsExact(t *testing.T) {
 
 func TestBandsHoldTheirLatencies(t *testing.T) {
 	for band := 1; band < LatencyBands; band++ {
-		if start := BandStart(band); bandOf(start) != band || bandOf(start-1) != band-1 {
+		if start := parquet.BandStart(band); bandOf(start) != band || bandOf(start-1) != band-1 {
 			t.Errorf("band %d does not start at %v", band, start)
 		}
 	}

@@ -14,27 +14,6 @@ const (
 	maxHistograms = 512
 )
 
-// Process is one row of the processes table.
-type Process struct {
-	PID        *int32 `json:"pid"`
-	Name       string `json:"process"`
-	Requests   int64  `json:"requests"`
-	ReadBytes  int64  `json:"read_bytes"`
-	WriteBytes int64  `json:"write_bytes"`
-	// Throughput is over the process's own life, from FirstQueued to LastCompleted.
-	Throughput    *float64      `json:"throughput_bytes_per_s"`
-	FirstQueued   blockio.Time  `json:"first_queued_ns"`
-	LastCompleted *blockio.Time `json:"last_completed_ns"`
-	LatencyMean   *blockio.Time `json:"latency_mean_ns"`
-	LatencyP50    *blockio.Time `json:"latency_p50_ns"`
-	LatencyP99    *blockio.Time `json:"latency_p99_ns"`
-	LatencyMax    *blockio.Time `json:"latency_max_ns"`
-	// Backlogged is the time for which it had at least one request outstanding.
-	Backlogged *blockio.Time `json:"backlogged_ns"`
-	// DeviceShare is its part of the time that the disks worked, from 0 to 1.
-	DeviceShare *float64 `json:"device_time_share"`
-}
-
 type process struct {
 	pid             int32
 	name            string

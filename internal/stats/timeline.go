@@ -15,36 +15,9 @@ const (
 
 	// LatencyBands is the length of an interval's histogram.
 	LatencyBands = 56
-	// firstOctave puts the bands between about 1 µs and 4 minutes.
+	// firstOctave puts the bands where [parquet.BandStart] says.
 	firstOctave = 10
 )
-
-// Interval is one row of the timeline. A request counts in the interval in which it completed.
-type Interval struct {
-	Start      blockio.Time `json:"start_ns"`
-	Length     blockio.Time `json:"length_ns"`
-	Requests   int64        `json:"requests"`
-	ReadBytes  int64        `json:"read_bytes"`
-	WriteBytes int64        `json:"write_bytes"`
-	Throughput float64      `json:"throughput_bytes_per_s"`
-	IOPS       float64      `json:"iops"`
-	// Waiting and InFlight are the mean numbers of requests before and after dispatch.
-	Waiting     *float64      `json:"waiting"`
-	InFlight    *float64      `json:"in_flight"`
-	LatencyMean *blockio.Time `json:"latency_mean_ns"`
-	LatencyMax  *blockio.Time `json:"latency_max_ns"`
-	// Histogram counts latencies by band: see [BandStart].
-	Histogram []int64 `json:"latency_histogram"`
-	// The sample is a few of the requests queued in the interval, the same ones in every run.
-	SampleQueued []blockio.Time   `json:"sample_queued_ns"`
-	SampleSector []blockio.Sector `json:"sample_sector"`
-	SampleOp     []string         `json:"sample_op"`
-}
-
-// BandStart returns the least latency in a band. The first and last bands are open-ended.
-func BandStart(band int) blockio.Time {
-	return blockio.Time(2+band%2) << (firstOctave - 1 + band/2)
-}
 
 func bandOf(latency blockio.Time) int {
 	octave := bits.Len64(uint64(latency)) - 1

@@ -11,7 +11,7 @@ import (
 	"strconv"
 
 	"blksim/internal/experiment"
-	"blksim/internal/report"
+	"blksim/internal/report/ranking"
 	"blksim/internal/spec"
 	"blksim/internal/stats"
 	"blksim/parquet"
@@ -189,7 +189,7 @@ func (t *tuner) check(ctx context.Context, result *Result, on part) error {
 	bestRuns := runs[len(runs)-on.repeats:]
 	before, after := rowOf(runs[:on.repeats]), rowOf(bestRuns)
 	c := Comparison{Part: on.name, description: on.description, Baseline: figures(before), Best: figures(after)}
-	c.Tie = report.Tie(t.Goal, before.Estimate(t.Goal), after.Estimate(t.Goal))
+	c.Tie = ranking.Tie(t.Goal, before.Estimate(t.Goal), after.Estimate(t.Goal))
 	for _, r := range t.Require {
 		if value, ok := c.Best[r.metric.Column]; ok && r.shortfall(value) > 0 {
 			c.Unmet = append(c.Unmet, r.String())
@@ -200,15 +200,15 @@ func (t *tuner) check(ctx context.Context, result *Result, on part) error {
 	return nil
 }
 
-func rowOf(repeats []parquet.Run) *report.Row {
-	row := &report.Row{}
+func rowOf(repeats []parquet.Run) *ranking.Row {
+	row := &ranking.Row{}
 	for i := range repeats {
 		row.Runs = append(row.Runs, &repeats[i])
 	}
 	return row
 }
 
-func figures(row *report.Row) map[string]float64 {
+func figures(row *ranking.Row) map[string]float64 {
 	byColumn := map[string]float64{}
 	for _, metric := range stats.Metrics {
 		if e := row.Estimate(metric); e.Count > 0 {

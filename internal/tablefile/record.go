@@ -1,4 +1,4 @@
-package parquet
+package tablefile
 
 import (
 	"encoding/json"
@@ -13,23 +13,27 @@ import (
 	"github.com/apache/arrow-go/v18/arrow/memory"
 )
 
-// recordTable is a Table whose columns are a struct's fields, so that it can be read back too.
+// Record is a Table whose columns are a struct's fields, so that it can be read back too.
 //
 // A column takes its field's JSON name, and a nested struct's columns take its
 // name as a prefix. Nil is null, a slice is a list, and a map is JSON text.
-type recordTable[T any] struct {
+type Record[T any] struct {
 	Table[T]
 	// paths leads from a column's name to its field.
 	paths map[string][]int
 }
 
-func newRecordTable[T any](name string) recordTable[T] {
-	t := recordTable[T]{Table[T]{Name: name}, map[string][]int{}}
+// NewRecord returns the table of a struct.
+func NewRecord[T any](name string) Record[T] {
+	t := Record[T]{Table[T]{Name: name}, map[string][]int{}}
 	t.addFields(reflect.TypeFor[T](), "", nil, false)
 	return t
 }
 
-func (t *recordTable[T]) addFields(record reflect.Type, prefix string, parent []int, optional bool) {
+// Has reports whether the table has a column.
+func (t *Record[T]) Has(column string) bool { return t.paths[column] != nil }
+
+func (t *Record[T]) addFields(record reflect.Type, prefix string, parent []int, optional bool) {
 	for field := range record.Fields() {
 		name, option, _ := strings.Cut(field.Tag.Get("json"), ",")
 		path := slices.Concat(parent, field.Index)
@@ -67,7 +71,7 @@ func arrowType(t reflect.Type) arrow.DataType {
 	case reflect.String, reflect.Map:
 		return arrow.BinaryTypes.String
 	}
-	panic("parquet: no column type for " + t.String())
+	panic("tablefile: no column type for " + t.String())
 }
 
 func fieldColumn[T any](field arrow.Field, path []int, zeroIsNull bool) Column[T] {
@@ -130,7 +134,7 @@ func appendValue(builder array.Builder, value reflect.Value) {
 }
 
 // set stores a cell, as CSV spells it, in the field at path.
-func (t *recordTable[T]) set(row *T, path []int, cell string) error {
+func (t *Record[T]) set(row *T, path []int, cell string) error {
 	value := reflect.ValueOf(row).Elem()
 	for _, index := range path {
 		if value.Kind() == reflect.Pointer && value.IsNil() {

@@ -1,7 +1,6 @@
-package parquet
+package tablefile
 
 import (
-	"bytes"
 	"context"
 	"encoding/csv"
 	"errors"
@@ -17,20 +16,17 @@ import (
 	"github.com/apache/arrow-go/v18/arrow/memory"
 	"github.com/apache/arrow-go/v18/parquet/file"
 	"github.com/apache/arrow-go/v18/parquet/pqarrow"
+	"golang.org/x/text/encoding/unicode"
+	"golang.org/x/text/transform"
 )
 
-// rowFunc takes a row's cells as CSV spells them, with null as the empty string.
 type rowFunc func(names, cells []string) error
 
-// read returns the rows of a file. Columns that it does not know are passed
+// Read returns the rows of a file. Columns that it does not know are passed
 // over, and missing ones stay zero, so that columns can be added.
-func (t *recordTable[T]) read(path string, format Format) ([]T, error) {
-	content, err := os.ReadFile(path)
-	if err != nil {
-		return nil, err
-	}
+func (t *Record[T]) Read(path string, format Format) ([]T, error) {
 	var rows []T
-	err = decode(content, format, func(names, cells []string) error {
+	err := Each(path, format, func(names, cells []string) error {
 		if i := slices.Index(names, "format_version"); i >= 0 {
 			if err := CheckVersion(cells[i]); err != nil {
 				return err
@@ -46,12 +42,25 @@ func (t *recordTable[T]) read(path string, format Format) ([]T, error) {
 		return nil
 	})
 	if err != nil {
-		return nil, fmt.Errorf("%s: %w", path, err)
+		return nil, err
 	}
 	return rows, nil
 }
 
-func decode(content []byte, format Format, each rowFunc) (err error) {
+// Each streams a file's rows, with their cells as CSV spells them and null as the empty string.
+func Each(path string, format Format, each func(names, cells []string) error) error {
+	content, err := os.Open(path)
+	if err != nil {
+		return err
+	}
+	defer content.Close()
+	if err := decode(content, format, each); err != nil {
+		return fmt.Errorf("%s: %w", path, err)
+	}
+	return nil
+}
+
+func decode(content *os.File, format Format, each rowFunc) (err error) {
 	// The Arrow library panics on some damaged files.
 	defer func() {
 		if cause := recover(); cause != nil {
@@ -69,8 +78,8 @@ func decode(content []byte, format Format, each rowFunc) (err error) {
 
 var columnName = regexp.MustCompile(`^[a-z0-9_]+$`)
 
-func decodeCSV(content []byte, each rowFunc) error {
-	reader := csv.NewReader(bytes.NewReader(bytes.TrimPrefix(content, []byte("\ufeff"))))
+func decodeCSV(content io.Reader, each rowFunc) error {
+	reader := csv.NewReader(transform.NewReader(content, unicode.BOMOverride(transform.Nop)))
 	names, err := reader.Read()
 	if errors.Is(err, io.EOF) {
 		return errors.New("the file is empty")
@@ -95,8 +104,8 @@ func decodeCSV(content []byte, each rowFunc) error {
 	return err
 }
 
-func decodeArrow(content []byte, each rowFunc) error {
-	reader, err := ipc.NewFileReader(bytes.NewReader(content))
+func decodeArrow(content *os.File, each rowFunc) error {
+	reader, err := ipc.NewFileReader(content)
 	if err != nil {
 		return err
 	}
@@ -113,8 +122,8 @@ func decodeArrow(content []byte, each rowFunc) error {
 	return err
 }
 
-func decodeParquet(content []byte, each rowFunc) error {
-	source, err := file.NewParquetReader(bytes.NewReader(content))
+func decodeParquet(content *os.File, each rowFunc) error {
+	source, err := file.NewParquetReader(content)
 	if err != nil {
 		return err
 	}

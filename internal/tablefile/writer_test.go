@@ -1,4 +1,4 @@
-package parquet
+package tablefile
 
 import (
 	"errors"
@@ -11,40 +11,43 @@ import (
 	"pgregory.net/rapid"
 
 	"blksim/blockio"
+	"blksim/internal/tablefile/tabletest"
 )
+
+var formats = []Format{Parquet, Arrow, CSV}
 
 func TestUnknownIsNullAndNamesStayText(t *testing.T) {
 	path := filepath.Join(t.TempDir(), "out.csv")
-	w := must(Create(path, CSV, Requests, false))(t)
+	w := tabletest.Must(Create(path, CSV, Requests, false))(t)
 	const unknown = blockio.Unknown
-	check(t, w.WriteAll([]blockio.Request{
+	tabletest.Check(t, w.WriteAll([]blockio.Request{
 		{PID: unknown, Dispatched: unknown, Completed: unknown, CommandID: unknown, CapturedLatency: unknown, SlotWait: unknown},
 		{ID: 1, Process: "=cmd|\xff", Op: blockio.Write, Sector: 5, Sectors: 8, Flags: blockio.Sync | blockio.FUA | blockio.Plugged, Errno: 5},
 	}))
-	check(t, w.Commit())
+	tabletest.Check(t, w.Commit())
 	want := `id,pid,process,op,sync,sector,sectors,queued_ns,dispatched_ns,completed_ns,command_id,captured_latency_ns,slot_wait_ns,meta,readahead,preflush,fua,plugged,errno
 0,,,read,false,0,0,0,,,,,,false,false,false,false,false,0
 1,0,'=cmd|\xff,write,true,5,8,0,0,0,0,0,0,false,false,false,true,true,5
 `
-	if got := string(must(os.ReadFile(path))(t)); got != want {
+	if got := string(tabletest.Must(os.ReadFile(path))(t)); got != want {
 		t.Errorf("got\n%swant\n%s", got, want)
 	}
 }
 
 // The binary formats reuse their buffers and have an encoding per column; CSV has neither.
 func TestFormatsHoldTheSameCells(t *testing.T) {
-	requests := someRequests(rowGroupRows + 100)
+	requests := tabletest.Requests(rowGroupRows + 100)
 	for i := rowGroupRows - 70; i < len(requests); i += 3 {
 		requests[i].PID, requests[i].Completed, requests[i].Process = blockio.Unknown, blockio.Unknown, "late\xfe"
 	}
 	cells := map[Format]string{}
 	for _, format := range formats {
 		path := filepath.Join(t.TempDir(), "out")
-		w := must(Create(path, format, Requests, false))(t)
-		check(t, w.WriteAll(requests))
-		check(t, w.Commit())
+		w := tabletest.Must(Create(path, format, Requests, false))(t)
+		tabletest.Check(t, w.WriteAll(requests))
+		tabletest.Check(t, w.Commit())
 		var all strings.Builder
-		check(t, decode(must(os.ReadFile(path))(t), format, func(_, row []string) error {
+		tabletest.Check(t, Each(path, format, func(_, row []string) error {
 			all.WriteString(strings.Join(row, "|"))
 			return nil
 		}))
@@ -62,7 +65,7 @@ func TestCSVGuardIsReversible(t *testing.T) {
 			t.Fatalf("%q can be a formula", cell)
 		}
 		var got string
-		err := decodeCSV(append(cell, '\n'), func(_, cells []string) error { got = cells[0]; return nil })
+		err := decodeCSV(strings.NewReader(string(cell)+"\n"), func(_, cells []string) error { got = cells[0]; return nil })
 		if err != nil || got != text {
 			t.Fatalf("read %q, %v", got, err)
 		}
@@ -75,8 +78,8 @@ func TestFullDiskIsAnError(t *testing.T) {
 	}
 	for _, format := range formats {
 		for _, count := range []int{1, rowGroupRows + 2*batchesInFlight*batchRows} {
-			w := must(Create("/dev/full", format, Requests, false))(t)
-			if err := w.WriteAll(someRequests(count)); count > 1 && err == nil {
+			w := tabletest.Must(Create("/dev/full", format, Requests, false))(t)
+			if err := w.WriteAll(tabletest.Requests(count)); count > 1 && err == nil {
 				t.Errorf("%s: kept writing", format)
 			}
 			if err := w.Commit(); !errors.Is(err, syscall.ENOSPC) {
@@ -87,17 +90,17 @@ func TestFullDiskIsAnError(t *testing.T) {
 }
 
 func BenchmarkWriteRequests(b *testing.B) {
-	requests := someRequests(1 << 16)
+	requests := tabletest.Requests(1 << 16)
 	for _, format := range formats {
 		b.Run(string(format), func(b *testing.B) {
 			b.ReportAllocs()
-			w := must(Create(os.DevNull, format, Requests, false))(b)
+			w := tabletest.Must(Create(os.DevNull, format, Requests, false))(b)
 			for i := range b.N {
 				if err := w.Write(&requests[i%len(requests)]); err != nil {
 					b.Fatal(err)
 				}
 			}
-			check(b, w.Commit())
+			tabletest.Check(b, w.Commit())
 		})
 	}
 }

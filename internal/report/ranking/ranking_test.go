@@ -1,4 +1,4 @@
-package report
+package ranking
 
 import (
 	"encoding/json"
@@ -7,31 +7,9 @@ import (
 	"strings"
 	"testing"
 
-	"blksim/blockio"
+	"blksim/internal/report/ranking/rankingtest"
 	"blksim/internal/stats"
-	"blksim/parquet"
 )
-
-// result is a run's main figures, in MB/s and ms.
-type result struct {
-	scheduler                 string
-	throughput, p99, fairness float64
-}
-
-func runsOf(results ...result) []parquet.Run {
-	var runs []parquet.Run
-	for i, r := range results {
-		tail := blockio.Time(r.p99 * 1e6)
-		runs = append(runs, parquet.Run{
-			ID: fmt.Sprint("r", i), Position: i, Label: r.scheduler, Config: parquet.Config{Scheduler: r.scheduler, Mode: "closed"},
-			Summary: stats.Summary{
-				Requests: 5000, Throughput: new(r.throughput * 1e6), Fairness: &r.fairness, MergeRatio: new(0.25),
-				Latency: &stats.Latency{Mean: tail / 2, P99: tail, Max: 2 * tail},
-			},
-		})
-	}
-	return runs
-}
 
 func expectText(t *testing.T, r *Ranking, want string) {
 	t.Helper()
@@ -42,7 +20,7 @@ func expectText(t *testing.T, r *Ranking, want string) {
 }
 
 func TestRankingWithoutRepeats(t *testing.T) {
-	runs := runsOf(result{"none", 10, 80, 0.5}, result{"bfq", 9.9, 20, 0.9}, result{"\x1b[2Jkyber", 12, 2000, 0.7}, result{"idle", 0, 0, 0})
+	runs := rankingtest.Runs(rankingtest.Of("none", 10, 80, 0.5), rankingtest.Of("bfq", 9.9, 20, 0.9), rankingtest.Of("\x1b[2Jkyber", 12, 2000, 0.7), rankingtest.Of("idle", 0, 0, 0))
 	runs[3].Summary = stats.Summary{}
 	expectText(t, Rank(runs, throughput), `Ranked by throughput, highest first. The change is against the first run, the baseline.
 
@@ -57,7 +35,7 @@ func TestRankingWithoutRepeats(t *testing.T) {
 }
 
 func TestRepeatsAreOneRow(t *testing.T) {
-	runs := runsOf(result{"none", 9, 80, 1}, result{"none", 10, 81, 1}, result{"none", 11, 82, 1}, result{"bfq", 11, 20, 1}, result{"bfq", 12, 20, 1})
+	runs := rankingtest.Runs(rankingtest.Of("none", 9, 80, 1), rankingtest.Of("none", 10, 81, 1), rankingtest.Of("none", 11, 82, 1), rankingtest.Of("bfq", 11, 20, 1), rankingtest.Of("bfq", 12, 20, 1))
 	expectText(t, Rank(runs, p99), `Ranked by p99 latency, lowest first. The change is against the first run, the baseline.
 
 #  configuration  throughput     mean            p99      max  merged  fairness    change
@@ -73,7 +51,7 @@ Figures are means over repeats; ± is the 95% confidence interval.
 
 func TestSmallStepsDoNotChainIntoOneTie(t *testing.T) {
 	var ranks []int
-	for _, row := range Rank(runsOf(result{"a", 100, 1, 1}, result{"b", 98.5, 1, 1}, result{"c", 97, 1, 1}), throughput).Rows {
+	for _, row := range Rank(rankingtest.Runs(rankingtest.Of("a", 100, 1, 1), rankingtest.Of("b", 98.5, 1, 1), rankingtest.Of("c", 97, 1, 1)), throughput).Rows {
 		ranks = append(ranks, row.Rank)
 	}
 	if fmt.Sprint(ranks) != "[1 1 3]" {
@@ -88,7 +66,7 @@ func TestIntervalIsStudents(t *testing.T) {
 }
 
 func TestClashingLabelsAreToldApart(t *testing.T) {
-	runs := runsOf(result{"none", 2, 1, 1}, result{"none", 1, 1, 1})
+	runs := rankingtest.Runs(rankingtest.Of("none", 2, 1, 1), rankingtest.Of("none", 1, 1, 1))
 	runs[0].QueueDepth, runs[1].QueueDepth = 4, 8
 	if rows := Rank(runs, throughput).Rows; rows[0].Label != "none queue_depth=4" || rows[1].Label != "none queue_depth=8" {
 		t.Errorf("%q and %q", rows[0].Label, rows[1].Label)
@@ -96,7 +74,7 @@ func TestClashingLabelsAreToldApart(t *testing.T) {
 }
 
 func TestJSON(t *testing.T) {
-	text, _ := json.Marshal(Rank(runsOf(result{"none", 10, 80, 0.5}, result{"bfq", 15, 20, 0.9}), throughput))
+	text, _ := json.Marshal(Rank(rankingtest.Runs(rankingtest.Of("none", 10, 80, 0.5), rankingtest.Of("bfq", 15, 20, 0.9)), throughput))
 	for _, want := range []string{
 		`{"ranked_by":"throughput","ranking":[{"rank":1,"tied":false,"label":"bfq",`, `"run_ids":["r1"],"baseline":false,"change":0.5,`,
 		`"latency_p99_ns":20000000`, `"read_latency_p99_ns":null`,

@@ -1,4 +1,4 @@
-package report
+package ranking
 
 import (
 	"fmt"
@@ -17,18 +17,17 @@ import (
 const terminalRows = 40
 
 var (
-	throughput  = stats.MustMetric("throughput")
-	meanTime    = stats.MustMetric("mean")
-	p99         = stats.MustMetric("p99")
-	maxTime     = stats.MustMetric("max")
-	mergeRatio  = stats.MustMetric("merge-ratio")
-	fairness    = stats.MustMetric("fairness")
-	utilisation = stats.MustMetric("utilisation")
-	tps         = stats.MustMetric("tps")
+	throughput = stats.MustMetric("throughput")
+	meanTime   = stats.MustMetric("mean")
+	p99        = stats.MustMetric("p99")
+	maxTime    = stats.MustMetric("max")
+	mergeRatio = stats.MustMetric("merge-ratio")
+	fairness   = stats.MustMetric("fairness")
+	tps        = stats.MustMetric("tps")
 )
 
-// table is a ranking laid out as text, for the terminal or the page.
-type table struct {
+// Table is a ranking laid out as text, for the terminal or the page.
+type Table struct {
 	Title  string
 	Header []string
 	Rows   [][]string
@@ -37,7 +36,7 @@ type table struct {
 
 // WriteText prints the ranking as a table.
 func (r *Ranking) WriteText(w io.Writer) error {
-	t := r.table(terminalRows)
+	t := r.Table(terminalRows)
 	lines := append([][]string{slices.Clone(t.Header)}, t.Rows...)
 	widths := make([]int, len(t.Header))
 	for _, line := range lines {
@@ -83,10 +82,10 @@ const (
 	labelHeading = "configuration"
 )
 
-// table lays out the best rows, and the baseline wherever it stands.
-func (r *Ranking) table(limit int) table {
+// Table lays out the best rows, and the baseline wherever it stands.
+func (r *Ranking) Table(limit int) Table {
 	metrics := r.shownMetrics()
-	t := table{Header: []string{rankHeading, labelHeading}}
+	t := Table{Header: []string{rankHeading, labelHeading}}
 	for _, m := range metrics {
 		t.Header = append(t.Header, strings.Replace(m.Name, mergeRatio.Name, "merged", 1))
 	}
@@ -101,7 +100,7 @@ func (r *Ranking) table(limit int) table {
 	if hidden := len(r.Rows) - len(t.Rows); hidden > 0 {
 		t.Notes = append(t.Notes, fmt.Sprintf("%d more are not shown; --json and the runs table have them all.", hidden))
 	}
-	if r.hasRepeats() {
+	if r.HasRepeats() {
 		t.Notes = append(t.Notes, "Figures are means over repeats; ± is the 95% confidence interval.")
 	}
 	if len(r.Rows) == 1 {
@@ -110,7 +109,7 @@ func (r *Ranking) table(limit int) table {
 	}
 	direction := map[bool]string{true: "highest", false: "lowest"}[r.Metric.HigherIsBetter]
 	t.Title = fmt.Sprintf("Ranked by %s, %s first. The change is against the first run, the baseline.", r.Metric.Title, direction)
-	if tied && r.hasRepeats() {
+	if tied && r.HasRepeats() {
 		t.Notes = append(t.Notes, "= marks a tie: the difference is within the noise between seeds, or too small to matter.")
 	} else if tied {
 		t.Notes = append(t.Notes, fmt.Sprintf("= marks a tie: within %.0f%%, the noise assumed when there are no repeats.", 100*noiseAssumedFor(r.Metric)))
@@ -139,19 +138,20 @@ func (r *Ranking) cells(row *Row, metrics []stats.Metric) []string {
 		if m.Name != r.Metric.Name {
 			estimate.Count = min(estimate.Count, 1)
 		}
-		cells = append(cells, formatEstimate(m, estimate))
+		cells = append(cells, FormatEstimate(m, estimate))
 	}
-	share, known := change(r.Metric, row, r.Baseline)
+	share, known := Change(r.Metric, row, r.Baseline)
 	switch {
 	case row == r.Baseline:
 		return append(cells, "baseline")
 	case !known:
 		return append(cells, "-")
 	}
-	return append(cells, formatChange(share))
+	return append(cells, FormatChange(share))
 }
 
-func formatEstimate(m stats.Metric, e Estimate) string {
+// FormatEstimate spells a mean, with its margin if it has repeats.
+func FormatEstimate(m stats.Metric, e Estimate) string {
 	switch {
 	case e.Count == 0:
 		return "-"
@@ -161,7 +161,8 @@ func formatEstimate(m stats.Metric, e Estimate) string {
 	return m.Format(e.Mean) + " ±" + percent(e.Margin/e.Mean)
 }
 
-func formatChange(share float64) string {
+// FormatChange spells a change with its sign, or as a multiple if it is large.
+func FormatChange(share float64) string {
 	switch {
 	case share >= 9:
 		return fmt.Sprintf("×%.0f", share+1)

@@ -1,4 +1,4 @@
-package report
+package ranking
 
 import (
 	"fmt"
@@ -9,13 +9,16 @@ import (
 	"blksim/parquet"
 )
 
+// Setting is one part of a configuration.
+type Setting struct{ Name, Value string }
+
 // settingsOf lists a run's configuration. Every run has the same names, with empty values for what is unset.
-func settingsOf(run *parquet.Run) []fact {
+func settingsOf(run *parquet.Run) []Setting {
 	var workload []string
 	for _, name := range slices.Sorted(maps.Keys(run.Workload)) {
 		workload = append(workload, name+"="+run.Workload[name])
 	}
-	return []fact{
+	return []Setting{
 		{"input", run.Input}, {"filters", run.Filters}, {"workload", strings.Join(workload, " ")},
 		{"mode", run.Mode}, {"speed", unlessZero(run.Speed)},
 		{"scheduler", run.Scheduler}, {"member_scheduler", run.MemberScheduler},
@@ -44,8 +47,8 @@ func varies(rows []*Row) []bool {
 	return differs
 }
 
-func pickSettings(row *Row, differs []bool, wanted bool) []fact {
-	var picked []fact
+func pickSettings(row *Row, differs []bool, wanted bool) []Setting {
+	var picked []Setting
 	for i, setting := range settingsOf(row.First()) {
 		if differs[i] == wanted && setting.Value != "" {
 			picked = append(picked, setting)
@@ -54,7 +57,11 @@ func pickSettings(row *Row, differs []bool, wanted bool) []fact {
 	return picked
 }
 
-func sharedSettings(rows []*Row) []fact { return pickSettings(rows[0], varies(rows), false) }
+// OwnSettings returns those of a row's settings in which some rows differ.
+func OwnSettings(row *Row, rows []*Row) []Setting { return pickSettings(row, varies(rows), true) }
+
+// SharedSettings returns the settings that all the rows have in common.
+func SharedSettings(rows []*Row) []Setting { return pickSettings(rows[0], varies(rows), false) }
 
 // tellApart extends labels that clash, as they can once several grids have been resumed into one folder.
 func tellApart(rows []*Row) {

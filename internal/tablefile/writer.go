@@ -1,4 +1,4 @@
-package parquet
+package tablefile
 
 import (
 	"cmp"
@@ -15,7 +15,7 @@ const (
 	batchesInFlight = 16
 )
 
-var errFinished = errors.New("parquet: the table is already finished")
+var errFinished = errors.New("tablefile: the table is already finished")
 
 // Writer streams rows into one file, which appears only on Commit. It encodes
 // on a goroutine of its own; its methods are for one goroutine at a time.

@@ -1,4 +1,4 @@
-package parquet
+package tablefile
 
 import (
 	"io"

@@ -1,6 +1,5 @@
-// Package report turns runs into a decision: a ranked table for the terminal,
-// and a self-contained HTML page with the verdict and the charts behind it.
-package report
+// Package ranking orders configurations by a metric, and tells real differences from noise.
+package ranking
 
 import (
 	"cmp"
@@ -21,12 +20,12 @@ import (
 // Without repeats there is no measure of noise, so differences below these are
 // taken to be ties. A tail rests on few requests, and moves more.
 const (
-	assumedNoise     = 0.02
-	assumedTailNoise = 0.05
+	AssumedNoise     = 0.02
+	AssumedTailNoise = 0.05
 )
 
 // Differences below these are ties however well they repeat: as a share, and on an index from 0 to 1.
-const negligible, negligibleIndex = 0.01, 0.02
+const Negligible, NegligibleIndex = 0.01, 0.02
 
 // Ranking is a set of configurations, best first.
 type Ranking struct {
@@ -57,12 +56,13 @@ type Estimate struct {
 
 // Rank groups repeats and orders them by a metric. Configurations that lack the metric come last.
 func Rank(runs []parquet.Run, by stats.Metric) *Ranking {
-	return rankRows(groupRepeats(runs), by)
+	return RankRows(GroupRepeats(runs), by)
 }
 
 var seedInLabel = regexp.MustCompile(`(^| )seed=\S+`)
 
-func groupRepeats(runs []parquet.Run) []*Row {
+// GroupRepeats returns a row for each configuration, in the order of their grid.
+func GroupRepeats(runs []parquet.Run) []*Row {
 	ordered := make([]*parquet.Run, len(runs))
 	for i := range runs {
 		ordered[i] = &runs[i]
@@ -87,8 +87,8 @@ func groupRepeats(runs []parquet.Run) []*Row {
 	return rows
 }
 
-// rankRows ranks copies of rows, which are in the order of their grid.
-func rankRows(rows []*Row, by stats.Metric) *Ranking {
+// RankRows ranks copies of rows, which are in the order of their grid.
+func RankRows(rows []*Row, by stats.Metric) *Ranking {
 	r := &Ranking{Metric: by}
 	estimates := map[*Row]Estimate{}
 	for _, row := range rows {
@@ -125,8 +125,8 @@ func rankRows(rows []*Row, by stats.Metric) *Ranking {
 // First returns the configuration's first run.
 func (r *Row) First() *parquet.Run { return r.Runs[0] }
 
-// is reports whether two rows, perhaps of different rankings, are one configuration.
-func (r *Row) is(other *Row) bool { return r.First() == other.First() }
+// Is reports whether two rows, perhaps of different rankings, are one configuration.
+func (r *Row) Is(other *Row) bool { return r.First() == other.First() }
 
 // Estimate returns the mean of a metric over the repeats.
 func (r *Row) Estimate(m stats.Metric) Estimate {
@@ -164,7 +164,7 @@ func Tie(m stats.Metric, a, b Estimate) bool {
 		return a.Count == b.Count
 	}
 	gap, size := math.Abs(a.Mean-b.Mean), max(a.Mean, b.Mean)
-	if gap <= negligible*size || m.Unit == stats.Index && gap <= negligibleIndex {
+	if gap <= Negligible*size || m.Unit == stats.Index && gap <= NegligibleIndex {
 		return true
 	}
 	if a.Count == 1 || b.Count == 1 {
@@ -180,13 +180,13 @@ func Tie(m stats.Metric, a, b Estimate) bool {
 
 func noiseAssumedFor(m stats.Metric) float64 {
 	if m.Tail {
-		return assumedTailNoise
+		return AssumedTailNoise
 	}
-	return assumedNoise
+	return AssumedNoise
 }
 
-// change returns how far a row's metric is from another's, as a share of the other's.
-func change(m stats.Metric, row, from *Row) (float64, bool) {
+// Change returns how far a row's metric is from another's, as a share of the other's.
+func Change(m stats.Metric, row, from *Row) (float64, bool) {
 	a, b := row.Estimate(m), from.Estimate(m)
 	if a.Count == 0 || b.Mean == 0 {
 		return 0, false
@@ -194,8 +194,8 @@ func change(m stats.Metric, row, from *Row) (float64, bool) {
 	return a.Mean/b.Mean - 1, true
 }
 
-// hasRepeats reports whether any configuration ran more than once.
-func (r *Ranking) hasRepeats() bool {
+// HasRepeats reports whether any configuration ran more than once.
+func (r *Ranking) HasRepeats() bool {
 	return slices.ContainsFunc(r.Rows, func(row *Row) bool { return len(row.Runs) > 1 })
 }
 
@@ -221,7 +221,7 @@ func (r *Ranking) MarshalJSON() ([]byte, error) {
 		for _, run := range row.Runs {
 			e.RunIDs = append(e.RunIDs, run.ID)
 		}
-		if share, known := change(r.Metric, row, r.Baseline); known {
+		if share, known := Change(r.Metric, row, r.Baseline); known {
 			e.Change = &share
 		}
 		for _, m := range stats.Metrics {
