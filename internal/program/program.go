@@ -1,0 +1,54 @@
+// Package program groups processes as people think of them.
+package program
+
+import "strings"
+
+// kernelThreads are the kernel's threads that queue block I/O. A name may go on
+// with a number, or with a slash or a hyphen and the device or the worker.
+var kernelThreads = []string{
+	"kworker", "jbd2", "kjournald", "xfsaild", "xfsbufd", "xfssyncd", "xfslogd", "xfsdatad", "ext4lazyinit", "kmmpd",
+	"kswapd", "pdflush", "flush", "ksoftirqd", "swapper", "dmcrypt_write", "kcryptd",
+	"btrfs-transacti", "btrfs-transaction", "btrfs-cleaner", "f2fs_ckpt", "f2fs_gc", "f2fs_flush", "f2fs_discard",
+	"txg_sync", "z_wr_iss", "z_wr_int", "z_rd_iss", "z_rd_int", "z_null_iss", "z_null_int",
+}
+
+// Name returns the program that a process belongs to. That is its own name, except
+// that the kernel's numbered threads are one program: kworker/u4:1 is kworker.
+func Name(process string) string {
+	if thread, ok := kernelThread(process); ok {
+		return thread
+	}
+	return process
+}
+
+// IsKernel reports whether a process or program is one of the kernel's threads, which work for the others.
+func IsKernel(process string) bool {
+	_, ok := kernelThread(process)
+	return ok
+}
+
+func kernelThread(process string) (string, bool) {
+	for _, thread := range kernelThreads {
+		if rest, ok := strings.CutPrefix(process, thread); ok && isInstance(thread, rest) {
+			return thread, true
+		}
+	}
+	return process, isArrayThread(process)
+}
+
+func isInstance(thread, rest string) bool {
+	switch {
+	case strings.Trim(rest, "0123456789") == "":
+		return true
+	case thread == "flush":
+		return rest[0] == '-' && strings.Contains(rest, ":")
+	}
+	return rest[0] == '/' || rest[0] == '-' || rest[0] == '_'
+}
+
+// isArrayThread matches md's threads, such as md0_raid5.
+func isArrayThread(process string) bool {
+	rest, ok := strings.CutPrefix(process, "md")
+	job := strings.TrimLeft(rest, "0123456789")
+	return ok && job != rest && strings.HasPrefix(job, "_")
+}
