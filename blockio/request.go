@@ -43,6 +43,8 @@ const (
 	Rebuild
 	// Background marks work that no request waits for, such as destaging or read-ahead.
 	Background
+	// Writeback marks a write from the page cache or a journal, which writeback throttling applies to.
+	Writeback
 )
 
 // Class is an I/O scheduling class, as ionice sets it. The zero value is best-effort.

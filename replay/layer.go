@@ -28,6 +28,9 @@ type LayerConfig struct {
 	MaxSectors             blockio.Sector
 	// MergeBoundary, if not 0, stops merges across multiples of it.
 	MergeBoundary blockio.Sector
+	// WritebackLatency is wbt_lat_usec: the read latency that writeback throttling protects.
+	// 0 takes the kernel's default, and a negative value turns throttling off.
+	WritebackLatency blockio.Time
 }
 
 // Resolve returns the settings that take effect on a device.
@@ -47,6 +50,14 @@ func (c LayerConfig) Resolve(device blockio.DeviceInfo) LayerConfig {
 	}
 	c.NrRequests = cmp.Or(c.NrRequests, slots)
 	c.MaxSectors = cmp.Or(c.MaxSectors, maxSectors)
+	switch {
+	case c.WritebackLatency < 0, c.Policy.Layer() == schedulers.SingleQueue, c.WritebackLatency == 0 && c.Policy.Name() == "bfq":
+		c.WritebackLatency = -1
+	case device.Rotational:
+		c.WritebackLatency = cmp.Or(c.WritebackLatency, rotatingReadTarget)
+	default:
+		c.WritebackLatency = cmp.Or(c.WritebackLatency, flashReadTarget)
+	}
 	return c
 }
 
@@ -59,6 +70,7 @@ type Layer struct {
 	elevator *elevator.Elevator[content]
 	slots    slots
 	flushes  flushes
+	throttle throttle
 
 	// bypass holds commands that go out ahead of the scheduler's.
 	bypass   pool.Queue[*schedulers.Command]
@@ -69,7 +81,10 @@ type Layer struct {
 	plug     []*schedulers.Command
 	sleepers [lines]pool.Queue[*submission]
 	sleeps   int64
-	single   [1]*blockio.Request
+	// throttled sleep for writeback throttling, until throttleOpen is set.
+	throttled    pool.Queue[*submission]
+	throttleOpen bool
+	single       [1]*blockio.Request
 
 	parts       pool.Pool[part]
 	splits      pool.Pool[split]
@@ -88,6 +103,7 @@ func NewLayer(clock *blockio.Clock, device blockio.Device, config LayerConfig) *
 	l.elevator = elevator.New[content](scheduler, config.Policy.Layer(), elevator.MergeLimits{MaxSectors: config.MaxSectors, Boundary: config.MergeBoundary})
 	l.slots = newSlots(clock, scheduler, config)
 	l.flushes.init(l)
+	l.throttle.init(l)
 	l.deviceDone = l.complete
 	return l
 }
@@ -130,11 +146,13 @@ func (l *Layer) send(command *blockio.Request) {
 	command.Dispatched, command.CommandID = l.clock.Now(), l.commands
 	l.commands++
 	l.inFlight++
+	l.throttle.sent(command)
 	l.device.Submit(command)
 }
 
 func (l *Layer) complete(command *blockio.Request) {
 	l.inFlight--
+	l.throttle.completed(command)
 	c := l.elevator.Command(command.Tag)
 	steps := l.content(c).steps
 	if steps&preflush == 0 {
@@ -160,5 +178,8 @@ func (l *Layer) finish(c *schedulers.Command) {
 // retire frees a command and its slot.
 func (l *Layer) retire(c *schedulers.Command) {
 	l.slots.release(&c.Request)
+	if l.throttle.applies(&c.Request) {
+		l.throttle.release()
+	}
 	l.elevator.Release(c)
 }

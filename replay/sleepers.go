@@ -15,8 +15,17 @@ func (l *Layer) sleep(s *submission, piece *blockio.Request) {
 	l.sleepers[direction(piece)].Push(s)
 }
 
-// wakeSleepers hands free slots to those who have waited longest.
+// wakeSleepers lets in the writes that throttling now allows, and hands free slots to those who have waited longest.
 func (l *Layer) wakeSleepers() {
+	if l.throttleOpen {
+		for l.throttled.Len() > 0 && l.throttle.hasRoom(&l.throttled.Front().wanted) {
+			next := l.throttled.Pop()
+			l.throttle.hold()
+			next.admitted = true
+			l.resume(next, false)
+		}
+		l.throttleOpen = false
+	}
 	for {
 		var next *submission
 		var nextLine int
@@ -29,14 +38,18 @@ func (l *Layer) wakeSleepers() {
 			return
 		}
 		l.sleepers[nextLine].Pop()
-		asleep := next.requests[0]
-		asleep.SlotWait = l.clock.Now() - asleep.Queued
-		if l.proceed(next, true) {
-			wake := next.wake
-			l.submissions.Put(next)
-			if wake != nil {
-				wake()
-			}
+		l.resume(next, true)
+	}
+}
+
+func (l *Layer) resume(s *submission, hasSlot bool) {
+	asleep := s.requests[0]
+	asleep.SlotWait = l.clock.Now() - asleep.Queued
+	if l.proceed(s, hasSlot) {
+		wake := s.wake
+		l.submissions.Put(s)
+		if wake != nil {
+			wake()
 		}
 	}
 }

@@ -22,7 +22,9 @@ type submission struct {
 	kept   []*blockio.Request
 	wanted blockio.Request // the part that needs a slot
 	turn   int64
-	wake   func()
+	// admitted says that the part is past writeback throttling.
+	admitted bool
+	wake     func()
 }
 
 // Submit accepts one request. If no slot is free, it waits inside the layer.
@@ -61,9 +63,8 @@ func (l *Layer) proceed(s *submission, woken bool) bool {
 			continue
 		}
 		piece, last := l.nextPart(s)
-		if woken || !last || !l.merge(piece, r, s.split) {
-			if !l.slots.take(piece, woken) {
-				l.sleep(s, piece)
+		if woken || s.admitted || !last || !l.merge(piece, r, s.split) {
+			if !l.admit(s, piece, woken) {
 				l.unplug()
 				return false
 			}
@@ -75,6 +76,25 @@ func (l *Layer) proceed(s *submission, woken bool) bool {
 		}
 	}
 	l.unplug()
+	return true
+}
+
+// admit takes a part past writeback throttling and gives it a slot, or puts its submitter to sleep.
+func (l *Layer) admit(s *submission, piece *blockio.Request, woken bool) bool {
+	if !s.admitted && l.throttle.applies(piece) {
+		if l.throttled.Len() > 0 || !l.throttle.hasRoom(piece) {
+			s.wanted = *piece
+			l.throttled.Push(s)
+			return false
+		}
+		l.throttle.hold()
+		s.admitted = true
+	}
+	if !l.slots.take(piece, woken) {
+		l.sleep(s, piece)
+		return false
+	}
+	s.admitted = false
 	return true
 }
 
