@@ -1,60 +1,28 @@
 package workload
 
-import (
-	"blksim/blockio"
-)
+import "blksim/blockio"
 
-// An open replay has fallen behind if it ends this long, and by this share of the trace, after the last arrival.
-const (
-	backlogTime  = blockio.Second / 2
-	backlogShare = 0.1
-)
+// maxPlugged bounds the requests held for one plug, should a trace never end it.
+const maxPlugged = 4096
 
-// playback is one run of a Trace.
+// playback is what every run of a Trace has, whatever its mode.
 type playback struct {
 	trace   *Trace
 	host    Host
 	clock   *blockio.Clock
 	options Options
 
-	// players is indexed by a request's Tag. Those that have finished are reused.
-	players []*player
-	spare   []*player
-	// started counts the scripts that have been given a player; starter gives the next one its own.
-	started int
-	starter blockio.Timer
-
-	submitted    int64
-	lastRecorded blockio.Time
-	err          error
+	submitted int64
+	err       error
 }
 
 // Start implements Workload.
 func (t *Trace) Start(host Host, options Options) (Source, error) {
-	p := &playback{trace: t, host: host, clock: host.Clock(), options: options}
-	p.starter.Fire = p.startNext
-	p.armStarter()
-	return p, nil
-}
-
-func (p *playback) armStarter() {
-	if p.started < len(p.trace.scripts) {
-		p.clock.Set(&p.starter, p.scale(p.trace.scripts[p.started].start))
+	base := playback{trace: t, host: host, clock: host.Clock(), options: options}
+	if options.Mode == Open || options.Mode == PerProcess {
+		return startSolo(base), nil
 	}
-}
-
-func (p *playback) startNext() {
-	var next *player
-	if last := len(p.spare) - 1; last >= 0 {
-		next, p.spare = p.spare[last], p.spare[:last]
-	} else {
-		next = newPlayer(p, int32(len(p.players)))
-		p.players = append(p.players, next)
-	}
-	script := &p.trace.scripts[p.started]
-	p.started++
-	p.armStarter()
-	next.begin(script)
+	return startEnsemble(base), nil
 }
 
 // scale converts a captured time or pause to a simulated one.
@@ -69,21 +37,43 @@ func (p *playback) scale(t blockio.Time) blockio.Time {
 	return blockio.Time(min(float64(t)/p.options.Speed, float64(blockio.Never/4)))
 }
 
-func (p *playback) Completed(r *blockio.Request) { p.players[r.Tag].completed(r) }
-
 func (p *playback) Exhausted() bool { return p.submitted == p.trace.Requests || p.err != nil }
 
 func (p *playback) Progress() float64 { return float64(p.submitted) / float64(p.trace.Requests) }
 
-func (p *playback) Finish() (Outcome, error) {
-	var outcome Outcome
-	if p.options.Mode == Open && p.submitted > 0 {
-		lastArrival := p.scale(p.lastRecorded)
-		span, behind := lastArrival-p.scale(p.trace.scripts[0].start), p.clock.Now()-lastArrival
-		if behind > backlogTime && float64(behind) > backlogShare*float64(span) {
-			outcome.Warnings = append(outcome.Warnings,
-				"the backlog grows without bound: the device cannot keep up with the arrivals, so latencies reflect the trace's length (try --mode closed or a lower --speed)")
+func (p *playback) newRequest(pid int32, s *step) *blockio.Request {
+	r := p.host.NewRequest()
+	r.ID, r.Op, r.Flags, r.Priority, r.Sector, r.Sectors = s.id, s.op, s.flags, s.priority, s.sector, s.sectors
+	r.PID, r.Process, r.CapturedLatency = pid, p.trace.names[s.name], s.latency
+	return r
+}
+
+// cursor reads a script. The embedded step is the current one.
+type cursor struct {
+	step
+	pid    int32
+	chunks []chunk
+	unread []byte
+	buffer []byte
+}
+
+func (c *cursor) open(s *script) {
+	c.step, c.pid, c.chunks, c.unread = step{edges: c.edges}, s.pid, s.chunks, nil
+}
+
+// advance moves to the next step, and reports whether there is one.
+func (c *cursor) advance(run *playback) bool {
+	if len(c.unread) == 0 {
+		if len(c.chunks) == 0 {
+			return false
 		}
+		data, err := run.trace.store.read(c.chunks[0], &c.buffer)
+		if err != nil {
+			run.err, c.chunks = err, nil
+			return false
+		}
+		c.unread, c.chunks = data, c.chunks[1:]
 	}
-	return outcome, p.err
+	c.unread = c.step.advance(c.unread)
+	return true
 }

@@ -79,7 +79,7 @@ func parseCapture(text string) (captured []blockio.Request) {
 	return captured
 }
 
-func TestWhenRequestsAreQueued(t *testing.T) {
+func TestWhenRequestsAreQueuedPerProcess(t *testing.T) {
 	for _, c := range []struct {
 		name, capture, want string
 		options             workload.Options
@@ -102,6 +102,9 @@ func TestWhenRequestsAreQueued(t *testing.T) {
 		{name: "a wait for a slot is not think time", capture: "0-500 slept=300, 301-600", want: "0 1"},
 	} {
 		t.Run(c.name, func(t *testing.T) {
+			if c.options.Mode == "" && !strings.Contains(c.name, "default") {
+				c.options.Mode = workload.PerProcess
+			}
 			replayed, _ := play(t, parseCapture(c.capture), c.options, c.depth)
 			var queued []string
 			for _, r := range replayed {
@@ -115,7 +118,7 @@ func TestWhenRequestsAreQueued(t *testing.T) {
 }
 
 func TestThrottledWritesWaitForEarlierOnes(t *testing.T) {
-	for mode, want := range map[workload.Mode]string{workload.Closed: "0-10 1-21 12-32", workload.Open: "0-10 1-11 5-15"} {
+	for mode, want := range map[workload.Mode]string{workload.PerProcess: "0-10 1-21 12-32", workload.Open: "0-10 1-11 5-15"} {
 		replayed, _ := play(t, parseCapture("0-3 write, 1-7 write slept=3, 5-11 write slept=3"), workload.Options{Mode: mode}, 0)
 		var spans []string
 		for _, r := range replayed {

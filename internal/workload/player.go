@@ -2,158 +2,192 @@ package workload
 
 import (
 	"blksim/blockio"
-	"blksim/internal/pool"
+	"blksim/internal/waits"
 )
 
-// maxPlugged bounds the requests held for one plug, should a trace never end it.
-const maxPlugged = 4096
+// state is what a player is doing.
+type state uint8
 
-// player acts out one process's script.
+const (
+	// unborn is before its first request, when its time is not yet its program's.
+	unborn state = iota
+	awaitingOwn
+	// blocked is asleep in the block layer, or waiting for its last requests.
+	blocked
+	awaitingOthers
+	pausing
+	computing
+)
+
+// player acts out one process's script in an ensemble.
 type player struct {
-	run   *playback
-	tag   int32
+	run     *ensemble
+	index   int32
+	process *process
+	script  cursor
+	ended   bool
+
+	// born is set once it has taken a step. state has lasted since since.
+	born  bool
+	state state
+	since blockio.Time
 	timer blockio.Timer
 	wake  func()
 
-	pid    int32
-	chunks []chunk
-	unread []byte
-	buffer []byte
+	// needed is what the current step needs its own counters to have reached.
+	needed [waits.Written + 1]int64
+	// unfinished has bit i set while its request i+1 before the next one is in flight.
+	unfinished uint64
+	requests   int64
+	// cause is the request of another process that last held the current step up, or Unknown.
+	cause int64
 
-	// next is the step to submit, unless the script has ended.
-	next  step
-	ended bool
-	// gap is how long after the previous request next was captured.
-	gap blockio.Time
-	// due is when next should go, once scheduled; until then, when the previous one should have.
-	due blockio.Time
-	// awaiting is set while next lacks some of its completions.
-	awaiting bool
-	// completions are the times of those that no step has yet claimed; latest is the last one claimed.
-	completions pool.Queue[blockio.Time]
-	latest      blockio.Time
-
-	plug []*blockio.Request
-	// throttled has been queued, and waits to be let in.
-	throttled   *blockio.Request
+	plug        []*blockio.Request
 	outstanding int
 }
 
-func newPlayer(run *playback, tag int32) *player {
-	p := &player{run: run, tag: tag}
-	p.timer.Fire, p.wake = p.submit, p.schedule
-	return p
-}
-
-func (p *player) begin(s *script) {
-	p.pid, p.chunks, p.unread = s.pid, s.chunks, nil
-	p.next, p.ended, p.due, p.latest = step{}, false, 0, 0
-	for p.completions.Len() > 0 {
-		p.completions.Pop()
+func (p *player) begin(run *ensemble, index int32) {
+	if p.run == nil {
+		p.timer.Fire, p.wake = p.timeUp, p.proceed
 	}
-	p.advance()
-	p.schedule()
+	p.run, p.index, p.process = run, index, &run.processes[index]
+	p.process.player = p
+	p.born, p.state, p.needed, p.unfinished, p.requests = false, unborn, [2]int64{}, 0, 0
+	s := &run.trace.scripts[index]
+	p.script.open(s)
+	if p.advance(); s.cued {
+		p.cause = s.cue.request
+	}
+	p.proceed()
 }
 
 func (p *player) advance() {
-	if len(p.unread) == 0 {
-		if p.ended = len(p.chunks) == 0; p.ended {
-			return
-		}
-		data, err := p.run.trace.store.read(p.chunks[0], &p.buffer)
-		if err != nil {
-			p.run.err, p.ended = err, true
-			return
-		}
-		p.unread, p.chunks = data, p.chunks[1:]
-	}
-	previous := p.next.queued
-	p.unread = p.next.advance(p.unread)
-	p.gap = p.next.queued - previous
+	p.ended, p.cause = !p.script.advance(&p.run.playback), blockio.Unknown
+	p.needed[waits.Completed] += p.script.completed
+	p.needed[waits.Written] += p.script.written
 }
 
-// schedule sets the timer for the next step, if its completions have all come.
-func (p *player) schedule() {
+// enter changes the state, and charges the program for the one that has ended.
+func (p *player) enter(next state) {
+	now := p.run.clock.Now()
+	if spent := now - p.since; spent > 0 && p.born {
+		switch t := &p.run.times[p.script.name]; p.state {
+		case awaitingOthers:
+			t.Waiting += spent
+		case pausing:
+			t.Pausing += spent
+		case computing:
+			t.Computing += spent
+		default:
+			t.OwnIO += spent
+		}
+	}
+	p.state, p.since = next, now
+}
+
+// proceed begins the current step if its waits are over, and otherwise arranges to be called again.
+func (p *player) proceed() {
+	run, s := p.run, &p.script
 	if p.ended {
+		if p.enter(awaitingOwn); p.outstanding == 0 {
+			p.process.player = nil
+			run.spare.Put(p)
+		}
 		return
 	}
-	run, s := p.run, &p.next
-	if run.options.Mode == Open {
-		p.due = run.scale(s.queued)
-		run.clock.Set(&p.timer, p.due)
+	if counters := &p.process.counters; counters[waits.Completed] < p.needed[waits.Completed] ||
+		counters[waits.Written] < p.needed[waits.Written] || p.unfinished&s.recent != 0 {
+		p.enter(awaitingOwn)
 		return
 	}
-	for ; s.completions > 0 && p.completions.Len() > 0; s.completions-- {
-		p.latest = p.completions.Pop()
+	for i := range s.edges {
+		if wait := &s.edges[i]; wait.certainty <= run.keptUpTo && !run.holds(wait) {
+			p.enter(awaitingOthers)
+			p.cause = wait.request
+			run.await(p.index, wait)
+			return
+		}
 	}
-	if p.awaiting = s.completions > 0; p.awaiting {
+	now := run.clock.Now()
+	due := now + run.scale(s.pause)
+	if run.keepsTimestamp(s.timing) {
+		due = run.scale(s.queued) - run.scale(s.compute)
+	}
+	if due > now {
+		p.enter(pausing)
+		run.clock.Set(&p.timer, due)
 		return
 	}
-	switch s.trigger {
-	case afterThinking:
-		p.due = p.latest + run.scale(s.think)
-	case onTimer:
-		p.due = max(run.scale(s.queued), p.latest, p.due)
-	case afterPrevious:
-		p.due = max(p.due, p.latest) + run.scale(p.gap-s.slept)
-	case atOwnPace:
-		p.due = max(p.due+run.scale(p.gap), p.latest)
-	}
-	run.clock.Set(&p.timer, p.due)
+	p.compute()
 }
 
-// submit acts out the next step.
-func (p *player) submit() {
-	run, s := p.run, &p.next
-	r := p.throttled
-	if p.throttled = nil; r == nil {
-		r = p.newRequest()
-	}
-	if s.throttled && run.options.Mode == Open {
-		p.advance()
-	}
-	if s.throttled {
-		p.throttled = r
+func (e *ensemble) keepsTimestamp(timing waits.Timing) bool {
+	return timing == waits.Timed || timing == waits.Arrival && e.options.Reading != Loose ||
+		timing == waits.MaybeArrival && e.options.Reading == Strict
+}
+
+func (p *player) compute() {
+	p.enter(computing)
+	if work := p.run.scale(p.script.compute); work > 0 && p.run.cpus.limited() {
+		p.run.cpus.start(p, work)
 	} else {
-		p.plug = append(p.plug, r)
+		p.run.clock.Set(&p.timer, p.run.clock.Now()+work)
+	}
+}
+
+func (p *player) timeUp() {
+	if p.state == pausing {
+		p.compute()
+	} else {
+		p.act()
+	}
+}
+
+// act takes the current step.
+func (p *player) act() {
+	run, s := p.run, &p.script
+	p.enter(blocked)
+	p.born = true
+	if !s.pass {
+		r := run.newRequest(s.pid, &s.step)
+		r.Tag = run.takeOff(flight{p, p.requests, s.background})
+		p.plug, p.requests, p.unfinished = append(p.plug, r), p.requests+1, p.unfinished<<1|1
+		if p.cause != blockio.Unknown && run.options.Waited != nil {
+			run.options.Waited(r.ID, p.cause)
+		}
 	}
 	p.advance()
-	if len(p.plug) > 0 && (p.ended || s.flags&blockio.Plugged == 0 || len(p.plug) == maxPlugged) {
+	awake := true
+	if len(p.plug) > 0 && !p.staysPlugged() {
 		batch := p.plug
 		p.plug = p.plug[:0]
 		p.outstanding += len(batch)
 		run.submitted += int64(len(batch))
-		if !run.host.Submit(batch, p.wake) {
-			return
-		}
+		awake = run.host.Submit(batch, p.wake)
 	}
-	p.schedule()
+	if run.count(p.process, waits.Reached); awake {
+		p.proceed()
+	}
 }
 
-func (p *player) newRequest() *blockio.Request {
-	run, s := p.run, &p.next
-	r := run.host.NewRequest()
-	r.ID, r.Op, r.Flags, r.Priority, r.Sector, r.Sectors = s.id, s.op, s.flags, s.priority, s.sector, s.sectors
-	r.PID, r.Process, r.CapturedLatency, r.Tag = p.pid, run.trace.names[s.name], s.latency, p.tag
-	if run.options.Mode == Open {
-		// The backlog stays in the script, not in memory, but still counts as waiting.
-		r.Queued = p.due
-	}
-	run.lastRecorded = max(run.lastRecorded, s.queued)
-	return r
+// staysPlugged reports whether the current step joins the open plug. As in the kernel, a process that may sleep empties its plug first.
+func (p *player) staysPlugged() bool {
+	s := &p.script
+	return !p.ended && s.flags&blockio.Plugged != 0 && len(p.plug) < maxPlugged &&
+		!s.pass && s.completed == 0 && s.written == 0 && s.recent == 0 && len(s.edges) == 0
 }
 
-func (p *player) completed(r *blockio.Request) {
+func (p *player) completed(f flight, counts bool) {
 	p.outstanding--
-	switch {
-	case p.ended:
-		if p.outstanding == 0 {
-			p.run.spare = append(p.run.spare, p)
-		}
-	case r.CapturedLatency != blockio.Unknown && p.run.options.Mode != Open:
-		p.completions.Push(p.run.clock.Now())
-		if p.awaiting {
-			p.schedule()
-		}
+	p.unfinished &^= 1 << (p.requests - 1 - f.ordinal)
+	process, counter := p.process, waits.Completed
+	if f.background {
+		counter = waits.Written
+	}
+	if counts {
+		p.run.count(process, counter)
+	}
+	if p.state == awaitingOwn {
+		p.proceed()
 	}
 }

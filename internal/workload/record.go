@@ -11,16 +11,17 @@ import (
 	"slices"
 
 	"blksim/blockio"
+	"blksim/internal/program"
+	"blksim/internal/waits"
 )
 
 const (
 	// chunkBytes bounds what a run holds in memory for each active process.
-	chunkBytes = 8 << 10
+	chunkBytes = 8000
 	// openBytes bounds the unfinished chunks of all processes together.
 	openBytes = 16 << 20
 	// sampleRequests is the length of Trace.Sample.
 	sampleRequests = 4096
-	mostMarks      = 1024
 	readBatch      = 512
 )
 
@@ -29,59 +30,15 @@ type RequestReader interface {
 	Read(buffer []blockio.Request) (int, error)
 }
 
-// Trace is a capture decoded into a script for each process. Processes drift
-// apart in a replay, so each must be readable at its own pace.
-type Trace struct {
-	// Description is complete but for Name and Warnings, which the caller knows.
-	Description Description
-	// Sample is the start of the trace, as captured.
-	Sample []blockio.Request
-	// Requests is how many there are.
-	Requests int64
+// cpuCounter is a RequestReader that knows how many CPUs the capture has shown so far.
+type cpuCounter interface{ CPUs() int }
 
-	scripts []script // in order of their first request
-	names   []string
-	store   spill
-	// marks are the times of every markStride'th request. The stride doubles as the trace grows.
-	marks      []blockio.Time
-	markStride int64
+// observer is a RequestReader whose trace may say who woke whom. Stage returns nil if it does not.
+type observer interface {
+	Stage(emit func(*waits.Step) error) waits.Stage
 }
 
-// Midpoint returns about when half of the requests had been queued.
-func (t *Trace) Midpoint() blockio.Time { return t.marks[len(t.marks)/2] }
-
-func (t *Trace) mark(queued blockio.Time) {
-	if len(t.marks) == mostMarks {
-		for i := range mostMarks / 2 {
-			t.marks[i] = t.marks[2*i]
-		}
-		t.marks, t.markStride = t.marks[:mostMarks/2], 2*t.markStride
-	}
-	t.marks = append(t.marks, queued)
-}
-
-// script is one process's steps.
-type script struct {
-	pid    int32
-	start  blockio.Time
-	chunks []chunk
-}
-
-// Describe implements Workload.
-func (t *Trace) Describe() Description { return t.Description }
-
-// HasPID reports whether a process of that pid made any request.
-func (t *Trace) HasPID(pid int32) bool {
-	return slices.ContainsFunc(t.scripts, func(s script) bool { return s.pid == pid })
-}
-
-// HasProcess reports whether a process of that name made any request.
-func (t *Trace) HasProcess(name string) bool { return slices.Contains(t.names, name) }
-
-// Close releases the temporary file, if there is one.
-func (t *Trace) Close() error { return t.store.close() }
-
-// Record reads a whole capture.
+// Record reads a whole capture, and works out what each request waited for.
 func Record(ctx context.Context, reader RequestReader) (*Trace, error) {
 	rec := recorder{
 		trace:     &Trace{Description: Description{Mode: Open}, names: []string{""}, markStride: 1},
@@ -89,9 +46,20 @@ func Record(ctx context.Context, reader RequestReader) (*Trace, error) {
 		nameIndex: map[string]int{"": 0},
 		digest:    sha256.New(),
 	}
+	cpus := func() int { return 0 }
+	if counter, ok := reader.(cpuCounter); ok {
+		cpus = counter.CPUs
+	}
+	if o, ok := reader.(observer); ok {
+		rec.stage = o.Stage(rec.add)
+	}
+	if rec.stage == nil {
+		rec.stage = waits.NewGraph(cpus, rec.add)
+	}
 	if err := rec.readAll(ctx, reader); err != nil {
 		return nil, errors.Join(err, rec.trace.Close())
 	}
+	rec.trace.Description.CPUs = cpus()
 	return rec.trace, nil
 }
 
@@ -102,16 +70,20 @@ type recorder struct {
 	recent    *scriptWriter
 	nameIndex map[string]int
 	latest    blockio.Time
-	ready     []step
-	open      int
-	digest    hash.Hash
+	stage     waits.Stage
+	// read counts the requests given to the stage.
+	read   int64
+	step   step
+	open   int
+	digest hash.Hash
 }
 
 type scriptWriter struct {
 	script
-	dependencies
+	index    int32
 	name     int
-	previous step
+	kernel   bool
+	previous position
 	open     []byte
 }
 
@@ -126,7 +98,9 @@ func (rec *recorder) readAll(ctx context.Context, reader RequestReader) error {
 			rec.trace.Sample = append(rec.trace.Sample, batch[:min(n, room)]...)
 		}
 		for i := range batch[:n] {
-			if err := rec.add(&batch[i]); err != nil {
+			batch[i].ID = rec.read
+			rec.read++
+			if err := rec.stage.Add(&batch[i]); err != nil {
 				return err
 			}
 		}
@@ -139,14 +113,40 @@ func (rec *recorder) readAll(ctx context.Context, reader RequestReader) error {
 	}
 }
 
-func (rec *recorder) add(r *blockio.Request) error {
-	t := rec.trace
+// add appends a step to its process's script.
+func (rec *recorder) add(from *waits.Step) error {
+	t, r, s := rec.trace, &from.Request, &rec.step
 	rec.latest = max(rec.latest, r.Queued)
+	known := len(rec.writers)
 	w := rec.writerFor(r.PID)
-	s := step{
-		id: t.Requests, sector: r.Sector, sectors: r.Sectors, queued: rec.latest, latency: blockio.Unknown,
-		name: w.name, flags: r.Flags, priority: r.Priority, op: r.Op,
+	if r.Process != t.names[w.name] {
+		w.name, w.kernel = rec.intern(r.Process), program.IsKernel(r.Process)
 	}
+	s.id, s.queued, s.latency, s.name = t.Requests, rec.latest, blockio.Unknown, w.name
+	s.sector, s.sectors, s.flags, s.priority, s.op = r.Sector, r.Sectors, r.Flags, r.Priority, r.Op
+	s.completed, s.compute, s.edges = from.Completed, max(from.Compute, 0), s.edges[:0]
+	s.unusual = unusual{
+		slotWait: max(r.SlotWait, 0), pause: max(from.Pause, 0), written: from.Written, recent: from.Recent,
+		timing: from.Timing, pass: from.Pass, background: from.Background,
+	}
+	for _, e := range from.Others {
+		if other := rec.byPID[e.PID]; other != nil && other != w {
+			s.edges = append(s.edges, edge{e.Count, e.Request, other.index, e.Counter, e.Certainty})
+		}
+	}
+	if len(rec.writers) > known && s.timing == waits.Relative {
+		if i := slices.IndexFunc(s.edges, func(e edge) bool { return e.certainty == waits.Sure }); i >= 0 {
+			w.cue, w.cued = s.edges[i], true
+		}
+	}
+	if !from.Pass {
+		rec.addRequest(w, r)
+	}
+	return rec.write(w, s)
+}
+
+func (rec *recorder) addRequest(w *scriptWriter, r *blockio.Request) {
+	t, s := rec.trace, &rec.step
 	if t.Requests&(t.markStride-1) == 0 {
 		t.mark(s.queued)
 	}
@@ -157,24 +157,19 @@ func (rec *recorder) add(r *blockio.Request) error {
 	if r.Sectors > 0 {
 		t.Description.Extent = max(t.Description.Extent, r.End())
 	}
-	if r.Process != t.names[s.name] {
-		w.name = rec.intern(r.Process)
-		s.name = w.name
+	// A process's own synchronous write may be direct, and only a Linux capture, which shows slots, marks them reliably.
+	if r.Op == blockio.Write && (w.kernel || r.Flags&blockio.Meta != 0 || !r.IsSync() && r.SlotWait != blockio.Unknown) {
+		s.flags |= blockio.Writeback
 	}
-	rec.ready = w.infer(rec.ready[:0], s, r)
-	return rec.write(w, rec.ready)
 }
 
-func (rec *recorder) write(w *scriptWriter, steps []step) error {
-	for i := range steps {
-		held := cap(w.open)
-		w.open = steps[i].appendTo(w.open, &w.previous)
-		w.previous = steps[i]
-		rec.open += cap(w.open) - held
-		if len(w.open) > chunkBytes-maxStepBytes {
-			if err := rec.seal(w); err != nil {
-				return err
-			}
+func (rec *recorder) write(w *scriptWriter, s *step) error {
+	held := cap(w.open)
+	w.open = s.appendTo(w.open, &w.previous)
+	rec.open += cap(w.open) - held
+	if len(w.open) > chunkBytes {
+		if err := rec.seal(w); err != nil {
+			return err
 		}
 	}
 	if rec.open > openBytes {
@@ -189,7 +184,7 @@ func (rec *recorder) writerFor(pid int32) *scriptWriter {
 	}
 	w := rec.byPID[pid]
 	if w == nil {
-		w = &scriptWriter{script: script{pid: pid, start: rec.latest}}
+		w = &scriptWriter{script: script{pid: pid, start: rec.latest}, index: int32(len(rec.writers))}
 		rec.byPID[pid], rec.writers = w, append(rec.writers, w)
 	}
 	rec.recent = w
@@ -224,17 +219,14 @@ func (rec *recorder) sealAll() error {
 			return err
 		}
 		w.open = nil
-		w.shrink()
 	}
 	rec.open = 0
 	return nil
 }
 
 func (rec *recorder) finish() error {
-	for _, w := range rec.writers {
-		if err := rec.write(w, w.endBurst(rec.ready[:0])); err != nil {
-			return err
-		}
+	if err := rec.stage.Close(); err != nil {
+		return err
 	}
 	if err := rec.sealAll(); err != nil {
 		return err

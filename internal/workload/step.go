@@ -5,50 +5,55 @@ import (
 	"math/bits"
 
 	"blksim/blockio"
+	"blksim/internal/waits"
 )
 
-// trigger is what a process was waiting for before it queued a request.
-type trigger uint8
-
-const (
-	// afterPrevious follows, by the captured gap, both the process's previous request and any completion that it claims.
-	afterPrevious trigger = iota
-	// afterThinking follows a completion, by the think time.
-	afterThinking
-	// atOwnPace follows the previous request, but not before a completion that the process did not wait for.
-	atOwnPace
-	// onTimer keeps its timestamp, but not before the completions that it had seen.
-	onTimer
-)
-
-// step is one request of a process, with its place in the process's dependencies.
+// step is a waits.Step as a script keeps it.
 type step struct {
 	id              int64
 	sector, sectors blockio.Sector
 	queued, latency blockio.Time
-	// completions is how many more the request needs than the previous one did.
-	completions int64
-	// think is for afterThinking. slept, for afterPrevious, is the part of the gap spent waiting for a slot.
-	think, slept blockio.Time
-	name         int
-	flags        blockio.Flags
-	priority     blockio.Priority
-	op           blockio.Op
-	trigger      trigger
-	// throttled says that the next step is not a request, but the moment at which this one is let in.
-	throttled bool
+	name            int
+	flags           blockio.Flags
+	priority        blockio.Priority
+	op              blockio.Op
+
+	completed int64
+	compute   blockio.Time
+	unusual
+	edges []edge
 }
 
-// A step's first byte holds its op and trigger, and says which rare fields follow.
-const (
-	triggerShift = 2
-	twoBits      = 3
-	newFlags     = 1 << 4
-	newOwner     = 1 << 5
-	newSize      = 1 << 6
-	newSector    = 1 << 7
+// unusual holds what most steps leave at zero.
+type unusual struct {
+	slotWait, pause  blockio.Time
+	written          int64
+	recent           uint64
+	timing           waits.Timing
+	pass, background bool
+}
 
-	maxStepBytes = 3 + 9*wordBytes
+// edge is a waits.Edge, with the process named by the index of its script.
+type edge struct {
+	count, request int64
+	script         int32
+	counter        waits.Counter
+	certainty      waits.Certainty
+}
+
+// A step's first byte holds its op, and says which rare fields follow.
+const (
+	twoBits    = 3
+	hasUnusual = 1 << 2
+	hasEdges   = 1 << 3
+	newFlags   = 1 << 4
+	newOwner   = 1 << 5
+	newSize    = 1 << 6
+	newSector  = 1 << 7
+
+	// The unusual fields start with a byte that holds the timing and these.
+	isPass       = 1 << 2
+	isBackground = 1 << 3
 )
 
 // A number takes one to eight bytes, and its low bits say how many. Unlike a varint it is
@@ -67,9 +72,8 @@ func appendNumber(out []byte, n uint64) []byte {
 }
 
 // appendTo encodes s as its difference from the process's previous step.
-func (s *step) appendTo(out []byte, previous *step) []byte {
-	at := len(out)
-	head := byte(s.op) | byte(s.trigger)<<triggerShift
+func (s *step) appendTo(out []byte, previous *position) []byte {
+	at, head := len(out), byte(s.op)
 	out = append(out, 0)
 	if s.flags != previous.flags {
 		head |= newFlags
@@ -88,17 +92,52 @@ func (s *step) appendTo(out []byte, previous *step) []byte {
 		head |= newSector
 		out = appendNumber(out, uint64(jump<<1^jump>>63))
 	}
-	out[at] = head
 	out = appendNumber(out, uint64(s.id-previous.id))
 	out = appendNumber(out, uint64(s.queued-previous.queued))
 	out = appendNumber(out, uint64(s.latency-blockio.Unknown))
-	needs := uint64(s.completions) << 1
-	if s.throttled {
-		needs |= 1
+	out = appendNumber(out, uint64(s.completed))
+	out = appendNumber(out, uint64(s.compute))
+	if s.unusual != (unusual{}) {
+		head |= hasUnusual
+		out = s.appendUnusual(out)
 	}
-	out = appendNumber(out, needs)
-	out = appendNumber(out, uint64(s.think+s.slept))
+	if len(s.edges) > 0 {
+		head |= hasEdges
+		out = appendNumber(out, uint64(len(s.edges)))
+		for _, e := range s.edges {
+			out = appendNumber(out, uint64(e.script)<<4|uint64(e.counter)<<2|uint64(e.certainty))
+			out = appendNumber(out, uint64(e.count))
+			out = appendNumber(out, uint64(e.request-blockio.Unknown))
+		}
+	}
+	out[at] = head
+	*previous = position{s.id, s.sector, s.sectors, s.queued, s.name, s.flags, s.priority}
 	return out
+}
+
+// position is what the next step is encoded against.
+type position struct {
+	id              int64
+	sector, sectors blockio.Sector
+	queued          blockio.Time
+	name            int
+	flags           blockio.Flags
+	priority        blockio.Priority
+}
+
+func (s *step) appendUnusual(out []byte) []byte {
+	marks := byte(s.timing)
+	if s.pass {
+		marks |= isPass
+	}
+	if s.background {
+		marks |= isBackground
+	}
+	out = append(out, marks)
+	out = appendNumber(out, uint64(s.slotWait))
+	out = appendNumber(out, uint64(s.pause))
+	out = appendNumber(out, uint64(s.written))
+	return appendNumber(out, s.recent)
 }
 
 // advance turns s into the process's next step, and returns the bytes after it.
@@ -110,7 +149,7 @@ func (s *step) advance(in []byte) []byte {
 		at += int(length)
 		return word << (64 - 8*length) >> (64 - 8*length + lengthBits)
 	}
-	s.op, s.trigger = blockio.Op(head&twoBits), trigger(head>>triggerShift&twoBits)
+	s.op = blockio.Op(head & twoBits)
 	s.sector += s.sectors
 	if head&newFlags != 0 {
 		s.flags = blockio.Flags(number())
@@ -130,10 +169,21 @@ func (s *step) advance(in []byte) []byte {
 	s.id += int64(number())
 	s.queued += blockio.Time(number())
 	s.latency = blockio.Time(number()) + blockio.Unknown
-	needs := number()
-	s.completions, s.throttled = int64(needs>>1), needs&1 != 0
-	// Only the one that the trigger uses was set.
-	s.think = blockio.Time(number())
-	s.slept = s.think
+	s.completed, s.compute = int64(number()), blockio.Time(number())
+	s.unusual, s.edges = unusual{}, s.edges[:0]
+	if head&hasUnusual != 0 {
+		marks := in[at]
+		at++
+		s.timing, s.pass, s.background = waits.Timing(marks&twoBits), marks&isPass != 0, marks&isBackground != 0
+		s.slotWait, s.pause, s.written, s.recent = blockio.Time(number()), blockio.Time(number()), int64(number()), number()
+	}
+	if head&hasEdges != 0 {
+		for range number() {
+			who := number()
+			e := edge{script: int32(who >> 4), counter: waits.Counter(who >> 2 & twoBits), certainty: waits.Certainty(who & twoBits)}
+			e.count, e.request = int64(number()), int64(number())+blockio.Unknown
+			s.edges = append(s.edges, e)
+		}
+	}
 	return in[at:]
 }

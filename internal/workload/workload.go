@@ -26,6 +26,8 @@ type Description struct {
 	Extent blockio.Sector
 	// Mode is the replay mode to use unless the user picks one.
 	Mode Mode
+	// CPUs is how many the captured machine is known to have had, or 0.
+	CPUs int
 	// Warnings are the input's defects.
 	Warnings []string
 }
@@ -34,8 +36,10 @@ type Description struct {
 type Mode string
 
 const (
-	// Closed keeps each process's dependencies and think times.
+	// Closed keeps what each request waited for, in its own process or another, and the computing and pauses between.
 	Closed Mode = "closed"
+	// PerProcess has each process wait for its own requests alone, and keeps the rest of its time as think time.
+	PerProcess Mode = "per-process"
 	// Open keeps the recorded timestamps.
 	Open Mode = "open"
 	// Saturate keeps the dependencies and drops the think times.
@@ -49,7 +53,25 @@ type Options struct {
 	Speed float64
 	// Seed varies a generator's random choices; 0 leaves them as the input sets them.
 	Seed uint64
+	// CPUs is how many processes of a trace can compute at once. 0 means as many as in the capture.
+	CPUs int
+	// Reading settles the waits that a capture leaves in doubt.
+	Reading Reading
+	// Waited, if not nil, is told the IDs of a request and of another process's that it had to wait for.
+	Waited func(waiter, cause int64)
 }
+
+// Reading is a way to settle doubtful waits. How far results move between readings shows how much they rest on a guess.
+type Reading uint8
+
+const (
+	// Likeliest follows the evidence.
+	Likeliest Reading = iota
+	// Loose keeps only the waits that are sure, and takes irregular arrivals for think times.
+	Loose
+	// Strict also keeps the waits that are merely possible.
+	Strict
+)
 
 // Host is the simulated machine, as a workload sees it.
 type Host = replay.Host
@@ -68,4 +90,13 @@ type Outcome struct {
 	// TransactionsPerSecond is 0 for a workload that has no transactions.
 	TransactionsPerSecond float64
 	Warnings              []string
+	// Programs is keyed by program.Name. It is nil unless a trace was replayed with the waits between its processes.
+	Programs map[string]ProgramTime
+}
+
+// ProgramTime is where the time of a program's processes went, added up over
+// them, from the first request of each to its last completion.
+type ProgramTime struct {
+	// OwnIO includes sleeping for a request slot, and Computing includes waiting for a CPU.
+	OwnIO, Waiting, Computing, Pausing blockio.Time
 }

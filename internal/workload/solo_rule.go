@@ -1,6 +1,9 @@
 package workload
 
-import "blksim/blockio"
+import (
+	"blksim/blockio"
+	"blksim/internal/pool"
+)
 
 const (
 	// timerPause is the silence after which a process is taken to have been woken by a timer.
@@ -12,11 +15,37 @@ const (
 	together = 50 * blockio.Microsecond
 )
 
-// dependencies works out what one process was waiting for before each of its requests.
+// trigger is what a process was waiting for before it queued a request.
+type trigger uint8
+
+const (
+	// afterPrevious follows, by the captured gap, both the process's previous request and any completion that it claims.
+	afterPrevious trigger = iota
+	// afterThinking follows a completion, by the think time.
+	afterThinking
+	// atOwnPace follows the previous request, but not before a completion that the process did not wait for.
+	atOwnPace
+	// onTimer keeps its timestamp, but not before the completions that it had seen.
+	onTimer
+)
+
+// soloStep is a step with its place in its own process's dependencies.
+type soloStep struct {
+	step
+	// completions is how many more the request needs than the previous one did.
+	completions int64
+	// think is for afterThinking. slept, for afterPrevious, is the part of the gap spent waiting for a slot.
+	think, slept blockio.Time
+	trigger      trigger
+	// throttled says that the next step is not a request, but the moment at which this one is let in.
+	throttled bool
+}
+
+// dependencies is the per-process rule: it works out which of its own requests a process was waiting for.
 type dependencies struct {
 	started bool
-	// pending is a min-heap of the completions that the process has yet to see.
-	pending []pendingCompletion
+	// pending holds the completions that the process has yet to see.
+	pending pool.Heap[pendingCompletion]
 	// lastQueued is the time of the latest request, and lastBatch that of the latest to start a plug or have none.
 	lastQueued, lastBatch blockio.Time
 	// woke is when the process got a slot for its latest request, which is lastQueued unless it had to sleep.
@@ -24,7 +53,7 @@ type dependencies struct {
 	// seen has the times of the latest completions, if they came together or while it slept.
 	seen []blockio.Time
 	// burst holds the requests that have followed those completions, until it is known how many there are.
-	burst []step
+	burst []soloStep
 }
 
 type pendingCompletion struct {
@@ -35,19 +64,20 @@ type pendingCompletion struct {
 
 // infer fills in the trigger of s, the step for the process's next request.
 // It appends to ready the steps whose dependencies are now settled.
-func (d *dependencies) infer(ready []step, s step, r *blockio.Request) []step {
+func (d *dependencies) infer(ready []soloStep, s soloStep) []soloStep {
 	s.queued = max(s.queued, d.lastQueued)
+	background := s.op != blockio.Read && s.flags&blockio.Sync == 0
 	if !d.started {
 		d.started, d.lastQueued, d.woke, s.trigger = true, s.queued, s.queued, onTimer
 		s.flags &^= blockio.Plugged
 	}
-	queued, slept := s.queued, max(r.SlotWait, 0)
+	queued, slept := s.queued, s.slotWait
 	if s.latency != blockio.Unknown {
 		slept = min(slept, s.latency)
 	}
-	// What holds a background write back is writeback throttling, which no what-if removes.
+	// What holds a background write back is writeback throttling, which this rule keeps as it was.
 	// It waits for earlier writes, so being let in is a step with dependencies of its own.
-	if slept > 0 && !r.IsSync() {
+	if slept > 0 && background {
 		admission := s
 		admission.queued, admission.trigger, admission.flags = queued+slept, afterPrevious, s.flags&^blockio.Plugged
 		s.throttled = true
@@ -57,15 +87,15 @@ func (d *dependencies) infer(ready []step, s step, r *blockio.Request) []step {
 	d.woke += slept
 	// A lost completion is never counted, here or in the replay, so nothing waits for it.
 	if s.latency != blockio.Unknown {
-		d.push(pendingCompletion{queued + s.latency, s.queued, r.Flags&blockio.Readahead != 0 || !r.IsSync()})
+		d.pending.Push(int64(queued+s.latency), pendingCompletion{queued + s.latency, s.queued, s.flags&blockio.Readahead != 0 || background})
 	}
 	return ready
 }
 
-func (d *dependencies) place(ready []step, s step) []step {
+func (d *dependencies) place(ready []soloStep, s soloStep) []soloStep {
 	// A plug is one act of submission, so what completes during it is left to the next request.
 	plugged := s.flags&blockio.Plugged != 0
-	if len(d.burst) > 0 && (plugged || len(d.pending) > 0 && d.pending[0].at <= s.queued || s.queued-d.lastQueued >= timerPause) {
+	if len(d.burst) > 0 && (plugged || d.pending.HasUpTo(int64(s.queued)) || s.queued-d.lastQueued >= timerPause) {
 		ready = d.endBurst(ready)
 	}
 	if !plugged {
@@ -85,7 +115,7 @@ func (d *dependencies) place(ready []step, s step) []step {
 // endBurst shares completions that came together among the requests that followed, one each.
 // They came together because the capture's scheduler had merged them. A process that refills
 // its queue needed only one for each request, and another scheduler may deliver them singly.
-func (d *dependencies) endBurst(ready []step) []step {
+func (d *dependencies) endBurst(ready []soloStep) []soloStep {
 	if followers := len(d.burst) - 1; followers > 0 {
 		first := &d.burst[0]
 		first.completions -= int64(followers)
@@ -100,10 +130,10 @@ func (d *dependencies) endBurst(ready []step) []step {
 	return ready
 }
 
-func (d *dependencies) seeCompletions(s *step) {
+func (d *dependencies) seeCompletions(s *soloStep) {
 	latest, waited := d.lastQueued, false
-	for len(d.pending) > 0 && d.pending[0].at <= s.queued {
-		seen := d.pop()
+	for d.pending.HasUpTo(int64(s.queued)) {
+		_, seen := d.pending.Pop()
 		if s.completions++; s.completions == 1 || seen.at > d.woke && seen.at-latest > together {
 			d.seen = d.seen[:0]
 		}
@@ -124,38 +154,4 @@ func (d *dependencies) seeCompletions(s *step) {
 	default:
 		s.trigger = atOwnPace
 	}
-}
-
-// shrink gives back spare memory.
-func (d *dependencies) shrink() {
-	if len(d.burst) == 0 {
-		d.burst, d.seen = nil, nil
-	}
-}
-
-// push and pop are written out because container/heap would allocate for each request.
-func (d *dependencies) push(c pendingCompletion) {
-	d.pending = append(d.pending, c)
-	i := len(d.pending) - 1
-	for ; i > 0 && d.pending[(i-1)/2].at > c.at; i = (i - 1) / 2 {
-		d.pending[i] = d.pending[(i-1)/2]
-	}
-	d.pending[i] = c
-}
-
-func (d *dependencies) pop() pendingCompletion {
-	heap := d.pending
-	first, n := heap[0], len(heap)-1
-	i := 0
-	for child := 1; child < n; child = 2*i + 1 {
-		if child+1 < n && heap[child+1].at < heap[child].at {
-			child++
-		}
-		if heap[child].at >= heap[n].at {
-			break
-		}
-		heap[i], i = heap[child], child
-	}
-	heap[i], d.pending = heap[n], heap[:n]
-	return first
 }

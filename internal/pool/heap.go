@@ -1,0 +1,46 @@
+package pool
+
+// Heap gives back values in the order of their keys. Unlike container/heap, it does not allocate for each.
+type Heap[T any] struct{ cells []keyed[T] }
+
+type keyed[T any] struct {
+	key   int64
+	value T
+}
+
+// Len returns how many values are held.
+func (h *Heap[T]) Len() int { return len(h.cells) }
+
+// Least returns the least key of a heap that is not empty.
+func (h *Heap[T]) Least() int64 { return h.cells[0].key }
+
+// HasUpTo reports whether any key is at most limit.
+func (h *Heap[T]) HasUpTo(limit int64) bool { return len(h.cells) > 0 && h.cells[0].key <= limit }
+
+// Push adds a value.
+func (h *Heap[T]) Push(key int64, value T) {
+	h.cells = append(h.cells, keyed[T]{})
+	i := len(h.cells) - 1
+	for ; i > 0 && h.cells[(i-1)/2].key > key; i = (i - 1) / 2 {
+		h.cells[i] = h.cells[(i-1)/2]
+	}
+	h.cells[i] = keyed[T]{key, value}
+}
+
+// Pop removes and returns a value with the least key, from a heap that is not empty.
+func (h *Heap[T]) Pop() (key int64, value T) {
+	cells := h.cells
+	first, n := cells[0], len(cells)-1
+	i := 0
+	for child := 1; child < n; child = 2*i + 1 {
+		if child+1 < n && cells[child+1].key < cells[child].key {
+			child++
+		}
+		if cells[child].key >= cells[n].key {
+			break
+		}
+		cells[i], i = cells[child], child
+	}
+	cells[i], h.cells = cells[n], cells[:n]
+	return first.key, first.value
+}

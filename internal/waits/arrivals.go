@@ -1,0 +1,125 @@
+package waits
+
+import "blksim/blockio"
+
+const (
+	// A server idles for at least idleGap between most of its clients' requests. Shorter delays, down to
+	// noticedGap, are more likely computing, and count against its being one.
+	idleGap    = 5 * blockio.Millisecond
+	noticedGap = 500 * blockio.Microsecond
+	// A process that idles for these shares of its time is probably, or possibly, paced from outside.
+	mostlyIdle, partlyIdle = 0.5, 0.2
+)
+
+// pace is how much a process, or a program's processes, idled for no reason that the trace shows.
+type pace struct {
+	long, short int
+	// requests counts them all, and the other two those made by processes that were mostly or at least partly idle.
+	requests, mostly, partly int
+}
+
+func (p *pace) add(other pace) {
+	p.long, p.short = p.long+other.long, p.short+other.short
+	p.requests, p.mostly, p.partly = p.requests+other.requests, p.mostly+other.mostly, p.partly+other.partly
+}
+
+func (p *pace) timing() Timing {
+	switch {
+	case p.long < max(fewestHabits, p.short):
+		return Relative
+	case 2*p.mostly >= p.requests:
+		return Arrival
+	case 2*p.partly >= p.requests:
+		return MaybeArrival
+	}
+	return Relative
+}
+
+// findArrivals finds the requests that came when they did whatever the device was doing: those under
+// a rate limit, and those of a server that mostly waits for its clients.
+func (g *Graph) findArrivals() {
+	for _, i := range g.gaps {
+		e := &g.window[i]
+		e.Timing, e.program.pace = Relative, pace{}
+	}
+	for group := range g.groups(func(a, b *entry) bool { return a.process == b.process && a.after == b.after }) {
+		if len(group) > fewestHabits {
+			g.markRateLimit(group)
+		}
+	}
+	requests := map[*process]stay{}
+	for i := 0; i < len(g.window) && len(g.gaps) > 0; i++ {
+		e := &g.window[i]
+		s := requests[e.process]
+		if s.requests == 0 {
+			s.from = e.queued() - g.idleBefore(e)
+		}
+		s.requests, s.until = s.requests+1, max(s.until, e.queued(), e.Request.Completed)
+		requests[e.process] = s
+	}
+	sameProcess := func(a, b *entry) bool { return a.process == b.process }
+	var paces []pace
+	for group := range g.groups(sameProcess) {
+		e := &g.window[group[0]]
+		paces = append(paces, g.paceOf(group, requests[e.process]))
+		e.program.pace.add(paces[len(paces)-1])
+	}
+	for group := range g.groups(sameProcess) {
+		program, own := g.window[group[0]].program, &paces[0]
+		// Processes that work together are paced together: one that sleeps on a timer does not make them a server.
+		if paces = paces[1:]; program.coupled || own.long+own.short < fewestHabits {
+			own = &program.pace
+		}
+		for _, i := range group {
+			if e := &g.window[i]; g.unexplained(e) >= noticedGap {
+				e.Timing = own.timing()
+			}
+		}
+	}
+}
+
+// stay is a process's part of the window.
+type stay struct {
+	requests    int
+	from, until blockio.Time
+}
+
+func (g *Graph) paceOf(group []int32, s stay) pace {
+	p := pace{requests: s.requests}
+	var idle blockio.Time
+	for _, i := range group {
+		switch gap := g.unexplained(&g.window[i]); {
+		case gap >= idleGap:
+			p.long, idle = p.long+1, idle+gap
+		case gap >= noticedGap:
+			p.short++
+		}
+	}
+	share := float64(idle) / float64(max(s.until-s.from, 1))
+	if share >= mostlyIdle {
+		p.mostly = p.requests
+	}
+	if share >= partlyIdle {
+		p.partly = p.requests
+	}
+	return p
+}
+
+// unexplained returns the time before e that could be a wait for a client.
+func (g *Graph) unexplained(e *entry) blockio.Time {
+	if e.prompted || e.steady > 0 || e.streaming || e.program.kernel || e.Timing == Timed {
+		return 0
+	}
+	return g.idleBefore(e)
+}
+
+// idleBefore returns e's gap. For a new process, that is the time since its program last finished something.
+func (g *Graph) idleBefore(e *entry) blockio.Time {
+	if !e.first {
+		return e.gap()
+	}
+	if c := g.latestInGap(e, func(c *completion) bool { return c.kind.program == e.program }); c != nil {
+		return e.queued() - c.at
+	}
+	return 0
+}

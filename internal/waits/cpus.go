@@ -1,0 +1,56 @@
+package waits
+
+import (
+	"cmp"
+	"math"
+	"slices"
+
+	"blksim/blockio"
+)
+
+// interval is an entry's time between being woken and queueing its request.
+type interval struct {
+	start blockio.Time
+	entry int32
+}
+
+// shareCPUs takes the waits for a CPU out of the entries' computing. When more processes were computing than there
+// were CPUs, each is taken to have had an equal share, which is also how the replay shares them.
+func (g *Graph) shareCPUs(entries []entry) {
+	cpus := g.cpus()
+	if cpus == 0 {
+		return
+	}
+	starts := g.intervals[:0]
+	for i := range entries {
+		if e := &entries[i]; e.Compute > 0 {
+			starts = append(starts, interval{e.queued() - e.Compute, int32(i)})
+		}
+	}
+	g.intervals = starts
+	slices.SortFunc(starts, func(a, b interval) int { return cmp.Compare(a.start, b.start) })
+
+	// lost is the time that a process would have spent waiting for a CPU, had it computed from the start.
+	var now blockio.Time
+	var lost float64
+	active := 0
+	advance := func(to blockio.Time) blockio.Time {
+		if active > cpus {
+			lost += float64(to-now) * (1 - float64(cpus)/float64(active))
+		}
+		now = to
+		return blockio.Time(math.Round(lost))
+	}
+	for i := range entries {
+		e := &entries[i]
+		if e.Compute == 0 {
+			continue
+		}
+		for ; len(starts) > 0 && starts[0].start < e.queued(); starts = starts[1:] {
+			entries[starts[0].entry].Compute += advance(starts[0].start)
+			active++
+		}
+		e.Compute = max(e.Compute-advance(e.queued()), 0)
+		active--
+	}
+}

@@ -1,0 +1,160 @@
+package waits
+
+import "blksim/blockio"
+
+const (
+	// longestCompute is the longest delay that is taken for computing. A wrong guess at a long one would starve the rest of CPU.
+	longestCompute = 100 * blockio.Millisecond
+	// longSilence is the gap after which a process need have nothing to do with its previous request.
+	longSilence = blockio.Second
+	// kernelSleep is the gap that shows that a kernel thread ran out of work.
+	kernelSleep = blockio.Millisecond
+	// farthestCause is how many completions back a cause is sought.
+	farthestCause = 64
+)
+
+// explain gives e its edges, and splits the rest of its gap into pausing and computing.
+func (g *Graph) explain(e *entry) {
+	g.followLives(e)
+	if e.Request.Flags&blockio.Plugged == 0 {
+		g.followRewrite(e)
+		if e.first || e.gap() > together {
+			g.explainGap(e)
+		}
+	}
+	e.ready = max(e.ready, e.lockFree)
+	e.Pause = min(e.Pause, e.gap())
+	g.noteWrite(e)
+	g.lives.run(e)
+	switch rest := e.gap() - e.Pause; {
+	case e.Timing == Timed || e.Timing == Arrival || rest > longestCompute:
+		e.Pause = e.gap()
+	default:
+		e.Compute = rest
+	}
+	if e.first && len(e.Others) == 0 {
+		e.Timing, e.Pause, e.Compute = Timed, 0, 0
+	} else if e.first {
+		// With no request of its own to follow, it has nothing else to go by.
+		e.Others[len(e.Others)-1].Certainty = Sure
+	}
+}
+
+// explainGap tries the explanations in order of their strength.
+func (g *Graph) explainGap(e *entry) {
+	if e.prompted {
+		if c, certainty := g.prompter(e); c != nil {
+			g.follow(e, c, certainty)
+		}
+		return
+	}
+	if e.Timing == Timed || e.Timing == Arrival {
+		return
+	}
+	if e.steady > 0 {
+		if e.Pause = min(e.steady, e.gap()); e.keepsHabit() {
+			e.Pause = e.gap()
+		}
+		return
+	}
+	fresh := e.first || e.gap() > longestCompute
+	if fresh && (g.succeed(e, longestCompute) || g.joinSibling(e, longestCompute)) {
+		return
+	}
+	if g.followWork(e) || !fresh {
+		return
+	}
+	// With nothing else going on, whatever came last is all that it can have waited for.
+	if c := g.latestInGap(e, func(*completion) bool { return true }); c != nil && e.quiet && !g.othersGoOn(e) {
+		g.follow(e, c, Likely)
+	} else if !g.succeed(e, longSilence) && c != nil && e.gap() >= longSilence {
+		e.Timing = Timed
+	}
+}
+
+// othersGoOn reports whether a process of another program is part of the way through its work.
+func (g *Graph) othersGoOn(e *entry) bool {
+	return g.latestInGap(e, func(c *completion) bool { return c.process.running && c.kind.program != e.program }) != nil
+}
+
+// followWork ties a process that works for others to their progress. That is so of the kernel's threads, even on a
+// timer, since what they write is what the programs have made. It is also so of a program whose processes wait for each other.
+func (g *Graph) followWork(e *entry) bool {
+	long := e.first || e.gap() >= idleGap
+	if c := g.rarePrompter(e); c != nil && long && !e.first {
+		g.follow(e, c, Likely)
+		return true
+	}
+	var c *completion
+	switch {
+	case e.program.kernel && (e.first || e.gap() >= kernelSleep):
+		c, long = g.busiestInGap(e), true
+	case e.program.coupled:
+		c = g.latestInGap(e, func(c *completion) bool { return c.kind.program == e.program || c.kind.program.kernel })
+	}
+	if c == nil {
+		return false
+	}
+	if !long {
+		g.addEdge(e, c, Possible)
+		return false
+	}
+	// Without this edge the process would run free of the rest, which no reading of the capture supports.
+	certainty := Likely
+	if e.first || e.program.kernel || e.gap() > longestCompute {
+		certainty = Sure
+	}
+	if g.follow(e, c, certainty); e.gap() > idleGap {
+		e.Pause = e.gap()
+	}
+	return true
+}
+
+// latestInGap returns the latest wanted completion of another process during e's gap, or nil.
+func (g *Graph) latestInGap(e *entry, wanted func(*completion) bool) *completion {
+	before := g.before(e, farthestCause)
+	for i := len(before) - 1; i >= 0 && before[i].at > e.ready; i-- {
+		if c := &before[i]; c.process != e.process && wanted(c) {
+			return c
+		}
+	}
+	return nil
+}
+
+// busiestInGap returns the completion that a kernel thread most likely worked for: the latest of a kind
+// that it is known to wait for, or else of the program that moves the most data.
+func (g *Graph) busiestInGap(e *entry) (best *completion) {
+	known := g.latestInGap(e, func(c *completion) bool {
+		if best == nil || best.kind.program.kernel && !c.kind.program.kernel ||
+			!c.kind.program.kernel && c.kind.program.sectors > best.kind.program.sectors {
+			best = c
+		}
+		t := g.evidence.of(e, c)
+		return t != nil && t.reach > 0
+	})
+	if known != nil {
+		return known
+	}
+	return best
+}
+
+// follow makes e wait for c, and measures its gap from there.
+func (g *Graph) follow(e *entry, c *completion, certainty Certainty) {
+	g.addEdge(e, c, certainty)
+	e.ready = max(e.ready, c.at)
+}
+
+func (g *Graph) addEdge(e *entry, c *completion, certainty Certainty) {
+	if c.process == e.process {
+		return
+	}
+	edge := c.edge(certainty)
+	for i := range e.Others {
+		if old := &e.Others[i]; old.PID == edge.PID && old.Counter == edge.Counter && old.Count >= edge.Count && old.Certainty <= certainty {
+			return
+		}
+	}
+	// An entry's edges are added one after another, so they lie together at the end.
+	g.edges = append(g.edges, edge)
+	e.Others = g.edges[len(g.edges)-len(e.Others)-1:]
+}

@@ -1,0 +1,182 @@
+package waits
+
+import (
+	"slices"
+
+	"blksim/blockio"
+	"blksim/internal/pool"
+)
+
+// Requests are judged a batch at a time, with at least as many later ones in view.
+const (
+	batchRequests = 1 << 13
+	// unsettled is how many of the newest requests do not yet know which completions follow them.
+	unsettled = 256
+)
+
+// Graph infers steps from a capture's requests. It holds a bounded number of them, and a little for each process.
+type Graph struct {
+	cpus      func() int
+	emit      func(*Step) error
+	processes processes
+	evidence  evidence
+	lives     lives
+	writes    writes
+
+	// window holds the requests that have not been emitted. The first counted of them are in the evidence.
+	window  []entry
+	counted int
+	// gaps indexes the entries whose delay needs explaining.
+	gaps []int32
+
+	inFlight pool.Heap[completion]
+	// completions are those up to now, in order, less the forgotten ones at the start.
+	completions []completion
+	forgotten   int
+	now         blockio.Time
+
+	edges     []Edge
+	intervals []interval
+}
+
+// entry is a step, with what is needed to judge it.
+type entry struct {
+	Step
+	process *process
+	program *program
+	// class is the request's, and after that of the process's previous one.
+	class, after class
+	first        bool
+	// streaming marks a read that carries a sequential stream on, so that nothing new has arrived.
+	streaming bool
+	// quiet says that nothing at all was in flight.
+	quiet bool
+	// ready is when the process's own requests had stopped holding it up.
+	ready blockio.Time
+	// horizon is the number of completions before the request.
+	horizon int
+	// readBefore is the size of the read that the process last made, if that was its previous request.
+	readBefore blockio.Sector
+
+	// The rest is the verdict so far. steady is the pause that the process habitually takes here, if any.
+	steady   blockio.Time
+	prompted bool
+	// lockFree is when the write that it rewrites was over, if there is one.
+	lockFree blockio.Time
+}
+
+func (e *entry) queued() blockio.Time { return e.Request.Queued }
+
+// gap is the time that the process's own requests do not account for.
+func (e *entry) gap() blockio.Time { return e.queued() - e.ready }
+
+// completion is the end of a request, or of several of one kind that ended together.
+type completion struct {
+	at, latency blockio.Time
+	process     *process
+	kind        kind
+	counter     Counter
+	readahead   bool
+	// count is what the counter then stood at. ordinal numbers the process's requests.
+	count, ordinal int64
+	request        int64
+}
+
+func (c *completion) edge(certainty Certainty) Edge {
+	return Edge{PID: c.process.pid, Counter: c.counter, Count: c.count, Certainty: certainty, Request: c.request}
+}
+
+// NewGraph returns a graph that calls emit for each step, in the order of the requests. A step is valid only during the call.
+// cpus returns how many the captured machine is so far known to have had, or 0.
+func NewGraph(cpus func() int, emit func(*Step) error) *Graph { return &Graph{cpus: cpus, emit: emit} }
+
+// Add implements Stage.
+func (g *Graph) Add(r *blockio.Request) error {
+	g.now = max(g.now, r.Queued)
+	g.completeUpTo(g.now)
+	if len(g.window) == cap(g.window) {
+		g.window = slices.Grow(g.window, min(max(len(g.window), unsettled), 2*batchRequests-len(g.window)))
+	}
+	g.window = g.window[:len(g.window)+1]
+	e := &g.window[len(g.window)-1]
+	*e = entry{}
+	e.Request = *r
+	e.Request.Queued = g.now
+	if r.Completed != blockio.Unknown {
+		e.Request.Completed = g.now + max(r.Completed-r.Queued, 0)
+	}
+	e.process, e.program = g.processes.find(r)
+	e.horizon, e.quiet = g.forgotten+len(g.completions), g.inFlight.Len() == 0
+	g.followOwn(e)
+	if len(g.window) < 2*batchRequests {
+		return nil
+	}
+	return g.judge(batchRequests, len(g.window)-unsettled)
+}
+
+// Close implements Stage.
+func (g *Graph) Close() error {
+	g.completeUpTo(blockio.Never)
+	return g.judge(len(g.window), len(g.window))
+}
+
+func (g *Graph) completeUpTo(now blockio.Time) {
+	for g.inFlight.HasUpTo(int64(now)) {
+		_, c := g.inFlight.Pop()
+		c.process.complete(&c)
+		// A merged command's requests are one piece of evidence, not many.
+		if n := len(g.completions) - 1; n >= 0 && g.completions[n].at == c.at && g.completions[n].process == c.process && g.completions[n].kind == c.kind &&
+			g.completions[n].counter == c.counter && (len(g.window) == 0 || g.window[len(g.window)-1].horizon <= g.forgotten+n) {
+			g.completions[n] = c
+		} else {
+			g.completions = append(g.completions, c)
+		}
+	}
+}
+
+// before returns up to limit of the completions that preceded e, oldest first.
+func (g *Graph) before(e *entry, limit int) []completion {
+	end := e.horizon - g.forgotten
+	return g.completions[max(end-limit, 0):end]
+}
+
+// after returns up to limit of the completions that followed e.
+func (g *Graph) after(e *entry, limit int) []completion {
+	rest := g.completions[e.horizon-g.forgotten:]
+	return rest[:min(limit, len(rest))]
+}
+
+// judge emits the first n entries, having counted the first settled into the evidence.
+func (g *Graph) judge(n, settled int) error {
+	g.gaps = g.gaps[:0]
+	for i := range g.window {
+		if e := &g.window[i]; e.first || e.gap() > together && e.Request.Flags&blockio.Plugged == 0 {
+			g.gaps = append(g.gaps, int32(i))
+		}
+	}
+	g.findSteadyPauses()
+	g.weighEvidence(settled)
+	g.findArrivals()
+	g.edges = g.edges[:0]
+	for i := range n {
+		g.explain(&g.window[i])
+	}
+	g.shareCPUs(g.window[:n])
+	for i := range n {
+		if err := g.emit(&g.window[i].Step); err != nil {
+			return err
+		}
+	}
+	g.forget(n)
+	return nil
+}
+
+func (g *Graph) forget(n int) {
+	if n == len(g.window) {
+		return
+	}
+	old := max(g.window[n-1].horizon-g.forgotten-farthestCause, 0)
+	g.completions, g.forgotten = slices.Delete(g.completions, 0, old), g.forgotten+old
+	g.window, g.counted = g.window[:copy(g.window, g.window[n:])], g.counted-n
+	g.processes.emitted += int64(n)
+}

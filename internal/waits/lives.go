@@ -1,0 +1,81 @@
+package waits
+
+import (
+	"slices"
+
+	"blksim/blockio"
+)
+
+// mostEnded bounds the ended processes that one request can wait for.
+const mostEnded = 64
+
+// lives follows processes as they start and end, up to the request being explained.
+// A process has ended if it makes no request in the rest of the window.
+type lives struct {
+	// next is the number of the first completion that has not been looked at.
+	next    int
+	running int
+	// ended holds the last completions of the processes that nothing has yet taken over from, oldest first.
+	ended []completion
+	// The latest process to start did so at startedAt. If it had a parent, it followed that completion.
+	startedAt blockio.Time
+	parent    completion
+}
+
+func (g *Graph) followLives(e *entry) {
+	l := &g.lives
+	for ; l.next < e.horizon; l.next++ {
+		c := &g.completions[l.next-g.forgotten]
+		p := c.process
+		if p.running && p.lastAt == c.at && c.count == p.counters[c.counter] && p.counters[Completed]+p.counters[Written] == p.expected {
+			p.running = false
+			l.running--
+			if l.ended = append(l.ended, *c); len(l.ended) > mostEnded {
+				l.ended = slices.Delete(l.ended, 0, 1)
+			}
+		}
+	}
+}
+
+func (l *lives) run(e *entry) {
+	if p := e.process; !p.running && !e.program.kernel {
+		p.running = true
+		l.running++
+	}
+}
+
+// succeed makes e follow the process that ended last, if that was within limit. If no other is still running, e
+// follows all that have ended, as a script does. Each end lets one process start, so a pool keeps its size.
+func (g *Graph) succeed(e *entry, limit blockio.Time) bool {
+	l := &g.lives
+	last := len(l.ended) - 1
+	if last < 0 || l.ended[last].at <= e.ready || e.queued()-l.ended[last].at > limit || l.ended[last].process == e.process {
+		return false
+	}
+	parent := l.ended[last]
+	g.follow(e, &parent, Sure)
+	others := l.running
+	if e.process.running {
+		others--
+	}
+	if others == 0 {
+		for i := range l.ended[:last] {
+			g.addEdge(e, &l.ended[i], Sure)
+		}
+		last = 0
+	}
+	if !e.program.kernel {
+		l.ended, l.parent, l.startedAt = l.ended[:last], parent, e.queued()
+	}
+	return true
+}
+
+// joinSibling makes a new process start with the one before it, if that was within limit.
+func (g *Graph) joinSibling(e *entry, limit blockio.Time) bool {
+	l := &g.lives
+	if !e.first || e.program.kernel || l.parent.process == nil || e.queued()-l.startedAt > limit {
+		return false
+	}
+	g.follow(e, &l.parent, Sure)
+	return true
+}

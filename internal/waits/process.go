@@ -1,0 +1,96 @@
+package waits
+
+import (
+	"blksim/blockio"
+	names "blksim/internal/program"
+)
+
+// class is what a request does, as finely as a wait for it can differ.
+type class uint8
+
+const (
+	readClass class = iota
+	writeClass
+	backgroundClass
+	flushClass
+	// commitClass is a write with a flush or FUA, such as a journal's commit record.
+	commitClass
+	// noClass comes before a process's first request.
+	noClass
+)
+
+func (c class) flushes() bool { return c == flushClass || c == commitClass }
+
+func classOf(r *blockio.Request, kernel bool) class {
+	const journal = blockio.Sync | blockio.Meta
+	switch {
+	case r.Op == blockio.Read:
+		return readClass
+	case r.Op == blockio.Flush:
+		return flushClass
+	case r.Flags&(blockio.Preflush|blockio.FUA) != 0:
+		return commitClass
+	case kernel && r.Flags&journal != journal, !r.IsSync() && r.SlotWait > 0:
+		return backgroundClass
+	}
+	return writeClass
+}
+
+// kind is a class of one program's requests.
+type kind struct {
+	program *program
+	class   class
+}
+
+// program is the processes of one name. They share evidence, since a short-lived process has too little of its own.
+type program struct {
+	kernel bool
+	// coupled says that its processes are known to wait for each other or for the kernel's threads.
+	coupled bool
+	sectors blockio.Sector
+	// pace is worked out afresh for each window.
+	pace pace
+}
+
+// process is one thread.
+type process struct {
+	pid int32
+	// number orders the processes by their first requests.
+	number  int32
+	name    string
+	program *program
+	own
+	// counters are as of the newest request, and expected is what they will add up to.
+	counters [Written + 1]int64
+	expected int64
+	// lastAt is the time of its latest completion.
+	lastAt blockio.Time
+	// running says that it has started and not ended, as of the request being explained.
+	running bool
+}
+
+type processes struct {
+	byPID    map[int32]*process
+	programs map[string]*program
+	// emitted is how many requests precede the window.
+	emitted int64
+}
+
+func (ps *processes) find(r *blockio.Request) (*process, *program) {
+	p := ps.byPID[r.PID]
+	if p == nil {
+		if ps.byPID == nil {
+			ps.byPID, ps.programs = map[int32]*process{}, map[string]*program{}
+		}
+		p = &process{pid: r.PID, number: int32(len(ps.byPID))}
+		ps.byPID[r.PID] = p
+	}
+	if p.program == nil || p.name != r.Process {
+		name := names.Name(r.Process)
+		if ps.programs[name] == nil {
+			ps.programs[name] = &program{kernel: names.IsKernel(name)}
+		}
+		p.name, p.program = r.Process, ps.programs[name]
+	}
+	return p, p.program
+}

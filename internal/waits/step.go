@@ -1,0 +1,92 @@
+// Package waits works out what each request of a capture was waiting for.
+//
+// It stands between reading a trace and playing it, and turns requests into
+// steps. A step begins once its process has taken its previous step, enough of
+// the process's own requests have completed, and its edges hold. An edge is a
+// wait for another process. The step then pauses, computes on a CPU, and queues
+// its request.
+//
+// Every wait points at something that had already happened in the capture when
+// the step's request was queued. So the graph has no cycle, and a replay cannot deadlock.
+package waits
+
+import "blksim/blockio"
+
+// Stage turns a capture's requests into steps, which it passes to the function that it was made with.
+// [Graph] infers them. A trace that saw who woke whom has a stage of its own.
+type Stage interface {
+	// Add takes the next request, in the order that they were queued.
+	Add(r *blockio.Request) error
+	// Close emits the steps that remain.
+	Close() error
+}
+
+// Step is one request of a process, with what it waited for.
+type Step struct {
+	Request blockio.Request
+	// Pass marks a step that queues nothing, and only passes a wake-up on. Its Request has PID, Process and Queued alone.
+	Pass bool
+	// Background marks a write whose completion adds to the Written counter, not to Completed.
+	Background bool
+
+	// Completed and Written are how many more of its own completions the process needs than at its previous step.
+	Completed, Written int64
+	// Recent has bit i set if the process's request i+1 before this one must be among them.
+	Recent uint64
+	Others []Edge
+
+	Timing Timing
+	// Compute is time on a CPU, without any wait for one.
+	Pause, Compute blockio.Time
+}
+
+// RecentRequests is how many bits of Step.Recent may be used.
+const RecentRequests = 60
+
+// Edge holds once a counter of another process has reached Count.
+type Edge struct {
+	PID       int32
+	Counter   Counter
+	Certainty Certainty
+	Count     int64
+	// Request is the ID of the request that brought the counter there in the capture, or Unknown.
+	Request int64
+}
+
+// Counter is a measure of a process's progress. Requests whose completion was not captured are never counted as complete.
+type Counter uint8
+
+const (
+	// Completed counts its finished requests, other than background writes.
+	Completed Counter = iota
+	// Written counts its finished background writes.
+	Written
+	// Reached counts the steps that it has taken, passes included.
+	Reached
+	// Counters is how many kinds there are.
+	Counters
+)
+
+// Certainty is how strong the evidence for an edge is.
+type Certainty uint8
+
+// The certainties. A replay ordinarily keeps the first two.
+const (
+	Sure Certainty = iota
+	Likely
+	Possible
+)
+
+// Timing says what a step's pause is measured from.
+type Timing uint8
+
+const (
+	// Relative pauses once the waits are over.
+	Relative Timing = iota
+	// Timed keeps its timestamp in place of a pause, unless the waits end later.
+	Timed
+	// Arrival is probably Timed, but its Pause may be a think time.
+	Arrival
+	// MaybeArrival is probably Relative, but may be Timed.
+	MaybeArrival
+)

@@ -1,0 +1,155 @@
+package workload
+
+import (
+	"cmp"
+
+	"blksim/blockio"
+	"blksim/internal/pool"
+	"blksim/internal/program"
+	"blksim/internal/waits"
+)
+
+// ensemble is a run in which processes wait for each other and share the CPUs.
+type ensemble struct {
+	playback
+	// processes is indexed as the scripts are.
+	processes []process
+	spare     pool.Pool[player]
+	cpus      cpus
+	// keptUpTo is the weakest evidence on which an edge is kept.
+	keptUpTo waits.Certainty
+
+	// flights is indexed by a request's Tag.
+	flights      []flight
+	spareFlights []int32
+
+	// started counts the scripts that starter has passed. It begins those that have no cue.
+	started int
+	starter blockio.Timer
+	// released are the processes whose edges have just come to hold, and releasing is set while they are being resumed.
+	released  pool.Queue[int32]
+	releasing bool
+
+	// times is indexed as the trace's names are.
+	times []ProgramTime
+}
+
+// process is what is kept of every process, whether it is running, not yet started, or over.
+type process struct {
+	counters [waits.Counters]int64
+	// waiters holds, for each counter, the processes that wait for it to reach their keys.
+	waiters *[waits.Counters]pool.Heap[int32]
+	player  *player
+}
+
+// flight is a request that has been queued and has not completed.
+type flight struct {
+	player     *player
+	ordinal    int64
+	background bool
+}
+
+func startEnsemble(base playback) Source {
+	scripts := base.trace.scripts
+	e := &ensemble{playback: base, processes: make([]process, len(scripts)), times: make([]ProgramTime, len(base.trace.names))}
+	e.keptUpTo = map[Reading]waits.Certainty{Loose: waits.Sure, Likeliest: waits.Likely, Strict: waits.Possible}[e.options.Reading]
+	e.cpus.init(e.clock, cmp.Or(e.options.CPUs, e.trace.Description.CPUs))
+	for i := range scripts {
+		if scripts[i].cued {
+			e.await(int32(i), &scripts[i].cue)
+		}
+	}
+	e.starter.Fire = e.startNext
+	e.armStarter()
+	return e
+}
+
+func (e *ensemble) armStarter() {
+	scripts := e.trace.scripts
+	for e.started < len(scripts) && scripts[e.started].cued {
+		e.started++
+	}
+	if e.started < len(scripts) {
+		e.clock.Set(&e.starter, e.scale(scripts[e.started].start))
+	}
+}
+
+func (e *ensemble) startNext() {
+	index := int32(e.started)
+	e.started++
+	e.armStarter()
+	e.resume(index)
+}
+
+// resume lets a process go on, or starts it.
+func (e *ensemble) resume(index int32) {
+	if p := e.processes[index].player; p != nil {
+		p.proceed()
+		return
+	}
+	e.spare.Get().begin(e, index)
+}
+
+func (e *ensemble) holds(wait *edge) bool {
+	return e.processes[wait.script].counters[wait.counter] >= wait.count
+}
+
+func (e *ensemble) await(waiter int32, wait *edge) {
+	other := &e.processes[wait.script]
+	if other.waiters == nil {
+		other.waiters = new([waits.Counters]pool.Heap[int32])
+	}
+	other.waiters[wait.counter].Push(wait.count, waiter)
+}
+
+// count advances a counter, and resumes those who waited for that. They go through a queue, since each may release others.
+func (e *ensemble) count(p *process, counter waits.Counter) {
+	if p.counters[counter]++; p.waiters == nil {
+		return
+	}
+	for waiting := &p.waiters[counter]; waiting.HasUpTo(p.counters[counter]); {
+		_, waiter := waiting.Pop()
+		e.released.Push(waiter)
+	}
+	if e.releasing {
+		return
+	}
+	for e.releasing = true; e.released.Len() > 0; {
+		e.resume(e.released.Pop())
+	}
+	e.releasing = false
+}
+
+func (e *ensemble) takeOff(f flight) int32 {
+	last := len(e.spareFlights) - 1
+	if last < 0 {
+		e.flights = append(e.flights, f)
+		return int32(len(e.flights) - 1)
+	}
+	tag := e.spareFlights[last]
+	e.spareFlights, e.flights[tag] = e.spareFlights[:last], f
+	return tag
+}
+
+func (e *ensemble) Completed(r *blockio.Request) {
+	f := e.flights[r.Tag]
+	e.spareFlights = append(e.spareFlights, r.Tag)
+	f.player.completed(f, r.CapturedLatency != blockio.Unknown)
+}
+
+func (e *ensemble) Finish() (Outcome, error) {
+	for i := range e.processes {
+		if p := e.processes[i].player; p != nil {
+			p.enter(p.state)
+		}
+	}
+	programs := map[string]ProgramTime{}
+	for name, t := range e.times {
+		if t != (ProgramTime{}) {
+			key := program.Name(e.trace.names[name])
+			sum := programs[key]
+			programs[key] = ProgramTime{sum.OwnIO + t.OwnIO, sum.Waiting + t.Waiting, sum.Computing + t.Computing, sum.Pausing + t.Pausing}
+		}
+	}
+	return Outcome{Programs: programs}, e.err
+}

@@ -1,0 +1,64 @@
+package workload
+
+import (
+	"slices"
+
+	"blksim/blockio"
+)
+
+const mostMarks = 1024
+
+// Trace is a capture decoded into a script for each process. Processes drift
+// apart in a replay, so each must be readable at its own pace.
+type Trace struct {
+	// Description is complete but for Name and Warnings, which the caller knows.
+	Description Description
+	// Sample is the start of the trace, as captured.
+	Sample []blockio.Request
+	// Requests is how many there are.
+	Requests int64
+
+	scripts []script // in order of their first request
+	names   []string
+	store   spill
+	// marks are the times of every markStride'th request. The stride doubles as the trace grows.
+	marks      []blockio.Time
+	markStride int64
+}
+
+// Midpoint returns about when half of the requests had been queued.
+func (t *Trace) Midpoint() blockio.Time { return t.marks[len(t.marks)/2] }
+
+func (t *Trace) mark(queued blockio.Time) {
+	if len(t.marks) == mostMarks {
+		for i := range mostMarks / 2 {
+			t.marks[i] = t.marks[2*i]
+		}
+		t.marks, t.markStride = t.marks[:mostMarks/2], 2*t.markStride
+	}
+	t.marks = append(t.marks, queued)
+}
+
+// script is one process's steps.
+type script struct {
+	pid    int32
+	start  blockio.Time
+	chunks []chunk
+	// cue is an edge that the first step has under every reading, if cued is set. The process does not exist until it holds.
+	cue  edge
+	cued bool
+}
+
+// Describe implements Workload.
+func (t *Trace) Describe() Description { return t.Description }
+
+// HasPID reports whether a process of that pid made any request.
+func (t *Trace) HasPID(pid int32) bool {
+	return slices.ContainsFunc(t.scripts, func(s script) bool { return s.pid == pid })
+}
+
+// HasProcess reports whether a process of that name made any request.
+func (t *Trace) HasProcess(name string) bool { return slices.Contains(t.names, name) }
+
+// Close releases the temporary file, if there is one.
+func (t *Trace) Close() error { return t.store.close() }
