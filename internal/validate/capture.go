@@ -34,6 +34,8 @@ type oneDevice struct {
 	name   string
 	device blktrace.Device
 	chosen bool
+	// passed sums up the events that came before any command.
+	passed signs
 }
 
 func (o *oneDevice) Read(events []blktrace.Event) (int, error) {
@@ -56,6 +58,10 @@ func (o *oneDevice) Read(events []blktrace.Event) (int, error) {
 
 func (o *oneDevice) choose(e *blktrace.Event) error {
 	if e.Action != blktrace.GetRequest && e.Action != blktrace.Insert && e.Action != blktrace.Issue {
+		if !o.chosen && e.Action != blktrace.Message {
+			o.device = e.Device
+			o.passed.observe(e)
+		}
 		return nil
 	}
 	if o.chosen && e.Device != o.device {

@@ -10,35 +10,6 @@ import (
 	"blksim/replay"
 )
 
-// depthGauge estimates the device's queue depth from how many commands were in flight.
-type depthGauge struct {
-	inFlight int
-	// reached counts the dispatches that brought each number in flight.
-	reached []int64
-}
-
-func (g *depthGauge) measure(steps []step) {
-	for i := range steps {
-		if g.inFlight += int(steps[i].depth); steps[i].depth > 0 {
-			if g.inFlight >= len(g.reached) {
-				g.reached = append(g.reached, make([]int64, g.inFlight+1-len(g.reached))...)
-			}
-			g.reached[g.inFlight]++
-		}
-	}
-}
-
-// estimate returns the most in flight. A device at its limit is refilled to it
-// again and again, whereas a completion logged late overshoots it only rarely.
-func (g *depthGauge) estimate() int {
-	const rarely = 20
-	peak := len(g.reached) - 1
-	if peak > 1 && g.reached[peak]*rarely < g.reached[peak-1] {
-		return peak - 1
-	}
-	return max(peak, 1)
-}
-
 const (
 	// phaseSample is how many steps the tick phase is fitted on.
 	phaseSample = 1 << 14

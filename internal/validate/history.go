@@ -48,7 +48,9 @@ type step struct {
 	// front is the end at which a command grows.
 	front bool
 	// depth is the change to the number of commands in flight.
-	depth       int8
+	depth int8
+	// waited says that a dispatch took the place of a command that had just completed.
+	waited      bool
 	slot, other int
 	time        blockio.Time
 	request     blockio.Request
@@ -70,10 +72,17 @@ type history struct {
 	slots      int
 	// unscored counts dispatches that no scheduler chose, and incomplete the commands that lost events.
 	unscored, incomplete int64
+
+	depthGauge depthGauge
+	slotGauge  slotGauge
+	// lastCompletion is the time of the latest one.
+	lastCompletion blockio.Time
+	// issued counts the commands that the device accepted, and unended those whose completion was lost.
+	issued, unended int64
 }
 
 func newHistory(source blktrace.Source, priorities workload.Priorities) *history {
-	return &history{source: source, tracker: newTracker(priorities), events: make([]blktrace.Event, 1024)}
+	return &history{source: source, tracker: newTracker(priorities), events: make([]blktrace.Event, 1024), slotGauge: newSlotGauge()}
 }
 
 // next returns steps that are valid until the next call, or none at the end.
@@ -89,7 +98,20 @@ func (h *history) next(ctx context.Context) ([]step, error) {
 			return nil, err
 		}
 	}
+	h.depthGauge.measure(h.steps)
 	return h.steps, ctx.Err()
+}
+
+// depth estimates the queue depth so far, and reports whether the device was kept full.
+func (h *history) depth() (int, bool) {
+	// A command without its dispatch is as likely as one without its completion, and the two are independent.
+	whole := 1.0
+	if h.issued > h.unended {
+		whole = float64(h.issued-h.unended) / float64(h.issued)
+		ended := h.tracker.ended
+		whole *= float64(ended-h.tracker.unissued+1) / float64(ended+1)
+	}
+	return h.depthGauge.estimate(whole)
 }
 
 func (h *history) read(ctx context.Context) error {
@@ -104,6 +126,7 @@ func (h *history) read(ctx context.Context) error {
 }
 
 func (h *history) interpret(n note) {
+	h.slotGauge.observe(&n)
 	switch n.kind {
 	case noteAllocated:
 		// Without a scheduler blk-mq logs no insertion. With one, only flush sequences lack it.
@@ -126,6 +149,7 @@ func (h *history) interpret(n note) {
 	case noteIssued:
 		h.issue(n)
 	case noteCompleted:
+		h.lastCompletion = n.time
 		h.finish(n.record, complete, n.time)
 	}
 }
@@ -186,9 +210,15 @@ func (h *history) issue(n note) {
 	// A command that the driver turned down took no place on the device.
 	accepted := n.issue > r.requeues
 	// Some kernels never log the end of a flush.
-	endless := accepted && !r.completed && (r.arrival.Op == blockio.Flush || h.stranded(n.time))
+	endless := accepted && !r.completed && (r.arrival.Op == blockio.Flush || h.stranded(n.time) || h.tracker.overdue(r))
+	if accepted && r.arrival.Op != blockio.Flush {
+		if h.issued++; endless {
+			h.unended++
+		}
+	}
 	if accepted && !endless {
 		s.depth, r.flying = 1, true
+		s.waited = !r.bypass && tookPlaceOf(r.arrival.Queued, h.lastCompletion, n.time)
 	}
 	if r.live && !r.dispatched {
 		s.kind, s.slot, r.dispatched = dispatch, r.slot, true

@@ -32,6 +32,7 @@ func everyPolicy() []replay.Policy {
 
 // signs are what the order of a capture's events says about its kernel, apart from any decision.
 type signs struct {
+	limitSigns
 	seen [math.MaxUint8 + 1]int64 // by action
 	// previous is each CPU's last event.
 	previous [64]struct {
@@ -40,6 +41,8 @@ type signs struct {
 	}
 	// blk-mq inserts plugged commands after the unplug, and the old layer before it.
 	insertsAfterUnplug, insertsAfterPlug int64
+	// allocated counts the commands that a scheduler would be given, and inserted those that one was.
+	allocated, inserted int64
 	// logger is the scheduler that signed the last log message. Only bfq and cfq write any.
 	logger string
 }
@@ -52,6 +55,7 @@ func (s *signs) observe(e *blktrace.Event) {
 		return
 	}
 	s.seen[e.Action]++
+	s.limitSigns.observe(e)
 	previous := &s.previous[int(e.CPU)%len(s.previous)]
 	if e.Action == blktrace.Insert && previous.pid == e.PID {
 		switch previous.action {
@@ -64,13 +68,22 @@ func (s *signs) observe(e *blktrace.Event) {
 	previous.pid, previous.action = e.PID, e.Action
 }
 
+// overwhelming is how many times more often one sign must occur than its opposite.
+const overwhelming = 10
+
+// unscheduled reports whether commands went to the device without being inserted, as they do only under none.
+func (s *signs) unscheduled() bool {
+	return s.allocated > overwhelming*s.inserted && s.seen[blktrace.Issue] > 0 && s.seen[blktrace.Plug]+s.seen[blktrace.Queue] > 0
+}
+
+func (s *signs) multiQueue() bool { return s.insertsAfterUnplug > overwhelming*s.insertsAfterPlug }
+
 // allow reports whether a kernel running the policy would have logged such events.
 func (s *signs) allow(policy replay.Policy) bool {
-	const overwhelming = 10
 	switch {
-	case s.seen[blktrace.Unplug] > 0 && s.seen[blktrace.GetRequest] > overwhelming*s.seen[blktrace.Insert]:
+	case s.unscheduled():
 		return policy.Name() == "none"
-	case s.insertsAfterUnplug > overwhelming*s.insertsAfterPlug:
+	case s.multiQueue():
 		return policy.Layer() == schedulers.MultiQueue
 	case s.insertsAfterPlug > overwhelming*s.insertsAfterUnplug:
 		return policy.Layer() == schedulers.SingleQueue
@@ -84,6 +97,9 @@ func (s *signs) allow(policy replay.Policy) bool {
 func mostLikely(ranked []*trial, signs *signs) []*trial {
 	isShipped := func(t *trial) bool { return slices.Contains(shipped, t.Scheduler) }
 	ranked = prefer(ranked, func(t *trial) bool { return t.policy.Name() == signs.logger })
+	if signs.unscheduled() {
+		ranked = prefer(ranked, func(t *trial) bool { return signs.allow(t.policy) })
+	}
 	if ranked[0].Agreement < convincing {
 		ranked = prefer(ranked, isShipped)
 	}
@@ -92,7 +108,11 @@ func mostLikely(ranked []*trial, signs *signs) []*trial {
 	// Faults are counts, so a gap within their sampling noise tells nothing.
 	noise := 2 * math.Sqrt(float64(ranked[0].faults()-common+1))
 	tied := prefer(ranked, func(t *trial) bool { return float64(t.faults()-ranked[0].faults()) <= noise })
-	return prefer(prefer(tied, isShipped), func(t *trial) bool { return signs.allow(t.policy) })
+	tied = prefer(prefer(tied, isShipped), func(t *trial) bool { return signs.allow(t.policy) })
+	// Older kernels insert commands under none too, but only while the device is busy.
+	return prefer(tied, func(t *trial) bool {
+		return t.policy.Name() != "none" || signs.inserted < signs.allocated-signs.allocated/overwhelming
+	})
 }
 
 // prefer returns the trials that pass a test, or all of them if none does.

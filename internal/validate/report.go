@@ -27,6 +27,8 @@ type Report struct {
 	MostLikely []string `json:"most_likely,omitempty"`
 	Candidates []Score  `json:"candidates,omitempty"`
 	Warnings   []string `json:"-"`
+	// evident says that the events themselves name the scheduler, however well its decisions match.
+	evident bool
 }
 
 // Score is how well one scheduler explains a capture.
@@ -96,7 +98,7 @@ func (t *trial) describe(sent *held, answer *schedulers.Command) Disagreement {
 	return d
 }
 
-func newReport(trials []*trial, past *history, depth *depthGauge, options Options) *Report {
+func newReport(trials []*trial, past *history, options Options) *Report {
 	for _, t := range trials {
 		t.Agreement = float64(t.Agreed) / float64(t.Dispatches)
 	}
@@ -111,17 +113,19 @@ func newReport(trials []*trial, past *history, depth *depthGauge, options Option
 			t.Disagreements = nil
 			r.Candidates = append(r.Candidates, t.Score)
 		}
-		if name := likely[0].policy.Name(); name == past.tracker.signs.logger && likely[0] != trials[0] {
+		name, signs := likely[0].policy.Name(), &past.tracker.signs
+		r.evident = name == signs.logger || name == "none" && signs.unscheduled()
+		if name == signs.logger && likely[0] != trials[0] {
 			r.warn("the capture holds %s's own log, though another scheduler's decisions match better", name)
 		}
-		if r.Agreement < convincing {
+		if r.Agreement < convincing && (!r.evident || name != "none") {
 			r.warn("no scheduler explains this capture well; it may have run with other tunables, priorities (--ioprio) or tick rate (hz)")
 		}
 	}
 	if past.incomplete > 0 {
 		r.warn("%d commands lost some of their events, and were left out from then on", past.incomplete)
 	}
-	if seen := depth.estimate(); options.QueueDepth != 0 && seen > options.QueueDepth {
+	if seen, _ := past.depth(); options.QueueDepth != 0 && seen > options.QueueDepth {
 		r.warn("the capture has %d commands in flight, more than the queue depth of %d", seen, options.QueueDepth)
 	}
 	return r

@@ -14,7 +14,7 @@ import (
 func (r *Report) WriteText(out io.Writer) error {
 	w := tabwriter.NewWriter(out, 0, 0, 2, ' ', 0)
 	if len(r.Candidates) > 0 {
-		r.writeRanking(w)
+		r.writeVerdict(w)
 	}
 	fmt.Fprintf(w, "%s agrees with %s of the kernel's dispatches (%d of %d) at queue depth %d.\n",
 		r.Scheduler, percent(r.Agreement), r.Agreed, r.Dispatches, r.QueueDepth)
@@ -30,6 +30,9 @@ func (r *Report) WriteText(out io.Writer) error {
 			fmt.Fprintf(w, "%s: %d\n", line.label, line.count)
 		}
 	}
+	if len(r.Candidates) > 0 {
+		r.writeRanking(w)
+	}
 	for _, d := range r.Disagreements {
 		d.write(w)
 	}
@@ -40,17 +43,20 @@ func (r *Report) WriteText(out io.Writer) error {
 func percent(share float64) string { return fmt.Sprintf("%.1f%%", math.Floor(share*1000)/10) }
 
 func (r *Report) writeRanking(w io.Writer) {
-	fmt.Fprintln(w, "scheduler\tagreement\tmissed idles\trefused merges")
+	fmt.Fprintln(w, "\nscheduler\tagreement\tmissed idles\trefused merges")
 	for _, s := range r.Candidates {
 		fmt.Fprintf(w, "%s\t%9s\t%12d\t%14d\n", s.Scheduler, percent(s.Agreement), s.MissedIdles, s.RefusedMerges)
 	}
+}
+
+func (r *Report) writeVerdict(w io.Writer) {
 	switch names := strings.Join(r.MostLikely, ", "); {
-	case r.Agreement < convincing:
-		fmt.Fprintf(w, "\nClosest, but a poor match: %s.\n", names)
+	case r.Agreement < convincing && !r.evident:
+		fmt.Fprintf(w, "Closest, but a poor match: %s.\n", names)
 	case len(r.MostLikely) == 1:
-		fmt.Fprintf(w, "\nMost likely: %s, at queue depth %d.\n", names, r.QueueDepth)
+		fmt.Fprintf(w, "Most likely: %s, at queue depth %d.\n", names, r.QueueDepth)
 	default:
-		fmt.Fprintf(w, "\nMost likely, at queue depth %d, one of these, which the capture cannot tell apart: %s.\n", r.QueueDepth, names)
+		fmt.Fprintf(w, "Most likely, at queue depth %d, one of these, which the capture cannot tell apart: %s.\n", r.QueueDepth, names)
 	}
 }
 

@@ -23,6 +23,8 @@ type record struct {
 	// issues counts its D events, and requeues those that the driver turned down.
 	issues, requeues int
 	issued           blockio.Time
+	// endedBefore is how many completions came before its latest D event.
+	endedBefore int64
 	// carrier is the first record of the command in which it was issued.
 	carrier *record
 
@@ -30,6 +32,7 @@ type record struct {
 	slot int
 	// live says that it has a slot, and flying that it counts as in flight.
 	live, dispatched, flying bool
+	holdsSlot                bool
 	// into is the record that it has been joined to.
 	into *record
 }
@@ -39,7 +42,8 @@ func (r *record) end() blockio.Sector { return r.sector + r.sectors }
 type noteKind uint8
 
 const (
-	noteAllocated noteKind = iota
+	noteQueued noteKind = iota
+	noteAllocated
 	noteInserted
 	noteGrew
 	// noteTouched says that a merge left two commands adjacent. Old kernels do not log whether they then coalesced.
@@ -57,6 +61,9 @@ type note struct {
 	front         bool
 	// issue counts the record's D events up to this one.
 	issue int
+	// pid and sector are those of a Q or G event.
+	pid    int32
+	sector blockio.Sector
 }
 
 // place finds a command by one of its ends.
@@ -109,8 +116,13 @@ type tracker struct {
 	// lastLoss is when an event last referred to a command that should have been known, or Unknown.
 	lastLoss blockio.Time
 	// settled says that a whole command has been seen, so an unknown one no longer dates from before the capture.
-	settled bool
-	signs   signs
+	settled   bool
+	settledAt blockio.Time
+	signs     signs
+	// typical and longest are service times, of commands that could not be mistaken for another.
+	typical, longest blockio.Time
+	// ended counts the completions since the tracker settled, and unissued those whose dispatch was lost.
+	ended, unissued int64
 }
 
 func newTracker(priorities workload.Priorities) *tracker {
@@ -142,8 +154,10 @@ func (t *tracker) observe(e *blktrace.Event) {
 	case e.Action == blktrace.Complete:
 		t.complete(at, e)
 	case special:
+	case e.Action == blktrace.Queue:
+		t.notes.Push(note{kind: noteQueued, time: t.now, pid: e.PID, sector: e.Sector})
 	case e.Action == blktrace.GetRequest:
-		t.write(noteAllocated, t.allocate(e), nil)
+		t.notes.Push(note{kind: noteAllocated, time: t.now, record: t.allocate(e), sector: e.Sector})
 	case e.Action == blktrace.Insert:
 		t.insert(at, e)
 	case e.Action == blktrace.BackMerge, e.Action == blktrace.FrontMerge:
@@ -167,8 +181,14 @@ func (t *tracker) allocate(e *blktrace.Event) *record {
 	r := t.newRecord(e)
 	r.bypass = r.arrival.Flags&blockio.Preflush != 0
 	t.file(r)
+	if r.schedulable() {
+		t.signs.allocated++
+	}
 	return r
 }
+
+// schedulable reports whether a command is sure not to be part of a flush sequence.
+func (r *record) schedulable() bool { return r.arrival.Flags&(blockio.Preflush|blockio.FUA) == 0 }
 
 func (t *tracker) file(r *record) {
 	t.byStart.add(place{r.arrival.Op, r.sector}, r)
@@ -205,7 +225,9 @@ func (t *tracker) insert(at place, e *blktrace.Event) {
 		r = records[i]
 		t.resize(r, e.Sector, e.Sectors())
 	}
-	r.inserted = true
+	if r.inserted = true; r.schedulable() {
+		t.signs.inserted++
+	}
 	t.write(noteInserted, r, nil)
 }
 
@@ -263,7 +285,7 @@ func (t *tracker) issue(at place, e *blktrace.Event) {
 	}
 	r.sector, r.sectors, r.carrier = at.sector, e.Sectors(), r
 	r.issues++
-	r.issued = e.Time
+	r.issued, r.endedBefore = e.Time, t.ended
 	t.flying.add(at, r)
 	t.write(noteIssued, r, nil)
 }
@@ -290,9 +312,15 @@ func (t *tracker) requeue(at place, e *blktrace.Event) {
 }
 
 func (t *tracker) complete(at place, e *blktrace.Event) {
-	r := t.flying.find(at, e.Sectors())
+	r := t.ending(at, e.Sectors())
+	if t.settled && at.op != blockio.Flush {
+		if t.ended++; r == nil && t.now-t.settledAt > t.longest {
+			t.unissued++
+		}
+	}
 	if r == nil {
 		t.suspectLoss(at)
+		t.dropUnissued(at, e.Sectors())
 		return
 	}
 	t.flying.remove(at, r)
@@ -302,8 +330,62 @@ func (t *tracker) complete(at place, e *blktrace.Event) {
 		return
 	}
 	r.completed = true
-	t.settled = t.settled || !r.bypass
+	if !t.settled && !r.bypass {
+		t.settled, t.settledAt = true, t.now
+	}
 	t.write(noteCompleted, r, nil)
+}
+
+// ending returns the command that a completion belongs to, or nil. Were that
+// always the oldest, then after one lost completion on a sector that is rewritten,
+// each command would be paired with its successor's.
+func (t *tracker) ending(at place, sectors blockio.Sector) *record {
+	best := t.flying.find(at, sectors)
+	if best == nil {
+		return nil
+	}
+	oddness := func(r *record) blockio.Time { return max(t.now-r.issued-t.typical, t.typical-t.now+r.issued) }
+	rivals := t.flying[at]
+	for _, r := range rivals {
+		// A device has one flush at a time.
+		if r.sectors == best.sectors && (at.op == blockio.Flush && sectors == 0 || t.longest > 0 && oddness(r) < oddness(best)) {
+			best = r
+		}
+	}
+	service := t.now - best.issued
+	if at.op == blockio.Flush {
+		return best
+	}
+	// Where dispatches go missing, this may be the end of a later command, and best's own was lost too.
+	if t.unissued > 0 {
+		later := slices.ContainsFunc(t.byStart[at], func(r *record) bool { return r.arrival.Queued > best.issued })
+		const longOvertaken = 256 // completions
+		if t.overdue(best) && t.ended-best.endedBefore > longOvertaken || later && service > 2*t.typical || sectors > best.sectors {
+			return nil
+		}
+	}
+	if len(rivals) == 1 {
+		if t.typical += (service - t.typical) / 8; t.longest == 0 {
+			t.typical = service
+		}
+		// Such a mistake must not make the next one easier.
+		if t.unissued*100 <= t.ended || service < 8*t.typical {
+			t.longest = max(t.longest, service)
+		}
+	}
+	return best
+}
+
+// overdue reports whether a command has been in flight for far longer than any that completed.
+func (t *tracker) overdue(r *record) bool {
+	return t.longest > 0 && t.now-r.issued > 2*t.longest+reaction
+}
+
+// dropUnissued forgets a waiting command that has just completed, so that it is not taken for a later one at its sector.
+func (t *tracker) dropUnissued(at place, sectors blockio.Sector) {
+	if r := t.byStart.find(at, sectors); r != nil && r.sectors == sectors && t.settled {
+		t.unfile(r)
+	}
 }
 
 func (t *tracker) suspectLoss(at place) {

@@ -43,7 +43,6 @@ func run(ctx context.Context, name string, source blktrace.Source, options Optio
 		policies = everyPolicy()
 	}
 	past := newHistory(source, options.Priorities)
-	var depth depthGauge
 	var trials []*trial
 	for {
 		steps, err := past.next(ctx)
@@ -53,8 +52,8 @@ func run(ctx context.Context, name string, source blktrace.Source, options Optio
 		if len(steps) == 0 {
 			break
 		}
-		depth.measure(steps)
-		queueDepth := cmp.Or(options.QueueDepth, depth.estimate())
+		seen, _ := past.depth()
+		queueDepth := cmp.Or(options.QueueDepth, seen)
 		if trials == nil {
 			trials = make([]*trial, len(policies))
 		}
@@ -69,7 +68,7 @@ func run(ctx context.Context, name string, source blktrace.Source, options Optio
 	if reason := past.lack(trials); reason != "" {
 		return nil, fmt.Errorf("%s: %w: %s", name, ErrNoDecisions, reason)
 	}
-	return newReport(trials, past, &depth, options), nil
+	return newReport(trials, past, options), nil
 }
 
 func startTrial(policy replay.Policy, options Options, queueDepth int, sample []step) *trial {

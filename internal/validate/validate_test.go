@@ -26,7 +26,7 @@ func (l *eventList) Read(events []blktrace.Event) (int, error) {
 }
 
 var actions = map[rune]blktrace.Action{
-	'G': blktrace.GetRequest, 'I': blktrace.Insert, 'M': blktrace.BackMerge, 'F': blktrace.FrontMerge,
+	'Q': blktrace.Queue, 'G': blktrace.GetRequest, 'I': blktrace.Insert, 'M': blktrace.BackMerge, 'F': blktrace.FrontMerge,
 	'D': blktrace.Issue, 'R': blktrace.Requeue, 'C': blktrace.Complete,
 }
 
