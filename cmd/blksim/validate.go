@@ -6,12 +6,14 @@ import (
 	"fmt"
 	"io"
 	"slices"
+	"strings"
 
 	"github.com/spf13/cobra"
 
 	"blksim/blockio"
 	"blksim/diskmodel"
 	"blksim/internal/calibrate"
+	"blksim/internal/safetext"
 	"blksim/internal/spec"
 	"blksim/internal/trace"
 	"blksim/internal/validate"
@@ -33,6 +35,7 @@ type validateFlags struct {
 type validation struct {
 	*validate.Report
 	Device *calibrate.Validation `json:"device,omitempty"`
+	next   string
 }
 
 func newValidateCommand() *cobra.Command {
@@ -56,6 +59,7 @@ With --disk, the captured service times are also compared with that disk model's
 			if err != nil {
 				return err
 			}
+			result.next = f.nextStep(cmd, args[0], result.Report)
 			return printResult(cmd, result, result.writeText)
 		},
 	}
@@ -145,12 +149,45 @@ func (f *validateFlags) warnOfIdleFlags(cmd *cobra.Command) {
 	}
 }
 
-func (v validation) writeText(w io.Writer) error {
-	if v.Report != nil {
-		if err := v.WriteText(w); err != nil || v.Device == nil {
-			return err
-		}
-		fmt.Fprintln(w)
+// nextStep returns the command that follows from the answer, with its purpose.
+func (f *validateFlags) nextStep(cmd *cobra.Command, path string, report *validate.Report) string {
+	capture := safetext.Shell(path)
+	if flag := cmd.Flags().Lookup("device"); flag.Changed {
+		capture += " --device " + safetext.Shell(flag.Value.String())
 	}
-	return v.Device.WriteText(w)
+	for _, rule := range f.priorities {
+		capture += " --ioprio " + safetext.Shell(rule)
+	}
+	switch {
+	case report == nil || path == "-":
+		return ""
+	case report.Explained():
+		return fmt.Sprintf("compare it with other schedulers:\n  blksim compare %s --as-captured --scheduler %s", capture, rivalsOf(report.Scheduler))
+	case len(f.schedulers) > 0:
+		return "see which scheduler matches best:\n  blksim validate " + capture
+	}
+	return fmt.Sprintf("give the I/O priorities that the programs had (ionice -p PID), or the scheduler's tunables:\n  blksim validate %s --scheduler %s --ioprio PID=CLASS",
+		capture, safetext.Shell(report.Scheduler))
+}
+
+// rivalsOf returns a scheduler and then the others of today's kernels, as values of --scheduler.
+func rivalsOf(scheduler string) string {
+	name, _, _ := strings.Cut(scheduler, ":")
+	others := slices.DeleteFunc([]string{"none", "mq-deadline", "kyber", "bfq"}, func(other string) bool { return other == name })
+	return strings.Join(append([]string{safetext.Shell(scheduler)}, others...), " --scheduler ")
+}
+
+func (v validation) writeText(w io.Writer) (err error) {
+	if v.Report != nil {
+		if err = v.WriteText(w); err == nil && v.Device != nil {
+			fmt.Fprintln(w)
+		}
+	}
+	if err == nil && v.Device != nil {
+		err = v.Device.WriteText(w)
+	}
+	if err == nil && v.next != "" {
+		_, err = fmt.Fprintf(w, "\nNext, %s\n", v.next)
+	}
+	return err
 }

@@ -31,6 +31,11 @@ type Report struct {
 	evident bool
 }
 
+// Explained reports whether the best scheduler is, beyond much doubt, the one that ran.
+func (r *Report) Explained() bool {
+	return r.Agreement >= convincing || r.evident && r.Scheduler == "none"
+}
+
 // Score is how well one scheduler explains a capture.
 type Score struct {
 	Scheduler  string  `json:"scheduler"`
@@ -118,7 +123,7 @@ func newReport(trials []*trial, past *history, options Options) *Report {
 		if name == signs.logger && likely[0] != trials[0] {
 			r.warn("the capture holds %s's own log, though another scheduler's decisions match better", name)
 		}
-		if r.Agreement < convincing && (!r.evident || name != "none") {
+		if !r.Explained() {
 			r.warn("no scheduler explains this capture well; it may have run with other tunables, priorities (--ioprio) or tick rate (hz)")
 		}
 	}

@@ -359,8 +359,9 @@ func (t *tracker) ending(at place, sectors blockio.Sector) *record {
 	// Where dispatches go missing, this may be the end of a later command, and best's own was lost too.
 	if t.unissued > 0 {
 		later := slices.ContainsFunc(t.byStart[at], func(r *record) bool { return r.arrival.Queued > best.issued })
-		const longOvertaken = 256 // completions
-		if t.overdue(best) && t.ended-best.endedBefore > longOvertaken || later && service > 2*t.typical || sectors > best.sectors {
+		// A slow command is overtaken by a few others; a lost one by ever more.
+		overtaken := t.ended-best.endedBefore > usualDepth
+		if overtaken && (t.overdue(best) || t.heavyLoss() && service > 8*t.typical) || later && (t.heavyLoss() || service > 2*t.typical) || sectors > best.sectors {
 			return nil
 		}
 	}
@@ -369,12 +370,14 @@ func (t *tracker) ending(at place, sectors blockio.Sector) *record {
 			t.typical = service
 		}
 		// Such a mistake must not make the next one easier.
-		if t.unissued*100 <= t.ended || service < 8*t.typical {
+		if !t.heavyLoss() || service < 8*t.typical {
 			t.longest = max(t.longest, service)
 		}
 	}
 	return best
 }
+
+func (t *tracker) heavyLoss() bool { return 100*t.unissued > t.ended }
 
 // overdue reports whether a command has been in flight for far longer than any that completed.
 func (t *tracker) overdue(r *record) bool {
