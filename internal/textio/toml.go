@@ -4,6 +4,7 @@ import (
 	"bytes"
 	"errors"
 	"fmt"
+	"reflect"
 	"strings"
 
 	"github.com/pelletier/go-toml/v2"
@@ -19,16 +20,16 @@ func DecodeTOML(text []byte, newest int, into any) error {
 	}
 	switch err := toml.Unmarshal(text, &header); {
 	case err != nil:
-		return tomlError(err)
+		return tomlError(err, &header)
 	case header.FormatVersion > newest:
 		return fmt.Errorf("format_version is %d, and this blksim reads up to %d: use a newer one", header.FormatVersion, newest)
 	case header.FormatVersion < 1:
 		return fmt.Errorf("%w = %d", ErrNoVersion, newest)
 	}
-	return tomlError(toml.NewDecoder(bytes.NewReader(text)).DisallowUnknownFields().Decode(into))
+	return tomlError(toml.NewDecoder(bytes.NewReader(text)).DisallowUnknownFields().Decode(into), into)
 }
 
-func tomlError(err error) error {
+func tomlError(err error, document any) error {
 	if unknown, ok := errors.AsType[*toml.StrictMissingError](err); ok {
 		line, _ := unknown.Errors[0].Position()
 		return fmt.Errorf("line %d: unknown key %q", line, strings.Join(unknown.Errors[0].Key(), "."))
@@ -40,9 +41,8 @@ func tomlError(err error) error {
 	line, _ := malformed.Position()
 	cause := strings.TrimPrefix(err.Error(), "toml: ")
 	switch {
-	// The library's own message for this names Go types.
 	case strings.Contains(cause, "cannot decode") || strings.Contains(cause, "cannot store"):
-		cause = "the wrong kind of value for its key"
+		cause = wrongKind(cause, malformed.Key(), reflect.TypeOf(document))
 	case strings.Contains(cause, "UTF-8"):
 		cause += "; save the file as UTF-8"
 	case strings.Contains(cause, "U+00C2"):
