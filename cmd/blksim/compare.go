@@ -67,7 +67,7 @@ func (f *compareFlags) grid(cmd *cobra.Command, args []string) (grid experiment.
 	case f.repeats < 1:
 		return grid, spec.Errorf("--repeats must be at least 1")
 	case f.file == "" && len(args) == 0:
-		return grid, spec.Errorf("compare needs an INPUT, or --experiment FILE")
+		return grid, &missingArgumentError{"compare needs an INPUT, or --experiment FILE"}
 	case f.file == "" && f.quick:
 		return grid, spec.Errorf("--quick needs --experiment FILE")
 	case f.file != "":

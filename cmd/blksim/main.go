@@ -36,12 +36,17 @@ func run() int {
 	root, started := newRoot()
 	command, err := root.ExecuteContextC(ctx)
 	var usage *spec.Error
+	var missing *missingArgumentError
 	switch {
 	case err == nil:
 		return 0
 	case ctx.Err() != nil:
 		fmt.Fprintln(os.Stderr, "blksim: interrupted")
 		return exitInterrupted
+	case errors.As(err, &missing):
+		fmt.Fprintln(os.Stderr, "blksim:", oneLine(err.Error()))
+		writeUsage(os.Stderr, command)
+		return exitBadUsage
 	case !*started:
 		fmt.Fprintf(os.Stderr, "blksim: %s (see %s --help)\n", oneLine(err.Error()), command.CommandPath())
 		return exitBadUsage
@@ -75,7 +80,9 @@ func newRoot() (*cobra.Command, *bool) {
 	}
 	root.PersistentFlags().Bool("json", false, "print the result as JSON")
 	for _, build := range commands {
-		root.AddCommand(build())
+		command := build()
+		nameMissingArguments(command)
+		root.AddCommand(command)
 	}
 	return root, started
 }
