@@ -1,8 +1,10 @@
 package experiment
 
 import (
+	"cmp"
 	"context"
 	"fmt"
+	"maps"
 	"slices"
 
 	"blksim/parquet"
@@ -59,10 +61,14 @@ func (s Sweep) Run(ctx context.Context) (Result, error) {
 		return Result{}, err
 	}
 	// Only now, so that a bad input does not cost the user their earlier results.
-	if err := s.makeRoom(plan); err != nil {
+	if err := s.makeRoom(ctx, plan); err != nil {
 		return Result{}, err
 	}
 	runs, err := plan.Execute(ctx, s.Execution)
+	if err == nil && s.Folder != nil {
+		// Another command may have written to the folder meanwhile.
+		err = s.refuseOtherInputs(ctx, plan)
+	}
 	if err != nil || len(runs) == len(plan.runs) {
 		return Result{runs, true}, err
 	}
@@ -70,22 +76,52 @@ func (s Sweep) Run(ctx context.Context) (Result, error) {
 	return Result{runs, !slices.ContainsFunc(plan.runs, func(r *plannedRun) bool { return !finished[r.record.ID] })}, err
 }
 
-func (s *Sweep) makeRoom(plan *Plan) error {
+func (s *Sweep) makeRoom(ctx context.Context, plan *Plan) error {
 	switch {
 	case s.Folder == nil:
 	case s.Existing == Replace:
 		return s.Folder.Clear()
-	case s.Existing == ResumeOwn:
-		others, err := s.finished()
-		for _, run := range plan.runs {
-			delete(others, run.record.ID)
-		}
+	case s.Existing != ResumeOwn:
+		return s.refuseOtherInputs(ctx, plan)
+	default:
+		others, err := s.otherRuns(plan)
 		if err == nil && len(others) > 0 {
 			err = fmt.Errorf("%s already holds other results (--force replaces them)", s.Dir)
 		}
 		return err
 	}
 	return nil
+}
+
+// refuseOtherInputs keeps the runs of different inputs out of one ranking, unless one grid names them all.
+func (s *Sweep) refuseOtherInputs(ctx context.Context, plan *Plan) error {
+	others, err := s.otherRuns(plan)
+	for _, id := range others {
+		var held parquet.Run
+		if held, err = s.Folder.Run(id); err != nil || ctx.Err() != nil {
+			break
+		}
+		if !slices.ContainsFunc(plan.runs, func(r *plannedRun) bool { return sameInput(&r.record, &held) }) {
+			return fmt.Errorf("%s holds runs of another input (%s, as it was then), which cannot be ranked against these: choose another folder, or --force replaces them",
+				s.Dir, held.Input)
+		}
+	}
+	return cmp.Or(err, ctx.Err())
+}
+
+// sameInput goes by content. It goes by name where filters, parameters or another release would change the digest anyway.
+func sameInput(a, b *parquet.Run) bool {
+	digestsCompare := a.Filters == b.Filters && maps.Equal(a.Workload, b.Workload) && a.Version == b.Version
+	return a.InputDigest == b.InputDigest || a.Input == b.Input && !digestsCompare
+}
+
+// otherRuns returns the ids of the folder's finished runs that the plan lacks.
+func (s *Sweep) otherRuns(plan *Plan) ([]string, error) {
+	others, err := s.finished()
+	for _, run := range plan.runs {
+		delete(others, run.record.ID)
+	}
+	return slices.Sorted(maps.Keys(others)), err
 }
 
 // PlannedRun is a run as --dry-run lists it.
