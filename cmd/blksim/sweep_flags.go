@@ -8,6 +8,7 @@ import (
 
 	"blksim/internal/experiment"
 	"blksim/internal/report"
+	"blksim/internal/report/ranking"
 	"blksim/internal/safetext"
 	"blksim/internal/spec"
 	"blksim/internal/stats"
@@ -105,10 +106,10 @@ func (f *sweepFlags) runAndRank(cmd *cobra.Command, sweep experiment.Sweep, intr
 	if f.rankBy != "" {
 		metric = stats.MustMetric(f.rankBy)
 	}
-	ranking := report.Rank(runs, metric)
-	return printResult(cmd, ranking, func(w io.Writer) error {
+	ranked := ranking.Rank(runs, metric)
+	return printResult(cmd, ranked, func(w io.Writer) error {
 		fmt.Fprint(w, introduction)
-		if err := ranking.WriteText(w); err != nil {
+		if err := ranked.WriteText(w); err != nil {
 			return err
 		}
 		_, err := io.WriteString(w, where)

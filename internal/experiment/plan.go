@@ -44,9 +44,10 @@ type Plan struct{ runs []*plannedRun }
 
 type plannedRun struct {
 	// record lacks only the results.
-	record  parquet.Run
-	machine machine.Machine
-	input   *input
+	record   parquet.Run
+	machine  machine.Machine
+	input    *input
+	settings Settings
 }
 
 // Plan checks every run of a grid and reads its inputs. Runs that would be the same are kept once.
@@ -108,7 +109,7 @@ func (s *Session) plan(ctx context.Context, p *Point, m machine.Machine) (*plann
 	if err != nil {
 		return nil, err
 	}
-	run := &plannedRun{machine: m, input: in}
+	run := &plannedRun{settings: p.Settings, machine: m, input: in}
 	r := &run.record
 	resized, err := s.builder.Fit(&run.machine, p.Settings.Fit, in.Description)
 	if err != nil {
@@ -180,11 +181,16 @@ func (run *plannedRun) config(s *Settings, mode workload.Mode) parquet.Config {
 // the id is the same on every machine and in every grid.
 func (run *plannedRun) id() string {
 	r, asked := &run.record, &run.machine
-	content, _ := json.Marshal([]any{
+	parts := []any{
 		r.InputDigest, r.Workload, r.Scheduler, r.MemberScheduler, r.Array, r.Controller, r.DiskDigest,
 		asked.Layer.QueueDepth, asked.Members.QueueDepth, r.NrRequests, r.MaxSectorsKB,
 		r.StripeAware, r.Mode, r.Speed, r.IOPrio, r.Fit, r.Seed,
-	})
+	}
+	// Runs that use none of the newer settings keep the ids that they have in older folders.
+	if s := &run.settings; s.CPUs != 0 || s.WritebackLatency != 0 || s.reading != workload.Likeliest {
+		parts = append(parts, s.CPUs, s.WritebackLatency, s.reading)
+	}
+	content, _ := json.Marshal(parts)
 	sum := sha256.Sum256(content)
 	// The letter keeps readers of hive partitions from taking an id for a number.
 	return "r" + hex.EncodeToString(sum[:8])

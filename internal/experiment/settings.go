@@ -11,6 +11,7 @@ import (
 	"slices"
 	"strings"
 
+	"blksim/blockio"
 	"blksim/diskmodel"
 	"blksim/internal/machine"
 	"blksim/internal/spec"
@@ -39,11 +40,14 @@ type Settings struct {
 	Speed float64
 	Seed  int64
 	Fit   string
+	CPUs  int
+
+	reading workload.Reading
 }
 
 var settingKeys = []string{
 	"input", "scheduler", "array", "controller", "member_scheduler", "disk", "queue_depth", "nr_requests",
-	"max_sectors_kb", "stripe_aware", "mode", "speed", "seed", "ioprio", "fit",
+	"max_sectors_kb", "stripe_aware", "mode", "speed", "seed", "ioprio", "fit", "cpus", "wbt_lat_usec",
 }
 
 // SettingKey returns a key in its usual form, since a flag's spelling is accepted too.
@@ -72,6 +76,10 @@ func NewSettings(assignments []Assignment) (Settings, error) {
 				return Settings{}, OriginError(a.Origin, err)
 			}
 		}
+	}
+	// That mode keeps the captured waits for throttling, which would otherwise count twice.
+	if s.Mode == workload.PerProcess {
+		s.WritebackLatency = cmp.Or(s.WritebackLatency, machine.Unthrottled)
 	}
 	return s, nil
 }
@@ -108,8 +116,15 @@ func (s *Settings) Set(key, value string) error {
 		s.MaxSectorsKB = v.Int(key, 0, 4, 1<<20, "")
 	case "stripe_aware":
 		s.StripeAware = v.Bool(key, false, "")
+	case "reading":
+		readings := []string{workload.Likeliest: "likeliest", workload.Loose: "loose", workload.Strict: "strict"}
+		s.reading = workload.Reading(max(slices.Index(readings, v.Choice(key, readings, "")), 0))
+	case "cpus":
+		s.CPUs = v.Int(key, 0, 1, 1<<16, "")
+	case "wbt_lat_usec":
+		s.WritebackLatency = cmp.Or(blockio.Time(v.Int(key, 0, 0, 1<<31-1, ""))*blockio.Microsecond, machine.Unthrottled)
 	case "mode":
-		s.Mode = workload.Mode(v.Choice(key, []string{string(workload.Closed), string(workload.Open), string(workload.Saturate)}, ""))
+		s.Mode = workload.Mode(v.Choice(key, []string{string(workload.Closed), string(workload.Open), string(workload.Saturate), string(workload.PerProcess)}, ""))
 	case "speed":
 		s.Speed = v.Float(key, 1, 0.001, 1e6, "")
 	case "seed":

@@ -70,7 +70,7 @@ func (s *simulation) simulate(ctx context.Context) (parquet.Run, error) {
 	layer := replay.NewLayer(clock, device, m.Layer)
 	outcome, err := workload.Run{
 		Layer: layer, Workload: s.input, Priorities: m.Priorities, Wrap: record.Fit == machine.FitWrap,
-		Options:   workload.Options{Mode: workload.Mode(record.Mode), Speed: record.Speed, Seed: uint64(record.Seed)},
+		Options:   workload.Options{Mode: workload.Mode(record.Mode), Speed: record.Speed, Seed: uint64(record.Seed), CPUs: s.settings.CPUs, Reading: s.settings.reading},
 		Completed: watch.request, Progress: s.progress,
 	}.Execute(ctx)
 	if caughtUp(); err != nil {

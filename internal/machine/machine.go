@@ -30,6 +30,9 @@ const (
 	FitError = "error"
 )
 
+// Unthrottled is the WritebackLatency that turns throttling off.
+const Unthrottled blockio.Time = -1
+
 // unlimitedDepth stands for a device that takes whatever it is given.
 const unlimitedDepth = 1 << 16
 
@@ -40,6 +43,8 @@ type Spec struct {
 	QueueDepth, NrRequests, MaxSectorsKB int
 	StripeAware                          bool
 	IOPrio                               []string
+	// WritebackLatency is as in [replay.LayerConfig].
+	WritebackLatency blockio.Time
 }
 
 // Machine is a checked storage stack, from the block layer down. Any number of runs may share one.
@@ -81,7 +86,7 @@ func (b *Builder) Build(s Spec) (m Machine, err error) {
 	}
 	m.Layer = replay.LayerConfig{
 		QueueDepth: cmp.Or(s.QueueDepth, DefaultQueueDepth), NrRequests: s.NrRequests,
-		MaxSectors: blockio.Sector(s.MaxSectorsKB) * blockio.KiB,
+		MaxSectors: blockio.Sector(s.MaxSectorsKB) * blockio.KiB, WritebackLatency: s.WritebackLatency,
 	}
 	scheduler := cmp.Or(s.Scheduler, DefaultScheduler)
 	if m.Controller.Software() {
@@ -95,6 +100,9 @@ func (b *Builder) Build(s Spec) (m Machine, err error) {
 	}
 	if m.PassesThrough() {
 		m.Layer.QueueDepth, m.Layer.NrRequests = unlimitedDepth, unlimitedDepth
+	}
+	if m.Controller.Software() {
+		m.Layer.WritebackLatency = Unthrottled
 	}
 	if s.StripeAware {
 		m.Layer.MergeBoundary = m.Array.Chunk()
