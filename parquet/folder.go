@@ -20,13 +20,15 @@ import (
 const (
 	// ReportName is the report's file in a result folder.
 	ReportName = "report.html"
+	// adviceName is where blksim advise keeps its answer, which goes with the runs that it rests on.
+	adviceName = "advice.json"
 	runPrefix  = "run="
 	// stagingPrefix names the folders of unfinished runs. They lie outside the tables, where no reader looks.
 	stagingPrefix = ".partial-"
 )
 
 // tableNames begins with runs: a run exists exactly when its row there does.
-var tableNames = []string{runsTable.Name, tablefile.Requests.Name, diskOpsTable.Name, processesTable.Name, timelineTable.Name}
+var tableNames = []string{runsTable.Name, tablefile.Requests.Name, diskOpsTable.Name, programsTable.Name, processesTable.Name, timelineTable.Name}
 
 // Folder is a result folder. Any number of goroutines and processes may write different runs to it at once.
 type Folder struct {
@@ -138,9 +140,9 @@ func (f *Folder) Finished() ([]string, error) {
 	return finished, err
 }
 
-// Clear removes every run, finished or not, and the report. It leaves all other files.
+// Clear removes every run, finished or not, the report and the advice. It leaves all other files.
 func (f *Folder) Clear() error {
-	if err := removeIfPresent(filepath.Join(f.dir, ReportName)); err != nil {
+	if err := cmp.Or(removeIfPresent(filepath.Join(f.dir, ReportName)), removeIfPresent(filepath.Join(f.dir, adviceName))); err != nil {
 		return err
 	}
 	for _, table := range tableNames {
@@ -191,8 +193,13 @@ func (f *Folder) Run(id string) (Run, error) {
 	if len(rows) != 1 || rows[0].FormatVersion == 0 {
 		return Run{}, fmt.Errorf("%s: is not one row of blksim's runs table", path)
 	}
-	rows[0].ID = id
-	return rows[0], nil
+	run := rows[0]
+	run.ID = id
+	// The first release wrote no programs table.
+	if run.Programs, err = programsTable.Read(f.part(programsTable.Name, id), f.fileFormat()); err != nil && !errors.Is(err, fs.ErrNotExist) {
+		return Run{}, err
+	}
+	return run, nil
 }
 
 // Runs reads every finished run, without its Detail, in the order of their grid.

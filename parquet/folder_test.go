@@ -13,6 +13,8 @@ import (
 	"sync"
 	"testing"
 
+	"golang.org/x/text/encoding/unicode"
+
 	"blksim/blockio"
 	"blksim/internal/stats"
 	"blksim/internal/tablefile"
@@ -20,7 +22,7 @@ import (
 	"blksim/parquet"
 )
 
-const tables = 5
+const tables = 6
 
 var runsTable = tablefile.NewRecord[parquet.Run]("runs")
 
@@ -251,12 +253,33 @@ func TestEveryMetricIsAColumn(t *testing.T) {
 	}
 }
 
-func TestResavedCSVIsRefusedNotMisread(t *testing.T) {
+func TestResavedCSV(t *testing.T) {
 	folder := tabletest.Must(parquet.OpenFolder(t.TempDir(), parquet.CSV))(t)
 	tabletest.Must(writeRun(folder, "r1", 10))(t)
-	for _, text := range []string{"pid;requests\n1;2\n", "pid, requests\n1, 2\n", "pid,requests\r1,2\r"} {
-		tabletest.Check(t, os.WriteFile(part(folder, "processes", parquet.CSV), []byte(text), 0o666))
-		if _, err := folder.Detail("r1"); err == nil || !strings.Contains(err.Error(), "line 1") {
+	read := func(text string) ([]parquet.Program, error) {
+		tabletest.Check(t, os.WriteFile(part(folder, "programs", parquet.CSV), []byte(text), 0o666))
+		run, err := folder.Run("r1")
+		return run.Programs, err
+	}
+	want := []parquet.Program{{Name: "café", Kernel: true, ReadBytes: 123457000000, DeviceShare: new(0.25)}}
+	const heading = "program,kernel,read_bytes,device_time_share"
+	with := func(separator string) string { return strings.ReplaceAll(heading, ",", separator) }
+	for _, text := range []string{
+		"\ufeff" + heading + "\r\ncafé,TRUE,1.23457E+11,0.25\r\n,,,\r\n",
+		with(";") + ";\r\ncaf\xe9;WAHR;1,23457E+11;0,25;\r\n",
+		"sep=;\r\n" + with(";") + "\r\ncafé;VRAI;123.457.000.000;2,5E-01\r\n",
+		heading + "\r\"café\",TRUE,\"123,457,000,000\",0.25\r",
+		tabletest.Must(unicode.UTF16(unicode.LittleEndian, unicode.UseBOM).NewEncoder().String(with("\t") + "\r\ncafé\tTRUE\t123457000000\t0.25\r\n"))(t),
+	} {
+		if got, err := read(text); err != nil || !reflect.DeepEqual(got, want) {
+			t.Errorf("%q: read %+v, %v", text, got, err)
+		}
+	}
+	for text, place := range map[string]string{
+		"program, requests\na, 2\n": "line 1", "program;requests\na;1.000\n": "row 1", "program,requests\na,1.5\n": "row 1",
+		"program;iops\na;1.234.567\n": "row 1", "program,requests\na,1E+30\n": "row 1",
+	} {
+		if _, err := read(text); err == nil || !strings.Contains(err.Error(), place) {
 			t.Errorf("%q: %v", text, err)
 		}
 	}

@@ -109,7 +109,7 @@ func (c *cells) number(column string) int64 {
 func (c *cells) time(column string) blockio.Time { return blockio.Time(c.number(column)) }
 
 func (c *cells) truth(column string) bool {
-	truth, err := strconv.ParseBool(c.text(column))
+	truth, err := tablefile.ParseBool(c.text(column))
 	if err != nil {
 		c.refuse(column)
 	}

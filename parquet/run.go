@@ -8,7 +8,9 @@ const ModeCaptured = "captured"
 type Run struct {
 	ID string `json:"run_id"`
 	// Position is the run's place in its grid, from 0. The first is the baseline.
-	Position int    `json:"position"`
+	Position int `json:"position"`
+	// GridRuns is how many runs the whole grid has, finished or not, or 0 if that is unknown.
+	GridRuns int    `json:"grid_runs,omitzero"`
 	Label    string `json:"label"`
 	Config
 	Seed   int64 `json:"seed"`
@@ -23,6 +25,13 @@ type Run struct {
 	// Health lists the capture's defects, and Warnings whatever else limits trust in the run.
 	Health   []string `json:"health"`
 	Warnings []string `json:"warnings"`
+	// Trust is "sound", "doubtful" or "unsound", or empty if the run was not judged.
+	// TrustReasons say why, and TrustRemedies what would raise it.
+	Trust         string   `json:"trust"`
+	TrustReasons  []string `json:"trust_reasons"`
+	TrustRemedies []string `json:"trust_remedies"`
+	// Machine describes the captured machine, a setting to a line, in a run that is AsCaptured.
+	Machine []string `json:"captured_machine"`
 
 	Version string `json:"blksim_version"`
 	// FormatVersion is set when the run is written.
@@ -48,6 +57,12 @@ type Config struct {
 	IOPrio          string  `json:"ioprio"`
 	Fit             string  `json:"fit"`
 	Filters         string  `json:"filters"`
+	// AsCaptured says that the settings that were not given are the captured machine's.
+	AsCaptured bool `json:"as_captured"`
+	// CPUs is how many processes could compute at once, or 0 for any number.
+	CPUs int `json:"cpus,omitzero"`
+	// WBTLatUsec is writeback throttling's target for read latency, in microseconds. At 0 it is off.
+	WBTLatUsec *int `json:"wbt_lat_usec"`
 	// Workload holds a generator's parameters.
 	Workload map[string]string `json:"workload"`
 	// Swept holds this run's value of each parameter that varies in its grid.

@@ -107,6 +107,7 @@ func (w *RunWriter) Commit(run Run) error {
 	}
 	if err == nil {
 		err = cmp.Or(
+			stageAll(w, programsTable.Table, run.Programs),
 			stageAll(w, processesTable.Table, detail.Processes),
 			stageAll(w, timelineTable.Table, detail.Timeline),
 			stageAll(w, runsTable.Table, []Run{run}))

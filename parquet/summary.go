@@ -33,6 +33,15 @@ type Summary struct {
 	DiskCacheHits   *int64     `json:"disk_cache_hits"`
 	Time            *Breakdown `json:"time"`
 
+	// ReadSizes and WriteSizes count requests by length, and SeekDistances by how far each starts from the end of the
+	// one before. Entry 0 counts those of 0 sectors, and entry i those from 2^(i-1) sectors up to twice that.
+	ReadSizes     []int64 `json:"read_size_histogram"`
+	WriteSizes    []int64 `json:"write_size_histogram"`
+	SeekDistances []int64 `json:"seek_distance_histogram"`
+
+	// Programs is the run's part of the programs table, with the most requests first. Early folders have none.
+	Programs []Program `json:"programs" column:"-"`
+
 	// Detail is large. Drop it once it is written, rather than keep it for every run of a sweep.
 	Detail *Detail `json:"-"`
 }

@@ -34,6 +34,7 @@ func diskOpFlag(name string, flag blockio.Flags) tablefile.Column[diskOp] {
 // The small tables take their columns from their rows' JSON names.
 var (
 	runsTable      = tablefile.NewRecord[Run]("runs")
+	programsTable  = tablefile.NewRecord[Program]("programs")
 	processesTable = tablefile.NewRecord[Process]("processes")
 	timelineTable  = tablefile.NewRecord[Interval]("timeline")
 )

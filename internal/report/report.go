@@ -64,6 +64,9 @@ func Load(ctx context.Context, dir, rankBy string) (*Report, error) {
 		metric = DefaultMetric(r.runs)
 	}
 	r.Ranking = ranking.RankRows(r.rows, metric)
+	if err := r.Ranking.Check(); err != nil {
+		return nil, err
+	}
 	r.verdicts = decide(r.rows, r.Ranking.Metric)
 	for i, row := range r.chooseFeatured() {
 		detail, err := folder.Detail(row.First().ID)

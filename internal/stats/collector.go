@@ -13,6 +13,7 @@ type (
 	Detail    = parquet.Detail
 	Latency   = parquet.Latency
 	Breakdown = parquet.Breakdown
+	Program   = parquet.Program
 	Process   = parquet.Process
 	Interval  = parquet.Interval
 )
@@ -22,8 +23,8 @@ type Collector struct {
 	requests  int64
 	bytes     [2]int64
 	life      span
-	latency   [blockio.Flush + 1]Histogram
-	captured  Histogram
+	programs  programSet
+	pattern   pattern
 	processes processSet
 	timeline  timeline
 	sample    sampler
@@ -60,17 +61,15 @@ func (c *Collector) Request(r *blockio.Request) {
 	if r.Op <= blockio.Write {
 		c.bytes[r.Op] += r.Sectors.Bytes()
 	}
-	if r.CapturedLatency >= 0 {
-		c.captured.Add(r.CapturedLatency)
-	}
 	c.timeline.add(r, through)
 	c.sample.add(r, through.from)
-	owner := c.processes.add(r, through)
-	if !through.completed {
-		return
+	c.pattern.add(r)
+	owner, renamed := c.processes.add(r, through)
+	if renamed || owner.program == nil {
+		c.programs.join(owner)
 	}
-	c.latency[r.Op].Add(through.length())
-	if r.Dispatched == blockio.Unknown {
+	owner.program.add(r, through)
+	if !through.completed || r.Dispatched == blockio.Unknown {
 		return
 	}
 	inDevice := float64(through.to - through.dispatched)
@@ -102,35 +101,33 @@ func (c *Collector) DiskOp(op *blockio.DiskOp) {
 	}
 }
 
-// deviceTimeOf returns the disks' time that p used. Work for no one process, such
+// timeUsed returns the disks' time that a process or program used. Work for no one process, such
 // as destaging, is shared out by bytes. A capture shows only time in the device.
-func (c *Collector) deviceTimeOf(p *process) float64 {
+func (c *Collector) timeUsed(own deviceTime, bytes [2]int64) float64 {
 	if c.disks.ops == 0 {
-		return p.commandTime
+		return own.commandTime
 	}
-	total := p.diskTime
+	total := own.diskTime
 	for op, unowned := range c.disks.unowned {
-		total += float64(unowned * ratio(float64(p.bytes[op]), float64(c.bytes[op])))
+		total += float64(unowned * ratio(float64(bytes[op]), float64(c.bytes[op])))
 	}
 	return total
 }
 
 // Summary returns the figures and empties the collector, given the number of commands dispatched or [blockio.Unknown].
 func (c *Collector) Summary(commands int64) Summary {
-	var all Histogram
-	for op := range c.latency {
-		all.Merge(&c.latency[op])
-	}
-	detail := &Detail{Processes: c.processes.rows(c.deviceTimeOf), Timeline: c.timeline.intervals(c.sample.kept)}
+	processes := c.processes.rows(func(p *process) float64 { return c.timeUsed(p.deviceTime, p.bytes) })
+	detail := &Detail{Processes: processes, Timeline: c.timeline.intervals(c.sample.kept)}
 	s := Summary{
 		Requests: c.requests, Processes: int64(len(detail.Processes)), Elapsed: c.life.length(),
 		ReadBytes: c.bytes[blockio.Read], WriteBytes: c.bytes[blockio.Write],
 		Throughput: perSecond(c.bytes[blockio.Read]+c.bytes[blockio.Write], c.life.length()),
 		IOPS:       perSecond(c.requests, c.life.length()),
-		Latency:    all.Latency(), CapturedLatency: c.captured.Latency(),
-		ReadLatency: c.latency[blockio.Read].Latency(), WriteLatency: c.latency[blockio.Write].Latency(),
-		Fairness: fairness(detail.Processes), Time: c.breakdown(), Detail: detail,
+		Fairness:   fairness(detail.Processes), Time: c.breakdown(), Detail: detail,
+		ReadSizes: trimmed(c.pattern.sizes[blockio.Read][:]), WriteSizes: trimmed(c.pattern.sizes[blockio.Write][:]),
+		SeekDistances: trimmed(c.pattern.distances[:]),
 	}
+	c.summarisePrograms(&s)
 	if commands >= 0 && c.requests > 0 {
 		s.Commands, s.MergeRatio = &commands, new(max(1-float64(commands)/float64(c.requests), 0))
 	}

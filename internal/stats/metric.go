@@ -17,7 +17,9 @@ type Metric struct {
 	HigherIsBetter bool
 	// Tail marks a figure that rests on the slowest few requests, and so is noisier.
 	Tail bool
-	get  func(*Summary) *float64
+	// Program is whose figure it is, or empty for the whole run's.
+	Program string
+	get     func(*Summary) *float64
 }
 
 // Value returns the metric in its unit's base: nanoseconds, bytes a second or a plain number.
@@ -43,18 +45,18 @@ var Metrics = allMetrics()
 
 func allMetrics() []Metric {
 	metrics := []Metric{
-		{"throughput", "throughput", "throughput_bytes_per_s", BytesPerSecond, true, false, func(s *Summary) *float64 { return s.Throughput }},
-		{"iops", "IOPS", "iops", PerSecond, true, false, func(s *Summary) *float64 { return s.IOPS }},
-		{"tps", "transaction rate", "transactions_per_s", PerSecond, true, false, func(s *Summary) *float64 { return s.TPS }},
-		{"elapsed", "elapsed time", "elapsed_ns", Nanoseconds, false, false, func(s *Summary) *float64 { return new(float64(s.Elapsed)) }},
+		{"throughput", "throughput", "throughput_bytes_per_s", BytesPerSecond, true, false, "", func(s *Summary) *float64 { return s.Throughput }},
+		{"iops", "IOPS", "iops", PerSecond, true, false, "", func(s *Summary) *float64 { return s.IOPS }},
+		{"tps", "transaction rate", "transactions_per_s", PerSecond, true, false, "", func(s *Summary) *float64 { return s.TPS }},
+		{"elapsed", "elapsed time", "elapsed_ns", Nanoseconds, false, false, "", func(s *Summary) *float64 { return new(float64(s.Elapsed)) }},
 	}
 	metrics = append(metrics, latencyMetrics("", func(s *Summary) *Latency { return s.Latency })...)
 	metrics = append(metrics, latencyMetrics("read-", func(s *Summary) *Latency { return s.ReadLatency })...)
 	metrics = append(metrics, latencyMetrics("write-", func(s *Summary) *Latency { return s.WriteLatency })...)
 	return append(metrics,
-		Metric{"fairness", "fairness", "fairness", Index, true, false, func(s *Summary) *float64 { return s.Fairness }},
-		Metric{"merge-ratio", "merge ratio", "merge_ratio", Share, true, false, func(s *Summary) *float64 { return s.MergeRatio }},
-		Metric{"utilisation", "disk utilisation", "utilisation", Share, false, false, func(s *Summary) *float64 { return s.Utilisation }},
+		Metric{"fairness", "fairness", "fairness", Index, true, false, "", func(s *Summary) *float64 { return s.Fairness }},
+		Metric{"merge-ratio", "merge ratio", "merge_ratio", Share, true, false, "", func(s *Summary) *float64 { return s.MergeRatio }},
+		Metric{"utilisation", "disk utilisation", "utilisation", Share, false, false, "", func(s *Summary) *float64 { return s.Utilisation }},
 	)
 }
 
@@ -93,8 +95,11 @@ func MetricNames() []string {
 	return names
 }
 
-// ParseMetric finds a metric by its name. An unknown name is a usage error.
+// ParseMetric finds a metric by its name, which may follow a program's, as in postgres:read-p99. An unknown name is a usage error.
 func ParseMetric(name string) (Metric, error) {
+	if colon := strings.LastIndexByte(name, ':'); colon >= 0 {
+		return parseProgramMetric(name[:colon], name[colon+1:])
+	}
 	for _, m := range Metrics {
 		if strings.EqualFold(m.Name, strings.ReplaceAll(name, "_", "-")) {
 			return m, nil

@@ -25,9 +25,16 @@ type process struct {
 	few             []blockio.Time
 	histogram       *Histogram
 	backlogged      busyTime
-	// diskTime is what disks spent on it, and commandTime how long its commands were in the device.
-	diskTime, commandTime float64
+	deviceTime
+	// program is what it now runs, and settled the device time that its programs have been given.
+	program *programTally
+	settled deviceTime
+	// counted are the last programs that counted it, since requests under an old name and a new one complete in any order.
+	counted [2]*programTally
 }
+
+// deviceTime is what disks spent on a process or program, and how long its commands were in the device.
+type deviceTime struct{ diskTime, commandTime float64 }
 
 // processSet knows a process by its pid, and by its name only if it has none.
 type processSet struct {
@@ -65,9 +72,9 @@ func findOrAdd[K comparable](s *processSet, index map[K]*process, key K) *proces
 	return p
 }
 
-func (s *processSet) add(r *blockio.Request, through passage) *process {
-	p := s.find(r.PID, r.Process)
-	if r.Process != "" {
+func (s *processSet) add(r *blockio.Request, through passage) (p *process, renamed bool) {
+	p = s.find(r.PID, r.Process)
+	if renamed = r.Process != "" && r.Process != p.name; renamed {
 		p.name = r.Process
 	}
 	if p.requests++; p.requests == 1 {
@@ -81,7 +88,7 @@ func (s *processSet) add(r *blockio.Request, through passage) *process {
 		p.backlogged.add(through.span)
 		s.addLatency(p, through.length())
 	}
-	return p
+	return p, renamed
 }
 
 func (s *processSet) addLatency(p *process, latency blockio.Time) {

@@ -2,12 +2,8 @@ package tablefile
 
 import (
 	"context"
-	"encoding/csv"
-	"errors"
 	"fmt"
-	"io"
 	"os"
-	"regexp"
 	"slices"
 
 	"github.com/apache/arrow-go/v18/arrow"
@@ -16,8 +12,6 @@ import (
 	"github.com/apache/arrow-go/v18/arrow/memory"
 	"github.com/apache/arrow-go/v18/parquet/file"
 	"github.com/apache/arrow-go/v18/parquet/pqarrow"
-	"golang.org/x/text/encoding/unicode"
-	"golang.org/x/text/transform"
 )
 
 type rowFunc func(names, cells []string) error
@@ -74,34 +68,6 @@ func decode(content *os.File, format Format, each rowFunc) (err error) {
 		return decodeArrow(content, each)
 	}
 	return decodeParquet(content, each)
-}
-
-var columnName = regexp.MustCompile(`^[a-z0-9_]+$`)
-
-func decodeCSV(content io.Reader, each rowFunc) error {
-	reader := csv.NewReader(transform.NewReader(content, unicode.BOMOverride(transform.Nop)))
-	names, err := reader.Read()
-	if errors.Is(err, io.EOF) {
-		return errors.New("the file is empty")
-	}
-	for _, name := range names {
-		if !columnName.MatchString(name) {
-			return fmt.Errorf("line 1: %.30q is not a column's name; did another program save the file in its own way?", name)
-		}
-	}
-	for err == nil {
-		var cells []string
-		if cells, err = reader.Read(); errors.Is(err, io.EOF) {
-			return nil
-		}
-		for i := range cells {
-			cells[i] = UnescapeCSV(cells[i])
-		}
-		if err == nil {
-			err = each(names, cells)
-		}
-	}
-	return err
 }
 
 func decodeArrow(content *os.File, each rowFunc) error {

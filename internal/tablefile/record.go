@@ -5,7 +5,6 @@ import (
 	"math"
 	"reflect"
 	"slices"
-	"strconv"
 	"strings"
 
 	"github.com/apache/arrow-go/v18/arrow"
@@ -17,6 +16,7 @@ import (
 //
 // A column takes its field's JSON name, and a nested struct's columns take its
 // name as a prefix. Nil is null, a slice is a list, and a map is JSON text.
+// The tag column:"-" leaves a field out of the table alone.
 type Record[T any] struct {
 	Table[T]
 	// paths leads from a column's name to its field.
@@ -42,7 +42,7 @@ func (t *Record[T]) addFields(record reflect.Type, prefix string, parent []int, 
 			kind, nullable = kind.Elem(), true
 		}
 		switch {
-		case name == "-":
+		case name == "-" || field.Tag.Get("column") == "-":
 		case field.Anonymous:
 			t.addFields(kind, prefix, path, nullable)
 		case kind.Kind() == reflect.Struct:
@@ -150,12 +150,16 @@ func (t *Record[T]) set(row *T, path []int, cell string) error {
 	case value.Kind() == reflect.String:
 		value.SetString(cell)
 	case value.Kind() == reflect.Bool:
-		truth, err := strconv.ParseBool(cell)
+		truth, err := ParseBool(cell)
 		value.SetBool(truth)
 		return err
 	case value.CanInt():
-		n, err := strconv.ParseInt(cell, 10, value.Type().Bits())
+		n, err := parseInt(cell, value.Type().Bits())
 		value.SetInt(n)
+		return err
+	case value.CanFloat():
+		x, err := parseFloat(cell)
+		value.SetFloat(x)
 		return err
 	case cell != "[]" && cell != "{}":
 		return json.Unmarshal([]byte(cell), value.Addr().Interface())

@@ -9,13 +9,13 @@ import (
 	"blksim/internal/spec"
 )
 
-// knob is a tunable and the values worth trying, in its sysfs unit.
-type knob struct {
-	name   string
-	values []string
+// Knob is a tunable and the values worth trying, in its sysfs unit.
+type Knob struct {
+	Name   string
+	Values []string
 }
 
-var deadlineKnobs = []knob{
+var deadlineKnobs = []Knob{
 	{"fifo_batch", []string{"1", "4", "64"}},
 	{"writes_starved", []string{"1", "8", "64"}},
 	{"read_expire", []string{"20", "100", "2000"}},
@@ -23,7 +23,7 @@ var deadlineKnobs = []knob{
 }
 
 // knobs lists each scheduler's tunables, the most telling first.
-var knobs = map[string][]knob{
+var knobs = map[string][]Knob{
 	"mq-deadline": deadlineKnobs,
 	"deadline":    deadlineKnobs,
 	"kyber": {
@@ -50,6 +50,9 @@ var knobs = map[string][]knob{
 		{"sync_expire", []string{"100", "2000"}},
 	},
 }
+
+// Knobs returns a scheduler's main tunables, the most telling first.
+func Knobs(scheduler string) []Knob { return knobs[scheduler] }
 
 // Setting is one point of the search.
 type Setting struct {
@@ -93,9 +96,9 @@ func (s space) moves(from Setting) [][]Setting {
 	moves := [][]Setting{depths}
 	for _, k := range knobs[from.spec().Name] {
 		var turned []Setting
-		for _, value := range k.values {
+		for _, value := range k.Values {
 			changed := from.spec()
-			changed.Set(k.name, value)
+			changed.Set(k.Name, value)
 			turned = append(turned, Setting{changed.String(), from.QueueDepth})
 		}
 		moves = append(moves, turned)

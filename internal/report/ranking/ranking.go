@@ -122,6 +122,16 @@ func RankRows(rows []*Row, by stats.Metric) *Ranking {
 	return r
 }
 
+// Check reports a ranking by a program that no run has.
+func (r *Ranking) Check() (err error) {
+	for _, row := range r.Rows {
+		if err = r.Metric.Check(&row.First().Summary); err == nil {
+			break
+		}
+	}
+	return err
+}
+
 // First returns the configuration's first run.
 func (r *Row) First() *parquet.Run { return r.Runs[0] }
 
@@ -224,7 +234,7 @@ func (r *Ranking) MarshalJSON() ([]byte, error) {
 		if share, known := Change(r.Metric, row, r.Baseline); known {
 			e.Change = &share
 		}
-		for _, m := range stats.Metrics {
+		for _, m := range append(slices.Clone(stats.Metrics), r.Metric) {
 			estimate := row.Estimate(m)
 			e.Metrics[m.Column] = nil
 			if estimate.Count > 0 {

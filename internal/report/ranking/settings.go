@@ -18,6 +18,10 @@ func settingsOf(run *parquet.Run) []Setting {
 	for _, name := range slices.Sorted(maps.Keys(run.Workload)) {
 		workload = append(workload, name+"="+run.Workload[name])
 	}
+	throttling := ""
+	if run.WBTLatUsec != nil {
+		throttling = fmt.Sprint(*run.WBTLatUsec)
+	}
 	return []Setting{
 		{"input", run.Input}, {"filters", run.Filters}, {"workload", strings.Join(workload, " ")},
 		{"mode", run.Mode}, {"speed", unlessZero(run.Speed)},
@@ -25,6 +29,7 @@ func settingsOf(run *parquet.Run) []Setting {
 		{"queue_depth", unlessZero(run.QueueDepth)}, {"nr_requests", unlessZero(run.NrRequests)},
 		{"max_sectors_kb", unlessZero(run.MaxSectorsKB)}, {"stripe_aware", unlessZero(run.StripeAware)}, {"ioprio", run.IOPrio},
 		{"array", run.Array}, {"controller", run.Controller}, {"disk", run.Disk}, {"fit", run.Fit},
+		{"cpus", unlessZero(run.CPUs)}, {"wbt_lat_usec", throttling}, {"as_captured", unlessZero(run.AsCaptured)},
 	}
 }
 
