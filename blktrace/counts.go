@@ -5,7 +5,7 @@ import "blksim/blockio"
 // Counts is what a Joiner saw on one device.
 type Counts struct {
 	Device Device
-	// Birth is the kind of event that requests were made from: Queue, or Issue or Complete in a capture without it.
+	// Birth is the kind of event that requests were made from: Queue, or in a capture without it Insert, Issue or Complete.
 	Birth Action
 	// Actions counts the events of each action, passthrough commands aside.
 	Actions [ZoneUnplug + 1]int64
@@ -17,38 +17,19 @@ type Counts struct {
 	Resubmitted int64
 	// OrphanCommands and OrphanCompletions matched no request.
 	OrphanCommands, OrphanCompletions int64
+	// Unissued completions matched a request that was not seen to be issued, on a device that does issue commands.
+	Unissued int64
 	// Unfinished requests have no completion.
 	Unfinished int64
-	// Gaps is set if any of those three was too far from the capture's ends to have been cut off by them.
-	Gaps bool
+	// Lost estimates the share of the Q, D and C events that the capture lacks. It is 0 if the
+	// capture's ends explain all that is unmatched. Requests that lost every event leave no sign.
+	Lost float64
 	// Ignored counts events at impossible sectors, and Q events in a trace that began without any.
 	Ignored int64
-	// Busy is the time with a command in flight, and Service the sum of all commands' times.
-	Busy, Service blockio.Time
-}
-
-func (j *joiner) noteOrphan(count *int64) {
-	*count++
-	j.lastOrphan = j.now
-}
-
-// noteGap takes the distance of an unmatched event from the end of the capture that could explain it.
-func (j *joiner) noteGap(distance blockio.Time) {
-	const margin = 4
-	j.Counts.Gaps = j.Counts.Gaps || j.slowest > 0 && distance > margin*j.slowest
-}
-
-func (j *joiner) leaveDevice(p *piece) {
-	if p.leads {
-		p.leads = false
-		j.Counts.Service += j.now - p.since
-		j.changeDepth(-1)
-	}
-}
-
-func (j *joiner) changeDepth(by int) {
-	if j.inFlight > 0 {
-		j.Counts.Busy += j.now - j.lastBusy
-	}
-	j.inFlight, j.lastBusy = j.inFlight+by, j.now
+	// Busy is the time with a command in flight, and Deepest the most that were at once. Both count flush
+	// commands, and neither counts a command whose issue or completion is missing.
+	Busy    blockio.Time
+	Deepest int
+	// Service is the sum of all commands' times, with an allowance for those that lack an event.
+	Service blockio.Time
 }

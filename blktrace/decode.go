@@ -23,7 +23,10 @@ const (
 	lastActionCode = 31
 
 	// zoneManagement is version 8's bits for resetting, finishing, opening and closing zones.
-	zoneManagement = 0x1f << (16 + 17)
+	zoneManagement = 0x1f << 17
+
+	// These are version 8's bits, among the categories, for a zone append and for write-zeroes.
+	zoneAppendBit, writeZeroesBit = 16, 22
 
 	noteProcess = 0
 	noteMessage = 2
@@ -146,6 +149,9 @@ func (d *decoder) decode(record []byte, e *Event) bool {
 		header = d.rewrite(record)
 	}
 	decodeHeader(header, e)
+	if d.headerSize == headerSizeV8 {
+		e.Category |= laterCategories(d.byteOrder().Uint64(record[32:]) >> 16)
+	}
 	if little.Uint32(header[28:])&cgroupFlag != 0 && len(payload) >= 8 {
 		e.Cgroup, payload = d.byteOrder().Uint64(payload), payload[8:]
 	}
@@ -159,6 +165,19 @@ func (d *decoder) decode(record []byte, e *Event) bool {
 	return e.Action <= lastActionCode
 }
 
+// laterCategories translates the categories that only version 8 has room for.
+func laterCategories(recorded uint64) Category {
+	switch {
+	case recorded&zoneManagement != 0:
+		return Passthrough
+	case recorded&(1<<zoneAppendBit) != 0:
+		return Write | ZoneAppend
+	case recorded&(1<<writeZeroesBit) != 0:
+		return Write | Discard
+	}
+	return 0
+}
+
 func decodeHeader(header *[headerSizeV7]byte, e *Event) {
 	action := little.Uint32(header[28:])
 	e.Sequence = little.Uint32(header[4:])
@@ -170,7 +189,7 @@ func decodeHeader(header *[headerSizeV7]byte, e *Event) {
 	e.Device = Device(little.Uint32(header[36:]))
 	e.CPU = uint16(little.Uint32(header[40:]))
 	e.Errno = errno(int64(little.Uint16(header[44:])))
-	e.Text, e.Value, e.Cgroup, e.From = "", 0, 0, 0
+	e.Text, e.Value, e.Cgroup, e.From, e.Priority = "", 0, 0, 0, blockio.Priority{}
 }
 
 // errno returns the error number that a record's 16-bit error field stands for.
@@ -187,7 +206,6 @@ func (d *decoder) byteOrder() binary.ByteOrder {
 }
 
 // rewrite returns a header as little-endian version 7, which is nearly every capture.
-// Version 8's zone appends and write-zeroes become the writes that they are also marked as.
 func (d *decoder) rewrite(record []byte) *[headerSizeV7]byte {
 	order, out := d.byteOrder(), d.rewritten[:4]
 	out = little.AppendUint32(out, order.Uint32(record[4:]))
@@ -196,11 +214,7 @@ func (d *decoder) rewrite(record []byte) *[headerSizeV7]byte {
 	out = little.AppendUint32(out, order.Uint32(record[24:]))
 	action, pid, rest := order.Uint32(record[28:]), order.Uint32(record[32:]), record[36:]
 	if d.headerSize == headerSizeV8 {
-		wide := order.Uint64(record[32:])
-		if wide&zoneManagement != 0 {
-			wide |= uint64(Passthrough) << 16
-		}
-		action, pid, rest = uint32(wide), order.Uint32(record[28:]), record[40:]
+		action, pid, rest = uint32(order.Uint64(record[32:])), order.Uint32(record[28:]), record[40:]
 	}
 	for _, word := range [...]uint32{action, pid, order.Uint32(rest), order.Uint32(rest[4:])} {
 		out = little.AppendUint32(out, word)

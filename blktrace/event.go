@@ -64,8 +64,11 @@ const (
 	notify      Category = 1 << 10
 	Readahead   Category = 1 << 11
 	Meta        Category = 1 << 12
-	Discard     Category = 1 << 13
-	FUA         Category = 1 << 15
+	// Discard also marks write-zeroes, which likewise carries no data.
+	Discard Category = 1 << 13
+	FUA     Category = 1 << 15
+	// ZoneAppend is a write that names the start of its zone. Its completion has the sector that was written.
+	ZoneAppend Category = 1 << 16
 )
 
 // Device is a device number in the kernel's packing.
@@ -100,8 +103,10 @@ type Event struct {
 	Category Category
 	CPU      uint16
 	// Errno is positive: 5 is EIO.
-	Errno  uint16
-	Action Action
+	Errno uint16
+	// Priority is the default where none was recorded, as in all binary captures.
+	Priority blockio.Priority
+	Action   Action
 }
 
 // Sectors returns the event's length.

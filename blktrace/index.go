@@ -27,13 +27,17 @@ type piece struct {
 	since   blockio.Time
 	entry   int64
 	command int64
+	// ticket is held by the one piece that stands for its command among the commands in flight.
+	ticket ticket
 	// next and link chain the pieces of a bucket, newest first; sibling and siblingLink those of a request.
 	next, sibling     *piece
 	link, siblingLink **piece
 	kind              kind
 	level             uint8
-	// leads marks the one piece that stands for its command in the count of commands in flight.
-	leads bool
+	// requeued is set on a piece that came back from the device, and accompanied on one that shared its sectors with an older one.
+	requeued, accompanied bool
+	// emulated is set on a flushing piece that is not done until a flush that follows it is.
+	emulated bool
 }
 
 // kind is a stage and an operation: what an event must have in common with a piece.
@@ -61,6 +65,10 @@ type index struct {
 	// typical is a moving average of the time spent in each stage.
 	typical [stageCount]blockio.Time
 	found   []*piece
+	// contested is set by a match that had a choice of pieces.
+	contested bool
+	// oldestFirst leaves it to the caller to pass over the pieces whose events were lost.
+	oldestFirst bool
 }
 
 func levelOf(sectors blockio.Sector) uint8 {
@@ -125,7 +133,7 @@ func (x *index) exact(k kind, start, end blockio.Sector, notBefore blockio.Time)
 	probes := 0
 	for p := *x.bucket(k, level, start>>cellShift(level)); p != nil && probes < maxExactProbes; p = p.next {
 		if p.start == start && p.end == end && p.kind == k && p.since >= notBefore {
-			if best != nil && x.likelier(best, p) {
+			if x.contested = best != nil; x.contested && x.likelier(best, p) {
 				break // The rest of the chain is older still.
 			}
 			best = p
@@ -147,7 +155,7 @@ func (x *index) likelier(a, b *piece) bool {
 	if typical == 0 {
 		typical = blockio.Second
 	}
-	return b.since-a.since <= overdue*typical
+	return x.oldestFirst || b.since-a.since <= overdue*typical
 }
 
 // learn notes how long a piece stayed in its stage.
@@ -187,6 +195,7 @@ func (x *index) overlapping(k kind, start, end blockio.Sector, notBefore blockio
 func (x *index) choose(holding []*piece, at, end blockio.Sector) *piece {
 	whole := func(p *piece) bool { return p.start == at && p.end <= end }
 	best := holding[0]
+	x.contested = x.contested || len(holding) > 1
 	for _, p := range holding[1:] {
 		if whole(p) && !whole(best) || whole(p) == whole(best) && x.likelier(p, best) {
 			best = p

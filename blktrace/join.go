@@ -1,6 +1,9 @@
 package blktrace
 
 import (
+	"cmp"
+	"slices"
+
 	"blksim/blockio"
 	"blksim/internal/trace/limit"
 )
@@ -10,8 +13,8 @@ const (
 	maxHeld = 1 << 20
 	// maxHeldBlind takes its place in a trace that has shown no completions.
 	maxHeldBlind = 1 << 16
-	// maxUndecided is how many commands and completions show that a trace has no Q events.
-	maxUndecided = 1 << 14
+	// lookAhead is how many later events may be consulted about an unclear one, or to see that a trace has no Q events.
+	lookAhead = 1 << 14
 	// shortestSleep tells a wait for a slot from the time that submitting takes anyway.
 	shortestSleep = 100 * blockio.Microsecond
 )
@@ -20,8 +23,6 @@ const (
 type Command struct {
 	Sector, Sectors blockio.Sector
 	Op              blockio.Op
-	// Depth is the number of commands in flight, this one included.
-	Depth int
 }
 
 // joiner follows the events of one device, and gives its requests in queue order.
@@ -32,20 +33,28 @@ type joiner struct {
 	OnCommand func(Command)
 	Counts    Counts
 
-	undecided []Event
-	pending   pending
-	plugs     plugs
-	flushes   flushes
-	now       blockio.Time
-	commands  int64
-	inFlight  int
-	// lastBusy is when Counts.Busy was last brought up to date.
-	lastBusy       blockio.Time
-	finished       bool
+	pending  pending
+	plugs    plugs
+	flushes  flushes
+	inFlight occupancy
+	loss     loss
+	now      blockio.Time
+	commands int64
+	rivals   []*piece
+
+	// ahead is the events after the current one, as far as they have been added.
+	ahead []Event
+	// backlog is held back until enough events have followed its first. That one set stalled, and is then retried.
+	backlog          []Event
+	stalled, retried bool
+	// hurried is set while no more events can be waited for, and finished once there are none.
+	hurried, finished bool
+
 	lastSplit      split
 	lastCompletion extent
-	// slowest is the longest latency. It says how far the effects of the capture's ends can reach.
-	slowest, lastOrphan blockio.Time
+	// appends lists the entries of the zone appends in flight.
+	appends    []int64
+	lastAppend lastAppend
 }
 
 type split struct {
@@ -56,63 +65,94 @@ type split struct {
 type extent struct{ start, end blockio.Sector }
 
 // Held returns how many requests and events are in memory.
-func (j *joiner) Held() int { return int(j.pending.tail-j.pending.head) + len(j.undecided) }
+func (j *joiner) Held() int { return int(j.pending.tail-j.pending.head) + len(j.backlog) }
 
 // Add takes the device's next events.
 func (j *joiner) Add(events []Event) {
-	for i := range events {
-		e := &events[i]
-		if e.Category&Passthrough != 0 || e.Action > ZoneUnplug {
-			if e.Action == Issue {
-				j.Counts.Passthrough++
-			}
-			continue
+	if len(j.backlog) > 0 {
+		j.backlog = append(j.backlog, events...)
+		// Waiting for twice what is needed keeps the copying in proportion.
+		if len(j.backlog) < 2*lookAhead && !j.hurried {
+			return
 		}
-		j.Counts.Actions[e.Action]++
-		switch e.Action {
-		case Queue, Issue, Requeue, Complete:
-			if j.Counts.Birth == 0 {
-				j.postpone(e)
-			} else {
-				j.follow(e)
-			}
-		case GetRequest, BackMerge, FrontMerge:
-			j.admit(e)
-		case Split:
-			j.lastSplit = split{e.PID, blockio.Sector(e.Value)}
-		case Plug:
-			j.plugs.open(e.PID, &j.pending)
-		case Unplug, TimerUnplug, Insert:
-			// Nothing is inserted from under a plug, so an insertion stands in for a lost unplug.
-			j.plugs.close(e.PID)
+		events = j.backlog
+	}
+	done := 0
+	for ; done < len(events); done++ {
+		j.ahead = events[done+1:]
+		if j.take(&events[done]); j.stalled {
+			j.stalled, j.retried = false, true
+			j.Counts.Actions[events[done].Action]--
+			break
 		}
+		j.retried = false
+	}
+	j.backlog, j.ahead = append(j.backlog[:0], events[done:]...), nil
+	j.inFlight.settle()
+}
+
+// future returns the events that come next. If too few have been added it stalls, and the caller must then change nothing.
+func (j *joiner) future() []Event {
+	j.stalled = len(j.ahead) < lookAhead && !j.hurried
+	return j.ahead[:min(len(j.ahead), lookAhead)]
+}
+
+func (j *joiner) take(e *Event) {
+	if e.Category&Passthrough != 0 || e.Action > ZoneUnplug {
+		if e.Action == Issue {
+			j.Counts.Passthrough++
+		}
+		return
+	}
+	j.Counts.Actions[e.Action]++
+	switch e.Action {
+	case Queue, Issue, Requeue, Complete:
+		j.follow(e)
+	case GetRequest, BackMerge, FrontMerge:
+		j.admit(e)
+	case Split:
+		j.lastSplit = split{e.PID, blockio.Sector(e.Value)}
+	case Plug:
+		j.plugs.open(e.PID, &j.pending)
+	case Insert:
+		// Nothing is inserted from under a plug, so an insertion stands in for a lost unplug.
+		if j.plugs.close(e.PID); j.Counts.Birth != Queue {
+			j.follow(e)
+		} else if j.loss.seen {
+			j.standIn(e)
+		}
+	case Unplug, TimerUnplug:
+		j.plugs.close(e.PID)
 	}
 }
 
-// postpone holds events back until it is clear whether the trace has Q events.
-func (j *joiner) postpone(e *Event) {
-	j.undecided = append(j.undecided, *e)
-	if e.Action == Queue || len(j.undecided) >= maxUndecided {
-		j.decide()
-	}
-}
-
-func (j *joiner) decide() {
-	for _, action := range []Action{Complete, Issue, Queue} {
-		if j.Counts.Actions[action] > 0 {
-			j.Counts.Birth = action
+// decideBirth finds the earliest kind of event that the trace records.
+func (j *joiner) decideBirth(e *Event) {
+	births := []Action{Queue, Insert, Issue, Complete, Requeue}
+	earliest := slices.Index(births, e.Action)
+	if earliest > 0 {
+		ahead := j.future()
+		for i := range ahead {
+			if at := slices.Index(births, ahead[i].Action); at >= 0 && ahead[i].Category&Passthrough == 0 {
+				earliest = min(earliest, at)
+			}
 		}
 	}
-	for i := range j.undecided {
-		j.follow(&j.undecided[i])
+	if j.stalled = j.stalled && earliest > 0; !j.stalled && births[earliest] != Requeue {
+		j.Counts.Birth, j.loss.start = births[earliest], e.Time
 	}
-	j.undecided = nil
 }
 
 func (j *joiner) follow(e *Event) {
-	j.now = e.Time
-	switch {
-	case e.Action == Queue && j.Counts.Birth != Queue, e.Action == Issue && j.Counts.Birth == Complete:
+	if j.Counts.Birth == 0 {
+		if j.decideBirth(e); j.Counts.Birth == 0 {
+			return
+		}
+	}
+	j.advance(e)
+	switch birth := j.Counts.Birth; {
+	case e.Action == Insert && birth != Insert:
+	case e.Action == Queue && birth != Queue, e.Action == Issue && birth == Complete:
 		j.Counts.Ignored++
 	case e.Bytes < blockio.SectorSize:
 		j.followEmpty(e)
@@ -120,11 +160,13 @@ func (j *joiner) follow(e *Event) {
 		j.Counts.Ignored++
 	case e.Action == Queue:
 		j.queue(e)
+	case e.Action == Insert:
+		j.insert(e)
 	case e.Action == Issue:
 		j.issue(e)
 	case e.Action == Requeue:
-		j.requeue(j.pending.match(issued, e.Op(), e))
-	case j.Counts.Birth == Complete:
+		j.requeue(j.find(issued, e))
+	case birth == Complete:
 		j.create(e).errno = e.Errno
 	default:
 		j.complete(e)
@@ -137,7 +179,7 @@ func (j *joiner) create(e *Event) *entry {
 	r.sector, r.sectors, r.op, r.flags = e.Sector, int32(e.Sectors()), e.Op(), e.Flags()
 	r.queued, r.dispatched, r.completed, r.command = e.Time, blockio.Unknown, blockio.Unknown, blockio.Unknown
 	r.pid, r.process, r.errno, r.hidden, r.slotWait = e.PID, e.Text, 0, false, blockio.Unknown
-	if e.Action == Complete {
+	if r.priority, r.standsIn, r.lost = e.Priority, false, false; e.Action == Complete {
 		r.pid, r.process = blockio.Unknown, "" // Whoever was interrupted.
 	}
 	return r
@@ -164,35 +206,81 @@ func (j *joiner) queue(e *Event) {
 // admit notes that a piece of a thread's latest request has a slot, its own or one that it merged into.
 func (j *joiner) admit(e *Event) {
 	latest := j.plugs.thread(e.PID).latest
-	if latest < j.pending.head {
+	if latest >= j.pending.head {
+		if r := j.pending.at(latest); r.pieces != nil && uint64(e.Sector-r.sector) < uint64(r.sectors) && !(j.loss.seen && r.dispatched != blockio.Unknown && e.Sector == r.sector) {
+			if r.slotWait = e.Time - r.queued; r.slotWait < shortestSleep {
+				r.slotWait = 0
+			}
+			return
+		}
+	}
+	if j.loss.seen {
+		j.standIn(e)
+	}
+}
+
+// insert makes a request of an insertion, in a trace without Q events, unless it puts back one that was requeued.
+func (j *joiner) insert(e *Event) {
+	if back := j.pending.match(waiting, e.Op(), e); len(back) > 0 && back[0].requeued {
 		return
 	}
-	if r := j.pending.at(latest); r.pieces != nil && uint64(e.Sector-r.sector) < uint64(r.sectors) {
-		if r.slotWait = e.Time - r.queued; r.slotWait < shortestSleep {
-			r.slotWait = 0
-		}
+	if again := j.retry(e); len(again) > 0 {
+		j.requeue(again)
+	} else if !j.stalled {
+		r := j.create(e)
+		r.hidden = j.FromIssue
+		j.track(r)
 	}
 }
 
 func (j *joiner) issue(e *Event) {
-	op := e.Op()
-	pieces := j.pending.match(waiting, op, e)
-	if len(pieces) == 0 && j.Counts.Birth == Queue {
-		if pieces = j.pending.match(issued, op, e); len(pieces) > 0 {
-			j.Counts.Reissues++
-			j.requeue(pieces)
-		} else {
-			j.noteOrphan(&j.Counts.OrphanCommands)
+	pieces, birth := j.find(waiting, e), j.Counts.Birth
+	if len(pieces) == 0 && !j.stalled {
+		pieces = j.retry(e)
+		j.requeue(pieces)
+	}
+	if j.stalled {
+		return
+	}
+	fresh := len(pieces) == 0 || !pieces[0].requeued
+	if j.loss.commands++; birth == Queue && (len(pieces) == 0 || j.pending.at(pieces[0].entry).standsIn || pieces[0].start != e.Sector) {
+		j.loss.unqueuedCommands++
+	}
+	switch {
+	case len(pieces) == 0:
+		pieces = append(pieces, j.createCommand(e, nil))
+		if birth == Queue {
+			// It is followed all the same, so that its completion is not taken for another's.
+			r := j.pending.at(pieces[0].entry)
+			r.hidden, r.standsIn = !j.FromIssue, true
+			j.noteOrphan(&j.Counts.OrphanCommands, &j.loss.lastOrphanCommand, j.loss.slowestRequest)
 		}
-	}
-	if j.Counts.Birth == Issue && len(pieces) == 0 || j.FromIssue && (len(pieces) == 0 || j.pending.at(pieces[0].entry).hidden) {
+	case j.FromIssue && j.pending.at(pieces[0].entry).hidden:
 		pieces = append(pieces[:0], j.createCommand(e, pieces))
+	case birth == Insert:
+		j.stretch(pieces, e)
 	}
-	if len(pieces) > 0 {
-		j.dispatch(pieces)
+	j.dispatch(pieces, e)
+	if j.OnCommand != nil && fresh {
+		j.OnCommand(Command{e.Sector, e.Sectors(), e.Op()})
 	}
-	if j.OnCommand != nil {
-		j.OnCommand(Command{e.Sector, e.Sectors(), op, max(j.inFlight, 1)})
+}
+
+// stretch gives inserted requests the sectors that merged into them unseen, so that they fill their command.
+func (j *joiner) stretch(pieces []*piece, e *Event) {
+	for i, p := range pieces {
+		start, end := p.start, e.Sector+e.Sectors()
+		if i == 0 {
+			start = e.Sector
+		}
+		if i+1 < len(pieces) {
+			end = pieces[i+1].start
+		}
+		if r := j.pending.at(p.entry); r.sector == p.start && r.sector+blockio.Sector(r.sectors) == p.end {
+			j.pending.remove(p)
+			p.start, p.end, r.sector, r.sectors = start, end, start, int32(end-start)
+			j.pending.insert(p)
+		}
 	}
 }
 
@@ -204,6 +292,7 @@ func (j *joiner) createCommand(e *Event, carried []*piece) *piece {
 		first := j.pending.at(carried[0].entry)
 		const inherited = blockio.Sync | blockio.Meta | blockio.Readahead
 		r.pid, r.process, r.flags = first.pid, first.process, r.flags&blockio.FUA|first.flags&inherited
+		r.priority = first.priority
 	}
 	for _, p := range carried {
 		j.pending.detach(p)
@@ -211,58 +300,79 @@ func (j *joiner) createCommand(e *Event, carried []*piece) *piece {
 	return j.track(r)
 }
 
-func (j *joiner) dispatch(pieces []*piece) {
+func (j *joiner) dispatch(pieces []*piece, e *Event) {
 	for _, p := range pieces {
 		j.pending.move(p, issued, j.now)
 		p.command = j.commands
-		if r := j.pending.at(p.entry); r.dispatched == blockio.Unknown {
+		r := j.pending.at(p.entry)
+		if r.dispatched == blockio.Unknown {
 			r.dispatched, r.command = j.now, j.commands
 		}
+		// Tracepoints give a priority only once there is a command.
+		r.priority = cmp.Or(r.priority, e.Priority)
 	}
 	j.commands++
-	pieces[len(pieces)-1].leads = true
-	j.changeDepth(1)
+	last := pieces[len(pieces)-1]
+	if last.ticket = j.inFlight.begin(j.now); e.Category&ZoneAppend != 0 {
+		j.appends = appendBounded(j.appends, last.entry)
+	}
 }
 
 // requeue undoes an issue, since the last one starts the service that succeeds.
 func (j *joiner) requeue(pieces []*piece) {
 	for _, p := range pieces {
-		j.leaveDevice(p)
+		j.inFlight.cancel(p.ticket)
 		if r := j.pending.at(p.entry); r.command == p.command {
 			r.dispatched, r.command = blockio.Unknown, blockio.Unknown
 		}
+		p.ticket, p.requeued = 0, true
 		j.pending.move(p, waiting, j.now)
 	}
 }
 
 func (j *joiner) complete(e *Event) {
-	op := e.Op()
-	pieces := j.pending.match(issued, op, e)
-	if len(pieces) == 0 {
-		// A barrier write completes twice at full size.
-		pieces = j.pending.match(flushing, op, e)
+	if e.Category&ZoneAppend != 0 && j.Counts.Actions[Issue] > 0 {
+		j.completeAppend(e)
+		return
 	}
-	if len(pieces) == 0 {
-		// Devices such as md and dm issue no commands.
-		pieces = j.pending.match(waiting, op, e)
+	var pieces []*piece
+	// A barrier write completes twice at full size, and devices such as md and dm issue no commands.
+	for _, s := range [...]stage{issued, flushing, waiting} {
+		if pieces = j.find(s, e); j.stalled {
+			return
+		} else if len(pieces) > 0 {
+			break
+		}
 	}
 	// Linux 2.6 logs each partial completion with all that remained, so the first has covered the rest.
 	this, last := extent{e.Sector, e.Sector + e.Sectors()}, j.lastCompletion
-	if j.lastCompletion = this; len(pieces) == 0 && (this.end != last.end || this.start <= last.start) {
-		j.noteOrphan(&j.Counts.OrphanCompletions)
+	j.lastCompletion = this
+	j.loss.completions++
+	switch {
+	case len(pieces) == 0 && (this.end != last.end || this.start <= last.start):
+		j.noteOrphan(&j.Counts.OrphanCompletions, &j.loss.lastOrphanCompletion, j.loss.slowestCompletion())
+	case len(pieces) > 0 && pieces[0].kind.stage() == waiting && j.loss.commands > 0 && e.Errno == 0 && !pieces[0].requeued:
+		j.Counts.Unissued++
+		j.noteLoss()
 	}
+	j.finish(pieces, e)
+}
+
+func (j *joiner) finish(pieces []*piece, e *Event) {
 	for _, p := range pieces {
-		j.leaveDevice(p)
+		j.inFlight.end(p.ticket, j.now, true)
+		p.ticket = 0
 		r := j.pending.at(p.entry)
 		if e.Errno != 0 {
 			r.errno = e.Errno
 		}
-		if p.kind.stage() == issued && awaitsFlush(r, e) {
+		if p.kind.stage() != flushing && j.loss.commands > 0 && awaitsFlush(r, e) {
 			j.pending.move(p, flushing, j.now)
+			p.emulated = r.flags&blockio.FUA != 0 && e.Category&FUA == 0
 			j.flushes.awaitRelease(p)
 		} else {
 			j.pending.detach(p)
 		}
-		r.completed, j.slowest = j.now, max(j.slowest, j.now-r.queued)
+		r.completed, j.loss.slowestRequest = j.now, max(j.loss.slowestRequest, j.now-r.queued)
 	}
 }

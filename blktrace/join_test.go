@@ -130,8 +130,8 @@ func FuzzJoiner(f *testing.F) {
 		}
 		j := joiner{FromIssue: fromIssue}
 		checkRequests(t, join(&j, events))
-		if j.Held() != 0 || j.pending.size != 0 || j.inFlight != 0 {
-			t.Fatalf("left %d requests, %d pieces and %d commands", j.Held(), j.pending.size, j.inFlight)
+		if j.Held() != 0 || j.pending.size != 0 || j.inFlight.depth != 0 {
+			t.Fatalf("left %d requests, %d pieces and %d commands", j.Held(), j.pending.size, j.inFlight.depth)
 		}
 	})
 }

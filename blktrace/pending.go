@@ -21,14 +21,19 @@ type entry struct {
 	command                       int64
 	process                       string
 	// pieces are the parts that are still under way.
-	pieces  *piece
-	sectors int32
-	pid     int32
-	errno   uint16
-	flags   blockio.Flags
-	op      blockio.Op
+	pieces   *piece
+	sectors  int32
+	pid      int32
+	errno    uint16
+	flags    blockio.Flags
+	priority blockio.Priority
+	op       blockio.Op
 	// hidden marks a request that is only there to tell a command whose it is.
 	hidden bool
+	// standsIn marks one whose Q event is missing.
+	standsIn bool
+	// lost marks a request that one of its pieces' events is missing from.
+	lost bool
 }
 
 const pageSize = 1024
@@ -75,7 +80,8 @@ func (q *pending) attach(number int64, k kind, start, end blockio.Sector, since 
 		p = new(piece)
 	}
 	q.free = p.next
-	p.start, p.end, p.since, p.entry, p.command, p.kind, p.leads = start, end, since, number, blockio.Unknown, k, false
+	p.start, p.end, p.since, p.entry, p.command, p.kind = start, end, since, number, blockio.Unknown, k
+	p.ticket, p.requeued, p.accompanied, p.emulated = 0, false, false, false
 	owner := q.at(number)
 	if p.sibling, p.siblingLink = owner.pieces, &owner.pieces; p.sibling != nil {
 		p.sibling.siblingLink = &p.sibling
@@ -103,9 +109,8 @@ func (q *pending) move(p *piece, to stage, now blockio.Time) {
 // once, cutting those that reach beyond it. The result is valid until the next call.
 func (q *pending) match(s stage, op blockio.Op, e *Event) []*piece {
 	k, start, end, notBefore := kindOf(s, op), e.Sector, e.Sector+e.Sectors(), e.Time-patience[s]
-	q.matched = q.matched[:0]
+	q.matched, q.contested = q.matched[:0], false
 	if p := q.exact(k, start, end, notBefore); p != nil {
-		q.learn(p, e.Time)
 		q.matched = append(q.matched, p)
 		return q.matched
 	}
@@ -153,8 +158,8 @@ func (q *pending) trim(p *piece, start, end blockio.Sector) {
 	if p.end > end {
 		// A command that completes in parts is in flight until its last.
 		rest := q.attach(p.entry, p.kind, end, p.end, p.since)
-		rest.command, rest.leads = p.command, p.leads
-		p.end, p.leads = end, false
+		rest.command, rest.ticket = p.command, p.ticket
+		p.end, p.ticket = end, 0
 	}
 	q.insert(p)
 }

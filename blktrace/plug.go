@@ -16,7 +16,11 @@ type thread struct {
 	pid int32
 	// latest is the entry of its last request, and first that of the request that opened its plug.
 	latest, first int64
-	plugged       bool
+	// newest is the entry of its last request or flush.
+	newest  int64
+	plugged bool
+	// served is when the newest of its requests to have left the queue was queued, for each operation.
+	served [blockio.Flush + 1]blockio.Time
 }
 
 func (p *plugs) thread(pid int32) *thread {
@@ -42,7 +46,7 @@ func (p *plugs) find(pid int32) *thread {
 // submit notes the newest request, and reports whether it joined an open plug.
 func (p *plugs) submit(pid int32, q *pending) bool {
 	t := p.thread(pid)
-	t.latest = q.tail - 1
+	t.latest, t.newest = q.tail-1, q.tail-1
 	if t.plugged {
 		// A plug whose first request has moved on is over, even if its unplug was not recorded.
 		t.plugged = t.first >= q.head && q.at(t.first).dispatched == blockio.Unknown && q.at(t.first).completed == blockio.Unknown

@@ -7,6 +7,7 @@ import (
 	"fmt"
 	"io"
 	"iter"
+	"path/filepath"
 
 	"blksim/blockio"
 	"blksim/internal/trace/files"
@@ -41,6 +42,9 @@ type Health struct {
 type Reader struct {
 	timeline *timeline
 	tally    *health.Tally
+	// names and mostFiles are what the per-CPU files' names say: each device's name, and the most that one has.
+	names     map[Device]string
+	mostFiles int
 	// close is nil unless the Reader opened the files.
 	close func() error
 }
@@ -63,11 +67,11 @@ func Open(path string, options Options) (*Reader, error) {
 	for _, in := range set.Inputs {
 		all = append(all, File{in.Name, in})
 	}
-	source, err := decodeFiles(all, options, tally)
-	if err != nil {
+	r := &Reader{tally: tally, close: release}
+	if err = r.decode(all, options); err != nil {
 		return nil, errors.Join(fmt.Errorf("%s: %w", set.Name, err), release())
 	}
-	return &Reader{newTimeline(source, options), tally, release}, nil
+	return r, nil
 }
 
 // File is some uncompressed binary records. Its name appears in errors and in Health.
@@ -78,12 +82,11 @@ type File struct {
 
 // NewReader reads one piped capture, or merges a capture's per-CPU files.
 func NewReader(options Options, all ...File) (*Reader, error) {
-	tally := new(health.Tally)
-	source, err := decodeFiles(all, options, tally)
-	if err != nil {
+	r := &Reader{tally: new(health.Tally)}
+	if err := r.decode(all, options); err != nil {
 		return nil, err
 	}
-	return &Reader{timeline: newTimeline(source, options), tally: tally}, nil
+	return r, nil
 }
 
 // Order reads events that came from elsewhere, such as text. They may be up to about a million places out of order.
@@ -92,25 +95,31 @@ func Order(source Source, options Options) *Reader {
 	return &Reader{timeline: newTimeline(sortEvents(despike(source, false, tally)), options), tally: tally}
 }
 
-func decodeFiles(all []File, options Options, tally *health.Tally) (Source, error) {
+func (r *Reader) decode(all []File, options Options) error {
 	// Reads are large enough to make system calls cheap, yet fit the processor's cache.
 	const largestBuffer, allBuffers = 64 << 10, 32 << 20
 	sources, bases := make([]Source, len(all)), map[Device]string{}
+	tally, perBase := r.tally, map[string]int{}
+	r.names = map[Device]string{}
 	for i, file := range all {
 		d := newDecoder(file.Name, file.Content, decoderOptions{options.Lenient, options.Messages, min(largestBuffer, allBuffers/len(all))}, tally)
 		base, perCPU := files.PerCPUBase(file.Name)
 		device, interleaved := d.preview()
 		if other, seen := bases[device]; seen && device != 0 && other != base {
-			return nil, fmt.Errorf("holds more than one capture of device %v (%s and %s); name one", device, other, base)
+			return fmt.Errorf("holds more than one capture of device %v (%s and %s); name one", device, other, base)
 		}
-		bases[device] = base
+		if bases[device] = base; perCPU {
+			perBase[base]++
+			r.names[device], r.mostFiles = filepath.Base(base), max(r.mostFiles, perBase[base])
+		}
 		if len(all) == 1 && (!perCPU || interleaved) {
 			sources[i] = sortEvents(despike(d, true, tally))
 		} else {
 			sources[i] = despike(d, false, tally)
 		}
 	}
-	return merge(sources), nil
+	r.timeline = newTimeline(merge(sources), options)
+	return nil
 }
 
 // Read implements Source. It is the fastest way to take events.
@@ -182,6 +191,13 @@ func (r *Reader) Health() Health {
 		SkippedBytes: r.tally.SkippedBytes, CutFiles: r.tally.CutFiles, MissingFiles: r.tally.MissingFiles,
 	}
 }
+
+// CPUs returns how many CPUs the capture has shown so far: one more than the highest that logged
+// an event, or the number of a device's per-CPU files if that is more.
+func (r *Reader) CPUs() int { return max(int(r.timeline.lastCPU)+1, r.mostFiles) }
+
+// DeviceName returns the base name of a device's per-CPU files, such as "sda", or "" if there are none.
+func (r *Reader) DeviceName(device Device) string { return r.names[device] }
 
 // Close releases the files that Open opened.
 func (r *Reader) Close() error {

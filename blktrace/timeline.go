@@ -20,6 +20,8 @@ type timeline struct {
 	source Source
 	clock  clock.Clock
 	events int64
+	// lastCPU is the highest that logged an event.
+	lastCPU uint16
 
 	names     map[int32]string
 	nameCache [cacheSize]cachedName
@@ -85,7 +87,7 @@ func (t *timeline) place(events []Event) int {
 			e.Time = trial.Advance(e.Time)
 		} else {
 			e.Time = t.clock.Advance(e.Time)
-			if (t.nameAll || e.Action == Queue || e.Action == Issue) && e.Text == "" {
+			if (t.nameAll || e.Action == Queue || e.Action == Issue || e.Action == Insert) && e.Text == "" {
 				e.Text = t.name(e.PID)
 			}
 		}
@@ -94,7 +96,7 @@ func (t *timeline) place(events []Event) int {
 		} else if e.Sequence != 0 {
 			t.count(e)
 		}
-		if kept != i {
+		if t.lastCPU = max(t.lastCPU, e.CPU); kept != i {
 			events[kept] = *e
 		}
 		kept++

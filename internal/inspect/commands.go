@@ -10,7 +10,7 @@ type Commands struct {
 	Count int64   `json:"count"`
 	Size  *Spread `json:"size_sectors"`
 	Seek  *Seeks  `json:"seek_sectors"`
-	// InFlight is over time, and Busy the share of it with any. Both need completions.
+	// InFlight is over time, and Busy the share of it with any. Both count flush commands too, and need completions.
 	InFlight *Depth   `json:"in_flight"`
 	Busy     *float64 `json:"busy_share"`
 }
@@ -40,12 +40,10 @@ func eventCounts(c blktrace.Counts) *EventCounts {
 
 type commandTally struct {
 	placement placementTally
-	deepest   int
 }
 
 func (t *commandTally) add(c blktrace.Command) {
 	t.placement.add(c.Sector, c.Sectors)
-	t.deepest = max(t.deepest, c.Depth)
 }
 
 func (t *commandTally) summary(counts blktrace.Counts, elapsed blockio.Time) *Commands {
@@ -54,9 +52,8 @@ func (t *commandTally) summary(counts blktrace.Counts, elapsed blockio.Time) *Co
 		return nil
 	}
 	if commands.Size, commands.Seek = t.placement.summary(); counts.Service > 0 {
-		commands.InFlight = &Depth{share(float64(counts.Service), float64(elapsed)), t.deepest}
-		// A command whose completion was lost seems to keep the device busy until it is given up.
-		commands.Busy = new(min(share(float64(min(counts.Busy, counts.Service)), float64(elapsed)), 1))
+		commands.InFlight = &Depth{share(float64(counts.Service), float64(elapsed)), counts.Deepest}
+		commands.Busy = new(min(share(float64(counts.Busy), float64(elapsed)), 1))
 	}
 	return commands
 }

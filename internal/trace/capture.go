@@ -1,6 +1,7 @@
 package trace
 
 import (
+	"cmp"
 	"context"
 	"errors"
 	"fmt"
@@ -24,6 +25,8 @@ type capture struct {
 	// ahead, if set, is reading events on another goroutine.
 	ahead *pipe[blktrace.Event]
 	rows  rowSource
+	// cpus is how many the events that have been joined show.
+	cpus int
 	health.Tally
 }
 
@@ -49,6 +52,8 @@ func openCapture(ctx context.Context, path string, options Options, nameAll bool
 	}
 	if c.format, c.events = stream.Format, stream.Events; c.events == nil {
 		c.rows = newOrderedRows(c, stream.Rows, stream.Timing)
+	} else {
+		c.cpus = c.events.CPUs()
 	}
 	return c, nil
 }
@@ -66,12 +71,21 @@ func (c *capture) readEvents(events []blktrace.Event) (int, error) {
 func (c *capture) describe(info *Info) {
 	info.Format = c.format
 	if c.events != nil {
+		info.CPUs = c.events.CPUs()
 		seen := c.events.Health()
 		info.Events, c.LostEvents, c.SkippedBytes = seen.Events, seen.LostEvents, seen.SkippedBytes
 		c.CutFiles, c.ClockSteps = append(c.CutFiles, seen.CutFiles...), c.ClockSteps+seen.ClockSteps
 	}
-	info.Defects = append(c.Defects(), info.Defects...)
+	info.Defects = append(c.Defects(cmp.Or(info.Events, info.Requests)), info.Defects...)
 	for _, defect := range info.Defects {
 		info.Warnings = append(info.Warnings, fmt.Sprintf("%s: %s; %s", c.name, defect.Message, defect.Effect))
 	}
+}
+
+// label gives a device's number, and its name too where that is known.
+func (c *capture) label(device blktrace.Device) string {
+	if name := c.events.DeviceName(device); name != "" {
+		return fmt.Sprintf("%s = %v", name, device)
+	}
+	return device.String()
 }

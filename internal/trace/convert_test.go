@@ -12,9 +12,9 @@ import (
 	"github.com/apache/arrow-go/v18/arrow/ipc"
 	"github.com/apache/arrow-go/v18/arrow/memory"
 
+	"blksim/internal/tablefile"
 	"blksim/internal/trace"
 	"blksim/internal/trace/export"
-	"blksim/parquet"
 )
 
 func convert(t testing.TB, path, extension string) string {
@@ -98,8 +98,8 @@ func TestOtherToolsTables(t *testing.T) {
 	}{
 		{nil, foreignColumns, "read 8+8 Q0 C250\nwrite 16+4096 Q500000\n"},
 		{nil, "", `no column "queued_ns" among When; Kind; LBA; Size; lat_ms; say what the columns mean with --columns`},
-		{map[string]string{parquet.VersionKey: "2"}, foreignColumns, "newer"},
-		{map[string]string{parquet.TableKey: "events"}, "", "holds blksim's events table"},
+		{map[string]string{tablefile.VersionKey: "2"}, foreignColumns, "newer"},
+		{map[string]string{tablefile.TableKey: "events"}, "", "holds blksim's events table"},
 	} {
 		if got := outcome(t, foreignTable(t, c.metadata), c.options); !strings.Contains(got, c.want) {
 			t.Errorf("got %q, want %q", got, c.want)

@@ -17,6 +17,9 @@ func joinDefects(counts blktrace.Counts, replayFrom blktrace.Action) []Defect {
 	case counts.Birth == blktrace.Complete:
 		list.Add("only_completions", completions, "completion", "but no Q or D events",
 			"a replay has no latencies or processes, and queues each request when it really finished")
+	case counts.Birth == blktrace.Insert:
+		list.Add("no_queue_events", counts.Actions[blktrace.Insert], "insertion", "but no Q events",
+			"each is taken as a request, already merged and split, so a replay cannot merge or split them differently")
 	case counts.Birth == blktrace.Issue:
 		list.Add("no_queue_events", counts.Actions[blktrace.Issue], "command", "but no Q events",
 			"each is taken as a request, already merged and sorted, so schedulers will differ less than they should")
@@ -41,6 +44,7 @@ func unmatchedDefect(counts blktrace.Counts) []Defect {
 	var parts health.List
 	parts.Add("", counts.OrphanCommands, "command", "without a Q event", "")
 	parts.Add("", counts.OrphanCompletions, "completion", "without a request", "")
+	parts.Add("", counts.Unissued, "completion", "without a D event", "")
 	parts.Add("", counts.Unfinished, "request", "without a completion", "")
 	if len(parts) == 0 {
 		return nil
@@ -49,10 +53,11 @@ func unmatchedDefect(counts blktrace.Counts) []Defect {
 	for _, part := range parts {
 		messages = append(messages, part.Message)
 	}
-	count, list := counts.OrphanCommands+counts.OrphanCompletions+counts.Unfinished, strings.Join(messages, ", ")
-	if counts.Gaps {
-		return []Defect{{Kind: "unmatched_events", Count: count, Message: "events were lost during the capture (" + list + ")",
-			Effect: "a replay lacks each request whose Q was lost, and nothing waits for one whose completion was"}}
+	count, list := counts.OrphanCommands+counts.OrphanCompletions+counts.Unissued+counts.Unfinished, strings.Join(messages, ", ")
+	if counts.Lost > 0 {
+		return []Defect{{Kind: "unmatched_events", Count: count, Share: counts.Lost,
+			Message: "about " + health.Percent(counts.Lost) + " of the events were lost during the capture, or more if they went in bursts (" + list + ")",
+			Effect:  "a replay lacks each request whose Q was lost, and nothing waits for one whose completion was"}}
 	}
 	return []Defect{{Kind: "in_flight_at_ends", Count: count, Message: "I/O was in flight when the capture started or ended (" + list + ")",
 		Effect: "that is normal, and a replay leaves out what was queued before the start"}}

@@ -83,6 +83,9 @@ func render(requests []blockio.Request, info trace.Info) string {
 		if r.SlotWait > 0 {
 			fmt.Fprint(&out, " slept=", r.SlotWait)
 		}
+		if r.Priority != (blockio.Priority{}) {
+			fmt.Fprint(&out, " ioprio=", r.Priority)
+		}
 		if r.Errno != 0 {
 			fmt.Fprint(&out, " errno=", r.Errno)
 		}

@@ -81,6 +81,9 @@ func (s *joinedSource) feed() error {
 	} else if err != nil {
 		return err
 	}
+	for i := range events {
+		s.capture.cpus = max(s.capture.cpus, int(events[i].CPU)+1)
+	}
 	if err = s.joiner.Add(events); err != nil {
 		return fmt.Errorf("%s: %w", s.capture.name, err)
 	}
@@ -88,16 +91,17 @@ func (s *joinedSource) feed() error {
 }
 
 func (s *joinedSource) describe(info *Info) {
-	info.Counts = map[string]blktrace.Counts{}
+	info.Counts, info.Names = map[string]blktrace.Counts{}, map[string]string{}
 	active := s.joiner.Counts()
 	for _, counts := range active {
 		name := counts.Device.String()
+		info.Names[name] = s.capture.events.DeviceName(counts.Device)
 		if info.Counts[name] = counts; info.Device != "" && info.Device != name {
 			continue
 		}
 		for _, defect := range joinDefects(counts, s.capture.options.ReplayFrom) {
 			if len(active) > 1 {
-				defect.Message = fmt.Sprintf("device %s: %s", name, defect.Message)
+				defect.Message = fmt.Sprintf("device %s: %s", s.capture.label(counts.Device), defect.Message)
 			}
 			info.Defects = append(info.Defects, defect)
 		}

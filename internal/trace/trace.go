@@ -33,6 +33,10 @@ type Info struct {
 	HasCompletions bool
 	// Events is 0 for a row format.
 	Events int64
+	// CPUs is how many the capture shows, or 0 for a row format.
+	CPUs int
+	// Names gives a device's name, such as sda for 8,0, where its files do.
+	Names map[string]string
 	// Counts has an entry for each device of an event format.
 	Counts map[string]blktrace.Counts
 	// Defects is the capture's health, and Warnings the same as a line each.
@@ -56,6 +60,9 @@ type Reader struct {
 	rows     *pipe[Row]
 	unread   []Row
 	info     Info
+	// cpusAhead has a count for each batch in rows, so that CPUs does not depend on how far decoding has got.
+	cpusAhead chan int
+	cpus      int
 }
 
 // Open opens a file, a folder, a base name, any one per-CPU file, or "-" for standard input.
@@ -66,13 +73,16 @@ func Open(ctx context.Context, path string, options Options) (*Reader, error) {
 		cancel()
 		return nil, err
 	}
-	r := &Reader{cancel: cancel, capture: c, selector: newSelector(c)}
+	r := &Reader{cancel: cancel, capture: c, selector: newSelector(c), cpus: c.cpus, cpusAhead: make(chan int, batchesAhead)}
 	r.rows = startPipe(ctx, r.decode)
 	return r, nil
 }
 
 func (r *Reader) decode(rows []Row) (int, error) {
 	n, err := r.selector.read(rows)
+	if n > 0 {
+		r.cpusAhead <- r.capture.cpus
+	}
 	if errors.Is(err, io.EOF) {
 		r.selector.describe(&r.info)
 		r.capture.describe(&r.info)
@@ -81,7 +91,16 @@ func (r *Reader) decode(rows []Row) (int, error) {
 }
 
 // Next returns some more requests, which are valid until the next call, or io.EOF.
-func (r *Reader) Next() ([]Row, error) { return r.rows.next() }
+func (r *Reader) Next() ([]Row, error) {
+	rows, err := r.rows.next()
+	if err == nil {
+		r.cpus = <-r.cpusAhead
+	}
+	return rows, err
+}
+
+// CPUs returns how many CPUs the capture has shown up to the requests read so far, or 0 for a row format.
+func (r *Reader) CPUs() int { return r.cpus }
 
 // Read fills the start of requests, in queue order. It returns either some requests or an error, io.EOF at the end.
 func (r *Reader) Read(requests []blockio.Request) (int, error) {

@@ -18,11 +18,11 @@ import (
 	"github.com/apache/arrow-go/v18/parquet/file"
 	"github.com/apache/arrow-go/v18/parquet/pqarrow"
 
+	"blksim/internal/tablefile"
 	"blksim/internal/trace/files"
 	"blksim/internal/trace/health"
 	"blksim/internal/trace/table"
 	"blksim/internal/trace/text"
-	"blksim/parquet"
 )
 
 const (
@@ -157,13 +157,13 @@ func (s *Rows) openArrow(in *files.Input) error {
 
 func (s *Rows) bind(headings []string, metadata arrow.Metadata) error {
 	options := &s.options
-	if version, ours := metadata.GetValue(parquet.VersionKey); ours {
-		if err := parquet.CheckVersion(version); err != nil {
+	if version, ours := metadata.GetValue(tablefile.VersionKey); ours {
+		if err := tablefile.CheckVersion(version); err != nil {
 			return err
 		}
 	}
-	if name, ours := metadata.GetValue(parquet.TableKey); ours && name != parquet.Requests.Name && options.Columns == "" {
-		return fmt.Errorf("holds blksim's %s table; only a %s table can be read as a trace", name, parquet.Requests.Name)
+	if name, ours := metadata.GetValue(tablefile.TableKey); ours && name != tablefile.Requests.Name && options.Columns == "" {
+		return fmt.Errorf("holds blksim's %s table; only a %s table can be read as a trace", name, tablefile.Requests.Name)
 	}
 	mappings, err := table.ParseColumns(options.Columns)
 	if err != nil {

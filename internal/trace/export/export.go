@@ -12,9 +12,9 @@ import (
 	"blksim/blktrace"
 	"blksim/blockio"
 	"blksim/internal/spec"
+	"blksim/internal/tablefile"
 	"blksim/internal/trace"
 	"blksim/internal/trace/table"
-	"blksim/parquet"
 )
 
 // Conversion says what Convert writes.
@@ -42,7 +42,7 @@ type Converted struct {
 // Convert writes a trace as a table or as a fio iolog. The file appears whole or not at all.
 func Convert(ctx context.Context, path string, options trace.Options, c Conversion) (Converted, error) {
 	options.AllowEmpty = true
-	format, err := parquet.FormatOf(c.Output)
+	format, err := tablefile.FormatOf(c.Output)
 	switch isIolog := strings.EqualFold(filepath.Ext(c.Output), ".iolog"); {
 	case isIolog && c.Events:
 		return Converted{}, spec.Errorf("an iolog holds requests; write --events to a .parquet, .arrow or .csv file")
@@ -62,14 +62,14 @@ func (c Conversion) result(name string, rows int64, info trace.Info) Converted {
 	return Converted{Output: c.Output, Table: name, Rows: rows, InputFormat: info.Format, Warnings: append([]string{}, info.Warnings...)}
 }
 
-func convertRequests(ctx context.Context, path string, options trace.Options, format parquet.Format, c Conversion) (Converted, error) {
-	requests := parquet.Requests
-	if format == parquet.CSV {
+func convertRequests(ctx context.Context, path string, options trace.Options, format tablefile.Format, c Conversion) (Converted, error) {
+	requests := tablefile.Requests
+	if format == tablefile.CSV {
 		// CSV has no metadata in which to keep its version.
-		version := parquet.Int32Column(table.VersionColumn, parquet.Repeating, func(*blockio.Request) int32 { return parquet.FormatVersion })
+		version := tablefile.Int32Column(table.VersionColumn, tablefile.Repeating, func(*blockio.Request) int32 { return tablefile.FormatVersion })
 		requests.Columns = append(slices.Clip(requests.Columns), version)
 	}
-	writer, err := parquet.Create(c.Output, format, requests, c.Overwrite)
+	writer, err := tablefile.Create(c.Output, format, requests, c.Overwrite)
 	if err != nil {
 		return Converted{}, err
 	}
@@ -78,10 +78,10 @@ func convertRequests(ctx context.Context, path string, options trace.Options, fo
 	if err != nil {
 		return Converted{}, err
 	}
-	return c.result(parquet.Requests.Name, info.Requests, info), writer.Commit()
+	return c.result(tablefile.Requests.Name, info.Requests, info), writer.Commit()
 }
 
-func convertEvents(ctx context.Context, path string, options trace.Options, format parquet.Format, c Conversion) (Converted, error) {
+func convertEvents(ctx context.Context, path string, options trace.Options, format tablefile.Format, c Conversion) (Converted, error) {
 	options.Messages = true
 	reader, err := trace.OpenEvents(ctx, path, options)
 	if err != nil {
@@ -89,7 +89,7 @@ func convertEvents(ctx context.Context, path string, options trace.Options, form
 	}
 	defer reader.Close()
 	columns := eventsTable()
-	writer, err := parquet.Create(c.Output, format, columns, c.Overwrite)
+	writer, err := tablefile.Create(c.Output, format, columns, c.Overwrite)
 	if err != nil {
 		return Converted{}, err
 	}

@@ -6,9 +6,9 @@ import (
 	"slices"
 
 	"blksim/blockio"
+	"blksim/internal/tablefile"
 	"blksim/internal/trace/table"
 	"blksim/internal/trace/text"
-	"blksim/parquet"
 )
 
 const formatCSV = "csv"
@@ -47,7 +47,7 @@ func (p *csvParser) parse(line *text.Fields, row *table.Row) error {
 	case err == nil:
 		p.started = true
 		if p.own {
-			row.Process = parquet.UnescapeCSV(row.Process)
+			row.Process = tablefile.UnescapeCSV(row.Process)
 		}
 	case p.header != nil && slices.Equal(headings(line), p.header):
 		return text.ErrNotRecord // Files joined end to end repeat it.

@@ -109,6 +109,11 @@ func parseTask(task []byte, e *blktrace.Event) error {
 	for start > 0 && text.IsDigit(task[start-1]) {
 		start--
 	}
+	// perf gives -1 for a thread that has exited.
+	if bytes.HasSuffix(task, []byte(" -1")) || bytes.HasSuffix(task, []byte("/-1")) {
+		e.PID = blockio.Unknown
+		return nil
+	}
 	w := words{rest: task[start:]}
 	e.PID = int32(w.number("a pid", math.MaxInt32))
 	return w.err
@@ -156,9 +161,27 @@ func parseRange(w *words, e *blktrace.Event) {
 	default:
 		w.fail("a length", w.next())
 	}
+	if next := w.peek(); next != '[' && next != '<' && next != 0 {
+		e.Priority = parsePriority(w.next())
+	}
 	if e.Bytes == 0 && (size > 0 || len(command) > 0) && e.Category&blktrace.Flush == 0 {
 		e.Category |= blktrace.Passthrough
 	}
+}
+
+// parsePriority reads "class,hint,level", where the class is a name or, from perf, a number.
+func parsePriority(word []byte) blockio.Priority {
+	class, rest, _ := bytes.Cut(word, []byte{','})
+	level, _ := text.ParseDigits(rest[bytes.LastIndexByte(rest, ',')+1:])
+	switch level := int(min(level, 7)); {
+	case text.IsAny(class, "rt", "1", "0x1"):
+		return blockio.NewPriority(blockio.RealTime, level)
+	case text.IsAny(class, "be", "2", "0x2"):
+		return blockio.NewPriority(blockio.BestEffort, level)
+	case text.IsAny(class, "idle", "3", "0x3"):
+		return blockio.NewPriority(blockio.Idle, level)
+	}
+	return blockio.Priority{}
 }
 
 func (p *ftraceParser) parseRemark(line []byte) error {

@@ -15,6 +15,8 @@ type Defect struct {
 	Message string `json:"message"`
 	// Effect says what it means for a replay.
 	Effect string `json:"effect"`
+	// Share is how much of the capture is missing, from 0 to 1, for the kinds that are about lost events.
+	Share float64 `json:"share,omitzero"`
 }
 
 // Tally counts the defects that belong to the files rather than to one device.
@@ -51,12 +53,12 @@ func (l *List) Add(kind string, count int64, noun, message, effect string) {
 		noun += "s"
 	}
 	if count > 0 {
-		*l = append(*l, Defect{kind, count, fmt.Sprintf("%d %s %s", count, noun, message), effect})
+		*l = append(*l, Defect{Kind: kind, Count: count, Message: fmt.Sprintf("%d %s %s", count, noun, message), Effect: effect})
 	}
 }
 
-// Defects describes what has been counted.
-func (h *Tally) Defects() []Defect {
+// Defects describes what has been counted, in a trace of which some events or rows were read.
+func (h *Tally) Defects(read int64) []Defect {
 	var cut []string
 	for _, path := range h.CutFiles {
 		cut = append(cut, filepath.Base(path))
@@ -69,8 +71,12 @@ func (h *Tally) Defects() []Defect {
 	list.Add("skipped_bytes", h.SkippedBytes, "corrupt byte", "skipped", "a replay lacks the requests that were there")
 	list.Add("skipped_records", h.skippedLines, "unreadable record", "skipped (first, "+h.firstSkipped+")", "a replay lacks the requests that were there")
 	list.Add("empty_rows", h.EmptyRows, "row", "of zero length skipped", "a replay is the same without them")
-	list.Add("lost_events", max(h.LostEvents, h.ReportedLost), "event", "lost",
-		"a replay is lighter than the real load, so capture again with larger buffers")
+	if lost := max(h.LostEvents, h.ReportedLost); lost > 0 {
+		share := float64(lost) / float64(lost+read)
+		list.Add("lost_events", lost, "event", "lost ("+Percent(share)+" of all)",
+			"a replay is lighter than the real load, so capture again with larger buffers")
+		list[len(list)-1].Share = share
+	}
 	list.Add("clock_steps", h.ClockSteps, "clock step", "removed", "latencies and think times that span one are too short")
 	return list
 }
@@ -84,4 +90,13 @@ func ListSome(names []string) string {
 		return strings.Join(names[:ListLength], "; ") + " and more"
 	}
 	return strings.Join(names, "; ")
+}
+
+// Percent gives a share to two significant digits.
+func Percent(share float64) string {
+	decimals := 0
+	for scaled := 100 * share; scaled < 9.95 && decimals < 6; scaled *= 10 {
+		decimals++
+	}
+	return fmt.Sprintf("%.*f%%", decimals, 100*share)
 }

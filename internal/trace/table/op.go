@@ -99,8 +99,13 @@ func ParseFlagLetters(word []byte) (category blktrace.Category, ok bool) {
 			category |= blktrace.Meta
 		case 'E', 'U': // Secure erase and atomic write replay as the plain operation.
 		case 'Z':
-			if category&blktrace.Write != 0 || i+1 < len(word) && text.Upper(word[i+1]) == 'A' {
-				return category | blktrace.Write, true // Write-zeroes or a zone append.
+			if category&blktrace.Write != 0 {
+				category |= blktrace.Discard // Write-zeroes.
+				continue
+			}
+			if i+1 < len(word) && text.Upper(word[i+1]) == 'A' {
+				rest, ok := ParseFlagLetters(append([]byte{'W'}, word[i+2:]...))
+				return category | rest | blktrace.ZoneAppend, ok
 			}
 			return blktrace.Passthrough, true
 		default:
@@ -110,10 +115,10 @@ func ParseFlagLetters(word []byte) (category blktrace.Category, ok bool) {
 	return category, afterOp || category&blktrace.Flush != 0
 }
 
-// ResolveNoData turns an N with a length, which is how the kernel prints write-zeroes, into a write.
+// ResolveNoData turns an N with a length, which is how the kernel prints write-zeroes, into a discard: neither carries data.
 func ResolveNoData(e *blktrace.Event) {
 	if e.Category&NoData != 0 && e.Bytes > 0 {
-		e.Category |= blktrace.Write
+		e.Category |= blktrace.Write | blktrace.Discard
 	}
 	e.Category &^= NoData
 }

@@ -7,9 +7,9 @@ import (
 	"math"
 
 	"blksim/blockio"
+	"blksim/internal/tablefile"
 	"blksim/internal/trace/limit"
 	"blksim/internal/trace/text"
-	"blksim/parquet"
 )
 
 // Row is a request and the device that it was for.
@@ -125,7 +125,7 @@ func (t *Table) Read(in Cells, row *Row) error {
 func (t *Table) readCell(in Cells, c *Column, row *Row) (err error) {
 	switch c.Role {
 	case Version:
-		if newer := parquet.CheckVersion(string(in.Text(c.At))); newer != nil {
+		if newer := tablefile.CheckVersion(string(in.Text(c.At))); newer != nil {
 			err = text.Fatal(newer)
 		}
 	case Time:
