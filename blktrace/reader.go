@@ -22,6 +22,8 @@ type Options struct {
 	Messages bool
 	// NameAll names the process of every event, rather than only of those that can make a request.
 	NameAll bool
+	// InOrder promises Order that its source is already in time order, which saves the memory for sorting.
+	InOrder bool
 }
 
 // Health is what a Reader has found so far in a capture's files.
@@ -92,7 +94,10 @@ func NewReader(options Options, all ...File) (*Reader, error) {
 // Order reads events that came from elsewhere, such as text. They may be up to about a million places out of order.
 func Order(source Source, options Options) *Reader {
 	tally := new(health.Tally)
-	return &Reader{timeline: newTimeline(sortEvents(despike(source, false, tally)), options), tally: tally}
+	if !options.InOrder {
+		source = sortEvents(despike(source, false, tally))
+	}
+	return &Reader{timeline: newTimeline(source, options), tally: tally}
 }
 
 func (r *Reader) decode(all []File, options Options) error {

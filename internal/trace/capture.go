@@ -27,6 +27,7 @@ type capture struct {
 	rows  rowSource
 	// cpus is how many the events that have been joined show.
 	cpus int
+	observed
 	health.Tally
 }
 
@@ -43,17 +44,18 @@ func openCapture(ctx context.Context, path string, options Options, nameAll bool
 	if c.name = c.files.Name; c.files.PickedByName {
 		c.options.Device = ""
 	}
-	c.filter = newFilter(c.options)
 	content := options.content()
 	content.Events.NameAll = nameAll
 	stream, err := format.Open(ctx, c.files, content, &c.Tally)
 	if err != nil {
 		return nil, errors.Join(err, c.files.Close())
 	}
+	c.adopt(stream, nameAll)
+	c.filter = newFilter(c.options)
 	if c.format, c.events = stream.Format, stream.Events; c.events == nil {
 		c.rows = newOrderedRows(c, stream.Rows, stream.Timing)
 	} else {
-		c.cpus = c.events.CPUs()
+		c.cpus = max(c.cpus, c.events.CPUs())
 	}
 	return c, nil
 }
@@ -69,11 +71,11 @@ func (c *capture) readEvents(events []blktrace.Event) (int, error) {
 
 // describe completes info, after the sources have added their parts.
 func (c *capture) describe(info *Info) {
-	info.Format = c.format
+	info.Format, info.System = c.format, c.system()
 	if c.events != nil {
-		info.CPUs = c.events.CPUs()
+		info.CPUs = max(c.cpus, c.events.CPUs())
 		seen := c.events.Health()
-		info.Events, c.LostEvents, c.SkippedBytes = seen.Events, seen.LostEvents, seen.SkippedBytes
+		info.Events, c.LostEvents, c.SkippedBytes = seen.Events, seen.LostEvents, c.SkippedBytes+seen.SkippedBytes
 		c.CutFiles, c.ClockSteps = append(c.CutFiles, seen.CutFiles...), c.ClockSteps+seen.ClockSteps
 	}
 	info.Defects = append(c.Defects(cmp.Or(info.Events, info.Requests)), info.Defects...)
@@ -84,7 +86,7 @@ func (c *capture) describe(info *Info) {
 
 // label gives a device's number, and its name too where that is known.
 func (c *capture) label(device blktrace.Device) string {
-	if name := c.events.DeviceName(device); name != "" {
+	if name := c.deviceName(device); name != "" {
 		return fmt.Sprintf("%s = %v", name, device)
 	}
 	return device.String()

@@ -95,7 +95,7 @@ func (s *joinedSource) describe(info *Info) {
 	active := s.joiner.Counts()
 	for _, counts := range active {
 		name := counts.Device.String()
-		info.Names[name] = s.capture.events.DeviceName(counts.Device)
+		info.Names[name] = s.capture.deviceName(counts.Device)
 		if info.Counts[name] = counts; info.Device != "" && info.Device != name {
 			continue
 		}

@@ -167,7 +167,7 @@ func (o *Options) Check() error {
 func (o *Options) content() format.Options {
 	return format.Options{
 		Format: o.Format, Options: table.Options{Columns: o.Columns, TimeUnit: o.TimeUnit, Lenient: o.Lenient},
-		Events: blktrace.Options{Lenient: o.Lenient, Messages: o.Messages},
+		Events: blktrace.Options{Lenient: o.Lenient, Messages: o.Messages}, Device: o.Device,
 	}
 }
 

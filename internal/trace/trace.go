@@ -12,6 +12,7 @@ import (
 
 	"blksim/blktrace"
 	"blksim/blockio"
+	"blksim/internal/record/recording"
 	"blksim/internal/trace/files"
 	"blksim/internal/trace/health"
 	"blksim/internal/trace/table"
@@ -39,6 +40,8 @@ type Info struct {
 	Names map[string]string
 	// Counts has an entry for each device of an event format.
 	Counts map[string]blktrace.Counts
+	// System is the captured machine, which only a recording describes.
+	System *recording.System
 	// Defects is the capture's health, and Warnings the same as a line each.
 	Defects  []Defect
 	Warnings []string
@@ -92,6 +95,7 @@ func (r *Reader) decode(rows []Row) (int, error) {
 
 // Next returns some more requests, which are valid until the next call, or io.EOF.
 func (r *Reader) Next() ([]Row, error) {
+	r.capture.dropUnwantedThreads()
 	rows, err := r.rows.next()
 	if err == nil {
 		r.cpus = <-r.cpusAhead
@@ -131,7 +135,7 @@ func (r *Reader) Close() error {
 	if r.capture.ahead != nil {
 		r.capture.ahead.wait()
 	}
-	return r.capture.files.Close()
+	return errors.Join(r.capture.closeThreads(), r.capture.files.Close())
 }
 
 // Each calls visit with every request in turn, and returns what Reader.Info would.

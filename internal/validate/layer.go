@@ -108,6 +108,9 @@ func InferLayer(ctx context.Context, path string, reading trace.Options, options
 		return nil, err
 	}
 	defer events.Close()
+	if system := events.System(); system != nil {
+		return RecordedLayer(system, reading.Device, options), nil
+	}
 	device := &oneDevice{source: &firstEvents{events, options.MostEvents}, name: path}
 	l, err := inferFromEvents(ctx, device, options)
 	if err != nil {

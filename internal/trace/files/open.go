@@ -2,6 +2,7 @@
 package files
 
 import (
+	"bytes"
 	"context"
 	"errors"
 	"fmt"
@@ -9,6 +10,9 @@ import (
 
 	"blksim/internal/trace/health"
 )
+
+// RecordingMagic starts the one kind of archive that is a trace in itself, and is read as a stream.
+const RecordingMagic = "blksim-recording.json\x00"
 
 // Options say how to open a trace's files.
 type Options struct {
@@ -44,7 +48,7 @@ func (f *Set) openInputs(path string) ([]*Input, error) {
 	}
 	inputs, err := f.openEach(paths, func(path string) (*Input, error) { return f.open(path, f.options.Stdin) })
 	const tarBlock = 512
-	if err != nil || len(inputs) > 1 || !isTar(inputs[0].Head(tarBlock)) {
+	if err != nil || len(inputs) > 1 || !isTar(inputs[0].Head(tarBlock)) || bytes.HasPrefix(inputs[0].Head(tarBlock), []byte(RecordingMagic)) {
 		return inputs, err
 	}
 	names, members, err := f.unpack(inputs[0])

@@ -21,6 +21,8 @@ func detectByMagic(inputs []*files.Input) string {
 	switch {
 	case len(inputs) > 1, blktrace.IsBinary(head):
 		return formatBinary
+	case isRecording(inputs[0]):
+		return formatRecording
 	case columnar.IsParquet(head):
 		return formatParquet
 	case columnar.IsArrow(head):

@@ -12,6 +12,8 @@ import (
 	"slices"
 
 	"blksim/blktrace"
+	"blksim/internal/record/recording"
+	"blksim/internal/record/threads"
 	"blksim/internal/spec"
 	"blksim/internal/textio"
 	"blksim/internal/trace/files"
@@ -23,6 +25,7 @@ import (
 // formats are in the order that they are listed in.
 var formats = []*format{
 	binary,
+	recorded,
 	blkparse,
 	ftrace,
 	iolog,
@@ -76,6 +79,8 @@ type Options struct {
 	Format string
 	// Events adjusts the reading of an event format.
 	Events blktrace.Options
+	// Device is the one that the user chose, or empty.
+	Device string
 }
 
 // Check reports options that make no sense for any trace.
@@ -114,6 +119,11 @@ type Stream struct {
 	Events *blktrace.Reader
 	Rows   Rows
 	Timing Timing
+	// Recording is set for a file of blksim record, and Device is then the number of the device to read.
+	Recording *recording.Reader
+	Device    string
+	// Threads is set for a format that may say who woke whom, and is filled as Events is read.
+	Threads *threads.Journal
 }
 
 // opening is a Stream being set up.
@@ -161,7 +171,7 @@ func (c *opening) openText(in *files.Input) error {
 	c.Format, c.Timing = best.format.name, best.format.timing
 	lines := &text.LineReader{Name: in.Name, Text: content, Lenient: c.options.Lenient, Tally: c.tally, Quoted: c.Format == formatCSV}
 	if best.format.events != nil {
-		c.Events = blktrace.Order(&textEvents{lines, best.format.events(c.tally)}, c.options.Events)
+		c.Events = blktrace.Order(&textEvents{lines, c.withWakeUps(best.format.events(c.tally))}, c.options.Events)
 		return nil
 	}
 	c.Timing.FromZero = c.Timing.FromZero || c.Format == formatCSV && c.options.Columns == ""

@@ -1,0 +1,152 @@
+package threads
+
+import (
+	"math"
+
+	"blksim/blockio"
+	"blksim/internal/waits"
+)
+
+const (
+	// timerSlack is how late a sleep may end, beside a thousandth of its length.
+	timerSlack = 150 * blockio.Microsecond
+	// fewestArrivals is how many irregular wake-ups it takes to show that a thread is paced from outside.
+	fewestArrivals = 5
+	// Such a thread is probably so paced if it idles for this share of its life, and possibly for the smaller one.
+	mostlyIdle, partlyIdle = 0.5, 0.2
+	// shortestChore is the least that a housekeeping thread sleeps between its rounds.
+	shortestChore = 10 * blockio.Millisecond
+	// fading is the time in which a thread's weight falls by a factor of e.
+	fading         = blockio.Second
+	maxGenerations = 4
+)
+
+// pace is what decides whether a thread's sleep on a timer or for the network would last as long on another device.
+type pace struct {
+	bornAt, steppedAt blockio.Time
+	// lastSleep is the length of the latest such sleep, and pausedAt the end of the latest that was kept as a pause.
+	lastSleep, pausedAt blockio.Time
+	// arrivals counts the irregular ones, and idle adds them up.
+	arrivals int
+	idle     blockio.Time
+	// emptySleeps counts those since the thread last did anything that others could see.
+	emptySleeps int
+	// tied says that the latest was replaced by a wait for another thread's progress.
+	tied bool
+	// peer is the latest thread with requests that it woke or was woken by.
+	peer *thread
+	// done is its own latest completion, and offspring that of any of its descendants.
+	done, offspring     link
+	doneAt, offspringAt blockio.Time
+}
+
+func (t *thread) meet(other *thread) {
+	if other.requests > 0 && !other.kernel {
+		t.peer = other
+	}
+}
+
+func (t *thread) noteProgress(l link, now blockio.Time) {
+	t.done, t.doneAt = l, now
+	for range maxGenerations {
+		if t = t.parent; t == nil {
+			return
+		}
+		t.offspring, t.offspringAt = l, now
+	}
+}
+
+func (t *thread) weightAt(now blockio.Time) float64 {
+	return t.weight * math.Exp(-float64(now-t.weighedAt)/float64(fading))
+}
+
+func (s *Stage) weigh(t *thread, r *blockio.Request) {
+	if t.kernel {
+		return
+	}
+	t.weight, t.weighedAt = t.weightAt(s.now)+float64(r.Sectors+1), s.now
+	if s.busiest == nil || s.busiest != t && t.weight > s.busiest.weightAt(s.now) {
+		s.busiest = t
+	}
+}
+
+// progress is the cause given to the kernel's timers. What they find to write is what the programs
+// have made, so they keep step with the busiest one instead of with the clock.
+func (s *Stage) progress() *cause {
+	t := s.busiest
+	switch {
+	case t == nil:
+		return &cause{timing: waits.Timed, arrived: s.now}
+	case t.doneAt > t.steppedAt:
+		return &cause{links: []link{t.done}, pause: s.now - t.doneAt}
+	}
+	return &cause{links: []link{t.reached()}, pause: s.now - t.steppedAt}
+}
+
+// wakeFromOutside ends a sleep that no thread and no completion ended.
+func (s *Stage) wakeFromOutside(t *thread, at blockio.Time, byTimer bool) {
+	s.settle(t)
+	length := max(at-t.sleptAt, 0)
+	t.asleep = false
+	if c := s.standIn(t, at); c != nil {
+		if t.relaying || t.tied && t.emptySleeps > 0 {
+			t.next.dropWaits()
+		}
+		s.inherit(t, c)
+		t.tied, t.throttled, t.pausedAt = true, false, 0
+		t.emptySleeps++
+		return
+	}
+	timing := t.classify(length, at, byTimer)
+	if t.sleptAt == blockio.Unknown {
+		timing, length = waits.Timed, 0
+	}
+	if t.relaying && t.spent && !t.next.isEmpty() {
+		// A relay's sleeps follow one another, so this one starts where its last message was passed on.
+		s.pass(t)
+	}
+	t.next.pause, t.pausedAt = t.next.pause+length, at
+	if timing != waits.Relative || t.next.timing != waits.Relative {
+		t.next.timing, t.next.arrived = max(timing, t.next.timing), at
+	}
+	t.emptySleeps++
+}
+
+// standIn returns the progress that a sleep was really about, or nil if it was a pause.
+func (s *Stage) standIn(t *thread, at blockio.Time) *cause {
+	since := func(l link, then blockio.Time) *cause { return &cause{links: []link{l}, pause: max(at-then, 0)} }
+	length, peer := at-t.sleptAt, t.peer
+	switch {
+	case t.throttled && s.written.thread != nil:
+		return &cause{links: []link{s.written}}
+	case t.throttled:
+		return nil
+	case t.kernel:
+		return s.progress()
+	case t.emptySleeps > 0 && t.offspring.thread != nil && t.offspringAt > t.sleptAt-t.next.pause:
+		// It is polling for something that its children do.
+		return since(t.offspring, t.offspringAt)
+	case peer != nil && length >= shortestChore && peer.pausedAt < t.sleptAt && peer.doneAt > t.sleptAt+length/2:
+		// It does chores, such as flushing a log, for threads that never pause themselves.
+		return since(peer.done, peer.doneAt)
+	}
+	return nil
+}
+
+// classify tells a think time, whose length was chosen, from a wait until a time or for a client.
+func (t *thread) classify(length, at blockio.Time, byTimer bool) waits.Timing {
+	slack := timerSlack + length/1000
+	repeats := max(length-t.lastSleep, t.lastSleep-length) <= min(slack, length/20)
+	t.lastSleep = length
+	if t.blocked || t.sleptAt == blockio.Unknown || repeats || byTimer && length >= blockio.Millisecond && length%blockio.Millisecond <= slack {
+		return waits.Relative
+	}
+	t.arrivals, t.idle = t.arrivals+1, t.idle+length
+	switch share := float64(t.idle) / float64(max(at-t.bornAt, 1)); {
+	case t.arrivals < fewestArrivals || share < partlyIdle:
+		return waits.Relative
+	case share >= mostlyIdle || byTimer:
+		return waits.Arrival
+	}
+	return waits.MaybeArrival
+}

@@ -1,0 +1,87 @@
+package threads
+
+import (
+	"slices"
+
+	"blksim/blockio"
+	"blksim/internal/waits"
+)
+
+// maxLinks bounds the waits of one step. The oldest give way.
+const maxLinks = 8
+
+// link is a wait for a thread's counter to reach a count.
+type link struct {
+	thread  *thread
+	counter waits.Counter
+	count   int64
+	request int64
+}
+
+// cause is why a thread is running: it waits for the links, pauses, and computes.
+type cause struct {
+	links          []link
+	pause, compute blockio.Time
+	// timing is other than Relative for a wake-up from outside, which came at arrived.
+	timing  waits.Timing
+	arrived blockio.Time
+}
+
+func (c *cause) add(l link) {
+	for i := range c.links {
+		if old := &c.links[i]; old.thread == l.thread && old.counter == l.counter {
+			if l.count > old.count {
+				*old = l
+			}
+			return
+		}
+	}
+	if len(c.links) == maxLinks {
+		c.links = slices.Delete(c.links, 0, 1)
+	}
+	c.links = append(c.links, l)
+}
+
+// dropWaits leaves only the computing.
+func (c *cause) dropWaits() { *c = cause{links: c.links[:0], compute: c.compute} }
+
+func (c *cause) isEmpty() bool { return len(c.links) == 0 && c.timing == waits.Relative }
+
+// thread is what the stage knows of one.
+type thread struct {
+	pid    int32
+	name   string
+	kernel bool
+	// worker marks a thread that does the kernel's deferred work, each piece for a reason of its own.
+	worker bool
+	parent *thread
+	dead   bool
+
+	// counters are as of now, and needed what its steps so far have required of the first two.
+	counters [waits.Counters]int64
+	needed   [waits.Written + 1]int64
+	own
+
+	// next is what its next step will consist of.
+	next cause
+	// promised says that a link already counts on that step, so nothing more may be put into it.
+	promised bool
+	// relaying says that it passes its cause to those that it wakes, and takes no step of its own.
+	// spent says that it has done so since it was last woken by a thread or a completion.
+	relaying, spent bool
+	// idleTurns counts the times that it has been woken since its last request.
+	idleTurns int
+	// ended holds the last steps of its children that have exited, until it next acts.
+	ended cause
+
+	asleep, blocked, throttled bool
+	sleptAt                    blockio.Time
+	// early is the cause of a wake-up that came before the thread had left its CPU.
+	early *cause
+	pace
+}
+
+// reached returns a link to the latest step that the thread has taken.
+func (t *thread) reached() link {
+	return link{t, waits.Reached, t.counters[waits.Reached], blockio.Unknown}
+}

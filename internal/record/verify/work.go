@@ -1,0 +1,67 @@
+package verify
+
+import (
+	"fmt"
+	"math"
+
+	"blksim/parquet"
+)
+
+const (
+	// Two captures are of the same amount of work if their bytes are within amountFactor.
+	amountFactor = 1.15
+	// They are of different work if a share of it differs by shareGap, or the mean request by sizeFactor.
+	shareGap, sizeFactor = 0.25, 2
+)
+
+func moved(s *parquet.Summary) float64 { return float64(s.ReadBytes + s.WriteBytes) }
+
+func within(a, b, factor float64) bool { return a <= b*factor && b <= a*factor }
+
+func sameAmount(replayed, captured *parquet.Summary) bool {
+	return within(moved(replayed), moved(captured), amountFactor)
+}
+
+// differences says how the captured work is unlike the replayed, so that a miss is not blamed on the model.
+func differences(replayed, captured *parquet.Summary) []string {
+	if moved(replayed) == 0 || moved(captured) == 0 {
+		return nil
+	}
+	var found []string
+	if was, is := float64(replayed.ReadBytes)/moved(replayed), float64(captured.ReadBytes)/moved(captured); math.Abs(was-is) > shareGap {
+		found = append(found, fmt.Sprintf("reads are %.0f%% of the bytes, and were %.0f%%", 100*is, 100*was))
+	}
+	if was, is := moved(replayed)/float64(replayed.Requests), moved(captured)/float64(captured.Requests); !within(was, is, sizeFactor) {
+		found = append(found, fmt.Sprintf("the mean request is %.0f KiB, and was %.0f KiB", is/1024, was/1024))
+	}
+	was, is := shares(replayed), shares(captured)
+	// Without a name in common, one of the two is anonymous, and names show nothing.
+	var gaps []string
+	common := false
+	for _, p := range captured.Programs {
+		common = common || was[p.Name] > 0 && is[p.Name] > 0
+		if is[p.Name] > shareGap && was[p.Name] == 0 {
+			gaps = append(gaps, fmt.Sprintf("%s makes %.0f%% of the requests, and was not replayed", p.Name, 100*is[p.Name]))
+		}
+	}
+	for _, p := range replayed.Programs {
+		if was[p.Name] > shareGap && is[p.Name] == 0 {
+			gaps = append(gaps, fmt.Sprintf("%s made %.0f%% of the requests, and now makes none", p.Name, 100*was[p.Name]))
+		}
+	}
+	if common {
+		found = append(found, gaps...)
+	}
+	return found
+}
+
+// shares returns each named program's share of the requests, leaving out the kernel's threads.
+func shares(s *parquet.Summary) map[string]float64 {
+	shares := map[string]float64{}
+	for _, p := range s.Programs {
+		if !p.Kernel && p.Name != "" {
+			shares[p.Name] = float64(p.Requests) / float64(s.Requests)
+		}
+	}
+	return shares
+}
