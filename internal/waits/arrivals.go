@@ -1,12 +1,17 @@
 package waits
 
-import "blksim/blockio"
+import (
+	"slices"
+
+	"blksim/blockio"
+)
 
 const (
 	// A server idles for at least idleGap between most of its clients' requests. Shorter delays, down to
 	// noticedGap, are more likely computing, and count against its being one.
-	idleGap    = 5 * blockio.Millisecond
-	noticedGap = 500 * blockio.Microsecond
+	idleGap        = 5 * blockio.Millisecond
+	noticedGap     = 500 * blockio.Microsecond
+	fewestArrivals = 16
 	// A process that idles for these shares of its time is probably, or possibly, paced from outside.
 	mostlyIdle, partlyIdle = 0.5, 0.2
 )
@@ -25,7 +30,7 @@ func (p *pace) add(other pace) {
 
 func (p *pace) timing() Timing {
 	switch {
-	case p.long < max(fewestHabits, p.short):
+	case p.long < max(fewestArrivals, p.short):
 		return Relative
 	case 2*p.mostly >= p.requests:
 		return Arrival
@@ -47,27 +52,31 @@ func (g *Graph) findArrivals() {
 			g.markRateLimit(group)
 		}
 	}
-	requests := map[*process]stay{}
-	for i := 0; i < len(g.window) && len(g.gaps) > 0; i++ {
+	if !slices.ContainsFunc(g.gaps, func(i int32) bool { return g.unexplained(&g.window[i]) >= idleGap }) {
+		return
+	}
+	for i := range g.window {
+		g.window[i].process.stay = stay{}
+	}
+	for i := range g.window {
 		e := &g.window[i]
-		s := requests[e.process]
+		s := &e.process.stay
 		if s.requests == 0 {
 			s.from = e.queued() - g.idleBefore(e)
 		}
 		s.requests, s.until = s.requests+1, max(s.until, e.queued(), e.Request.Completed)
-		requests[e.process] = s
 	}
 	sameProcess := func(a, b *entry) bool { return a.process == b.process }
 	var paces []pace
 	for group := range g.groups(sameProcess) {
 		e := &g.window[group[0]]
-		paces = append(paces, g.paceOf(group, requests[e.process]))
+		paces = append(paces, g.paceOf(group, e.process.stay))
 		e.program.pace.add(paces[len(paces)-1])
 	}
 	for group := range g.groups(sameProcess) {
 		program, own := g.window[group[0]].program, &paces[0]
 		// Processes that work together are paced together: one that sleeps on a timer does not make them a server.
-		if paces = paces[1:]; program.coupled || own.long+own.short < fewestHabits {
+		if paces = paces[1:]; program.coupled || own.long+own.short < fewestArrivals {
 			own = &program.pace
 		}
 		for _, i := range group {
@@ -86,14 +95,18 @@ type stay struct {
 
 func (g *Graph) paceOf(group []int32, s stay) pace {
 	p := pace{requests: s.requests}
-	var idle blockio.Time
+	var idle, longest blockio.Time
 	for _, i := range group {
 		switch gap := g.unexplained(&g.window[i]); {
 		case gap >= idleGap:
-			p.long, idle = p.long+1, idle+gap
+			p.long, idle, longest = p.long+1, idle+gap, max(longest, gap)
 		case gap >= noticedGap:
 			p.short++
 		}
+	}
+	// One long sleep among many short ones says nothing of the rest.
+	if p.long >= fewestHabits && 2*longest > idle {
+		idle -= longest
 	}
 	share := float64(idle) / float64(max(s.until-s.from, 1))
 	if share >= mostlyIdle {

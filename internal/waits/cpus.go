@@ -17,7 +17,7 @@ type interval struct {
 // shareCPUs takes the waits for a CPU out of the entries' computing. When more processes were computing than there
 // were CPUs, each is taken to have had an equal share, which is also how the replay shares them.
 func (g *Graph) shareCPUs(entries []entry) {
-	cpus := g.cpus()
+	cpus := g.cpus
 	if cpus == 0 {
 		return
 	}

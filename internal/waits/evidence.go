@@ -18,25 +18,26 @@ const (
 	// and by this many standard deviations.
 	leastRatio, sureRatio = 2.5, 8
 	leastDeviations       = 3
-	// mostPairs bounds the evidence when there are very many programs.
-	mostPairs = 1 << 15
+	// mostCauses bounds the evidence when there are very many programs.
+	mostCauses = 64
 	// Counts are halved at memorySpan, so that a change of behaviour shows.
 	memorySpan = 1 << 12
-	// lockstepDelay is the longest wake-up that can overrule a steady pause.
-	lockstepDelay = 250 * blockio.Microsecond
 )
 
-// evidence tells a wait from a coincidence. Chance, bursts and a shared CPU put a request as often just before
-// another process's completion as just after it. Only a wait makes the two differ.
-type evidence map[pair]*tally
-
-// pair is a kind of request, at one point in its process's routine, and a kind of completion that it may wait for.
-type pair struct {
-	waiter, cause kind
-	after         class
+// evidence is about one class of a program's requests, after one class of previous request. It tells a wait from a
+// coincidence. Chance and bursts put a request as often just before another process's completion as just after it.
+// Only a wait makes the two differ.
+type evidence struct {
+	waiter  *program
+	tallies []tally
+	// reach is the greatest of the tallies', and changed says that they have yet to be concluded.
+	reach   int
+	changed bool
 }
 
+// tally counts the delays around one kind of completion.
 type tally struct {
+	cause             kind
 	follows, precedes [delayBins]uint16
 	// reach is the number of bins in which following means waiting, or 0.
 	reach     int
@@ -47,31 +48,68 @@ type tally struct {
 
 func delayBin(delay blockio.Time) int { return bits.Len64(uint64(delay / shortestDelay)) }
 
-func (ev evidence) of(e *entry, c *completion) *tally {
-	return ev[pair{kind{e.program, e.class}, c.kind, e.after}]
+func (e *entry) evidence() *evidence { return e.program.evidence[e.class][e.after] }
+
+// of returns the tally of a kind of completion, or nil.
+func (ev *evidence) of(c *completion) *tally {
+	for i := 0; ev != nil && i < len(ev.tallies); i++ {
+		if ev.tallies[i].cause == c.kind {
+			return &ev.tallies[i]
+		}
+	}
+	return nil
+}
+
+// tallyFor returns the tally to count into, or nil if there is no room for another.
+func (g *Graph) tallyFor(e *entry, c *completion) *tally {
+	if e.evidence() == nil {
+		e.program.evidence[e.class][e.after] = &evidence{waiter: e.program}
+	}
+	ev := e.evidence()
+	if !ev.changed {
+		ev.changed, g.changed = true, append(g.changed, ev)
+	}
+	if ev.of(c) == nil && len(ev.tallies) < mostCauses {
+		ev.tallies = append(ev.tallies, tally{cause: c.kind})
+	}
+	return ev.of(c)
+}
+
+func (ev *evidence) conclude() {
+	ev.reach, ev.changed = 0, false
+	for i := range ev.tallies {
+		t := &ev.tallies[i]
+		waiter, cause := ev.waiter, t.cause.program
+		// Strangers that share a device look alike in many ways, and a false wait between them ruins a what-if.
+		if waiter == cause || waiter.kernel || cause.kernel {
+			t.conclude(leastRatio)
+		} else {
+			t.conclude(sureRatio)
+		}
+		if ev.reach = max(ev.reach, t.reach); t.reach > 0 && (waiter == cause || cause.kernel) {
+			waiter.coupled = true
+		}
+	}
 }
 
 // weighEvidence counts the entries up to settled, and marks all that an established wait explains.
 func (g *Graph) weighEvidence(settled int) {
-	if g.evidence == nil || len(g.evidence) > mostPairs {
-		g.evidence = evidence{}
-	}
 	for _, i := range g.gaps {
-		if int(i) >= g.counted && int(i) < settled {
-			g.count(&g.window[i])
+		if e := &g.window[i]; int(i) >= g.counted && int(i) < settled && !e.first {
+			g.count(e)
 		}
 	}
-	g.counted = settled
-	for key, t := range g.evidence {
-		t.conclude()
-		if waiter, cause := key.waiter.program, key.cause.program; t.reach > 0 && key.after != noClass && (waiter == cause || cause.kernel) {
-			waiter.coupled = true
-		}
+	for _, ev := range g.changed {
+		ev.conclude()
 	}
+	g.counted, g.changed = settled, g.changed[:0]
 	for _, i := range g.gaps {
 		e := &g.window[i]
-		cause, _ := g.prompter(e)
-		e.prompted = cause != nil
+		e.prompted = false
+		for range g.prompters(e) {
+			e.prompted = true
+			break
+		}
 	}
 }
 
@@ -86,15 +124,12 @@ func (g *Graph) count(e *entry) {
 		counted[n], n = c.kind, n+1
 		// Completions often come in a bunch, so one that follows the process's own closely shows nothing.
 		bin, waited := delayBin(delay), e.gap()-delay
-		if bin >= delayBins || waited < max(delay, together, min(c.latency/8, promptReply/2)) || !e.mayWaitFor(c, delay) {
+		if bin >= delayBins || delay > c.latency || waited < max(delay, together, min(c.latency/8, promptReply/2)) || !g.mayWaitFor(e, c, delay) {
 			return
 		}
-		t := g.evidence.of(e, c)
-		if t == nil {
-			t = &tally{}
-			g.evidence[pair{kind{e.program, e.class}, c.kind, e.after}] = t
+		if t := g.tallyFor(e, c); t != nil {
+			t.add(bin, follows)
 		}
-		t.add(bin, follows)
 	}
 	before := g.before(e, nearestCauses)
 	for i := len(before) - 1; i >= 0 && before[i].at > e.ready; i-- {
@@ -105,12 +140,6 @@ func (g *Graph) count(e *entry) {
 	for i := 0; i < len(after) && after[i].at-e.queued() < e.gap(); i++ {
 		note(&after[i], after[i].at-e.queued(), false)
 	}
-}
-
-// mayWaitFor settles the tie that a very regular device makes, where a delay is steady both after the process's own
-// request and after another's. Only a quick reply to a different kind of work is then a wait.
-func (e *entry) mayWaitFor(c *completion, delay blockio.Time) bool {
-	return !e.keepsHabit() || delay <= lockstepDelay && (c.kind.class != e.class || c.kind.program.kernel)
 }
 
 func (t *tally) add(bin int, follows bool) {
@@ -127,12 +156,12 @@ func (t *tally) add(bin int, follows bool) {
 }
 
 // conclude finds the range of delays that holds the most waits and the fewest coincidences.
-func (t *tally) conclude() {
+func (t *tally) conclude(ratio float64) {
 	var follows, precedes, best float64
 	t.reach = 0
 	for bin := range delayBins {
 		follows, precedes = follows+float64(t.follows[bin]), precedes+float64(t.precedes[bin])
-		established := follows >= leastRatio*precedes && follows-precedes >= leastDeviations*math.Sqrt(follows+precedes)
+		established := follows >= ratio*precedes && follows-precedes >= leastDeviations*math.Sqrt(follows+precedes)
 		if gain := follows - 2*precedes; established && gain > best {
 			best, t.reach, t.certainty = gain, bin+1, Likely
 			if follows >= sureRatio*precedes {
@@ -141,39 +170,4 @@ func (t *tally) conclude() {
 		}
 	}
 	t.contradicted = t.reach == 0 && precedes >= leastDeviations*leastDeviations
-}
-
-// prompter returns the latest completion that an established wait links e to, or nil.
-func (g *Graph) prompter(e *entry) (*completion, Certainty) {
-	before := g.before(e, nearestCauses)
-	for i := len(before) - 1; i >= 0 && before[i].at > e.ready && !e.first; i-- {
-		c, delay := &before[i], e.queued()-before[i].at
-		if c.process == e.process || !e.mayWaitFor(c, delay) {
-			continue
-		}
-		if t := g.evidence.of(e, c); t != nil && delayBin(delay) < t.reach {
-			return c, t.certainty
-		}
-	}
-	return nil, Possible
-}
-
-// rarePrompter returns a completion that e follows too closely for chance, though it happens too seldom to count.
-func (g *Graph) rarePrompter(e *entry) *completion {
-	// The odds against a coincidence must be at least this long.
-	const odds = 20
-	before := g.before(e, 1)
-	if len(before) == 0 || before[0].process == e.process {
-		return nil
-	}
-	c, delay := &before[0], e.queued()-before[0].at
-	if t := g.evidence.of(e, c); t != nil && t.contradicted || odds*delay > e.gap() || odds*delay > c.latency {
-		return nil
-	}
-	for _, earlier := range g.before(e, nearestCauses) {
-		if since := c.at - earlier.at; since > together && since < odds*delay && earlier.process != c.process {
-			return nil
-		}
-	}
-	return c
 }

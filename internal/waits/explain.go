@@ -5,7 +5,7 @@ import "blksim/blockio"
 const (
 	// longestCompute is the longest delay that is taken for computing. A wrong guess at a long one would starve the rest of CPU.
 	longestCompute = 100 * blockio.Millisecond
-	// longSilence is the gap after which a process need have nothing to do with its previous request.
+	// longSilence is the longest that a process is taken to start after the end of another, while others go on.
 	longSilence = blockio.Second
 	// kernelSleep is the gap that shows that a kernel thread ran out of work.
 	kernelSleep = blockio.Millisecond
@@ -18,7 +18,7 @@ func (g *Graph) explain(e *entry) {
 	g.followLives(e)
 	if e.Request.Flags&blockio.Plugged == 0 {
 		g.followRewrite(e)
-		if e.first || e.gap() > together {
+		if slept := g.holdWriter(e); !slept && (e.first || e.gap() > together) {
 			g.explainGap(e)
 		}
 	}
@@ -26,6 +26,7 @@ func (g *Graph) explain(e *entry) {
 	e.Pause = min(e.Pause, e.gap())
 	g.noteWrite(e)
 	g.lives.run(e)
+	g.noteWriteback(e)
 	switch rest := e.gap() - e.Pause; {
 	case e.Timing == Timed || e.Timing == Arrival || rest > longestCompute:
 		e.Pause = e.gap()
@@ -43,15 +44,21 @@ func (g *Graph) explain(e *entry) {
 // explainGap tries the explanations in order of their strength.
 func (g *Graph) explainGap(e *entry) {
 	if e.prompted {
-		if c, certainty := g.prompter(e); c != nil {
-			g.follow(e, c, certainty)
+		ready := e.ready
+		for c, certainty := range g.prompters(e) {
+			g.addEdge(e, c, certainty)
+			ready = max(ready, c.at)
 		}
+		e.ready = ready
 		return
 	}
 	if e.Timing == Timed || e.Timing == Arrival {
 		return
 	}
 	if e.steady > 0 {
+		if e.afterCommit {
+			g.follow(e, g.firstCommit(e), Sure)
+		}
 		if e.Pause = min(e.steady, e.gap()); e.keepsHabit() {
 			e.Pause = e.gap()
 		}
@@ -61,14 +68,18 @@ func (g *Graph) explainGap(e *entry) {
 	if fresh && (g.succeed(e, longestCompute) || g.joinSibling(e, longestCompute)) {
 		return
 	}
-	if g.followWork(e) || !fresh {
+	if g.followWork(e) || !e.first {
 		return
 	}
-	// With nothing else going on, whatever came last is all that it can have waited for.
+	// With nothing else going on, whatever came last is all that a new process can have waited for.
 	if c := g.latestInGap(e, func(*completion) bool { return true }); c != nil && e.quiet && !g.othersGoOn(e) {
-		g.follow(e, c, Likely)
-	} else if !g.succeed(e, longSilence) && c != nil && e.gap() >= longSilence {
-		e.Timing = Timed
+		g.follow(e, c, Sure)
+	} else {
+		g.succeed(e, longSilence)
+	}
+	// So long a delay is a sleep, which may as well have begun before the other process ended.
+	if e.gap() > longestCompute {
+		e.Timing = AtLatest
 	}
 }
 
@@ -89,8 +100,16 @@ func (g *Graph) followWork(e *entry) bool {
 	switch {
 	case e.program.kernel && (e.first || e.gap() >= kernelSleep):
 		c, long = g.busiestInGap(e), true
+	case e.program.kernel && e.after == commitClass:
+		c, long = g.latestInGap(e, func(c *completion) bool { return c.kind.class != readClass }), true
 	case e.program.coupled:
 		c = g.latestInGap(e, func(c *completion) bool { return c.kind.program == e.program || c.kind.program.kernel })
+	}
+	// A process that wakes now and then, with no rhythm, is more often at the end of a pipe than on a timer.
+	if c == nil && !e.first && e.gap() > longestCompute && e.Timing == Relative {
+		if c = g.latestInGap(e, func(c *completion) bool { return c.kind.program == e.program }); c == nil {
+			c = g.busiestInGap(e)
+		}
 	}
 	if c == nil {
 		return false
@@ -129,7 +148,7 @@ func (g *Graph) busiestInGap(e *entry) (best *completion) {
 			!c.kind.program.kernel && c.kind.program.sectors > best.kind.program.sectors {
 			best = c
 		}
-		t := g.evidence.of(e, c)
+		t := e.evidence().of(c)
 		return t != nil && t.reach > 0
 	})
 	if known != nil {

@@ -16,18 +16,21 @@ const (
 
 // Graph infers steps from a capture's requests. It holds a bounded number of them, and a little for each process.
 type Graph struct {
-	cpus      func() int
+	countCPUs func() int
+	cpus      int
 	emit      func(*Step) error
 	processes processes
-	evidence  evidence
 	lives     lives
 	writes    writes
+	writeback writeback
 
 	// window holds the requests that have not been emitted. The first counted of them are in the evidence.
 	window  []entry
 	counted int
+	changed []*evidence
 	// gaps indexes the entries whose delay needs explaining.
-	gaps []int32
+	gaps    []int32
+	gapKeys []int64
 
 	inFlight pool.Heap[completion]
 	// completions are those up to now, in order, less the forgotten ones at the start.
@@ -55,12 +58,12 @@ type entry struct {
 	ready blockio.Time
 	// horizon is the number of completions before the request.
 	horizon int
-	// readBefore is the size of the read that the process last made, if that was its previous request.
-	readBefore blockio.Sector
 
 	// The rest is the verdict so far. steady is the pause that the process habitually takes here, if any.
-	steady   blockio.Time
-	prompted bool
+	steady blockio.Time
+	// afterCommit says that the pause starts when another process's commit ends, not the process's own request.
+	afterCommit bool
+	prompted    bool
 	// lockFree is when the write that it rewrites was over, if there is one.
 	lockFree blockio.Time
 }
@@ -80,6 +83,7 @@ type completion struct {
 	// count is what the counter then stood at. ordinal numbers the process's requests.
 	count, ordinal int64
 	request        int64
+	sectors        blockio.Sector
 }
 
 func (c *completion) edge(certainty Certainty) Edge {
@@ -88,7 +92,9 @@ func (c *completion) edge(certainty Certainty) Edge {
 
 // NewGraph returns a graph that calls emit for each step, in the order of the requests. A step is valid only during the call.
 // cpus returns how many the captured machine is so far known to have had, or 0.
-func NewGraph(cpus func() int, emit func(*Step) error) *Graph { return &Graph{cpus: cpus, emit: emit} }
+func NewGraph(cpus func() int, emit func(*Step) error) *Graph {
+	return &Graph{countCPUs: cpus, emit: emit}
+}
 
 // Add implements Stage.
 func (g *Graph) Add(r *blockio.Request) error {
@@ -127,6 +133,7 @@ func (g *Graph) completeUpTo(now blockio.Time) {
 		// A merged command's requests are one piece of evidence, not many.
 		if n := len(g.completions) - 1; n >= 0 && g.completions[n].at == c.at && g.completions[n].process == c.process && g.completions[n].kind == c.kind &&
 			g.completions[n].counter == c.counter && (len(g.window) == 0 || g.window[len(g.window)-1].horizon <= g.forgotten+n) {
+			c.sectors += g.completions[n].sectors
 			g.completions[n] = c
 		} else {
 			g.completions = append(g.completions, c)
@@ -148,12 +155,8 @@ func (g *Graph) after(e *entry, limit int) []completion {
 
 // judge emits the first n entries, having counted the first settled into the evidence.
 func (g *Graph) judge(n, settled int) error {
-	g.gaps = g.gaps[:0]
-	for i := range g.window {
-		if e := &g.window[i]; e.first || e.gap() > together && e.Request.Flags&blockio.Plugged == 0 {
-			g.gaps = append(g.gaps, int32(i))
-		}
-	}
+	g.cpus = g.countCPUs()
+	g.findGaps()
 	g.findSteadyPauses()
 	g.weighEvidence(settled)
 	g.findArrivals()

@@ -26,6 +26,7 @@ func (g *Graph) followLives(e *entry) {
 	l := &g.lives
 	for ; l.next < e.horizon; l.next++ {
 		c := &g.completions[l.next-g.forgotten]
+		g.writeback.noteCompletion(c)
 		p := c.process
 		if p.running && p.lastAt == c.at && c.count == p.counters[c.counter] && p.counters[Completed]+p.counters[Written] == p.expected {
 			p.running = false

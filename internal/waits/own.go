@@ -1,6 +1,10 @@
 package waits
 
-import "blksim/blockio"
+import (
+	"slices"
+
+	"blksim/blockio"
+)
 
 const (
 	// together is how close completions must be for a process to have seen them at one waking.
@@ -24,6 +28,9 @@ type own struct {
 	class        class
 	end, sectors blockio.Sector
 	woke         blockio.Time
+
+	// deepest is the most that it has had in flight. Its requests up to heldUntil are taken to be short of slots.
+	deepest, heldUntil int64
 
 	// seen holds the completions that no step has needed yet, other than those of background writes.
 	seen []sighting
@@ -61,9 +68,6 @@ func (g *Graph) followOwn(e *entry) {
 	e.Background = e.class == backgroundClass
 	e.ready = min(p.woke, r.Queued)
 	e.streaming = !e.first && e.class == readClass && p.class == readClass && r.Sector == p.end
-	if p.class == readClass {
-		e.readBefore = p.sectors
-	}
 	readahead := r.Op == blockio.Read && r.Flags&blockio.Readahead != 0
 	if !e.streaming {
 		p.windows = 0
@@ -84,12 +88,11 @@ func (g *Graph) followOwn(e *entry) {
 	}
 
 	p.class, p.end, p.sectors, p.woke = e.class, r.End(), r.Sectors, r.Queued+max(r.SlotWait, 0)
-	e.program.sectors += r.Sectors
 	// A lost completion is never counted, here or in the replay, so nothing waits for it.
 	if r.Completed != blockio.Unknown {
 		c := completion{
 			at: r.Completed, latency: r.Completed - r.Queued, process: p, kind: kind{e.program, e.class},
-			readahead: readahead, ordinal: p.requests, request: r.ID,
+			readahead: readahead, ordinal: p.requests, request: r.ID, sectors: r.Sectors,
 		}
 		if e.Background {
 			c.counter = Written
@@ -99,6 +102,10 @@ func (g *Graph) followOwn(e *entry) {
 		}
 		p.woke = min(p.woke, r.Completed)
 		p.expected++
+		p.deepest = max(p.deepest, p.expected-p.counters[Completed]-p.counters[Written])
+		if r.SlotWait > 0 && !e.Background && !readahead {
+			p.heldUntil = p.requests + 2*p.deepest
+		}
 		g.inFlight.Push(int64(c.at), c)
 	}
 	p.requests++
@@ -108,6 +115,10 @@ func (g *Graph) followOwn(e *entry) {
 // keeps a queue full, but read-ahead is consumed in order, so there it matters which.
 func (g *Graph) needCompletions(e *entry) {
 	p := e.process
+	if p.requests < p.heldUntil && p.readaheads == 0 && e.class == p.class && !e.class.flushes() {
+		p.needRoom(e)
+		return
+	}
 	if len(p.seen) == 0 {
 		g.shareCompletions(e)
 		return
@@ -133,6 +144,17 @@ func (g *Graph) needCompletions(e *entry) {
 	if p.seen = kept; e.Recent != 0 || e.class.flushes() {
 		p.spare = p.spare[:0]
 	}
+}
+
+// needRoom is for a process whose queue the captured block layer kept short. It needs only as
+// many completions as keep it within the depth that it has shown it wants.
+func (p *process) needRoom(e *entry) {
+	if len(p.seen) > 0 {
+		e.ready = max(e.ready, p.seen[len(p.seen)-1].at)
+	}
+	inFlight := p.expected - p.counters[Completed] - p.counters[Written]
+	e.Completed = min(max(inFlight+int64(len(p.seen))+1-p.deepest, 0), int64(len(p.seen)))
+	p.seen, p.spare = slices.Delete(p.seen, 0, int(e.Completed)), p.spare[:0]
 }
 
 // shareCompletions gives e one of several completions that came together, because the capture's scheduler had

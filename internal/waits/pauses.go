@@ -1,7 +1,6 @@
 package waits
 
 import (
-	"cmp"
 	"iter"
 	"slices"
 
@@ -13,6 +12,8 @@ const (
 	shortestPause = 190 * blockio.Microsecond
 	// fewestHabits is how often something must recur to be a habit.
 	fewestHabits = 5
+	// A pause is steady if this share of its delays agree, or the smaller share if they are also the shortest.
+	steadyShare, disturbedShare = 0.7, 0.3
 )
 
 // tolerance is how far a timer's delays stray from each other.
@@ -23,11 +24,6 @@ func (e *entry) keepsHabit() bool { return e.steady > 0 && e.gap()-e.steady <= t
 
 // findSteadyPauses finds think times: delays that keep coming back to one length after the process's own request.
 func (g *Graph) findSteadyPauses() {
-	// From here on, gaps is in groups of one process and one class of previous request, each in order of time.
-	slices.SortFunc(g.gaps, func(a, b int32) int {
-		x, y := &g.window[a], &g.window[b]
-		return cmp.Or(int(x.process.number-y.process.number), int(x.after)-int(y.after), int(a-b))
-	})
 	var delays []blockio.Time
 	for group := range g.groups(func(a, b *entry) bool { return a.process == b.process && a.after == b.after }) {
 		delays = delays[:0]
@@ -39,13 +35,64 @@ func (g *Graph) findSteadyPauses() {
 		usual, share := commonest(delays)
 		// A busy CPU lengthens many of a sleeper's delays, but nothing shortens them.
 		shorter, _ := slices.BinarySearch(delays, usual-tolerance(usual))
-		steady := share >= 0.7 || share >= 0.3 && usual >= blockio.Millisecond && shorter <= len(delays)/10
+		steady := share >= steadyShare || share >= disturbedShare && usual >= blockio.Millisecond && shorter <= len(delays)/10
 		for _, i := range group {
 			e := &g.window[i]
-			if e.steady = 0; steady && e.gap() >= usual-tolerance(usual) {
+			if e.steady, e.afterCommit = 0, false; steady && e.gap() >= usual-tolerance(usual) {
 				e.steady = min(usual, e.gap())
 			}
 		}
+		if len(delays) >= fewestHabits && g.window[group[0]].after == writeClass {
+			g.findPausesAfterCommits(group, delays)
+		}
+	}
+}
+
+// findPausesAfterCommits finds a client that writes, waits for another process to commit, and only then thinks.
+// own are the group's sorted delays from its own requests.
+func (g *Graph) findPausesAfterCommits(group []int32, own []blockio.Time) {
+	var delays []blockio.Time
+	for _, i := range group {
+		if c := g.firstCommit(&g.window[i]); c != nil {
+			delays = append(delays, g.window[i].queued()-c.at)
+		}
+	}
+	usual, share := commonest(delays)
+	if share*float64(len(delays)) < steadyShare*float64(len(own)) || usual < blockio.Millisecond || spread(delays) > spread(own) {
+		return
+	}
+	for _, i := range group {
+		e := &g.window[i]
+		if c := g.firstCommit(e); c != nil && e.queued()-c.at >= usual-tolerance(usual) {
+			e.steady, e.afterCommit = usual, true
+		}
+	}
+}
+
+// firstCommit returns the first commit of another process during e's gap, or nil.
+func (g *Graph) firstCommit(e *entry) (first *completion) {
+	g.latestInGap(e, func(c *completion) bool {
+		if c.kind.class == commitClass {
+			first = c
+		}
+		return false
+	})
+	return first
+}
+
+// findGaps lists the entries whose delay needs explaining: by process, then by class of previous request, then in order.
+func (g *Graph) findGaps() {
+	const indexBits, classBits = 24, 4
+	keys := g.gapKeys[:0]
+	for i := range g.window {
+		if e := &g.window[i]; e.first || e.gap() > together && e.Request.Flags&blockio.Plugged == 0 {
+			keys = append(keys, (int64(e.process.number)<<classBits|int64(e.after))<<indexBits|int64(i))
+		}
+	}
+	slices.Sort(keys)
+	g.gaps, g.gapKeys = g.gaps[:0], keys
+	for _, key := range keys {
+		g.gaps = append(g.gaps, int32(key&(1<<indexBits-1)))
 	}
 }
 
@@ -86,14 +133,41 @@ func spread(delays []blockio.Time) blockio.Time {
 	return delays[len(delays)*3/4] - delays[len(delays)/4]
 }
 
+// keepsPhase reports whether the errors in successive periods cancel. Those of independent delays add up.
+func keepsPhase(periods []blockio.Time) bool {
+	const run = 16
+	if len(periods) < 2*run {
+		return false
+	}
+	runs := make([]blockio.Time, len(periods)-run+1)
+	for i := range runs {
+		for _, period := range periods[i : i+run] {
+			runs[i] += period
+		}
+	}
+	return deviation(runs) < 2*deviation(slices.Clone(periods))
+}
+
+// deviation sorts delays, and returns their mean distance from the median.
+func deviation(delays []blockio.Time) blockio.Time {
+	slices.Sort(delays)
+	var sum blockio.Time
+	for _, delay := range delays {
+		sum += max(delay-delays[len(delays)/2], delays[len(delays)/2]-delay)
+	}
+	return sum / blockio.Time(len(delays))
+}
+
 // markRateLimit marks a group's requests as Timed if they keep a steadier period than they keep a delay.
 func (g *Graph) markRateLimit(group []int32) {
 	var gaps, periods []blockio.Time
 	var previous *entry
+	var busy blockio.Time
 	for _, i := range group {
-		if e := &g.window[i]; !e.prompted && !e.first && e.gap() >= shortestPause {
+		if e := &g.window[i]; !e.prompted && !e.afterCommit && !e.first && e.gap() >= shortestPause {
 			if previous != nil {
 				gaps, periods = append(gaps, e.gap()), append(periods, e.queued()-previous.queued())
+				busy += e.ready - previous.queued()
 			}
 			previous = e
 		}
@@ -102,7 +176,10 @@ func (g *Graph) markRateLimit(group []int32) {
 		return
 	}
 	slices.Sort(gaps)
-	if _, share := commonest(periods); share < 0.5 || 2*spread(periods) >= spread(gaps) {
+	// A device of constant latency leaves both steady. A rate limit then shows by keeping time, where think times drift.
+	inPhase := keepsPhase(periods)
+	period, share := commonest(periods)
+	if share < 0.5 || 2*spread(periods) >= spread(gaps) && (!inPhase || 10*busy > period*blockio.Time(len(periods))) {
 		return
 	}
 	for _, i := range group {

@@ -48,6 +48,10 @@ type program struct {
 	// coupled says that its processes are known to wait for each other or for the kernel's threads.
 	coupled bool
 	sectors blockio.Sector
+	// latest made its latest request to be explained.
+	latest *process
+	// evidence is indexed by the class of a request, then by that of its process's previous one.
+	evidence [noClass][noClass + 1]*evidence
 	// pace is worked out afresh for each window.
 	pace pace
 }
@@ -60,6 +64,7 @@ type process struct {
 	name    string
 	program *program
 	own
+	stay stay
 	// counters are as of the newest request, and expected is what they will add up to.
 	counters [Written + 1]int64
 	expected int64
@@ -67,11 +72,16 @@ type process struct {
 	lastAt blockio.Time
 	// running says that it has started and not ended, as of the request being explained.
 	running bool
+	// dirties says that it is taken to be the source of writeback. heldAt is the latest writeback that it has had to wait for.
+	dirties          bool
+	heldAt, usualGap blockio.Time
 }
 
 type processes struct {
 	byPID    map[int32]*process
 	programs map[string]*program
+	// busiest is the program, other than the kernel's, that has moved the most data.
+	busiest *program
 	// emitted is how many requests precede the window.
 	emitted int64
 }
@@ -91,6 +101,9 @@ func (ps *processes) find(r *blockio.Request) (*process, *program) {
 			ps.programs[name] = &program{kernel: names.IsKernel(name)}
 		}
 		p.name, p.program = r.Process, ps.programs[name]
+	}
+	if p.program.sectors += r.Sectors; !p.program.kernel && (ps.busiest == nil || p.program.sectors > ps.busiest.sectors) {
+		ps.busiest = p.program
 	}
 	return p, p.program
 }

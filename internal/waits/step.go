@@ -89,4 +89,6 @@ const (
 	Arrival
 	// MaybeArrival is probably Relative, but may be Timed.
 	MaybeArrival
+	// AtLatest is for a first step. It is Relative, but its process starts at its timestamp if it has not by then.
+	AtLatest
 )

@@ -23,7 +23,7 @@ type ensemble struct {
 	flights      []flight
 	spareFlights []int32
 
-	// started counts the scripts that starter has passed. It begins those that have no cue.
+	// started counts the scripts that starter has passed. It begins those that are timed.
 	started int
 	starter blockio.Timer
 	// released are the processes whose edges have just come to hold, and releasing is set while they are being resumed.
@@ -37,9 +37,10 @@ type ensemble struct {
 // process is what is kept of every process, whether it is running, not yet started, or over.
 type process struct {
 	counters [waits.Counters]int64
-	// waiters holds, for each counter, the processes that wait for it to reach their keys.
+	// waiters holds, for each counter, the processes that wait for it to reach their keys. One that waits for its cue has its index complemented.
 	waiters *[waits.Counters]pool.Heap[int32]
 	player  *player
+	begun   bool
 }
 
 // flight is a request that has been queued and has not completed.
@@ -56,7 +57,7 @@ func startEnsemble(base playback) Source {
 	e.cpus.init(e.clock, cmp.Or(e.options.CPUs, e.trace.Description.CPUs))
 	for i := range scripts {
 		if scripts[i].cued {
-			e.await(int32(i), &scripts[i].cue)
+			e.await(^int32(i), &scripts[i].cue)
 		}
 	}
 	e.starter.Fire = e.startNext
@@ -66,7 +67,7 @@ func startEnsemble(base playback) Source {
 
 func (e *ensemble) armStarter() {
 	scripts := e.trace.scripts
-	for e.started < len(scripts) && scripts[e.started].cued {
+	for e.started < len(scripts) && !scripts[e.started].timed {
 		e.started++
 	}
 	if e.started < len(scripts) {
@@ -78,16 +79,14 @@ func (e *ensemble) startNext() {
 	index := int32(e.started)
 	e.started++
 	e.armStarter()
-	e.resume(index)
+	e.start(index)
 }
 
-// resume lets a process go on, or starts it.
-func (e *ensemble) resume(index int32) {
-	if p := e.processes[index].player; p != nil {
-		p.proceed()
-		return
+func (e *ensemble) start(index int32) {
+	if p := &e.processes[index]; !p.begun {
+		p.begun = true
+		e.spare.Get().begin(e, index)
 	}
-	e.spare.Get().begin(e, index)
 }
 
 func (e *ensemble) holds(wait *edge) bool {
@@ -115,7 +114,11 @@ func (e *ensemble) count(p *process, counter waits.Counter) {
 		return
 	}
 	for e.releasing = true; e.released.Len() > 0; {
-		e.resume(e.released.Pop())
+		if index := e.released.Pop(); index >= 0 {
+			e.processes[index].player.proceed()
+		} else {
+			e.start(^index)
+		}
 	}
 	e.releasing = false
 }

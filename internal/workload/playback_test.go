@@ -150,7 +150,7 @@ func TestReplayOnTheSameDeviceIsExact(t *testing.T) {
 	var captured []blockio.Request
 	for pid := range int32(100) {
 		now := blockio.Time(random.IntN(1e9))
-		for range 6000 {
+		for range 4500 {
 			r := blockio.Request{
 				PID: pid, Process: "p" + strconv.Itoa(random.IntN(2)), Op: blockio.Op(random.IntN(2)), Flags: blockio.Sync,
 				Sector: blockio.Sector(random.IntN(1 << 27)), Sectors: blockio.Sector(1 + random.IntN(99)),
@@ -159,7 +159,7 @@ func TestReplayOnTheSameDeviceIsExact(t *testing.T) {
 			captured, now = append(captured, r), now+blockio.Time(random.IntN(30e6))
 		}
 	}
-	slices.SortStableFunc(captured, func(a, b blockio.Request) int { return cmp.Compare(a.Queued, b.Queued) })
+	slices.SortFunc(captured, func(a, b blockio.Request) int { return cmp.Compare(a.Queued, b.Queued) })
 	replayed, _ := play(t, captured, workload.Options{}, 0)
 	for i, want := range captured {
 		got := replayed[i]

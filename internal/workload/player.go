@@ -55,7 +55,7 @@ func (p *player) begin(run *ensemble, index int32) {
 	p.born, p.state, p.needed, p.unfinished, p.requests = false, unborn, [2]int64{}, 0, 0
 	s := &run.trace.scripts[index]
 	p.script.open(s)
-	if p.advance(); s.cued {
+	if p.advance(); s.cued && run.holds(&s.cue) {
 		p.cause = s.cue.request
 	}
 	p.proceed()
@@ -101,7 +101,7 @@ func (p *player) proceed() {
 		return
 	}
 	for i := range s.edges {
-		if wait := &s.edges[i]; wait.certainty <= run.keptUpTo && !run.holds(wait) {
+		if wait := &s.edges[i]; wait.certainty <= run.keptUpTo && s.timing != waits.AtLatest && !run.holds(wait) {
 			p.enter(awaitingOthers)
 			p.cause = wait.request
 			run.await(p.index, wait)
@@ -112,6 +112,8 @@ func (p *player) proceed() {
 	due := now + run.scale(s.pause)
 	if run.keepsTimestamp(s.timing) {
 		due = run.scale(s.queued) - run.scale(s.compute)
+	} else if s.timing == waits.AtLatest {
+		due = min(due, run.scale(s.queued))
 	}
 	if due > now {
 		p.enter(pausing)

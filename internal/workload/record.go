@@ -134,9 +134,9 @@ func (rec *recorder) add(from *waits.Step) error {
 			s.edges = append(s.edges, edge{e.Count, e.Request, other.index, e.Counter, e.Certainty})
 		}
 	}
-	if len(rec.writers) > known && s.timing == waits.Relative {
+	if len(rec.writers) > known && s.timing != waits.Timed && s.timing != waits.Arrival {
 		if i := slices.IndexFunc(s.edges, func(e edge) bool { return e.certainty == waits.Sure }); i >= 0 {
-			w.cue, w.cued = s.edges[i], true
+			w.cue, w.cued, w.timed = s.edges[i], true, s.timing == waits.AtLatest
 		}
 	}
 	if !from.Pass {
@@ -184,7 +184,7 @@ func (rec *recorder) writerFor(pid int32) *scriptWriter {
 	}
 	w := rec.byPID[pid]
 	if w == nil {
-		w = &scriptWriter{script: script{pid: pid, start: rec.latest}, index: int32(len(rec.writers))}
+		w = &scriptWriter{script: script{pid: pid, start: rec.latest, timed: true}, index: int32(len(rec.writers))}
 		rec.byPID[pid], rec.writers = w, append(rec.writers, w)
 	}
 	rec.recent = w

@@ -52,8 +52,9 @@ const (
 	newSector  = 1 << 7
 
 	// The unusual fields start with a byte that holds the timing and these.
-	isPass       = 1 << 2
-	isBackground = 1 << 3
+	timingBits   = 7
+	isPass       = 1 << 3
+	isBackground = 1 << 4
 )
 
 // A number takes one to eight bytes, and its low bits say how many. Unlike a varint it is
@@ -174,7 +175,7 @@ func (s *step) advance(in []byte) []byte {
 	if head&hasUnusual != 0 {
 		marks := in[at]
 		at++
-		s.timing, s.pass, s.background = waits.Timing(marks&twoBits), marks&isPass != 0, marks&isBackground != 0
+		s.timing, s.pass, s.background = waits.Timing(marks&timingBits), marks&isPass != 0, marks&isBackground != 0
 		s.slotWait, s.pause, s.written, s.recent = blockio.Time(number()), blockio.Time(number()), int64(number()), number()
 	}
 	if head&hasEdges != 0 {

@@ -44,9 +44,10 @@ type script struct {
 	pid    int32
 	start  blockio.Time
 	chunks []chunk
-	// cue is an edge that the first step has under every reading, if cued is set. The process does not exist until it holds.
-	cue  edge
-	cued bool
+	// cue is an edge that the first step has under every reading, if cued is set.
+	cue edge
+	// The process comes to exist when its cue holds or, if it is timed, at start.
+	cued, timed bool
 }
 
 // Describe implements Workload.

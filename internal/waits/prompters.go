@@ -1,0 +1,81 @@
+package waits
+
+import (
+	"iter"
+	"slices"
+
+	"blksim/blockio"
+)
+
+const (
+	// handover is about how long a process that gets a CPU takes to queue its next request.
+	handover = 200 * blockio.Microsecond
+	// lockstepDelay is the longest wake-up that can overrule a steady pause.
+	lockstepDelay = 250 * blockio.Microsecond
+)
+
+// prompters yields the completions that established waits link e to, latest first.
+func (g *Graph) prompters(e *entry) iter.Seq2[*completion, Certainty] {
+	return func(yield func(*completion, Certainty) bool) {
+		ev := e.evidence()
+		if ev == nil || ev.reach == 0 {
+			return
+		}
+		var found [nearestCauses]kind
+		n, before := 0, g.before(e, nearestCauses)
+		for i := len(before) - 1; i >= 0 && before[i].at > e.ready; i-- {
+			c, delay := &before[i], e.queued()-before[i].at
+			if c.process == e.process || slices.Contains(found[:n], c.kind) {
+				continue
+			}
+			if t := ev.of(c); t != nil && delayBin(delay) < t.reach && g.mayWaitFor(e, c, delay) {
+				if found[n], n = c.kind, n+1; !yield(c, t.certainty) {
+					return
+				}
+			}
+		}
+	}
+}
+
+// rarePrompter returns a completion that e follows too closely for chance, though it happens too seldom to count.
+func (g *Graph) rarePrompter(e *entry) *completion {
+	// The odds against a coincidence must be at least this long.
+	const odds = 20
+	before := g.before(e, 1)
+	if len(before) == 0 || before[0].process == e.process {
+		return nil
+	}
+	c, delay := &before[0], e.queued()-before[0].at
+	if t := e.evidence().of(c); t != nil && t.contradicted || odds*delay > e.gap() || odds*delay > c.latency {
+		return nil
+	}
+	for _, earlier := range g.before(e, nearestCauses) {
+		if since := c.at - earlier.at; since > together && since < odds*delay && earlier.process != c.process {
+			return nil
+		}
+	}
+	return c
+}
+
+// mayWaitFor rules out two look-alikes of a wait.
+func (g *Graph) mayWaitFor(e *entry, c *completion, delay blockio.Time) bool {
+	// A process that queues a request gives up its CPU. If that request is quick, the next to run seems to follow it.
+	if c.latency < handover && g.crowded(e) || e.afterCommit {
+		return false
+	}
+	// On a very regular device, a delay is steady both after the process's own request and after another's.
+	// Only a quick reply to a different kind of work is then a wait.
+	return !e.keepsHabit() || delay <= lockstepDelay && (c.kind.class != e.class || c.kind.program.kernel)
+}
+
+// crowded reports whether more processes were active around e than there were CPUs.
+func (g *Graph) crowded(e *entry) bool {
+	active := append(make([]*process, 0, nearestCauses+1), e.process)
+	before := g.before(e, nearestCauses)
+	for i := 0; i < len(before) && len(active) <= g.cpus; i++ {
+		if !slices.Contains(active, before[i].process) {
+			active = append(active, before[i].process)
+		}
+	}
+	return g.cpus > 0 && len(active) > g.cpus
+}

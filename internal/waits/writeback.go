@@ -1,0 +1,86 @@
+package waits
+
+import (
+	"blksim/blockio"
+	"blksim/internal/pool"
+)
+
+const (
+	// leadFactor is how far a writer may get ahead of writeback, as a multiple of the largest backlog in the capture.
+	// The kernel starts writeback at half of the dirty limit, so about as much again fits before it holds writers back.
+	leadFactor = 2
+	// shortestDirtyPause is the least that a writer sleeps when it has dirtied too much: one tick.
+	shortestDirtyPause = 4 * blockio.Millisecond
+)
+
+// writeback follows the kernel's background writes, up to the request being explained. Buffered writes are not in a
+// trace, so the writer is taken to be whoever is moving the most data.
+type writeback struct {
+	queued, written, mostBacklog blockio.Sector
+	// recent holds the completions that are still within a writer's lead, and overdue is the latest that is not.
+	recent  pool.Queue[milestone]
+	overdue completion
+	// finishedAt is when the backlog was last cleared.
+	finishedAt blockio.Time
+}
+
+type milestone struct {
+	completion
+	written blockio.Sector
+}
+
+func (c *completion) isWriteback() bool {
+	return c.kind.class == backgroundClass && c.kind.program.kernel
+}
+
+func (w *writeback) noteCompletion(c *completion) {
+	if !c.isWriteback() {
+		return
+	}
+	w.written += c.sectors
+	if w.recent.Push(milestone{*c, w.written}); w.recent.Len() > batchRequests {
+		w.overdue = w.recent.Pop().completion
+	}
+	if w.written == w.queued {
+		w.finishedAt = c.at
+	}
+}
+
+func (g *Graph) noteWriteback(e *entry) {
+	w := &g.writeback
+	if !e.Background || !e.program.kernel || e.Request.Completed == blockio.Unknown {
+		return
+	}
+	if e.Request.Flags&(blockio.Sync|blockio.Meta) == 0 && g.processes.busiest != nil && g.processes.busiest.latest != nil {
+		g.processes.busiest.latest.dirties = true
+	}
+	w.queued += e.Request.Sectors
+	w.mostBacklog = max(w.mostBacklog, w.queued-w.written)
+	for w.recent.Len() > 0 && w.queued-w.recent.Front().written >= leadFactor*w.mostBacklog {
+		w.overdue = w.recent.Pop().completion
+	}
+}
+
+// holdWriter keeps a writer from getting further ahead of writeback than the dirty limit would let it. It reports
+// whether that limit made the writer sleep in the capture. Such a sleep was the captured machine's doing, and is taken out.
+func (g *Graph) holdWriter(e *entry) bool {
+	w, p := &g.writeback, e.process
+	usual := p.usualGap
+	e.program.latest = p
+	behind := w.written < w.queued || w.finishedAt > e.ready
+	slept := p.dirties && behind && e.Timing == Relative && e.gap() > max(2*usual, e.steady)+shortestDirtyPause
+	if !slept && !e.first {
+		p.usualGap += (e.gap() - usual) / 4
+	}
+	if p.dirties && w.overdue.process != nil && w.overdue.at > p.heldAt {
+		g.addEdge(e, &w.overdue, Likely)
+		p.heldAt = w.overdue.at
+	}
+	if slept {
+		if c := g.latestInGap(e, (*completion).isWriteback); c != nil {
+			g.follow(e, c, Sure)
+		}
+		e.ready = max(e.ready, e.queued()-usual)
+	}
+	return slept
+}

@@ -1,0 +1,171 @@
+package workload_test
+
+import (
+	"cmp"
+	"math/rand/v2"
+	"slices"
+	"testing"
+
+	"blksim/blockio"
+	"blksim/diskmodel"
+	"blksim/internal/policy"
+	"blksim/internal/trace"
+	"blksim/internal/workload"
+	"blksim/replay"
+)
+
+// counted is a capture that shows its machine's CPUs.
+type counted struct {
+	*sliceReader
+	cpus int
+}
+
+func (c counted) CPUs() int { return c.cpus }
+
+func record(t *testing.T, reader workload.RequestReader) *workload.Trace {
+	t.Helper()
+	recorded, err := workload.Record(t.Context(), reader)
+	if err != nil {
+		t.Fatal(err)
+	}
+	t.Cleanup(func() { recorded.Close() })
+	return recorded
+}
+
+func run(t *testing.T, recorded *workload.Trace, disk string, config replay.LayerConfig, options workload.Options) ([]blockio.Request, workload.Outcome) {
+	t.Helper()
+	profile, err := diskmodel.Load(disk)
+	if err != nil {
+		t.Fatal(err)
+	}
+	if config.Policy.Name() == "" {
+		config.Policy, _ = replay.ParsePolicy("none")
+	}
+	options.Mode, options.Speed = cmp.Or(options.Mode, workload.Closed), 1
+	clock := &blockio.Clock{}
+	var done []blockio.Request
+	outcome, err := workload.Run{
+		Workload: recorded, Options: options, Wrap: true, Completed: func(r *blockio.Request) { done = append(done, *r) },
+		Layer: replay.NewLayer(clock, profile.New(clock, diskmodel.Options{}), config),
+	}.Execute(t.Context())
+	if err != nil {
+		t.Fatalf("%v, %+v: %v", config.Policy, options, err)
+	}
+	return done, outcome
+}
+
+// tangle returns a capture whose requests often follow each other's completions closely, with every fault that a capture may have.
+func tangle(random *rand.Rand, n int) (captured []blockio.Request) {
+	names := []string{"db", "db", "db", "tar", "jbd2/sda-8", "kworker/u4:0", ""}
+	delay := func() blockio.Time { return blockio.Time(random.Int64N(1 << (8 + random.IntN(20)))) }
+	var now blockio.Time
+	for i := range n {
+		who := random.IntN(len(names))
+		r := blockio.Request{
+			PID: int32(who), Process: names[who], Op: blockio.Op(random.IntN(9) % 4), Flags: blockio.Flags(random.IntN(64) & random.IntN(64)),
+			Sector: blockio.Sector(random.IntN(40)) * 256, Sectors: []blockio.Sector{8, 256, 4096}[random.IntN(3)],
+		}
+		if i > 0 {
+			previous := captured[i-1-random.IntN(min(i, 3))]
+			if now = max(now, previous.Completed*blockio.Time(random.IntN(2))); random.IntN(3) == 0 {
+				r.PID, r.Process, r.Op, r.Sector = previous.PID, previous.Process, previous.Op, previous.End()
+			}
+		}
+		if random.IntN(10) == 0 {
+			r.PID = int32(100 + i)
+		}
+		if r.Op == blockio.Flush {
+			r.Sectors = 0
+		}
+		now += delay() / 64 * blockio.Time(random.IntN(3))
+		r.Queued, r.Completed, r.SlotWait = now, now+delay()*blockio.Time(random.IntN(5)), delay()*blockio.Time(random.IntN(8)/7)
+		if random.IntN(30) == 0 {
+			r.Completed = blockio.Unknown
+		}
+		captured = append(captured, r)
+	}
+	return captured
+}
+
+func TestAnyTraceFinishesUnderEveryScheduler(t *testing.T) {
+	for seed := range uint64(25) {
+		random := rand.New(rand.NewPCG(seed, 7))
+		n := 1 + random.IntN(600)
+		if seed == 0 {
+			// Long enough to be judged in several batches.
+			n = 20_000
+		}
+		recorded := record(t, counted{new(sliceReader(tangle(random, n))), random.IntN(3)})
+		for _, name := range policy.Names() {
+			config := replay.LayerConfig{QueueDepth: 1 + random.IntN(4), NrRequests: 4 + random.IntN(8)}
+			config.Policy, _ = replay.ParsePolicy(name)
+			options := workload.Options{
+				Mode:    []workload.Mode{workload.Closed, workload.Closed, workload.Saturate, workload.PerProcess}[random.IntN(4)],
+				Reading: workload.Reading(random.IntN(3)),
+			}
+			done, _ := run(t, recorded, []string{"sata-ssd", "constant:latency=1ms"}[random.IntN(2)], config, options)
+			slices.SortFunc(done, func(a, b blockio.Request) int { return cmp.Compare(a.ID, b.ID) })
+			if ids := slices.CompactFunc(done, func(a, b blockio.Request) bool { return a.ID == b.ID }); len(ids) != n || len(done) != n {
+				t.Fatalf("seed %d, %s: %d of %d requests completed", seed, name, len(ids), n)
+			}
+		}
+	}
+}
+
+func elapsed(requests []blockio.Request) blockio.Time { return requests[len(requests)-1].Completed }
+
+func TestComputingCompetesForCPUs(t *testing.T) {
+	// Two processes, each alone on a CPU, compute for 1 to 4 ms between reads that take 10 ms.
+	var captured []blockio.Request
+	var work blockio.Time
+	for pid := range int32(2) {
+		random, now := rand.New(rand.NewPCG(uint64(pid), 1)), blockio.Time(0)
+		for i := range 200 {
+			if i > 0 {
+				delay := blockio.Millisecond + blockio.Time(random.IntN(3e6))
+				now, work = now+delay, work+delay
+			}
+			captured = append(captured, blockio.Request{PID: pid, Process: string('a' + pid), Sector: blockio.Sector(random.IntN(1e6)), Sectors: 8, Queued: now, Completed: now + 10*blockio.Millisecond})
+			now += 10 * blockio.Millisecond
+		}
+	}
+	slices.SortStableFunc(captured, func(a, b blockio.Request) int { return cmp.Compare(a.Queued, b.Queued) })
+	recorded := record(t, counted{new(sliceReader(captured)), 2})
+	for cpus, want := range map[int]blockio.Time{0: work / 2, 1: work, 8: work / 2} {
+		done, outcome := run(t, recorded, "constant:latency=1us", replay.LayerConfig{}, workload.Options{CPUs: cpus})
+		if got := elapsed(done); got < want*99/100 || got > want*105/100 {
+			t.Errorf("with %d CPUs it takes %v, want %v", cpus, got, want)
+		}
+		if a := outcome.Programs["a"]; a.Computing < want*9/10 || a.Waiting != 0 || a.Pausing != 0 || a.OwnIO != 200*blockio.Microsecond {
+			t.Errorf("with %d CPUs the time of a is %+v", cpus, a)
+		}
+	}
+}
+
+func TestRealProgramsOnAFasterDevice(t *testing.T) {
+	for _, c := range []struct {
+		capture      string
+		least, most  blockio.Time
+		waitsForSome bool
+	}{
+		// The capture takes 10.9 s. On flash the same work really takes 0.43 s.
+		{"mail.base", 150 * blockio.Millisecond, 600 * blockio.Millisecond, true},
+		// The capture takes 28.5 s, and on flash 27.2 s, since the clients set the pace.
+		{"server.base", 27 * blockio.Second, 29 * blockio.Second, false},
+	} {
+		reader, err := trace.Open(t.Context(), "../../testdata/applications/"+c.capture+".bin.gz", trace.Options{})
+		if err != nil {
+			t.Fatal(err)
+		}
+		defer reader.Close()
+		waited := 0
+		done, _ := run(t, record(t, reader), "constant:latency=200us", replay.LayerConfig{}, workload.Options{Waited: func(waiter, cause int64) {
+			if waited++; cause >= waiter {
+				t.Errorf("%s: request %d waits for %d, which came after it", c.capture, waiter, cause)
+			}
+		}})
+		if got := elapsed(done); got < c.least || got > c.most || c.waitsForSome && waited < len(done)/10 {
+			t.Errorf("%s takes %v with %d waits, want %v to %v", c.capture, got, waited, c.least, c.most)
+		}
+	}
+}
