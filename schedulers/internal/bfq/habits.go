@@ -41,7 +41,10 @@ type pace struct {
 	// thinking over samples is the decaying mean of the think time.
 	thinking, samples int64
 	// The queue had nothing unfinished for unused of the time since watchedSince.
-	watchedSince, unused blockio.Time
+	watchedSince blockio.Time
+	// unused starts a nanosecond below zero, and wraps round as the kernel's does. So a
+	// queue that has not once run dry seems never to have been used, and is not intense.
+	unused uint64
 	// quick is a short think time, and intense being in use four fifths of the time.
 	quick, intense bool
 }
@@ -68,13 +71,13 @@ func (p *pace) thinksLongerThan(limit blockio.Time) bool {
 
 func (p *pace) sampleLoad(now blockio.Time, wasUnused, first bool) {
 	if wasUnused {
-		p.unused += now - p.lastCompletion
+		p.unused += uint64(now - p.lastCompletion)
 	}
 	if first {
 		return
 	}
 	watched := now - p.watchedSince
-	p.intense = 5*p.unused <= watched
+	p.intense = 5*p.unused <= uint64(watched)
 	if watched > loadWindow {
 		p.watchedSince, p.unused = now-watched/2, p.unused/2
 	}

@@ -77,7 +77,7 @@ func (b *Scheduler) newQueue(priority blockio.Priority, sync bool) *queue {
 	q.rank, q.weight = uint8(priority.Class().Rank()), q.baseWeight()
 	q.seeks.history = 1
 	q.stream.notBefore = b.tick
-	q.pace = pace{quick: sync, intense: true, lastCompletion: b.now, watchedSince: b.now}
+	q.pace = pace{quick: sync, intense: true, lastCompletion: b.now + 1, watchedSince: b.now}
 	q.boost = boost{since: b.tick, interactiveSince: longAgo}
 	q.tolerance.lowered = b.tick
 	q.members, q.created, q.split = 1, b.tick, longAgo
