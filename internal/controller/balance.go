@@ -44,17 +44,3 @@ func shortestQueue(e *engine, copies []blockio.Place) blockio.Place {
 func (e *engine) distance(place blockio.Place) blockio.Sector {
 	return e.members[place.Disk].head.Distance(place.Sector)
 }
-
-// mdBalance is md's choice. On flash it takes the least busy member. On disks it
-// takes an idle one if there is one, and otherwise the nearest, except that the
-// far and offset layouts read their first copy.
-func mdBalance(e *engine, copies []blockio.Place) blockio.Place {
-	if e.info.Rotational && e.planner.Staggered() {
-		return copies[0]
-	}
-	place := shortestQueue(e, copies)
-	if !e.info.Rotational || e.members[place.Disk].pending == 0 {
-		return place
-	}
-	return nearestHead(e, copies)
-}

@@ -1,7 +1,7 @@
 // Package controller makes an array of member devices into one [blockio.Device].
 //
 // Every controller drives the members through the same engine, which runs the
-// plans of package raidmap. The plain controller is that engine alone; p600 and
+// plans of package raidplan. The plain controller is that engine alone; p600 and
 // md put their caches in front of it.
 package controller
 

@@ -56,7 +56,7 @@ func TestFlushAndFUA(t *testing.T) {
 func TestMirrorsBalanceReads(t *testing.T) {
 	for controller, want := range map[string]string{
 		"plain":                    "R0:900+8 R1:50+8 R1:58+8 R0:70+8",
-		"md":                       "R0:900+8 R1:50+8 R1:58+8 R1:70+8",
+		"md":                       "R0:900+8 R1:50+8 R1:58+8 R0:70+8",
 		"plain:read_balance=first": "R0:900+8 R0:50+8 R0:58+8 R0:70+8",
 	} {
 		g := newRig(t, controller, "raid1", disk)
@@ -64,6 +64,36 @@ func TestMirrorsBalanceReads(t *testing.T) {
 			g.submit(read, sector, 8, 0)
 		}
 		g.expect(controller, want)
+	}
+}
+
+func TestMDReadsTheFirstIdleMirror(t *testing.T) {
+	// The second member is left nearer to the third read, and just before the fourth.
+	for array, want := range map[string]string{
+		"raid1":          "R0:8+8 R1:90000+8 R0:90100+8 R1:90008+8",
+		"raid10:disks=2": "R0:8+8 R1:90000+8 R0:90100+8 R0:90008+8",
+	} {
+		g := newRig(t, "md", array, disk)
+		g.submit(read, 8, 8, 0)
+		for _, sector := range []blockio.Sector{90000, 90100, 90008} {
+			g.do(read, sector, 8, 0)
+		}
+		g.expect(array, want)
+	}
+	g := newRig(t, "md", "raid10:disks=2,chunk=4k", disk)
+	g.submit(read, 800, 16, 0)
+	g.expect("a read of two chunks", "R0:800+8 R1:808+8")
+}
+
+func TestMDDropsDiscardsWhereThereIsParity(t *testing.T) {
+	for _, c := range []struct{ controller, array, want string }{
+		{"md", "raid5:disks=3", ""},
+		{"md:devices_handle_discard_safely=true", "raid5:disks=3", "D0:0+128 D1:0+128 D2:0+128"},
+		{"md", "raid1", "D0:0+256 D1:0+256"},
+	} {
+		g := newRig(t, c.controller, c.array, disk)
+		g.do(blockio.Discard, 0, 256, 0)
+		g.expect(c.controller+" "+c.array, c.want)
 	}
 }
 

@@ -23,7 +23,8 @@ type engine struct {
 	// onOpDone is what the members call: opDone, or a bus that leads to it.
 	onOpDone func(*blockio.Request)
 	// writeFlags are added to every member write.
-	writeFlags blockio.Flags
+	writeFlags    blockio.Flags
+	dropsDiscards bool
 	// probe and places are scratch space for accessTime.
 	probe  blockio.Request
 	places []blockio.Place
@@ -35,6 +36,10 @@ type member struct {
 	// pending counts its unfinished operations, and head is where the latest one ends.
 	pending int
 	head    blockio.Sector
+	// lastRead is where the latest read sent ends, and lastDone where the latest operation to complete did.
+	lastRead, lastDone blockio.Sector
+	// chosen counts the reads that the plan in the making gives it.
+	chosen int
 }
 
 // stage is how far a job has got.
@@ -188,7 +193,7 @@ func (e *engine) makePlan(j *job) {
 		e.planner.Read(&j.plan, r.Sector, r.Sectors)
 	case r.Op == blockio.Write:
 		e.planner.Write(&j.plan, r.Sector, r.Sectors)
-	case r.Op == blockio.Discard:
+	case r.Op == blockio.Discard && !e.dropsDiscards:
 		e.planner.Discard(&j.plan, r.Sector, r.Sectors)
 	}
 	j.plan.Join()
@@ -215,13 +220,19 @@ func (e *engine) issue(j *job, op blockio.Op, extent raidplan.Extent) {
 	if op != blockio.Flush {
 		m.head = extent.End()
 	}
+	if op == blockio.Read {
+		m.lastRead, m.chosen = extent.End(), 0
+	}
 	m.Submit(&o.Request)
 }
 
 func (e *engine) opDone(r *blockio.Request) {
 	o := e.ops.at(r.Tag)
 	j := o.job
-	e.members[o.disk].pending--
+	m := &e.members[o.disk]
+	if m.pending--; o.Op != blockio.Flush {
+		m.lastDone = o.End()
+	}
 	e.ops.put(r.Tag)
 	j.waiting--
 	e.advance(j, false)
