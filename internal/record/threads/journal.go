@@ -24,8 +24,8 @@ const (
 type Journal struct {
 	mutex sync.Mutex
 	// origin is the timestamp that the requests' times count from.
-	origin           blockio.Time
-	anchored, closed bool
+	origin                       blockio.Time
+	anchored, closed, distrusted bool
 	// kinds has a bit for each kind of event that has been added.
 	kinds uint32
 	err   error
@@ -54,7 +54,14 @@ func (j *Journal) HasWakeUps() bool {
 	j.mutex.Lock()
 	defer j.mutex.Unlock()
 	const needed = 1<<Queue | 1<<Complete | 1<<Wake | 1<<Sleep
-	return j.kinds&needed == needed
+	return j.kinds&needed == needed && !j.distrusted
+}
+
+// Distrust notes that some of the trace's scheduler events could not be read.
+func (j *Journal) Distrust() {
+	j.mutex.Lock()
+	defer j.mutex.Unlock()
+	j.distrusted = true
 }
 
 // Add appends an event of a thread whose name may be unknown.

@@ -10,8 +10,6 @@ import (
 	"blksim/internal/trace/text"
 )
 
-var errSchedulerEvent = errors.New("is a scheduler event in no known form")
-
 // wakeUpTap passes what ftrace text says about threads to a journal.
 type wakeUpTap struct {
 	eventParser
@@ -50,7 +48,8 @@ func (t *wakeUpTap) parse(line []byte, e *blktrace.Event) error {
 		// perf may put a sample period first.
 		tracepoint, body, _ := bytes.Cut(bytes.TrimLeft(body, "\t 0123456789"), []byte(": "))
 		if !t.threads.Line(at, levelOf(task), tracepoint, bytes.TrimSpace(body)) {
-			return errSchedulerEvent
+			// The requests are sound all the same. With some wake-ups missing, inferring them all is safer.
+			t.threads.Journal.Distrust()
 		}
 	case ftraceLoss.Match(line):
 		t.threads.Lose()
