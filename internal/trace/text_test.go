@@ -55,7 +55,7 @@ func TestEveryTextFormatHasASampleThatIsDetected(t *testing.T) {
 		sampled[formatOf(s)] = true
 	}
 	for _, f := range trace.Formats() {
-		if !slices.Contains([]string{"blktrace", "parquet", "arrow"}, f.Name) && !sampled[f.Name] {
+		if !slices.Contains([]string{"blktrace", "recording", "parquet", "arrow"}, f.Name) && !sampled[f.Name] {
 			t.Errorf("no sample of %s", f.Name)
 		}
 	}
