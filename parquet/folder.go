@@ -140,6 +140,18 @@ func (f *Folder) Finished() ([]string, error) {
 	return finished, err
 }
 
+// Interrupted returns how many runs have begun and not finished: those under way, and those that were killed.
+func (f *Folder) Interrupted() int {
+	names, _ := namesAfter(f.dir, stagingPrefix)
+	unfinished := map[string]bool{}
+	for _, name := range names {
+		if id, _, _ := strings.Cut(name, "-"); f.formatOf(id) == "" {
+			unfinished[id] = true
+		}
+	}
+	return len(unfinished)
+}
+
 // Clear removes every run, finished or not, the report and the advice. It leaves all other files.
 func (f *Folder) Clear() error {
 	if err := cmp.Or(removeIfPresent(filepath.Join(f.dir, ReportName)), removeIfPresent(filepath.Join(f.dir, adviceName))); err != nil {

@@ -22,7 +22,7 @@ func (f *Folder) Requests(id string) iter.Seq2[blockio.Request, error] {
 			CommandID: c.number("command_id"), CapturedLatency: c.time("captured_latency_ns"), SlotWait: c.time("slot_wait_ns"),
 			Flags: c.flag("sync", blockio.Sync) | c.flag("meta", blockio.Meta) | c.flag("readahead", blockio.Readahead) |
 				c.flag("preflush", blockio.Preflush) | c.flag("fua", blockio.FUA) | c.flag("plugged", blockio.Plugged),
-			Errno: uint16(max(c.number("errno"), 0)),
+			Errno: uint16(max(c.number("errno"), 0)), Priority: c.priority(),
 		}
 	})
 }
@@ -121,6 +121,18 @@ func (c *cells) flag(column string, flag blockio.Flags) blockio.Flags {
 		return flag
 	}
 	return 0
+}
+
+// priority is the default in a table of the first release, which has no such column.
+func (c *cells) priority() blockio.Priority {
+	if _, found := c.places["ioprio"]; !found {
+		return blockio.Priority{}
+	}
+	priority, valid := tablefile.ParsePriority(c.text("ioprio"))
+	if !valid {
+		c.refuse("ioprio")
+	}
+	return priority
 }
 
 func (c *cells) op() blockio.Op {

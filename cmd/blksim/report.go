@@ -29,7 +29,7 @@ func newReportCommand() *cobra.Command {
 		Args:    cobra.ExactArgs(1),
 		RunE:    func(cmd *cobra.Command, args []string) error { return f.run(cmd, args[0]) },
 	}
-	cmd.Flags().StringVar(&f.rankBy, "rank-by", "", "`metric` to rank by (default throughput, or mean in open mode; see blksim list metrics)")
+	cmd.Flags().StringVar(&f.rankBy, "rank-by", "", "`metric` to rank by, such as p99 or postgres:read-p99 (default throughput, or mean in open mode; see blksim list metrics)")
 	cmd.Flags().StringVar(&f.chart, "chart", "", "also write the chart of throughput against p99 latency to this SVG `file`")
 	cmd.Flags().BoolVar(&f.force, "force", false, "overwrite the --chart file")
 	_ = cmd.RegisterFlagCompletionFunc("rank-by", cobra.FixedCompletions(stats.MetricNames(), cobra.ShellCompDirectiveNoFileComp))
@@ -49,6 +49,9 @@ func (f *reportFlags) run(cmd *cobra.Command, dir string) error {
 	page, err := results.WritePage()
 	if err != nil {
 		return err
+	}
+	if incomplete := results.Incomplete(); incomplete != "" {
+		warn(cmd, incomplete)
 	}
 	return printResult(cmd, results.Ranking, func(w io.Writer) error {
 		if err := results.Ranking.WriteText(w); err != nil {

@@ -4,6 +4,7 @@ import (
 	"github.com/spf13/cobra"
 
 	"blksim/internal/stats"
+	"blksim/internal/sysfs"
 	"blksim/internal/tune"
 )
 
@@ -21,11 +22,11 @@ func newTuneCommand() *cobra.Command {
 	}
 	var options tune.Options
 	whatIf, flags := addWhatIfFlags(cmd), cmd.Flags()
-	goal := flags.String("goal", "throughput", "`metric` to improve: throughput, mean, p99, read-p99, fairness, or any in blksim list metrics")
+	goal := flags.String("goal", "throughput", "`metric` to improve: throughput, mean, p99, read-p99, any in blksim list metrics, or one program's, as in postgres:read-p99")
 	requirements := flags.StringArray("require", nil, "`bound` that a setting must meet, such as 'write-p99<200ms'")
 	flags.IntVar(&options.Budget, "budget", 80, "most `runs` that the search may make")
 	flags.BoolVar(&options.EveryScheduler, "all-schedulers", false, "also try the schedulers that today's kernels lack")
-	flags.StringVar(&options.Target, "target", "sdX", "block device `name` for the printed commands")
+	flags.StringVar(&options.Target, "target", sysfs.Placeholder, "`device` for the printed commands: a disk, a partition, or an md or dm device")
 	_ = cmd.RegisterFlagCompletionFunc("goal", cobra.FixedCompletions(stats.MetricNames(), cobra.ShellCompDirectiveNoFileComp))
 	cmd.RunE = func(cmd *cobra.Command, args []string) (err error) {
 		if options.Goal, err = stats.ParseMetric(*goal); err != nil {

@@ -2,6 +2,7 @@ package report
 
 import (
 	"fmt"
+	"math"
 	"slices"
 	"strings"
 
@@ -14,27 +15,32 @@ import (
 
 // closeup shows one configuration's first run.
 type closeup struct {
-	Label, Role, ID string
-	Settings        []ranking.Setting
-	Figures         []figure
-	Processes       ranking.Table
+	Label, Role, ID     string
+	Settings            []ranking.Setting
+	Figures             []figure
+	Programs, Processes ranking.Table
 }
 
 func (r *Report) closeups() []closeup {
 	var closeups []closeup
 	for _, f := range r.featured {
-		c := closeup{Label: f.Label, Role: r.roleOf(f.Row), ID: f.First().ID, Settings: ranking.OwnSettings(f.Row, r.rows), Processes: processTable(f)}
+		c := closeup{Label: f.Label, Role: r.roleOf(f.Row), ID: f.First().ID, Settings: ranking.OwnSettings(f.Row, r.rows), Programs: programTable(f.First()), Processes: processTable(f)}
 		add := func(title, caption string, shown bool, drawing chart.Chart) {
 			if shown {
 				c.Figures = append(c.Figures, figure{title, caption, chart.Inline(drawing)})
 			}
 		}
-		heat, sectors, queues := heatChart(f.Timeline), sectorChart(f.Timeline), queueChart(f.Timeline)
+		heat, positions, queues := heatChart(f.Timeline), positionChart(f.Timeline), queueChart(f.Timeline)
 		shares, disks, rate := shareChart(f), diskChart(f.First().DiskUtilisation), throughputChart(f.Timeline)
+		iops, sizes, distances, activity := iopsChart(f.Timeline), sizeChart(f.First()), distanceChart(f.First()), activityChart(f.First())
 		add(heat.Title, "Requests by when they completed and how long they took.", len(heat.Counts) > 0, heat)
-		add(sectors.Title, "A sample, by when each was queued. Lines are sequential streams.", len(sectors.Series) > 0, sectors)
+		add(positions.Title, "A sample, by when each was queued. Lines are sequential streams.", len(positions.Series) > 0, positions)
 		add(queues.Title, "Mean numbers of requests, before merging.", len(queues.Series) > 0, queues)
 		add(rate.Title, "By time of completion.", len(rate.Series) > 0, rate)
+		add(iops.Title, "Requests a second, before merging, by time of completion.", len(iops.Series) > 0, iops)
+		add(activity.Title, "Summed over its processes. Waiting is for another process's I/O.", len(activity.Groups) > 0, activity)
+		add(sizes.Title, "Shares of the requests, before merging. A bar runs from its size up to the next.", len(sizes.Groups) > 0, sizes)
+		add(distances.Title, distanceCaption(f.First()), len(distances.Groups) > 0, distances)
 		add(shares.Title, "Of the whole run, for the processes with the most requests.", len(shares.Groups) > 1, shares)
 		add(disks.Title, "The share of the run for which each disk was working.", len(disks.Groups) > 0, disks)
 		closeups = append(closeups, c)
@@ -47,8 +53,11 @@ func (r *Report) roleOf(row *Row) string {
 	if len(r.rows) > 1 && row.Is(r.rows[0]) {
 		roles = append(roles, "the baseline")
 	}
+	if r.answer != nil && r.answer.Change && r.rowOf(r.answer.Recommended).Is(row) {
+		roles = append(roles, "recommended")
+	}
 	for _, v := range r.verdicts {
-		if !v.moot && v.winner.Is(row) {
+		if r.answer == nil && !v.moot && v.winner.Is(row) {
 			goals = append(goals, v.metric.Title)
 		}
 	}
@@ -94,34 +103,6 @@ func heatChart(timeline []stats.Interval) chart.Heat {
 	return c
 }
 
-func sectorChart(timeline []stats.Interval) chart.XY {
-	c := chart.XY{Title: "Sector against time", X: timeAxis(), Y: chart.Axis{Label: "sector", Tight: true, Format: shortCount}}
-	for _, op := range []blockio.Op{blockio.Read, blockio.Write, blockio.Discard} {
-		s := chart.Series{Name: op.String() + "s", Style: chart.Specks, Colour: chart.Colour(int(op))}
-		for _, interval := range timeline {
-			for i := range min(len(interval.SampleOp), len(interval.SampleQueued), len(interval.SampleSector)) {
-				if interval.SampleOp[i] == op.String() {
-					s.Points = append(s.Points, chart.Point{X: float64(interval.SampleQueued[i]), Y: float64(interval.SampleSector[i])})
-				}
-			}
-		}
-		if s.Points != nil {
-			c.Series = append(c.Series, s)
-		}
-	}
-	return c
-}
-
-func shortCount(value float64) string {
-	for _, prefix := range []string{"", " k", " M"} {
-		if value < 1000 {
-			return chart.Number(value) + prefix
-		}
-		value /= 1000
-	}
-	return chart.Number(value) + " G"
-}
-
 // overTime returns a line through the intervals, or nothing if they have no value but zero.
 func overTime(timeline []stats.Interval, name string, colour int, value func(*stats.Interval) *float64) []chart.Series {
 	s := chart.Series{Name: name, Style: chart.Line, Colour: chart.Colour(colour)}
@@ -150,6 +131,19 @@ func throughputChart(timeline []stats.Interval) chart.XY {
 	)}
 }
 
+func iopsChart(timeline []stats.Interval) chart.XY {
+	return chart.XY{
+		Title: "IOPS over time", X: timeAxis(), Y: chart.Axis{Format: shortCount},
+		Series: overTime(timeline, "", 2, func(i *stats.Interval) *float64 { return &i.IOPS }),
+	}
+}
+
+func shareAxis() chart.Axis {
+	axis := axisOf("", stats.Share)
+	axis.Ticks = []chart.Tick{{Value: 0}, {Value: 0.25}, {Value: 0.5}, {Value: 0.75}, {Value: 1}}
+	return axis
+}
+
 func shareChart(f featured) chart.Bars {
 	c := chart.Bars{Title: "Shares by process", Axis: axisOf("", stats.Share)}
 	requests, bytes := float64(f.First().Requests), float64(f.First().ReadBytes+f.First().WriteBytes)
@@ -169,8 +163,7 @@ func shareChart(f featured) chart.Bars {
 }
 
 func diskChart(utilisation []float64) chart.Bars {
-	c := chart.Bars{Title: "Utilisation by disk", Axis: axisOf("", stats.Share), Series: []chart.BarSeries{{Values: utilisation}}}
-	c.Axis.Ticks = []chart.Tick{{Value: 0}, {Value: 0.25}, {Value: 0.5}, {Value: 0.75}, {Value: 1}}
+	c := chart.Bars{Title: "Utilisation by disk", Axis: shareAxis(), Series: []chart.BarSeries{{Values: utilisation}}}
 	for disk := range utilisation {
 		c.Groups = append(c.Groups, fmt.Sprint("disk ", disk))
 	}
@@ -181,7 +174,7 @@ func processTable(f featured) ranking.Table {
 	t := ranking.Table{Header: []string{"process", "requests", "throughput", "mean", "p99", "max", "device time"}}
 	for _, p := range busiest(f.Processes, mostProcesses) {
 		t.Rows = append(t.Rows, []string{
-			processName(&p), strings.Fields(count(p.Requests, "request"))[0], orDash(stats.BytesPerSecond, p.Throughput),
+			processName(&p), number(p.Requests), orDash(stats.BytesPerSecond, p.Throughput),
 			orDash(stats.Nanoseconds, p.LatencyMean), orDash(stats.Nanoseconds, p.LatencyP99), orDash(stats.Nanoseconds, p.LatencyMax),
 			orDash(stats.Share, p.DeviceShare),
 		})
@@ -190,6 +183,13 @@ func processTable(f featured) ranking.Table {
 		t.Notes = []string{"The processes table has " + count(hidden, "more process") + "."}
 	}
 	return t
+}
+
+func orNaN(value *float64) float64 {
+	if value == nil {
+		return math.NaN()
+	}
+	return *value
 }
 
 func orDash[N float64 | blockio.Time](unit stats.Unit, value *N) string {

@@ -37,10 +37,12 @@ func (r *Report) comparisons() []figure {
 	if stages := r.stagesChart(); len(stages.Groups) > 0 {
 		figures = append(figures, figure{stages.Title, stagesCaption(r.rows[0].First()), chart.Inline(stages)})
 	}
-	if processes := r.processLatencyChart(); len(r.rows) > 1 && len(processes.Groups) > 1 {
+	if programs := r.programLatencyChart(); len(r.rows) > 1 && len(programs.Groups) > 1 {
+		figures = append(figures, figure{programs.Title, "Who gains and who pays, among the programs with the most requests.", chart.Inline(programs)})
+	} else if processes := r.processLatencyChart(); len(r.rows) > 1 && len(processes.Groups) > 1 {
 		figures = append(figures, figure{processes.Title, "Who gains and who pays, among the processes with the most requests.", chart.Inline(processes)})
 	}
-	return figures
+	return append(figures, r.matchFigure()...)
 }
 
 func duration(t blockio.Time) string { return stats.Nanoseconds.Format(float64(t)) }
@@ -100,42 +102,57 @@ func (r *Report) features(row *Row) bool {
 // nines places a quantile so that 90%, 99% and 99.9% are evenly spaced.
 func nines(q float64) float64 { return -math.Log10(1 - q) }
 
-func (r *Report) distributionChart() chart.XY {
-	c := chart.XY{Title: "Latency distribution", X: chart.Axis{Label: "percentile"}, Y: latencyAxis("")}
-	furthest := 0.0
-	add := func(name string, l *stats.Latency, style chart.Style, colour string) {
-		if l == nil || len(l.Curve) != len(parquet.CurvePoints()) {
-			return
-		}
-		s := chart.Series{Name: name, Style: style, Colour: colour}
-		for i, q := range parquet.CurvePoints() {
-			// The lowest few would stretch the axis, and the highest need a request beyond them.
-			if q >= 0.05 && (q <= 0.9 || (1-q)*float64(l.Count) >= 1) {
-				s.Points = append(s.Points, chart.Point{X: nines(q), Y: float64(l.Curve[i])})
-				furthest = max(furthest, q)
-			}
-		}
-		c.Series = append(c.Series, s)
+// curves is a chart of latency by percentile.
+type curves struct {
+	chart.XY
+	furthest float64
+}
+
+func newCurves(title string) *curves {
+	return &curves{XY: chart.XY{Title: title, X: chart.Axis{Label: "percentile"}, Y: latencyAxis("")}}
+}
+
+func (c *curves) add(name string, l *stats.Latency, style chart.Style, colour string) {
+	points := parquet.CurvePoints()
+	if l == nil || len(l.Curve) != len(points) {
+		return
 	}
-	first := r.rows[0].First()
+	s := chart.Series{Name: name, Style: style, Colour: colour}
+	for i, q := range points {
+		// The lowest few would stretch the axis, and the highest need a request beyond them.
+		if q >= 0.05 && (q <= 0.9 || (1-q)*float64(l.Count) >= 1) {
+			s.Points = append(s.Points, chart.Point{X: nines(q), Y: float64(l.Curve[i])})
+			c.furthest = max(c.furthest, q)
+		}
+	}
+	c.Series = append(c.Series, s)
+}
+
+func (c *curves) chart() chart.XY {
+	xy := c.XY
+	for _, q := range []float64{0.5, 0.9, 0.99, 0.999, 0.9999} {
+		if q <= c.furthest {
+			xy.X.Ticks = append(xy.X.Ticks, chart.Tick{Value: nines(q), Label: chart.Number(100*q) + "%"})
+		}
+	}
+	return xy
+}
+
+func (r *Report) distributionChart() chart.XY {
+	c, first := newCurves("Latency distribution"), r.rows[0].First()
 	if len(r.rows) > 1 {
 		for _, f := range r.featured {
-			add(f.Label, f.First().Latency, chart.Line, f.colour)
+			c.add(f.Label, f.First().Latency, chart.Line, f.colour)
 		}
 	} else {
-		add("reads", first.ReadLatency, chart.Line, chart.Colour(0))
-		add("writes", first.WriteLatency, chart.Line, chart.Colour(1))
+		c.add("reads", first.ReadLatency, chart.Line, chart.Colour(0))
+		c.add("writes", first.WriteLatency, chart.Line, chart.Colour(1))
 		if len(c.Series) != 1 {
-			add("all", first.Latency, chart.Line, chart.Colour(2))
+			c.add("all", first.Latency, chart.Line, chart.Colour(2))
 		}
 	}
-	add("as captured", first.CapturedLatency, chart.DashedLine, "currentColor")
-	for _, q := range []float64{0.5, 0.9, 0.99, 0.999, 0.9999} {
-		if q <= furthest {
-			c.X.Ticks = append(c.X.Ticks, chart.Tick{Value: nines(q), Label: chart.Number(100*q) + "%"})
-		}
-	}
-	return c
+	c.add("as captured", first.CapturedLatency, chart.DashedLine, "currentColor")
+	return c.chart()
 }
 
 // stage is one part of a request's latency.
@@ -169,7 +186,7 @@ func stagesCaption(run *parquet.Run) string {
 	if len(stagesOf(run)) == len(capturedStages) {
 		return "The mean request, before and after its dispatch."
 	}
-	return "The mean request. Its time in the device is divided as the disks' was; the controller has what they do not account for."
+	return "The mean request. Device time is split into queueing, seek, rotation, transfer and overhead. What remains is the controller's."
 }
 
 func (s stage) mean(row *Row) float64 {
@@ -216,16 +233,12 @@ func busiest(processes []stats.Process, limit int) []stats.Process {
 }
 
 func (r *Report) processLatencyChart() chart.Bars {
-	const mostCompared = 3
 	c := chart.Bars{Title: "Mean latency by process", Axis: latencyAxis("")}
 	shown := busiest(r.featured[0].Processes, mostProcesses)
 	for i := range shown {
 		c.Groups = append(c.Groups, processName(&shown[i]))
 	}
-	for i, f := range r.featured {
-		if i >= mostCompared && r.roleOf(f.Row) == "" {
-			continue
-		}
+	for _, f := range r.compared() {
 		series := chart.BarSeries{Name: f.Label, Colour: f.colour, Values: slices.Repeat([]float64{math.NaN()}, len(shown))}
 		for _, p := range f.Processes {
 			if g := slices.Index(c.Groups, processName(&p)); g >= 0 && p.LatencyMean != nil {

@@ -10,47 +10,74 @@ import (
 	"blksim/parquet"
 )
 
+// choice is a configuration that the headline advises, with all that it wins and all that it costs.
+type choice struct{ Name, Gains, Costs string }
+
 // headline sums up the verdicts in a sentence, or in a lead-in and the choices that follow it.
-func (r *Report) headline() (string, []fact) {
+func (r *Report) headline() (string, []choice) {
 	baseline := r.rows[0]
-	workloads := distinct(r.runs, func(run *parquet.Run) string {
-		return fmt.Sprint(run.InputDigest, run.Filters, run.Workload, run.Mode, run.Speed)
-	})
+	workloads := distinct(r.runs, func(run *parquet.Run) string { return fmt.Sprint(run.Filters, run.Workload, run.Mode, run.Speed) })
 	switch {
 	case len(r.rows) == 1:
 		return "", nil
+	case r.Ranking.Inputs > 1:
+		return fmt.Sprintf("These runs replay %d different inputs, so they are not alternatives to one another. Each input has its own ranking, below.", r.Ranking.Inputs), nil
 	case len(workloads) > 1:
 		return "These runs differ in their workload, so they are not all alternatives to one another. Compare them along each parameter, below.", nil
 	}
-	verdicts, scope := r.verdicts, "Nothing tried"
-	if available := filter(r.rows, isAvailable); isAvailable(baseline) && slices.ContainsFunc(verdicts, func(v verdict) bool { return v.Alternative != "" }) {
-		verdicts, scope = decide(available, r.Ranking.Metric), "Nothing tried that today's kernels have"
+	rows, scope := r.rows, "Nothing tried"
+	if baseline.Available() && slices.ContainsFunc(r.verdicts, func(v verdict) bool { return !v.winner.Available() }) {
+		rows, scope = filter(rows, (*Row).Available), "Nothing tried that today's kernels have"
 	}
-	if choices := choicesIn(verdicts, baseline); choices != nil {
+	if choices := choicesAmong(rows, r.verdicts); choices != nil {
 		return fmt.Sprintf("In place of %s, choose", baseline.Label), choices
+	}
+	if slices.ContainsFunc(decide(rows, r.Ranking.Metric), func(v verdict) bool { return !v.winner.Is(baseline) }) {
+		return fmt.Sprintf("Keep %s. %s gains more than it loses.", baseline.Label, scope), nil
 	}
 	return fmt.Sprintf("Keep %s. %s beats it by more than the noise.", baseline.Label, scope), nil
 }
 
-// choicesIn names each winner but the baseline, with all that it wins.
-func choicesIn(verdicts []verdict, baseline *Row) []fact {
-	var choices []fact
-	named := []*Row{baseline}
-	for _, first := range verdicts {
-		if slices.ContainsFunc(named, first.winner.Is) {
+// choicesAmong names, for the goal of each verdict, the best row that is no net loss against the first.
+func choicesAmong(rows []*Row, verdicts []verdict) []choice {
+	baseline := rows[0]
+	var choices []choice
+	var named []*Row
+	var gains [][]string
+	for _, v := range verdicts {
+		winner := choose(ranking.RankRows(filter(rows, func(row *Row) bool {
+			_, loses := ranking.NetLoss(v.metric, row, baseline)
+			return !loses
+		}), v.metric))
+		share, known := ranking.Change(v.metric, winner, baseline)
+		if !known || winner.Is(baseline) {
 			continue
 		}
-		var goals []string
-		for _, v := range verdicts {
-			if share, known := ranking.Change(v.metric, v.winner, baseline); known && v.winner.Is(first.winner) {
-				goals = append(goals, v.metric.Title+" ("+ranking.FormatChange(share)+")")
+		at := slices.IndexFunc(named, winner.Is)
+		if at < 0 {
+			at, named, gains = len(named), append(named, winner), append(gains, nil)
+			choices = append(choices, choice{Name: winner.Label, Costs: ListCosts(ranking.Costs(winner, baseline))})
+			if !winner.Available() {
+				choices[at].Name += " (not in today's kernels)"
 			}
 		}
-		if named = append(named, first.winner); goals != nil {
-			choices = append(choices, fact{first.winner.Label, list(goals, len(goals))})
-		}
+		gains[at] = append(gains[at], v.metric.Title+" ("+ranking.FormatChange(share)+")")
+		choices[at].Gains = list(gains[at], len(verdicts))
 	}
 	return choices
+}
+
+// ListCosts spells every cost to the whole run, and the worst few to its programs.
+func ListCosts(costs []ranking.Effect) string {
+	const mostOfPrograms = 4
+	var words []string
+	limit := mostOfPrograms
+	for _, cost := range costs {
+		if words = append(words, cost.String()); cost.Metric.Program == "" {
+			limit++
+		}
+	}
+	return list(words, limit)
 }
 
 // insight explains, where the baseline shows it, why the choice of scheduler can make little difference.
@@ -58,7 +85,7 @@ func (r *Report) insight() string {
 	const lightLoad, littleWaiting = 0.5, 0.1
 	baseline := r.rows[0]
 	run := baseline.First()
-	if len(r.rows) == 1 || run.Time == nil || len(run.DiskUtilisation) == 0 {
+	if len(r.rows) == 1 || r.Ranking.Inputs > 1 || run.Time == nil || len(run.DiskUtilisation) == 0 {
 		return ""
 	}
 	var reasons []string

@@ -2,5 +2,5 @@ package report
 
 import "blksim/internal/report/ranking"
 
-// These have moved to the ranking package, and go once their callers have followed.
-var Rank, EstimateOf = ranking.Rank, ranking.EstimateOf
+// EstimateOf has moved to the ranking package, and goes once its callers have followed.
+var EstimateOf = ranking.EstimateOf

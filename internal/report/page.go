@@ -68,13 +68,16 @@ type page struct {
 	Style                      template.CSS
 	Title, Subtitle            string
 	Headline, Insight, Caution string
-	Choices                    []fact
+	Incomplete                 string
+	Advice                     *advice
+	Choices                    []choice
 	Verdicts                   []verdict
 	// Figures stand in for the verdict where there is nothing to compare.
 	Figures     []fact
 	Grounds     []ground
 	Ranking     *ranking.Table
 	Comparisons []figure
+	Programs    []programPanel
 	Sweeps      []figure
 	Closeups    []closeup
 	Setup       []ranking.Setting
@@ -93,13 +96,18 @@ func (r *Report) page() page {
 	p := page{
 		Style: template.CSS(pageStyle), Title: "Several inputs", Subtitle: r.subtitle(), Version: first.Version,
 		Verdicts: r.verdicts, Insight: r.insight(), Grounds: r.grounds(),
+		Incomplete: r.Incomplete(), Advice: r.advice(), Programs: r.programPanels(),
 		Comparisons: r.comparisons(), Sweeps: r.sweeps(), Closeups: r.closeups(), Setup: ranking.SharedSettings(r.rows),
 	}
 	if inputs := distinct(r.runs, func(run *parquet.Run) string { return run.Input }); len(inputs) == 1 {
 		p.Title = filepath.Base(inputs[0])
 	}
-	p.Headline, p.Choices = r.headline()
-	p.Caution = caution(p.Grounds)
+	if p.Advice == nil {
+		p.Headline, p.Choices = r.headline()
+		p.Caution = caution(p.Grounds)
+	} else {
+		p.Verdicts, p.Insight = nil, ""
+	}
 	if len(r.rows) == 1 {
 		p.Figures = keyFigures(r.rows[0])
 	} else {
@@ -111,6 +119,9 @@ func (r *Report) page() page {
 func (r *Report) subtitle() string {
 	first := r.rows[0].First()
 	parts := []string{count(first.Requests, "request") + " from " + count(first.Processes, "process")}
+	if r.Ranking.Inputs > 1 {
+		parts[0] = count(r.Ranking.Inputs, "input")
+	}
 	if len(r.rows) > 1 {
 		parts = append(parts, count(len(r.rows), "configuration"))
 	}
@@ -149,10 +160,6 @@ func distinct(runs []parquet.Run, value func(*parquet.Run) string) []string {
 
 // count spells "1 run" or "12,000 runs".
 func count[N int | int64](n N, noun string) string {
-	digits := fmt.Sprint(n)
-	for i := len(digits) - 3; i > 0; i -= 3 {
-		digits = digits[:i] + "," + digits[i:]
-	}
 	switch {
 	case n == 1:
 	case strings.HasSuffix(noun, "s"):
@@ -160,7 +167,15 @@ func count[N int | int64](n N, noun string) string {
 	default:
 		noun += "s"
 	}
-	return digits + " " + noun
+	return number(n) + " " + noun
+}
+
+func number[N int | int64](n N) string {
+	digits := fmt.Sprint(n)
+	for i := len(digits) - 3; i > 0; i -= 3 {
+		digits = digits[:i] + "," + digits[i:]
+	}
+	return digits
 }
 
 // list spells "a, b and c", or "a, b and 5 more" where there are more than limit.

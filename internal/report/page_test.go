@@ -1,6 +1,7 @@
 package report
 
 import (
+	"encoding/json"
 	"fmt"
 	"os"
 	"path/filepath"
@@ -8,6 +9,7 @@ import (
 	"testing"
 
 	"blksim/blockio"
+	"blksim/internal/advise/answer"
 	"blksim/internal/stats"
 	"blksim/parquet"
 )
@@ -81,7 +83,8 @@ func TestPageHasEveryChartInEveryFormat(t *testing.T) {
 	for _, want := range []string{
 		"Best for throughput", "Best for tail latency", "Best for fairness", "are assumed to be noise",
 		"Throughput against p99 latency", "Latency distribution", "as captured", "Where the time went", "Throughput by queue_depth",
-		"Latency over time", "Sector against time", "Queue depths", "Shares by process", "Utilisation by disk",
+		"Latency over time", "Position against time", "IOPS over time", "Request sizes", "Seek distances", "Program by program", "Predicted against captured",
+		"Queue depths", "Shares by process", "Utilisation by disk",
 	} {
 		if !strings.Contains(page, want) {
 			t.Errorf("the page lacks %q", want)
@@ -118,6 +121,49 @@ func TestPageStaysSmall(t *testing.T) {
 	check(t, err)
 	if info, _ := os.Stat(path); info.Size() > 500_000 {
 		t.Errorf("%d bytes", info.Size())
+	}
+}
+
+func TestKilledSweepSaysThatRunsAreMissing(t *testing.T) {
+	runs := sweepOf([]string{"none", "bfq"}, 2, 3)
+	if _, page := pageOf(t, parquet.CSV, runs); strings.Contains(page, "missing") {
+		t.Error("a whole sweep lacks nothing")
+	}
+	if _, page := pageOf(t, parquet.CSV, runs[1:]); !strings.Contains(page, "1 of 4 did not finish") || !strings.Contains(page, "baseline is among them") {
+		t.Error("a gap in the positions went unseen")
+	}
+	runs[0].GridRuns = 4
+	if _, page := pageOf(t, parquet.CSV, runs[:1]); !strings.Contains(page, "3 of 4 did not finish") {
+		t.Error("the grid's size went unseen")
+	}
+}
+
+func TestAdviceLeadsThePage(t *testing.T) {
+	runs := sweepOf([]string{"none", "bfq"}, 1, 200)
+	runs[1].Trust, runs[1].TrustReasons = "doubtful", []string{"A reason of the run."}
+	path, _ := pageOf(t, parquet.CSV, runs)
+	pageWith := func(recommended string) string {
+		text, err := json.Marshal(answer.Answer{
+			Goal: "db:p99", Headline: "Use bfq " + hostile, Change: true, Diagnosis: answer.Diagnosis{Text: "Seeks limit it."}, Trust: "doubtful",
+			Baseline: &answer.Choice{RunID: "r0"}, Recommended: &answer.Choice{RunID: recommended}, Commands: []string{"echo bfq > x"}, Undo: []string{"echo none > x"},
+			Gains: []answer.Effect{{Metric: "db:p99", Before: 20e6, After: 5e6, Low: -0.8, High: -0.7}},
+		})
+		check(t, err)
+		check(t, os.WriteFile(filepath.Join(filepath.Dir(path), answer.FileName), text, 0o666))
+		_, err = WriteHTML(t.Context(), filepath.Dir(path))
+		check(t, err)
+		page, err := os.ReadFile(path)
+		check(t, err)
+		return string(page)
+	}
+	page := pageWith("r1")
+	for _, want := range []string{"Use bfq &lt;script", "Seeks limit it.", "-80% to -70%", "echo none &gt; x", "A reason of the run.", "Ranked by db&#39;s p99"} {
+		if !strings.Contains(page, want) {
+			t.Errorf("the page lacks %q", want)
+		}
+	}
+	if strings.Contains(page, "Best for") || strings.Contains(pageWith("gone"), "Use bfq") {
+		t.Error("the page has a second verdict, or advice about other runs")
 	}
 }
 

@@ -5,8 +5,10 @@ package report
 import (
 	"cmp"
 	"context"
+	"fmt"
 	"slices"
 
+	"blksim/internal/advise/answer"
 	"blksim/internal/report/chart"
 	"blksim/internal/report/ranking"
 	"blksim/internal/stats"
@@ -17,7 +19,7 @@ var (
 	throughput  = stats.MustMetric("throughput")
 	meanTime    = stats.MustMetric("mean")
 	p99         = stats.MustMetric("p99")
-	maxTime     = stats.MustMetric("max")
+	elapsed     = stats.MustMetric("elapsed")
 	mergeRatio  = stats.MustMetric("merge-ratio")
 	fairness    = stats.MustMetric("fairness")
 	utilisation = stats.MustMetric("utilisation")
@@ -35,6 +37,8 @@ type Report struct {
 	// rows are the configurations in the order of their grid, so the first is the baseline.
 	rows     []*Row
 	verdicts []verdict
+	// answer is that of blksim advise, if it wrote the folder.
+	answer *answer.Answer
 	// featured are the few configurations shown in full: the winners, the baseline and the runners-up.
 	featured []featured
 }
@@ -60,13 +64,18 @@ func Load(ctx context.Context, dir, rankBy string) (*Report, error) {
 		return nil, err
 	}
 	r.rows = ranking.GroupRepeats(r.runs)
-	if rankBy == "" {
-		metric = DefaultMetric(r.runs)
+	advised, err := answer.Load(dir)
+	if err != nil {
+		return nil, err
+	}
+	if r.answer = r.adviceFor(advised); rankBy == "" {
+		metric = r.defaultMetric()
 	}
 	r.Ranking = ranking.RankRows(r.rows, metric)
 	if err := r.Ranking.Check(); err != nil {
 		return nil, err
 	}
+	r.Ranking.Missing = missingRuns(r.runs, folder.Interrupted())
 	r.verdicts = decide(r.rows, r.Ranking.Metric)
 	for i, row := range r.chooseFeatured() {
 		detail, err := folder.Detail(row.First().ID)
@@ -78,6 +87,45 @@ func Load(ctx context.Context, dir, rankBy string) (*Report, error) {
 		r.featured = append(r.featured, featured{row, detail, chart.Colour(i)})
 	}
 	return r, nil
+}
+
+// missingRuns returns the fewest runs that the folder can lack. The first release did not record
+// a grid's size, so its folders show only the gaps between positions and the runs that were cut short.
+func missingRuns(runs []parquet.Run, interrupted int) int {
+	planned := 0
+	for i := range runs {
+		planned = max(planned, runs[i].GridRuns, runs[i].Position+1)
+	}
+	return max(planned-len(runs), interrupted)
+}
+
+// Incomplete says that runs are missing, or is empty if none is known to be.
+func (r *Report) Incomplete() string {
+	missing := r.Ranking.Missing
+	if missing == 0 {
+		return ""
+	}
+	text := fmt.Sprintf("Runs are missing: %s of %s did not finish, so the best configuration may not be here.", number(missing), number(missing+len(r.runs)))
+	if r.runs[0].Position > 0 {
+		text += " The baseline is among them, and the first finished run stands in for it."
+	}
+	return text + " If the sweep is no longer running, repeat its command with --resume."
+}
+
+// defaultMetric is the one that the advice rests on, if there is any.
+func (r *Report) defaultMetric() stats.Metric {
+	if r.answer != nil {
+		names := []string{r.answer.Goal}
+		for _, gain := range r.answer.Gains {
+			names = append(names, gain.Metric)
+		}
+		for _, name := range names {
+			if m, err := stats.ParseMetric(name); err == nil {
+				return m
+			}
+		}
+	}
+	return DefaultMetric(r.runs)
 }
 
 // DefaultMetric is throughput, unless arrivals are fixed: then all that keep up have the same, and it is mean latency.
@@ -95,12 +143,22 @@ func (r *Report) chooseFeatured() []*Row {
 			chosen = append(chosen, row)
 		}
 	}
+	if r.answer != nil && r.answer.Baseline != nil {
+		for _, c := range []*answer.Choice{r.answer.Recommended, r.answer.Baseline} {
+			choose(r.rowOf(c), r.rowOf(c).Is)
+		}
+		for _, option := range r.answer.Hardware {
+			if row := r.rowOf(&option.Choice); row != nil {
+				choose(row, row.Is)
+			}
+		}
+	}
 	for _, v := range r.verdicts {
 		choose(v.winner, v.winner.Is)
 	}
 	choose(r.rows[0], r.rows[0].Is)
 	// Among many, one that behaves like another would only repeat its charts.
-	for _, row := range slices.Concat(filter(r.Ranking.Rows, isAvailable), r.Ranking.Rows) {
+	for _, row := range slices.Concat(filter(r.Ranking.Rows, (*Row).Available), r.Ranking.Rows) {
 		choose(row, func(other *Row) bool {
 			differs := func(m stats.Metric) bool { return ranking.Classify(m, row, other) != ranking.Tied }
 			return row.Is(other) || len(r.rows) > mostFeatured && !slices.ContainsFunc([]stats.Metric{throughput, meanTime, p99, fairness}, differs)

@@ -11,7 +11,7 @@ import (
 	"blksim/parquet"
 )
 
-const modeOpen, modeSaturate = "open", "saturate"
+const modeOpen, modeSaturate, modePerProcess = "open", "saturate", "per-process"
 
 // A level says how far a ground supports the results. It is also a class in the style sheet.
 type level string
@@ -36,15 +36,24 @@ type ground struct {
 	Level       level
 	Topic, Text string
 	Items       []string
+	// Grade is a run's trust, which is shown in place of the level. Remedy says what would raise it.
+	Grade, Remedy string
 }
 
 func (r *Report) grounds() []ground {
-	var grounds []ground
+	grounds := r.trustGrounds()
 	for _, mode := range distinct(r.runs, func(run *parquet.Run) string { return run.Mode }) {
 		grounds = append(grounds, modeGround(mode, r.rows[0].First()))
 	}
-	if r.rows[0].First().Mode != parquet.ModeCaptured {
-		grounds = append(append(grounds, r.diskGrounds()...), r.reproductionGround(), r.noiseGround())
+	if first := r.rows[0].First(); first.Mode != parquet.ModeCaptured {
+		grounds = append(grounds, r.diskGrounds()...)
+		// A replay of the machine as captured is judged more closely, by its trust.
+		if !first.AsCaptured || first.Trust == "" {
+			grounds = append(grounds, r.reproductionGround())
+		}
+		if r.answer == nil {
+			grounds = append(grounds, r.noiseGround())
+		}
 	}
 	grounds = append(grounds, r.healthGround())
 	if warnings := r.remarks(func(run *parquet.Run) []string { return run.Warnings }); warnings != nil {
@@ -53,11 +62,48 @@ func (r *Report) grounds() []ground {
 	return grounds
 }
 
+func levelOf(trust string) level {
+	return cmp.Or(map[string]level{"sound": sound, "unsound": weak}[trust], note)
+}
+
+// trustGrounds gives the trust that the baseline and the winners have earned, a ground for each grade.
+func (r *Report) trustGrounds() []ground {
+	var grounds []ground
+	for _, trust := range []string{"unsound", "doubtful", "sound"} {
+		g := ground{Level: levelOf(trust), Grade: trust, Topic: "The prediction"}
+		var labels, remedies []string
+		for _, f := range r.featured {
+			if run := f.First(); run.Trust == trust && (len(r.rows) == 1 || r.roleOf(f.Row) != "") {
+				labels, g.Items, remedies = append(labels, f.Label), appendNew(g.Items, run.TrustReasons), appendNew(remedies, run.TrustRemedies)
+			}
+		}
+		if labels == nil {
+			continue
+		}
+		g.Text = "The result is " + trust + "."
+		if len(r.rows) > 1 {
+			g.Text = fmt.Sprintf("The result for %s is %s.", list(labels, mostFeatured), trust)
+		}
+		g.Items, g.Remedy = g.Items[:min(len(g.Items), mostRemarks)], strings.Join(remedies, " ")
+		grounds = append(grounds, g)
+	}
+	return grounds
+}
+
+func appendNew(list, more []string) []string {
+	for _, item := range more {
+		if !slices.Contains(list, item) {
+			list = append(list, item)
+		}
+	}
+	return list
+}
+
 // caution is the line above the verdict that names the weak grounds.
 func caution(grounds []ground) string {
 	var topics []string
 	for _, g := range grounds {
-		if topic := strings.ToLower(g.Topic); g.Level == weak && !slices.Contains(topics, topic) {
+		if topic := strings.ToLower(g.Topic); (g.Level == weak || g.Grade == "doubtful") && !slices.Contains(topics, topic) {
 			topics = append(topics, topic)
 		}
 	}
@@ -76,8 +122,11 @@ func modeGround(mode string, first *parquet.Run) ground {
 		g.Text = "Saturate: processes wait for their I/O but never pause. This shows the most that the storage can do, not what production would see."
 	case first.CapturedLatency == nil:
 		g.Level, g.Text = sound, "Closed: each process waits for its own I/O."
+	case mode != modePerProcess && followsWaits(first):
+		g.Level, g.Text = sound, "Closed: each process waits for its own I/O and for the other processes that it waited for in the capture, then computes or pauses as it did there."
 	default:
-		g.Level, g.Text = sound, "Closed: each process waits for its own I/O and then pauses, as it did in the capture. Waits between processes are not modelled."
+		g.Text = "Each process waits for its own I/O and then pauses, as it did in the capture. Waits between processes count as pauses, " +
+			"so programs that wait for one another gain less here from faster storage than they would."
 	}
 	return g
 }

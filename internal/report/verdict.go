@@ -32,9 +32,6 @@ type effect struct {
 	Class               ranking.Outcome
 }
 
-// weighed are the metrics in which a winner's costs are sought.
-var weighed = []stats.Metric{throughput, meanTime, p99, stats.MustMetric("read-p99"), stats.MustMetric("write-p99"), maxTime, fairness}
-
 // decide gives a verdict for each goal that the rows can be compared on. The first row is the baseline.
 func decide(rows []*Row, primary stats.Metric) []verdict {
 	goals := []stats.Metric{throughput, p99, fairness}
@@ -43,7 +40,7 @@ func decide(rows []*Row, primary stats.Metric) []verdict {
 	}
 	var verdicts []verdict
 	for _, goal := range goals {
-		if ranked := ranking.RankRows(rows, goal); len(rows) > 1 && ranked.Rows[0].Estimate(goal).Count > 0 {
+		if ranked := ranking.RankRows(rows, goal); len(rows) > 1 && ranked.Inputs == 1 && ranked.Rows[0].Estimate(goal).Count > 0 {
 			verdicts = append(verdicts, judge(ranked))
 		}
 	}
@@ -84,7 +81,7 @@ func choose(r *ranking.Ranking) *Row {
 	}
 	best := leaders[0]
 	leaders = filter(leaders, func(row *Row) bool { return ranking.Classify(r.Metric, row, best) == ranking.Tied })
-	if available := filter(leaders, isAvailable); len(available) > 0 {
+	if available := filter(leaders, (*Row).Available); len(available) > 0 {
 		leaders = available
 	}
 	second, choice := throughput, leaders[0]
@@ -103,23 +100,14 @@ func filter(rows []*Row, keep func(*Row) bool) []*Row {
 	return slices.DeleteFunc(slices.Clone(rows), func(row *Row) bool { return !keep(row) })
 }
 
-// CurrentSchedulers are those that today's kernels have.
-var CurrentSchedulers = []string{"mq-deadline", "none", "kyber", "bfq"}
-
-func isAvailable(row *Row) bool {
-	run := row.First()
-	current := func(spec string) bool {
-		name, _, _ := strings.Cut(spec, ":")
-		return slices.Contains(CurrentSchedulers, name)
-	}
-	return current(run.Scheduler) && (run.MemberScheduler == "" || current(run.MemberScheduler)) && !run.StripeAware
-}
-
 // alternative says what to use instead of a winner that today's kernels lack.
 func (v *verdict) alternative(rows []*Row) string {
-	available := filter(rows, isAvailable)
-	if v.moot || isAvailable(v.winner) || len(available) == 0 {
+	available := filter(rows, (*Row).Available)
+	if v.moot || v.winner.Available() {
 		return ""
+	}
+	if len(available) == 0 {
+		return "Nor is any other configuration that was tried."
 	}
 	choice := choose(ranking.RankRows(available, v.metric))
 	return fmt.Sprintf("The best that they have is %s, with %s.", choice.Label, ranking.FormatEstimate(v.metric, choice.Estimate(v.metric)))
@@ -135,7 +123,7 @@ func goalName(m stats.Metric) string {
 func effects(winner, baseline *Row, goal stats.Metric) []effect {
 	var all []effect
 	run := winner.First()
-	for _, m := range weighed {
+	for _, m := range ranking.Weighed {
 		estimate := winner.Estimate(m)
 		repeatsP99 := strings.HasSuffix(m.Name, "-p99") && (run.ReadLatency == nil || run.WriteLatency == nil)
 		if estimate.Count == 0 || m.Name == goal.Name || repeatsP99 {
@@ -157,20 +145,18 @@ func (v *verdict) cost(baseline *Row, all []verdict) string {
 	if v.moot {
 		return ""
 	}
-	var losses, forgone, sentences []string
-	for _, e := range v.Effects {
-		if e.Class == ranking.Worse {
-			losses = append(losses, e.Name+" "+e.Change)
-		}
-	}
+	var forgone, sentences []string
 	for _, other := range all {
 		if m := other.metric; !other.winner.Is(baseline) && ranking.Classify(m, v.winner, other.winner) == ranking.Worse && v.winner.Estimate(m).Count > 0 {
 			forgone = append(forgone, fmt.Sprintf("%s is %s where %s is possible",
 				m.Title, m.Format(v.winner.Estimate(m).Mean), m.Format(other.winner.Estimate(m).Mean)))
 		}
 	}
-	if len(losses) > 0 {
-		sentences = append(sentences, "Against the baseline, "+list(losses, len(weighed))+".")
+	if losses := ranking.Costs(v.winner, baseline); len(losses) > 0 {
+		sentences = append(sentences, "Against the baseline, "+ListCosts(losses)+".")
+		if _, loses := ranking.NetLoss(v.metric, v.winner, baseline); loses {
+			sentences = append(sentences, "That is more than it gains.")
+		}
 	} else if !v.winner.Is(baseline) {
 		sentences = append(sentences, "No figure below is worse than in the baseline.")
 	}

@@ -24,13 +24,17 @@ func TestHeadline(t *testing.T) {
 	}{
 		"noise is no reason to change": {
 			[]rankingtest.Result{rankingtest.Of("bfq", 10.1, 78, 0.91)}, "Keep none. Nothing tried beats it by more than the noise. []"},
-		"each winner is named once": {
+		"each winner has its costs, and fairness does not pay for them": {
 			[]rankingtest.Result{rankingtest.Of("bfq", 8, 20, 0.99), rankingtest.Of("kyber", 12, 80, 0.9)},
-			"In place of none, choose [{kyber throughput (+20%)} {bfq p99 latency (-75%) and fairness (+10%)}]"},
+			"In place of none, choose [{kyber throughput (+20%) } {bfq p99 latency (-75%) throughput -20%}]"},
 		"a tie goes to the better tail": {
-			[]rankingtest.Result{rankingtest.Of("bfq", 20, 200, 0.9), rankingtest.Of("kyber", 19.9, 90, 0.9)}, "In place of none, choose [{kyber throughput (+99%)}]"},
+			[]rankingtest.Result{rankingtest.Of("bfq", 20, 200, 0.9), rankingtest.Of("kyber", 19.9, 90, 0.9)}, "In place of none, choose [{kyber throughput (+99%) mean latency +12%, p99 latency +12% and max latency +12%}]"},
 		"only what can be installed is advised": {
-			[]rankingtest.Result{rankingtest.Of("cfq", 30, 80, 0.9), rankingtest.Of("bfq", 15, 80, 0.9)}, "In place of none, choose [{bfq throughput (+50%)}]"},
+			[]rankingtest.Result{rankingtest.Of("cfq", 30, 80, 0.9), rankingtest.Of("bfq", 15, 80, 0.9)}, "In place of none, choose [{bfq throughput (+50%) }]"},
+		"each winner is named once": {
+			[]rankingtest.Result{rankingtest.Of("bfq", 10, 20, 0.99)}, "In place of none, choose [{bfq p99 latency (-75%) and fairness (+10%) }]"},
+		"a net loss is no advice": {
+			[]rankingtest.Result{rankingtest.Of("bfq", 6.9, 80, 0.966)}, "Keep none. Nothing tried gains more than it loses. []"},
 		"a winner that kernels lack": {
 			[]rankingtest.Result{rankingtest.Of("satf", 30, 80, 0.9)}, "Keep none. Nothing tried that today's kernels have beats it by more than the noise. []"},
 	} {

@@ -48,7 +48,7 @@ func Change(t Target, before, after Settings) Steps {
 
 func (t Target) commands(writes []write) []string {
 	var commands []string
-	if t.isIndirect() {
+	if t.IsIndirect() {
 		commands = append(commands, findDisks)
 	}
 	for _, w := range writes {
@@ -81,7 +81,7 @@ func (s *Steps) keep(t Target, writes []write) {
 	s.UdevRule = rule(`ENV{ID_SERIAL}=="SERIAL"`)
 	// A virtual disk may have no serial number, and is then known by its slot.
 	const identify = `udevadm info -q property /dev/$d | grep -E '^ID_(SERIAL|PATH)=.' | sort -r`
-	if t.isIndirect() {
+	if t.IsIndirect() {
 		s.Keep = []string{findDisks}
 	}
 	s.Keep = append(s.Keep, t.forEachDisk(identify+` | sed -E 's#([^=]*)=(.*)#`+rule(`ENV{\1}=="\2"`)+`#;q'`)+" > "+s.UdevPath)

@@ -51,8 +51,8 @@ func (t Target) String() string { return cmp.Or(t.name, t.link, Placeholder) }
 // HasQueueDepth reports whether the target may have a queue depth to set.
 func (t Target) HasQueueDepth() bool { return !depthless.MatchString(t.String()) }
 
-// isIndirect reports whether only the machine itself knows which disks the target stands for.
-func (t Target) isIndirect() bool { return t.link != "" || stackedName.MatchString(t.name) }
+// IsIndirect reports whether only the machine itself knows which disks the target stands for.
+func (t Target) IsIndirect() bool { return t.link != "" || stackedName.MatchString(t.name) }
 
 // findDisks defines a shell function that prints the devices beneath one that have a scheduler.
 const findDisks = `disks() { set -- $(readlink -f /sys/class/block/$1); [ -e $1/partition ] && set -- ${1%/*}; ` +
@@ -63,7 +63,7 @@ func (t Target) forEachDisk(command string) string {
 	switch {
 	case t.link != "":
 		return "for d in $(disks $(basename $(readlink -f " + t.link + "))); do " + command + "; done"
-	case t.isIndirect():
+	case t.IsIndirect():
 		return "for d in $(disks " + t.name + "); do " + command + "; done"
 	}
 	return strings.ReplaceAll(command, "$d", t.String())

@@ -1,6 +1,10 @@
 package tablefile
 
-import "blksim/blockio"
+import (
+	"slices"
+
+	"blksim/blockio"
+)
 
 type request = blockio.Request
 
@@ -25,7 +29,33 @@ var Requests = Table[request]{"requests", []Column[request]{
 	requestFlag("fua", blockio.FUA),
 	requestFlag("plugged", blockio.Plugged),
 	Int32Column("errno", Nearby, func(r *request) int32 { return int32(r.Errno) }),
+	TextColumn("ioprio", func(r *request) string { return priorityNames[r.Priority.Class()][r.Priority.Level()] }),
 }}
+
+// priorityNames spares spelling a priority for each row. The default has no name, so it is null.
+var priorityNames = func() (names [blockio.Idle + 1][8]string) {
+	for class := range names {
+		for level := range names[class] {
+			if p := blockio.NewPriority(blockio.Class(class), level); p != (blockio.Priority{}) {
+				names[class][level] = p.String()
+			}
+		}
+	}
+	return names
+}()
+
+// ParsePriority reads a cell of the ioprio column.
+func ParsePriority(cell string) (blockio.Priority, bool) {
+	for class := range priorityNames {
+		// The idle class has one name, which stands for its lowest level.
+		for level, name := range slices.Backward(priorityNames[class][:]) {
+			if name == cell {
+				return blockio.NewPriority(blockio.Class(class), level), true
+			}
+		}
+	}
+	return blockio.Priority{}, false
+}
 
 func requestFlag(name string, flag blockio.Flags) Column[request] {
 	return BoolColumn(name, func(r *request) bool { return r.Flags&flag != 0 })

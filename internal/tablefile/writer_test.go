@@ -22,12 +22,12 @@ func TestUnknownIsNullAndNamesStayText(t *testing.T) {
 	const unknown = blockio.Unknown
 	tabletest.Check(t, w.WriteAll([]blockio.Request{
 		{PID: unknown, Dispatched: unknown, Completed: unknown, CommandID: unknown, CapturedLatency: unknown, SlotWait: unknown},
-		{ID: 1, Process: "=cmd|\xff", Op: blockio.Write, Sector: 5, Sectors: 8, Flags: blockio.Sync | blockio.FUA | blockio.Plugged, Errno: 5},
+		{ID: 1, Process: "=cmd|\xff", Op: blockio.Write, Sector: 5, Sectors: 8, Flags: blockio.Sync | blockio.FUA | blockio.Plugged, Errno: 5, Priority: blockio.NewPriority(blockio.RealTime, 2)},
 	}))
 	tabletest.Check(t, w.Commit())
-	want := `id,pid,process,op,sync,sector,sectors,queued_ns,dispatched_ns,completed_ns,command_id,captured_latency_ns,slot_wait_ns,meta,readahead,preflush,fua,plugged,errno
-0,,,read,false,0,0,0,,,,,,false,false,false,false,false,0
-1,0,'=cmd|\xff,write,true,5,8,0,0,0,0,0,0,false,false,false,true,true,5
+	want := `id,pid,process,op,sync,sector,sectors,queued_ns,dispatched_ns,completed_ns,command_id,captured_latency_ns,slot_wait_ns,meta,readahead,preflush,fua,plugged,errno,ioprio
+0,,,read,false,0,0,0,,,,,,false,false,false,false,false,0,
+1,0,'=cmd|\xff,write,true,5,8,0,0,0,0,0,0,false,false,false,true,true,5,rt:2
 `
 	if got := string(tabletest.Must(os.ReadFile(path))(t)); got != want {
 		t.Errorf("got\n%swant\n%s", got, want)

@@ -17,7 +17,7 @@ type Requirement struct {
 
 // ParseRequirement reads METRIC<VALUE or METRIC>VALUE. The bound itself passes, with or without =.
 func ParseRequirement(text string) (Requirement, error) {
-	at := strings.IndexAny(text, "<>")
+	at := strings.LastIndexAny(text, "<>")
 	if at < 0 {
 		return Requirement{}, spec.Errorf("requirement %q: want METRIC<VALUE or METRIC>VALUE, quoted for the shell, such as 'write-p99<200ms'", text)
 	}

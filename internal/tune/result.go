@@ -7,7 +7,11 @@ import (
 	"strings"
 	"text/tabwriter"
 
+	"blksim/internal/report"
+	"blksim/internal/report/ranking"
+	"blksim/internal/safetext"
 	"blksim/internal/stats"
+	"blksim/internal/sysfs"
 )
 
 // Result is what a search found, and how it held up.
@@ -20,15 +24,27 @@ type Result struct {
 	// Parts has the part searched, the part held out and, for a trace, the whole.
 	Parts []Comparison `json:"parts"`
 	// Recommended says that Best is worth a change. Verdict says why, or why not.
-	Recommended bool     `json:"recommended"`
-	Verdict     string   `json:"verdict"`
-	Commands    []string `json:"sysfs_commands"`
-	UdevRule    string   `json:"udev_rule"`
-	Warnings    []string `json:"warnings"`
+	Recommended bool   `json:"recommended"`
+	Verdict     string `json:"verdict"`
+	// Costs lists what is worse under Best, on the last of the parts.
+	Costs []string `json:"costs"`
+	// Trust is that of Best's prediction on the last of the parts.
+	Trust         string   `json:"trust"`
+	TrustReasons  []string `json:"trust_reasons"`
+	TrustRemedies []string `json:"trust_remedies"`
+	// These are the fields of [sysfs.Steps].
+	Commands []string `json:"sysfs_commands"`
+	Undo     []string `json:"undo_commands"`
+	UdevRule string   `json:"udev_rule"`
+	UdevPath string   `json:"udev_path"`
+	Keep     []string `json:"udev_commands"`
+	Notes    []string `json:"notes"`
+	Warnings []string `json:"warnings"`
 
 	goal    stats.Metric
 	require []Requirement
-	members bool
+	// after is Best as it took effect.
+	after sysfs.Settings
 }
 
 // Comparison is the baseline against the best setting on one part of the input.
@@ -41,11 +57,12 @@ type Comparison struct {
 	Tie   bool     `json:"tie"`
 	Unmet []string `json:"unmet_requirements"`
 
-	description string
+	description   string
+	before, after *ranking.Row
 }
 
-func (r *Result) conclude(target string, members bool) {
-	heldOut := &r.Parts[1]
+func (r *Result) conclude() {
+	heldOut, last := &r.Parts[1], &r.Parts[len(r.Parts)-1]
 	before, measured := heldOut.Baseline[r.goal.Column]
 	after := heldOut.Best[r.goal.Column]
 	var unmet []string
@@ -59,6 +76,7 @@ func (r *Result) conclude(target string, members bool) {
 			return ok && q.shortfall(value) > 0
 		})
 	})
+	loss, loses := ranking.NetLoss(r.goal, last.after, last.before)
 	switch {
 	case len(unmet) > 0:
 		r.Verdict = fmt.Sprintf("No recommendation: even the best setting found misses %s.", strings.Join(slices.Compact(unmet), " and "))
@@ -68,19 +86,36 @@ func (r *Result) conclude(target string, members bool) {
 		r.Recommended, r.Verdict = true, fmt.Sprintf("Use %s: it meets the requirements, and the baseline does not.", r.Best)
 	case !measured || heldOut.Tie || !r.goal.Better(after, before):
 		r.Verdict = fmt.Sprintf("Keep %s: the gain did not hold on the part held out.", r.Baseline)
+	case loses:
+		gain, _ := ranking.Change(r.goal, last.after, last.before)
+		r.Verdict = fmt.Sprintf("Keep %s: the best setting found, %s, gains less (%s) than it loses (%s).", r.Baseline, r.Best, ranking.Effect{Metric: r.goal, Change: gain}, loss)
 	default:
 		r.Recommended = true
 		r.Verdict = fmt.Sprintf("Use %s: on the part held out, %s goes from %s to %s.", r.Best, r.goal.Title, r.goal.Format(before), r.goal.Format(after))
 	}
-	if r.members = members; r.Recommended {
-		r.Commands, r.UdevRule = howToApply(target, r.Baseline, r.Best)
+	costs := ranking.Costs(last.after, last.before)
+	for _, cost := range costs {
+		r.Costs = append(r.Costs, cost.String())
+	}
+	if r.Recommended && len(costs) > 0 {
+		r.Verdict += " It costs " + report.ListCosts(costs) + "."
+	}
+	if r.Recommended && !sysfs.Available(r.Best.Scheduler) {
+		r.Verdict += " Today's kernels lack this scheduler."
+	}
+}
+
+func (r *Result) apply(steps sysfs.Steps, oneMember bool) {
+	r.Commands, r.Undo, r.UdevRule, r.UdevPath, r.Keep, r.Notes = steps.Commands, steps.Undo, steps.UdevRule, steps.UdevPath, steps.Keep, steps.Notes
+	if oneMember && len(r.Commands) > 0 {
+		r.Notes = append(r.Notes, "Do this for each member disk, or name the array, as in --target md0.")
 	}
 }
 
 // WriteText prints the verdict, the figures behind it and the way to apply it.
 func (r *Result) WriteText(out io.Writer) error {
 	var text strings.Builder
-	fmt.Fprintf(&text, "%s\n\nbaseline  %s\nbest      %s (of %d settings tried)\n\n", r.Verdict, r.Baseline, r.Best, r.Runs)
+	fmt.Fprintf(&text, "%s\n\nbaseline  %s\nbest      %s (of %d settings tried)\n\n", safetext.Terminal(r.Verdict), r.Baseline, r.Best, r.Runs)
 	w := tabwriter.NewWriter(&text, 0, 0, 2, ' ', 0)
 	fmt.Fprintln(w, "part\tmetric\tbaseline\tbest\tchange")
 	for i, part := range r.Parts {
@@ -88,23 +123,14 @@ func (r *Result) WriteText(out io.Writer) error {
 		for _, metric := range r.metricsShown(i == len(r.Parts)-1) {
 			if before, ok := part.Baseline[metric.Column]; ok {
 				after := part.Best[metric.Column]
-				fmt.Fprintf(w, "%s\t%s\t%s\t%s\t%s\n", label, metric.Name, metric.Format(before), metric.Format(after), change(before, after))
+				fmt.Fprintf(w, "%s\t%s\t%s\t%s\t%s\n", label, safetext.Terminal(metric.Name), metric.Format(before), metric.Format(after), change(before, after))
 				label = ""
 			}
 		}
 	}
 	_ = w.Flush()
-	switch {
-	case len(r.Commands) > 0:
-		where := "as root"
-		if r.members {
-			where = "as root, for each member disk"
-		}
-		fmt.Fprintf(&text, "\nTo try it, %s (blksim changes nothing itself):\n  %s\n", where, strings.Join(r.Commands, "\n  "))
-		fmt.Fprintf(&text, "\nTo keep it, in /etc/udev/rules.d/60-blksim.rules:\n  %s\n", r.UdevRule)
-	case r.Recommended:
-		fmt.Fprintf(&text, "\nToday's kernels have no %s, so there is nothing to apply.\n", r.Best.spec().Name)
-	}
+	text.WriteString(report.DescribeTrust(r.Trust, r.TrustReasons, r.TrustRemedies))
+	text.WriteString(sysfs.Steps{Commands: r.Commands, Undo: r.Undo, Keep: r.Keep, Notes: r.Notes}.Text())
 	_, err := io.WriteString(out, text.String())
 	return err
 }

@@ -5,8 +5,8 @@ import (
 	"strconv"
 
 	"blksim/internal/policy"
-	"blksim/internal/report"
 	"blksim/internal/spec"
+	"blksim/internal/sysfs"
 )
 
 // Knob is a tunable and the values worth trying, in its sysfs unit.
@@ -75,10 +75,10 @@ type space struct {
 }
 
 func newSpace(everyScheduler bool, deepest int) space {
-	s := space{schedulers: report.CurrentSchedulers}
+	s := space{schedulers: sysfs.Schedulers}
 	if everyScheduler {
-		others := slices.DeleteFunc(policy.Names(), func(name string) bool { return slices.Contains(report.CurrentSchedulers, name) })
-		s.schedulers = slices.Concat(report.CurrentSchedulers, others)
+		others := slices.DeleteFunc(policy.Names(), func(name string) bool { return slices.Contains(sysfs.Schedulers, name) })
+		s.schedulers = slices.Concat(sysfs.Schedulers, others)
 	}
 	for depth := 1; depth < deepest; depth *= 2 {
 		s.depths = append(s.depths, depth)

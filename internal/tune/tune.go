@@ -5,6 +5,7 @@
 package tune
 
 import (
+	"cmp"
 	"context"
 	"fmt"
 	"slices"
@@ -14,6 +15,7 @@ import (
 	"blksim/internal/report/ranking"
 	"blksim/internal/spec"
 	"blksim/internal/stats"
+	"blksim/internal/sysfs"
 	"blksim/parquet"
 )
 
@@ -47,6 +49,9 @@ type tuner struct {
 	session *experiment.Session
 	// schedulerKey is the setting that is searched: under software RAID, the members'.
 	schedulerKey string
+	target       sysfs.Target
+	// before is the baseline as it takes effect.
+	before sysfs.Settings
 }
 
 // Run searches, and checks what it found.
@@ -54,10 +59,11 @@ func Run(ctx context.Context, o Options) (*Result, error) {
 	if o.Budget < 2 || o.Budget > experiment.MaxRuns {
 		return nil, spec.Errorf("--budget must be from 2 to %d runs", experiment.MaxRuns)
 	}
-	if !deviceName.MatchString(o.Target) {
-		return nil, spec.Errorf("--target %q: want a name under /sys/block, such as sda or nvme0n1", o.Target)
+	target, err := sysfs.ParseTarget(o.Target)
+	if err != nil {
+		return nil, err
 	}
-	t := tuner{Options: o, session: &experiment.Session{Environment: o.Environment}, schedulerKey: "scheduler"}
+	t := tuner{Options: o, target: target, session: &experiment.Session{Environment: o.Environment}, schedulerKey: "scheduler"}
 	defer t.session.Close()
 	plan, err := t.session.Plan(ctx, o.Baseline)
 	if err != nil {
@@ -68,6 +74,8 @@ func Run(ctx context.Context, o Options) (*Result, error) {
 	if first.MemberScheduler != "" {
 		t.schedulerKey, baseline.Scheduler = "member_scheduler", first.MemberScheduler
 	}
+	t.before = t.settingsOf(&first.Run)
+	t.before.Tags = first.DeviceDepth
 	parts, err := split(first)
 	if err != nil {
 		return nil, err
@@ -87,8 +95,22 @@ func Run(ctx context.Context, o Options) (*Result, error) {
 			return nil, err
 		}
 	}
-	result.conclude(o.Target, first.MemberScheduler != "")
+	result.conclude()
+	if result.Recommended {
+		result.apply(sysfs.Change(target, t.before, result.after), t.tunesMembers() && !target.IsIndirect())
+	}
 	return result, nil
+}
+
+func (t *tuner) tunesMembers() bool { return t.schedulerKey == "member_scheduler" }
+
+// settingsOf returns what a run had of all that the printed commands can set.
+func (t *tuner) settingsOf(run *parquet.Run) sysfs.Settings {
+	if t.tunesMembers() {
+		// The members have the kernel's defaults for the rest, which a change of scheduler gives them.
+		return sysfs.Settings{Scheduler: run.MemberScheduler, QueueDepth: run.QueueDepth}
+	}
+	return sysfs.Settings{Scheduler: run.Scheduler, QueueDepth: run.QueueDepth, NrRequests: run.NrRequests, WBTLatUsec: run.WBTLatUsec}
 }
 
 // part is a portion of the input, chosen by overriding some settings.
@@ -122,6 +144,9 @@ func (t *tuner) newSearch(first experiment.Outline, on part) *search {
 		deepest = max(deepest, min(first.DeviceDepth, deepestQueue))
 	}
 	s := &search{space: newSpace(t.EveryScheduler, deepest), budget: t.Budget, scores: map[Setting]score{}}
+	if !t.target.HasQueueDepth() {
+		s.space.depths = []int{first.QueueDepth}
+	}
 	s.score = func(summary *stats.Summary) score { return scoreOf(summary, t.Goal, t.Require) }
 	s.try = func(ctx context.Context, settings []Setting) ([]parquet.Run, error) {
 		if t.Progress != nil {
@@ -129,13 +154,26 @@ func (t *tuner) newSearch(first experiment.Outline, on part) *search {
 		}
 		runs, err := t.run(ctx, on, settings)
 		if err == nil {
-			if _, ok := t.Goal.Value(&runs[0].Summary); !ok {
-				err = fmt.Errorf("%s: the part searched has no %s to tune for", first.Input, t.Goal.Title)
-			}
+			err = t.checkMetrics(&runs[0])
 		}
 		return runs, err
 	}
 	return s
+}
+
+// checkMetrics reports a goal that the part searched cannot measure, or a program that it lacks.
+func (t *tuner) checkMetrics(run *parquet.Run) error {
+	err := t.Goal.Check(&run.Summary)
+	for _, r := range t.Require {
+		err = cmp.Or(err, r.metric.Check(&run.Summary))
+	}
+	if err != nil {
+		return fmt.Errorf("%s: in the part searched: %w", run.Input, err)
+	}
+	if _, known := t.Goal.Value(&run.Summary); !known {
+		return fmt.Errorf("%s: the part searched has no figure for %s to tune for", run.Input, t.Goal.Title)
+	}
+	return nil
 }
 
 // run returns the repeats of each of some distinct settings, in order.
@@ -149,9 +187,11 @@ func (t *tuner) run(ctx context.Context, on part, settings []Setting) ([]parquet
 	}
 	axis := experiment.Axis{Name: "setting"}
 	for _, s := range settings {
-		axis.Levels = append(axis.Levels, experiment.Level{Label: s.String(), Set: []experiment.Assignment{
-			{Key: t.schedulerKey, Value: s.Scheduler}, {Key: "queue_depth", Value: strconv.Itoa(s.QueueDepth)},
-		}})
+		set := []experiment.Assignment{{Key: t.schedulerKey, Value: s.Scheduler}, {Key: "queue_depth", Value: strconv.Itoa(s.QueueDepth)}}
+		if !t.tunesMembers() && sysfs.Available(s.Scheduler) {
+			set = append(set, experiment.Assignment{Key: "nr_requests", Value: strconv.Itoa(sysfs.Slots(t.before, s.Scheduler))})
+		}
+		axis.Levels = append(axis.Levels, experiment.Level{Label: s.String(), Set: set})
 	}
 	grid.Override(axis)
 	plan, err := t.session.Plan(ctx, grid)
@@ -162,7 +202,7 @@ func (t *tuner) run(ctx context.Context, on part, settings []Setting) ([]parquet
 }
 
 // steadiest returns the finalist whose worse half is best. One that wins only
-// where it was chosen gives way to a runner-up that wins on both.
+// where it was chosen gives way to a runner-up that wins on both, and so does one that is a net loss.
 func (t *tuner) steadiest(ctx context.Context, s *search, heldOut part, baseline Setting, finalists []Setting) (Setting, error) {
 	if len(finalists) == 0 {
 		return baseline, nil
@@ -173,9 +213,16 @@ func (t *tuner) steadiest(ctx context.Context, s *search, heldOut part, baseline
 		return Setting{}, err
 	}
 	worse := map[Setting]score{}
+	var gainful []Setting
 	for i, f := range finalists {
 		searched, checked := s.scores[f].against(s.scores[baseline]), s.score(&runs[1+i].Summary).against(s.score(&runs[0].Summary))
 		worse[f] = score{max(searched.shortfall, checked.shortfall), max(searched.cost, checked.cost)}
+		if _, loses := ranking.NetLoss(t.Goal, rowOf(runs[1+i:2+i]), rowOf(runs[:1])); !loses && worse[f].shortfall == 0 && worse[f].cost < 0 {
+			gainful = append(gainful, f)
+		}
+	}
+	if gainful != nil {
+		finalists = gainful
 	}
 	return slices.MinFunc(finalists, func(a, b Setting) int { return worse[a].compare(worse[b]) }), nil
 }
@@ -188,7 +235,7 @@ func (t *tuner) check(ctx context.Context, result *Result, on part) error {
 	}
 	bestRuns := runs[len(runs)-on.repeats:]
 	before, after := rowOf(runs[:on.repeats]), rowOf(bestRuns)
-	c := Comparison{Part: on.name, description: on.description, Baseline: figures(before), Best: figures(after)}
+	c := Comparison{Part: on.name, description: on.description, Baseline: t.figures(before), Best: t.figures(after), before: before, after: after}
 	c.Tie = ranking.Tie(t.Goal, before.Estimate(t.Goal), after.Estimate(t.Goal))
 	for _, r := range t.Require {
 		if value, ok := c.Best[r.metric.Column]; ok && r.shortfall(value) > 0 {
@@ -196,6 +243,8 @@ func (t *tuner) check(ctx context.Context, result *Result, on part) error {
 		}
 	}
 	result.Parts = append(result.Parts, c)
+	result.after = t.settingsOf(&bestRuns[0])
+	result.Trust, result.TrustReasons, result.TrustRemedies = bestRuns[0].Trust, bestRuns[0].TrustReasons, bestRuns[0].TrustRemedies
 	result.Warnings = experiment.Warnings(bestRuns)
 	return nil
 }
@@ -208,9 +257,13 @@ func rowOf(repeats []parquet.Run) *ranking.Row {
 	return row
 }
 
-func figures(row *ranking.Row) map[string]float64 {
+func (t *tuner) figures(row *ranking.Row) map[string]float64 {
+	metrics := append(slices.Clone(stats.Metrics), t.Goal)
+	for _, r := range t.Require {
+		metrics = append(metrics, r.metric)
+	}
 	byColumn := map[string]float64{}
-	for _, metric := range stats.Metrics {
+	for _, metric := range metrics {
 		if e := row.Estimate(metric); e.Count > 0 {
 			byColumn[metric.Column] = e.Mean
 		}

@@ -5,8 +5,9 @@ import (
 	"testing"
 
 	"blksim/internal/experiment"
-	"blksim/internal/report"
+	"blksim/internal/report/ranking/rankingtest"
 	"blksim/internal/stats"
+	"blksim/internal/sysfs"
 	"blksim/replay"
 )
 
@@ -26,7 +27,7 @@ func TestFindsASettingAsGoodAsKyber(t *testing.T) {
 			t.Errorf("%s gives %s on the %s", result.Best, goal.Format(p99), part.description)
 		}
 	}
-	if !result.Recommended || result.Best.QueueDepth > 4 || !slices.Contains(report.CurrentSchedulers, result.Best.spec().Name) {
+	if !result.Recommended || result.Best.QueueDepth > 4 || !sysfs.Available(result.Best.Scheduler) {
 		t.Errorf("%s", result.Verdict)
 	}
 }
@@ -42,19 +43,18 @@ func TestEveryMoveIsAValidSetting(t *testing.T) {
 	}
 }
 
-func TestCommandsUseSysfsUnitsAndUndoTheBaseline(t *testing.T) {
-	got, _ := howToApply("sda", Setting{"mq-deadline:fifo_batch=1", 32}, Setting{"mq-deadline:hz=1000,read_expire=0.1s", 4})
-	slices.Sort(got)
-	want := []string{
-		"echo 100 > /sys/block/sda/queue/iosched/read_expire",
-		"echo 16 > /sys/block/sda/queue/iosched/fifo_batch",
-		"echo 4 > /sys/block/sda/device/queue_depth",
-		"echo mq-deadline > /sys/block/sda/queue/scheduler",
-	}
-	if !slices.Equal(got, want) {
-		t.Errorf("got %q\nwant %q", got, want)
-	}
-	if commands, rule := howToApply("sda", Setting{"none", 1}, Setting{"cfq", 1}); commands != nil || rule != "" {
-		t.Errorf("cfq is not in today's kernels, but got %q", commands)
+func TestVerdictWeighsTheCosts(t *testing.T) {
+	for throughput, want := range map[float64]string{
+		9: "Use bfq, queue depth 1: on the part held out, p99 latency goes from 80.0 ms to 60.0 ms. It costs throughput -10%.",
+		5: "Keep none, queue depth 1: the best setting found, bfq, queue depth 1, gains less (p99 latency -25%) than it loses (throughput -50%).",
+	} {
+		runs := rankingtest.Runs(rankingtest.Of("none", 10, 80, 1), rankingtest.Of("bfq", throughput, 60, 1))
+		search := tuner{Options: Options{Goal: stats.MustMetric("p99")}}
+		part := Comparison{before: rowOf(runs[:1]), after: rowOf(runs[1:])}
+		part.Baseline, part.Best = search.figures(part.before), search.figures(part.after)
+		r := Result{Baseline: Setting{"none", 1}, Best: Setting{"bfq", 1}, Parts: []Comparison{part, part}, goal: search.Goal}
+		if r.conclude(); r.Verdict != want {
+			t.Error(r.Verdict)
+		}
 	}
 }

@@ -14,6 +14,7 @@ import (
 	"gonum.org/v1/gonum/stat/distuv"
 
 	"blksim/internal/stats"
+	"blksim/internal/sysfs"
 	"blksim/parquet"
 )
 
@@ -33,6 +34,10 @@ type Ranking struct {
 	Rows   []*Row
 	// Baseline is the configuration that came first in the grid.
 	Baseline *Row
+	// Inputs is how many different inputs the rows replay. Each input's rows stand together, with their own ranks and baseline.
+	Inputs int
+	// Missing is how many runs of the grid are known not to have finished.
+	Missing int
 }
 
 // Row is one configuration, with all its repeats.
@@ -42,6 +47,8 @@ type Row struct {
 	Tied  bool
 	Label string
 	Runs  []*parquet.Run
+	// baseline is the first configuration with the same input.
+	baseline *Row
 }
 
 // Estimate is a metric's mean over repeats.
@@ -89,14 +96,29 @@ func GroupRepeats(runs []parquet.Run) []*Row {
 
 // RankRows ranks copies of rows, which are in the order of their grid.
 func RankRows(rows []*Row, by stats.Metric) *Ranking {
+	var digests []string
+	byInput := map[string][]*Row{}
+	for _, row := range rows {
+		digest := row.First().InputDigest
+		if byInput[digest] == nil {
+			digests = append(digests, digest)
+		}
+		byInput[digest] = append(byInput[digest], row)
+	}
+	all := &Ranking{Metric: by, Inputs: len(digests)}
+	for _, digest := range digests {
+		one := rankOneInput(byInput[digest], by)
+		all.Rows, all.Baseline = append(all.Rows, one.Rows...), cmp.Or(all.Baseline, one.Baseline)
+	}
+	return all
+}
+
+func rankOneInput(rows []*Row, by stats.Metric) *Ranking {
 	r := &Ranking{Metric: by}
 	estimates := map[*Row]Estimate{}
 	for _, row := range rows {
 		ranked := &Row{Label: row.Label, Runs: row.Runs}
 		r.Rows, estimates[ranked] = append(r.Rows, ranked), row.Estimate(by)
-	}
-	if len(rows) == 0 {
-		return r
 	}
 	r.Baseline = r.Rows[0]
 	badness := func(row *Row) float64 {
@@ -113,6 +135,7 @@ func RankRows(rows []*Row, by stats.Metric) *Ranking {
 	// A tie is with the head of a group, not a neighbour: a chain of small steps can be a large one.
 	var head *Row
 	for i, row := range r.Rows {
+		row.baseline = r.Baseline
 		if head != nil && Tie(by, estimates[head], estimates[row]) {
 			row.Rank, row.Tied, head.Tied = head.Rank, true, true
 		} else {
@@ -137,6 +160,12 @@ func (r *Row) First() *parquet.Run { return r.Runs[0] }
 
 // Is reports whether two rows, perhaps of different rankings, are one configuration.
 func (r *Row) Is(other *Row) bool { return r.First() == other.First() }
+
+// Available reports whether today's kernels have all that the configuration needs.
+func (r *Row) Available() bool {
+	run := r.First()
+	return sysfs.Available(run.Scheduler) && (run.MemberScheduler == "" || sysfs.Available(run.MemberScheduler)) && !run.StripeAware
+}
 
 // Estimate returns the mean of a metric over the repeats.
 func (r *Row) Estimate(m stats.Metric) Estimate {
@@ -216,22 +245,25 @@ func (r *Ranking) MarshalJSON() ([]byte, error) {
 		Tied  bool   `json:"tied"`
 		Label string `json:"label"`
 		parquet.Config
-		RunIDs   []string            `json:"run_ids"`
-		Baseline bool                `json:"baseline"`
-		Change   *float64            `json:"change"`
-		Metrics  map[string]*float64 `json:"metrics"`
-		Margins  map[string]float64  `json:"margins,omitempty"`
+		RunIDs    []string            `json:"run_ids"`
+		Baseline  bool                `json:"baseline"`
+		Change    *float64            `json:"change"`
+		Metrics   map[string]*float64 `json:"metrics"`
+		Margins   map[string]float64  `json:"margins,omitempty"`
+		Available bool                `json:"in_current_kernels"`
+		Trust     string              `json:"trust,omitempty"`
 	}
 	entries := []entry{}
 	for _, row := range r.Rows {
 		e := entry{
-			Rank: row.Rank, Tied: row.Tied, Label: row.Label, Config: row.First().Config, Baseline: row == r.Baseline,
+			Rank: row.Rank, Tied: row.Tied, Label: row.Label, Config: row.First().Config, Baseline: row == row.baseline,
+			Available: row.Available(), Trust: row.First().Trust,
 			Metrics: map[string]*float64{}, Margins: map[string]float64{},
 		}
 		for _, run := range row.Runs {
 			e.RunIDs = append(e.RunIDs, run.ID)
 		}
-		if share, known := Change(r.Metric, row, r.Baseline); known {
+		if share, known := Change(r.Metric, row, row.baseline); known {
 			e.Change = &share
 		}
 		for _, m := range append(slices.Clone(stats.Metrics), r.Metric) {
@@ -249,5 +281,6 @@ func (r *Ranking) MarshalJSON() ([]byte, error) {
 	return json.Marshal(struct {
 		RankedBy string  `json:"ranked_by"`
 		Ranking  []entry `json:"ranking"`
-	}{r.Metric.Name, entries})
+		Missing  int     `json:"missing_runs"`
+	}{r.Metric.Name, entries, r.Missing})
 }

@@ -24,12 +24,13 @@ func TestRankingWithoutRepeats(t *testing.T) {
 	runs[3].Summary = stats.Summary{}
 	expectText(t, Rank(runs, throughput), `Ranked by throughput, highest first. The change is against the first run, the baseline.
 
-#   configuration  throughput     mean      p99      max  merged  fairness    change
-1   \x1b[2Jkyber    12.0 MB/s   1.00 s   2.00 s   4.00 s     25%      0.70      +20%
-2=  none            10.0 MB/s  40.0 ms  80.0 ms   160 ms     25%      0.50  baseline
-2=  bfq             9.90 MB/s  10.0 ms  20.0 ms  40.0 ms     25%      0.90     -1.0%
-4   idle                    -        -        -        -       -         -         -
+#   configuration  throughput     mean      p99      max  merged  fairness  in kernel    change
+1   \x1b[2Jkyber    12.0 MB/s   1.00 s   2.00 s   4.00 s     25%      0.70         no      +20%
+2=  none            10.0 MB/s  40.0 ms  80.0 ms   160 ms     25%      0.50        yes  baseline
+2=  bfq             9.90 MB/s  10.0 ms  20.0 ms  40.0 ms     25%      0.90        yes     -1.0%
+4   idle                    -        -        -        -       -         -         no         -
 
+Where "in kernel" is no, today's kernels lack the configuration, so it cannot be applied.
 = marks a tie: within 2%, the noise assumed when there are no repeats.
 `)
 }
@@ -82,5 +83,32 @@ func TestJSON(t *testing.T) {
 		if !strings.Contains(string(text), want) {
 			t.Errorf("no %s in %s", want, text)
 		}
+	}
+}
+
+func TestEachInputIsRankedOnItsOwn(t *testing.T) {
+	runs := rankingtest.Runs(rankingtest.Of("none", 10, 8, 1), rankingtest.Of("none", 100, 8, 1), rankingtest.Of("bfq", 20, 8, 1), rankingtest.Of("bfq", 50, 8, 1))
+	for i := range runs {
+		runs[i].Input, runs[i].InputDigest = "sda", []string{"aa", "bb"}[i%2]
+	}
+	var got []string
+	for _, row := range Rank(runs, throughput).Table(10).Rows {
+		got = append(got, strings.Join(append(row[:2], row[len(row)-2:]...), " "))
+	}
+	if want := "1 bfq sda (aa) +100%, 2 none sda (aa) baseline, 1 none sda (bb) baseline, 2 bfq sda (bb) -50%"; strings.Join(got, ", ") != want {
+		t.Error(got)
+	}
+}
+
+func TestAProgramsLossIsACost(t *testing.T) {
+	runs := rankingtest.Runs(rankingtest.Of("none", 10, 8, 1), rankingtest.Of("bfq", 12, 8, 1))
+	for i := range runs {
+		runs[i].Programs = []stats.Program{
+			{Name: "db", Requests: 100, Latency: &stats.Latency{Mean: 10}}, {Name: "tar", Requests: 100, Latency: &stats.Latency{Mean: 10 << i}},
+		}
+	}
+	rows := GroupRepeats(runs)
+	if got := fmt.Sprint(Costs(rows[1], rows[0])); got != "[tar's mean latency +100%]" {
+		t.Error(got)
 	}
 }

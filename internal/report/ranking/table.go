@@ -1,9 +1,11 @@
 package ranking
 
 import (
+	"cmp"
 	"fmt"
 	"io"
 	"math"
+	"path/filepath"
 	"slices"
 	"strings"
 
@@ -11,12 +13,14 @@ import (
 
 	"blksim/internal/safetext"
 	"blksim/internal/stats"
+	"blksim/parquet"
 )
 
 // terminalRows keeps the head of a large sweep on the screen.
 const terminalRows = 40
 
 var (
+	elapsed    = stats.MustMetric("elapsed")
 	throughput = stats.MustMetric("throughput")
 	meanTime   = stats.MustMetric("mean")
 	p99        = stats.MustMetric("p99")
@@ -36,7 +40,12 @@ type Table struct {
 
 // WriteText prints the ranking as a table.
 func (r *Ranking) WriteText(w io.Writer) error {
-	t := r.Table(terminalRows)
+	_, err := io.WriteString(w, r.Table(terminalRows).Text())
+	return err
+}
+
+// Text lays the table out for a terminal, with names to the left of their columns and figures to the right.
+func (t Table) Text() string {
 	lines := append([][]string{slices.Clone(t.Header)}, t.Rows...)
 	widths := make([]int, len(t.Header))
 	for _, line := range lines {
@@ -47,11 +56,11 @@ func (r *Ranking) WriteText(w io.Writer) error {
 	}
 	var out strings.Builder
 	if t.Title != "" {
-		out.WriteString(t.Title + "\n\n")
+		out.WriteString(safetext.Terminal(t.Title) + "\n\n")
 	}
 	for _, line := range lines {
 		for i, cell := range line {
-			if padding := strings.Repeat(" ", widths[i]-displayWidth(cell)); t.Header[i] == labelHeading || t.Header[i] == rankHeading {
+			if padding := strings.Repeat(" ", widths[i]-displayWidth(cell)); i == 0 || t.Header[i] == labelHeading || t.Header[i] == inputHeading {
 				line[i] = cell + padding
 			} else {
 				line[i] = padding + cell
@@ -62,8 +71,7 @@ func (r *Ranking) WriteText(w io.Writer) error {
 	if len(t.Notes) > 0 {
 		out.WriteString("\n" + strings.Join(t.Notes, "\n") + "\n")
 	}
-	_, err := io.WriteString(w, out.String())
-	return err
+	return out.String()
 }
 
 func displayWidth(text string) int {
@@ -80,21 +88,63 @@ func displayWidth(text string) int {
 const (
 	rankHeading  = "#"
 	labelHeading = "configuration"
+	inputHeading = "input"
 )
 
-// Table lays out the best rows, and the baseline wherever it stands.
+// remark is a column that is shown only if it has something to say of some row.
+type remark struct {
+	heading, note string
+	needed        func(*Row) bool
+	cell          func(*Row) string
+}
+
+func (r *Ranking) remarks() []remark {
+	return slices.DeleteFunc([]remark{
+		{
+			"trust", "", func(row *Row) bool { return row.First().Trust != "" },
+			func(row *Row) string { return cmp.Or(row.First().Trust, "-") },
+		}, {
+			"in kernel", "Where \"in kernel\" is no, today's kernels lack the configuration, so it cannot be applied.",
+			func(row *Row) bool { return !row.Available() && row.First().Mode != parquet.ModeCaptured },
+			func(row *Row) string { return map[bool]string{true: "yes", false: "no"}[row.Available()] },
+		}, {
+			inputHeading, "The runs replay different inputs. Each input is ranked on its own, against its own baseline.",
+			func(*Row) bool { return r.Inputs > 1 }, r.inputName,
+		},
+	}, func(c remark) bool { return !slices.ContainsFunc(r.Rows, c.needed) })
+}
+
+// inputName adds the start of the digest where different inputs had one name.
+func (r *Ranking) inputName(row *Row) string {
+	run := row.First()
+	name := filepath.Base(run.Input)
+	if slices.ContainsFunc(r.Rows, func(other *Row) bool {
+		return other.baseline != row.baseline && filepath.Base(other.First().Input) == name
+	}) {
+		return fmt.Sprintf("%s (%.6s)", name, run.InputDigest)
+	}
+	return name
+}
+
+// Table lays out each input's best rows, and its baseline wherever that stands.
 func (r *Ranking) Table(limit int) Table {
-	metrics := r.shownMetrics()
+	metrics, remarks := r.shownMetrics(), r.remarks()
 	t := Table{Header: []string{rankHeading, labelHeading}}
 	for _, m := range metrics {
 		t.Header = append(t.Header, strings.Replace(m.Name, mergeRatio.Name, "merged", 1))
 	}
+	for _, c := range remarks {
+		if t.Header = append(t.Header, c.heading); c.note != "" {
+			t.Notes = append(t.Notes, c.note)
+		}
+	}
 	t.Header = append(t.Header, "change")
-	tied := false
-	for i, row := range r.Rows {
-		if i < limit || row == r.Baseline {
-			t.Rows = append(t.Rows, r.cells(row, metrics))
+	tied, shown := false, map[*Row]int{}
+	for _, row := range r.Rows {
+		if shown[row.baseline] < max(limit/r.Inputs, 1) || row == row.baseline {
+			t.Rows = append(t.Rows, r.cells(row, metrics, remarks))
 			tied = tied || row.Tied
+			shown[row.baseline]++
 		}
 	}
 	if hidden := len(r.Rows) - len(t.Rows); hidden > 0 {
@@ -128,7 +178,7 @@ func (r *Ranking) shownMetrics() []stats.Metric {
 	return metrics
 }
 
-func (r *Ranking) cells(row *Row, metrics []stats.Metric) []string {
+func (r *Ranking) cells(row *Row, metrics []stats.Metric, remarks []remark) []string {
 	cells := []string{fmt.Sprint(row.Rank), row.Label}
 	if row.Tied {
 		cells[0] += "="
@@ -140,9 +190,12 @@ func (r *Ranking) cells(row *Row, metrics []stats.Metric) []string {
 		}
 		cells = append(cells, FormatEstimate(m, estimate))
 	}
-	share, known := Change(r.Metric, row, r.Baseline)
+	for _, c := range remarks {
+		cells = append(cells, c.cell(row))
+	}
+	share, known := Change(r.Metric, row, row.baseline)
 	switch {
-	case row == r.Baseline:
+	case row == row.baseline:
 		return append(cells, "baseline")
 	case !known:
 		return append(cells, "-")

@@ -22,7 +22,7 @@ func Requests(count int) []blockio.Request {
 			ID: int64(i), PID: int32(100 + who), Process: awkwardNames[who], Op: blockio.Op(random.IntN(2)),
 			Sector: blockio.Sector(random.IntN(1<<24) * 8), Sectors: 8 << random.IntN(3), Flags: blockio.Flags(random.IntN(2)),
 			Queued: now, Dispatched: now + blockio.Time(random.IntN(1e6)), Completed: now + 1e6 + blockio.Time(random.IntN(8e6)),
-			CommandID: int64(i), CapturedLatency: blockio.Unknown,
+			CommandID: int64(i), CapturedLatency: blockio.Unknown, Priority: blockio.NewPriority(blockio.Class(who%3), 4+3*(who%3/2)),
 		}
 	}
 	return requests
