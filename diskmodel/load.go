@@ -50,6 +50,23 @@ func Load(text string) (*Profile, error) {
 		}
 		d.Override(s)
 	}
+	return finish(d, s)
+}
+
+// With returns a copy of the profile with some values changed, given as key=value,... as in a spec.
+func (p *Profile) With(parameters string) (*Profile, error) {
+	s, err := spec.Parse("disk:" + parameters)
+	if err != nil {
+		return nil, err
+	}
+	s.Name = p.spec
+	d := p.description.Clone()
+	d.Override(s)
+	return finish(d, s)
+}
+
+// finish checks a description to which a spec has been applied.
+func finish(d profile.Description, s *spec.Spec) (*Profile, error) {
 	if err := s.Err(); err != nil {
 		return nil, err
 	}
@@ -123,23 +140,4 @@ func read(name string) (profile.Description, error) {
 		return d, fmt.Errorf("%s: %w", name, err)
 	}
 	return d, nil
-}
-
-// List describes the built-in profiles.
-//
-// Deprecated: use [BuiltIn] and [Profile.Parameters].
-func List() []spec.Listing {
-	var all []spec.Listing
-	for _, name := range BuiltIn() {
-		p, err := Load(name)
-		if err != nil {
-			panic(fmt.Sprintf("diskmodel: built-in profile: %v", err))
-		}
-		listing := spec.Listing{Name: name, Summary: fmt.Sprintf("%s (%s)", p.Summary, p.Source)}
-		for _, parameter := range p.Parameters() {
-			listing.Params = append(listing.Params, spec.Param(parameter))
-		}
-		all = append(all, listing)
-	}
-	return all
 }

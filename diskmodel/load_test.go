@@ -70,7 +70,7 @@ func TestBadSpecsAreBadUsage(t *testing.T) {
 
 func TestBadProfilesAreRefused(t *testing.T) {
 	for _, c := range [][3]string{
-		{"format_version = 1", "format_version = 2\nnovelty = 1", "format_version is 2, and this blksim reads up to 1"},
+		{"format_version = 1", "format_version = 3\nnovelty = 1", "format_version is 3, and this blksim reads up to 2"},
 		{"format_version = 1", "", "not a disk profile"},
 		{"rpm = 10000", "rmp = 10000", `line 12: unknown key "disk.rmp"`},
 		{"rpm = 10000", `rpm = "fast"`, "line 12: the wrong kind of value"},

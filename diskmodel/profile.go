@@ -1,10 +1,11 @@
 // Package diskmodel times requests on one storage device.
 //
-// A profile describes a kind of device: a mechanical disk, or flash. It is built
-// in, or is a file such as `blksim calibrate` writes. A spec names a profile and
-// may change some of its values, as in "nearline-7200:rpm=5400". A device is one
-// unit made from a profile, with its own queue, caches and heads. It is a
-// [blockio.Device], and runs on a [blockio.Clock].
+// A profile describes a kind of device: a mechanical disk, flash, or one that is
+// learnt, which is known only by its latencies and caps. It is built in, or is a
+// file such as `blksim calibrate` writes. A spec names a profile and may change
+// some of its values, as in "nearline-7200:rpm=5400". A device is one unit made
+// from a profile, with its own queue, caches and heads. It is a [blockio.Device],
+// and runs on a [blockio.Clock].
 package diskmodel
 
 import (
@@ -17,6 +18,7 @@ import (
 	"blksim/diskmodel/internal/device"
 	"blksim/diskmodel/internal/disk"
 	"blksim/diskmodel/internal/flash"
+	"blksim/diskmodel/internal/learnt"
 	"blksim/internal/profile"
 )
 
@@ -31,6 +33,7 @@ type Profile struct {
 	spec        string
 	parameters  []Parameter
 	mechanics   *disk.Mechanics
+	cases       *learnt.Table
 }
 
 // Options tell one device from the others of its profile.
@@ -48,6 +51,9 @@ func prepare(d profile.Description, spec string) *Profile {
 	if d.Disk != nil {
 		p.mechanics = disk.NewMechanics(d.Disk, d.Sectors)
 	}
+	if d.Learnt != nil {
+		p.cases = learnt.NewTable(d.Learnt.Cases)
+	}
 	return p
 }
 
@@ -55,6 +61,9 @@ func prepare(d profile.Description, spec string) *Profile {
 func (p *Profile) New(clock *blockio.Clock, options Options) blockio.Device {
 	if p.description.Flash != nil {
 		return flash.New(clock, &p.description, device.Options(options))
+	}
+	if p.cases != nil {
+		return learnt.New(clock, &p.description, p.cases, device.Options(options))
 	}
 	return disk.New(clock, &p.description, p.mechanics, device.Options(options))
 }

@@ -25,7 +25,7 @@ type calibrateFlags struct {
 	force, printJob                     bool
 }
 
-var deviceKinds = []string{calibrate.Auto, calibrate.Disk, calibrate.Flash}
+var deviceKinds = []string{calibrate.Auto, calibrate.Disk, calibrate.Flash, calibrate.Learnt}
 
 func newCalibrateCommand() *cobra.Command {
 	var f calibrateFlags

@@ -4,43 +4,49 @@
 // A disk is fitted in steps, each from the evidence that shows it best: the
 // electronics from commands too quick for the platter, the speed and the layout
 // from the moments at which accesses finish, the seek curve from the edges of
-// their service times, and the firmware's habits by replaying the trace.
+// their service times, and the firmware's habits by replaying the trace. Flash is
+// fitted by replay alone, and a device that is neither is learnt as a table.
 package calibrate
 
 import (
 	"context"
 	"fmt"
-	"slices"
 
 	"golang.org/x/sync/errgroup"
 
 	"blksim/blockio"
 	"blksim/diskmodel"
-	"blksim/internal/calibrate/diskfit"
 	"blksim/internal/calibrate/fitting"
-	"blksim/internal/calibrate/flashfit"
 	"blksim/internal/calibrate/series"
 	"blksim/internal/controller"
 	"blksim/internal/profile"
+	"blksim/internal/trace"
 	"blksim/raidmap"
 )
 
 // The kinds of device.
 const (
-	Auto  = "auto"
-	Disk  = "disk"
-	Flash = "flash"
+	Auto   = "auto"
+	Disk   = "disk"
+	Flash  = "flash"
+	Learnt = "learnt"
 )
 
 // Options say what is known about the captured device.
 type Options struct {
 	Name string
-	// Kind is Disk, Flash, or Auto or "" to choose between them.
+	// Kind is Disk, Flash, Learnt, or Auto or "" to choose between them.
 	Kind string
 	// Capacity is that of one device, or 0 to go by the highest sector in the trace.
 	Capacity blockio.Sector
 	// Array, if set, is the captured array whose members are to be fitted.
 	Array *raidmap.Array
+
+	// Rotational is what a device that is not a disk tells the schedulers.
+	Rotational bool
+	// WriteCache and FUA, if set, and QueueDepth, if above 0, are what the device reported to the host.
+	WriteCache, FUA *bool
+	QueueDepth      int
 }
 
 // Result is a fitted profile, and how far it can be trusted.
@@ -51,14 +57,27 @@ type Result struct {
 	// Commands counts those that were used, and Depth the most of them outstanding at once.
 	Commands int `json:"commands"`
 	Depth    int `json:"deepest_queue"`
-	// Mechanics is nil for flash.
+	// Mechanics is nil unless the device is a disk.
 	Mechanics *Mechanics `json:"mechanics"`
+	// Borrowed says that there were too few commands to fit, so the profile is the nearest built-in one, scaled.
+	Borrowed bool `json:"borrowed"`
+	// Score is the error of the profile on the commands that it was fitted to.
+	Score Fidelity `json:"fitted"`
+	// Alternatives fit the trace about as well, and differ in what it leaves open.
+	Alternatives []Alternative `json:"alternatives"`
 	// HeldOut is the error of a second fit, on the fifth of the commands that it was not shown.
+	// Only [Sample.Fit] measures it, and not for a borrowed profile.
 	HeldOut      Fidelity `json:"held_out"`
 	Undetermined []Doubt  `json:"undetermined"`
 	Warnings     []string `json:"warnings"`
 
 	description profile.Description
+}
+
+// Alternative is another device that could have given the trace.
+type Alternative struct {
+	Profile *diskmodel.Profile `json:"-"`
+	Reason  string             `json:"reason"`
 }
 
 // Mechanics are the figures that a disk's data sheet would give.
@@ -77,45 +96,64 @@ type Doubt struct {
 
 const fewestToFit = 200
 
-// Fit calibrates a profile from the sample.
-func (s *Sample) Fit(ctx context.Context, o Options) (*Result, error) {
-	commands := s.commands()
-	if err := s.enough(len(series.Filter(commands, (*fitting.Command).Transfers)), fewestToFit); err != nil {
-		return nil, err
-	}
-	t, capacity, err := s.target(o)
+// Capture calibrates a profile from a trace.
+func Capture(ctx context.Context, path string, reading trace.Options, o Options) (*Result, error) {
+	s, _, err := Read(ctx, path, reading)
 	if err != nil {
 		return nil, err
 	}
-	blind := slices.Clone(commands)
+	return s.Estimate(ctx, o)
+}
+
+// Estimate calibrates a profile from the sample.
+func (s *Sample) Estimate(ctx context.Context, o Options) (*Result, error) {
+	commands := s.commands()
+	if err := s.enough(len(series.Filter(commands, (*fitting.Command).Transfers)), fewestToCompare); err != nil {
+		return nil, err
+	}
+	c, err := s.contest(ctx, commands, o)
+	if err != nil {
+		return nil, err
+	}
+	return c.result(c.winner())
+}
+
+// Fit is Estimate, and also measures the error on held-out commands, by a second fit.
+func (s *Sample) Fit(ctx context.Context, o Options) (*Result, error) {
+	blind := s.commands()
+	if len(blind) < fewestToFit {
+		return s.Estimate(ctx, o)
+	}
 	for i := range blind {
 		blind[i].HeldOut = i/min(100, len(blind)/20)%5 == 4
 	}
-	base := blank(o.Name, capacity)
-
 	var result *Result
 	var heldOut Fidelity
 	group, ctx := errgroup.WithContext(ctx)
 	group.Go(func() (err error) {
-		result, err = resultOf(fit(ctx, t, base, commands, o.Kind))
+		result, err = s.Estimate(ctx, o)
 		return err
 	})
 	group.Go(func() error {
-		other, err := resultOf(fit(ctx, t, base, blind, o.Kind))
-		if err == nil {
-			heldOut = measure(blind, fitting.NewScript(blind).Run(t.Builder(other.Profile)), func(c *fitting.Command) bool { return c.HeldOut })
+		c, err := s.contest(ctx, blind, o)
+		if err != nil {
+			return err
 		}
-		return err
+		winner := c.winner()
+		// Estimate reports why a trace gives no profile.
+		if _, other, err := c.finished(winner, winner.Description); err == nil {
+			heldOut = measure(blind, c.whole.Run(c.Target.Builder(other)), func(c *fitting.Command) bool { return c.HeldOut })
+		}
+		return ctx.Err()
 	})
 	if err := group.Wait(); err != nil {
 		return nil, err
 	}
-	result.conclude(heldOut, o)
+	result.HeldOut = heldOut
+	if heldOut.Far() && !result.Score.Far() {
+		result.Warnings = append(result.Warnings, farWarning(&heldOut))
+	}
 	return result, nil
-}
-
-func blank(name string, capacity blockio.Sector) profile.Description {
-	return profile.Description{FormatVersion: profile.FormatVersion, Name: name, Source: profile.FromCalibration, Sectors: capacity}
 }
 
 // target returns what the options say was captured, and the capacity of each device in it.
@@ -138,40 +176,4 @@ func (s *Sample) target(o Options) (t fitting.Target, capacity blockio.Sector, e
 		t.Controller, err = controller.Parse("plain")
 	}
 	return t, capacity, err
-}
-
-// fit returns the better of a disk and flash, unless the kind is given or plain to see.
-func fit(ctx context.Context, t fitting.Target, base profile.Description, commands []fitting.Command, kind string) *fitting.Fitter {
-	deepest := fitting.NewScript(commands).Deepest
-	trial := fitting.NewTrial(commands, deepest)
-	start := func() *fitting.Fitter {
-		return &fitting.Fitter{Ctx: ctx, Target: t, Commands: commands, Trial: trial, Deepest: deepest, Description: base, Doubts: map[string]string{}}
-	}
-	var disk *diskfit.Fitter
-	if kind != Flash {
-		// No arm gets across a platter this quickly, however deep its queue.
-		const quickestSeekMs = 0.4
-		if disk = diskfit.New(start()); kind != Disk && disk.MediumMs < quickestSeekMs {
-			disk = nil
-		}
-	}
-	if disk != nil {
-		if disk.Fit(); kind == Disk || disk.Layout != nil {
-			return disk.Fitter
-		}
-	}
-	flash := start()
-	flashfit.Fit(flash)
-	if disk == nil {
-		return flash
-	}
-	// Flash can mimic a disk's distribution but not what a scheduler does to it, so it must win clearly.
-	handicap := 1.1
-	if disk.Spin.PerMs > 0 {
-		handicap = 2
-	}
-	if handicap*flash.Score(flash.Description, flash.Misfit) < disk.Score(disk.Description, disk.Misfit) {
-		return flash
-	}
-	return disk.Fitter
 }

@@ -92,12 +92,7 @@ func sampleOf(requests []blockio.Request) *Sample {
 // quickFit leaves out the second fit, which gives the held-out error.
 func quickFit(t *testing.T, requests []blockio.Request, o Options) *Result {
 	t.Helper()
-	s := sampleOf(requests)
-	target, capacity, err := s.target(o)
-	if err != nil {
-		t.Fatal(err)
-	}
-	r := must(resultOf(fit(t.Context(), target, blank("fitted", capacity), s.commands(), o.Kind)))
+	r := must(sampleOf(requests).Estimate(t.Context(), o))
 	t.Log(r.Profile.Summary)
 	return r
 }
@@ -281,7 +276,7 @@ func TestRefusals(t *testing.T) {
 	for i := range untimed {
 		untimed[i].Completed = blockio.Unknown
 	}
-	for reason, requests := range map[string][]blockio.Request{"too few requests: 50": requests[:50], "no service times": untimed} {
+	for reason, requests := range map[string][]blockio.Request{"too few requests: 15": requests[:15], "no service times": untimed} {
 		_, err := sampleOf(requests).Fit(t.Context(), Options{Name: "x"})
 		if err == nil || !strings.Contains(err.Error(), reason) || !strings.Contains(err.Error(), "blktrace -d") {
 			t.Errorf("want %q and a capture command, got %v", reason, err)

@@ -7,6 +7,8 @@ import (
 	"slices"
 	"text/tabwriter"
 
+	"gonum.org/v1/gonum/floats"
+
 	"blksim/blockio"
 	"blksim/internal/calibrate/fitting"
 	"blksim/internal/calibrate/series"
@@ -20,6 +22,16 @@ type Fidelity struct {
 	// Reads and Writes are nil if there were none.
 	Reads  *Agreement `json:"reads"`
 	Writes *Agreement `json:"writes"`
+	// Classes has each class of command that there was.
+	Classes []Class `json:"classes"`
+}
+
+// Class is the agreement on one class of command, such as random reads or flushes.
+type Class struct {
+	Name string `json:"name"`
+	// Share is its part of the time for which the captured device was busy, or the model if that is more.
+	Share float64 `json:"share"`
+	Agreement
 }
 
 // Agreement compares the captured and simulated latencies of some commands.
@@ -48,6 +60,8 @@ const (
 	fewestToCompare = 20
 	// farDistance is where a model stops being a fair stand-in for the device.
 	farDistance = 0.25
+	// farClassDistance is the same for one class, which has fewer commands and so more noise.
+	farClassDistance = 0.4
 )
 
 // Compare replays some consecutive captured requests on a device. It reports
@@ -70,8 +84,22 @@ func (s *Sample) Compare(build fitting.Builder) (Fidelity, error) {
 	return measure(commands, fitting.NewScript(commands).Run(build), func(*fitting.Command) bool { return true }), nil
 }
 
-// Far reports whether the model is too unlike the captured device to stand in for it.
-func (f *Fidelity) Far() bool { return f.Distance > farDistance }
+// Far reports whether the model is too unlike the captured device to stand in for it, on the whole or in a class that matters.
+func (f *Fidelity) Far() bool {
+	_, worst := f.worst()
+	return f.Distance > farDistance || worst.Distance > farClassDistance
+}
+
+// worst returns the class that is furthest out, among those that are common enough and dear enough to judge by.
+func (f *Fidelity) worst() (name string, worst *Agreement) {
+	name, worst = "all commands", &f.Agreement
+	for i := range f.Classes {
+		if c := &f.Classes[i]; c.Share >= 0.1 && c.Commands >= fewestToCompare && c.Distance > worst.Distance {
+			name, worst = c.Name, &c.Agreement
+		}
+	}
+	return name, worst
+}
 
 // Warning returns a line that points to calibrate if the model is far from the capture, and otherwise "".
 func (f *Fidelity) Warning() string {
@@ -92,9 +120,8 @@ func (f *Fidelity) WriteText(w io.Writer) error {
 		fmt.Fprintf(table, "\t\tsimulated\t%s\t%.3f\t%.3f\t\n", a.Simulated.cells(), a.Demerit.Milliseconds(), a.MeanError.Milliseconds())
 	}
 	rows("all", &f.Agreement)
-	if f.Reads != nil && f.Writes != nil {
-		rows("reads", f.Reads)
-		rows("writes", f.Writes)
+	for i := 0; i < len(f.Classes) && len(f.Classes) > 1; i++ {
+		rows(f.Classes[i].Name, &f.Classes[i].Agreement)
 	}
 	return table.Flush()
 }
@@ -113,7 +140,21 @@ func measure(commands []fitting.Command, simulated []float64, counts func(*fitti
 		}
 		return nil
 	}
-	return Fidelity{agree(commands, simulated, counts), only(blockio.Read), only(blockio.Write)}
+	f := Fidelity{agree(commands, simulated, counts), only(blockio.Read), only(blockio.Write), []Class{}}
+	var theirs, ours [fitting.ClassCount]float64
+	for i := range commands {
+		if c := &commands[i]; counts(c) {
+			theirs[c.Class] += c.BusyMs()
+			ours[c.Class] += simulated[i] / float64(c.Load)
+		}
+	}
+	for class := range fitting.ClassCount {
+		if a := agree(commands, simulated, func(c *fitting.Command) bool { return c.Class == class && counts(c) }); a.Commands > 0 {
+			share := max(theirs[class]/max(floats.Sum(theirs[:]), 1e-9), ours[class]/max(floats.Sum(ours[:]), 1e-9))
+			f.Classes = append(f.Classes, Class{class.String(), share, a})
+		}
+	}
+	return f
 }
 
 func agree(commands []fitting.Command, latencies []float64, counts func(*fitting.Command) bool) Agreement {

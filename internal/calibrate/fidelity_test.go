@@ -54,12 +54,12 @@ func TestSampleSpansALongTrace(t *testing.T) {
 		s.Add(&blockio.Request{CommandID: i, Sectors: 8, Dispatched: blockio.Time(i), Completed: blockio.Time(i + 1)})
 	}
 	for i, c := range s.kept {
-		if want := int64(i/stretchLength<<s.thinning*stretchLength + i%stretchLength); c.Id != want {
-			t.Fatalf("command %d of the sample is %d, want %d", i, c.Id, want)
+		if want := int64(i/stretchLength<<s.thinning*stretchLength + i%stretchLength); c.ID != want {
+			t.Fatalf("command %d of the sample is %d, want %d", i, c.ID, want)
 		}
 	}
-	if len(s.kept) > mostStretches*stretchLength || s.kept[len(s.kept)-1].Id < count*9/10 {
-		t.Errorf("%d commands were kept, up to %d", len(s.kept), s.kept[len(s.kept)-1].Id)
+	if len(s.kept) > mostStretches*stretchLength || s.kept[len(s.kept)-1].ID < count*9/10 {
+		t.Errorf("%d commands were kept, up to %d", len(s.kept), s.kept[len(s.kept)-1].ID)
 	}
 }
 

@@ -23,11 +23,13 @@ type Sample struct {
 	thinning int
 	// reach is the end of the highest request.
 	reach blockio.Sector
+	// written counts the sectors of every write, kept or not.
+	written float64
 }
 
 const (
 	stretchLength = 4096
-	mostStretches = 32
+	mostStretches = 64
 	// Longer commands, or slower ones, are faults in the trace or the device.
 	longestCommand = 4 * blockio.GiB
 	slowestCommand = 600 * blockio.Second
@@ -47,6 +49,9 @@ func (s *Sample) Add(r *blockio.Request) {
 		return
 	}
 	s.reach = max(s.reach, r.End())
+	if r.Op == blockio.Write {
+		s.written += float64(r.Sectors)
+	}
 	stretch := s.timed / stretchLength
 	s.timed++
 	if len(s.kept) == mostStretches*stretchLength {
@@ -59,7 +64,7 @@ func (s *Sample) Add(r *blockio.Request) {
 	if stretch%(1<<s.thinning) == 0 {
 		// A preflush reaches the device as a command of its own, outside this one's service time.
 		s.kept = append(s.kept, fitting.Command{
-			Id: r.CommandID, Sector: r.Sector, Sectors: r.Sectors,
+			ID: r.CommandID, Sector: r.Sector, Sectors: r.Sectors,
 			Dispatched: dispatched, Completed: r.Completed, Op: r.Op, Flags: r.Flags & (blockio.FUA | blockio.Sync),
 		})
 	}
@@ -70,9 +75,9 @@ func (s *Sample) commands() []fitting.Command {
 	var joined []fitting.Command
 	places := make(map[int64]int, len(s.kept))
 	for _, c := range s.kept {
-		at, merged := places[c.Id]
-		if !merged || c.Id == blockio.Unknown || joined[at].Op != c.Op {
-			places[c.Id] = len(joined)
+		at, merged := places[c.ID]
+		if !merged || c.ID == blockio.Unknown || joined[at].Op != c.Op {
+			places[c.ID] = len(joined)
 			joined = append(joined, c)
 			continue
 		}
@@ -81,5 +86,6 @@ func (s *Sample) commands() []fitting.Command {
 		whole.Completed = max(whole.Completed, c.Completed)
 	}
 	slices.SortStableFunc(joined, func(a, b fitting.Command) int { return cmp.Compare(a.Dispatched, b.Dispatched) })
+	fitting.Classify(joined)
 	return joined
 }

@@ -18,6 +18,9 @@ const (
 	maxDiskDepth       = 1024
 	maxHeads           = 1024
 	maxZones           = 1 << 14
+	maxDies            = 1024
+	maxCases           = 1 << 12
+	maxIOPS            = 1e9
 	maxMs              = 3_600_000
 	maxDiskMs          = 1000
 	minRPM, maxRPM     = 100, 30_000
@@ -42,17 +45,27 @@ func within[T int | float64 | blockio.Sector](c *checker, key string, value, low
 
 // Check returns the first fault in a description.
 func (d *Description) Check() error {
-	if (d.Disk == nil) == (d.Flash == nil) {
-		return errors.New("want either a [disk] or a [flash] table")
+	tables := 0
+	for _, given := range []bool{d.Disk != nil, d.Flash != nil, d.Learnt != nil} {
+		if given {
+			tables++
+		}
+	}
+	if tables != 1 {
+		return errors.New("want either a [disk] or a [flash] or a [learnt] table")
 	}
 	var c checker
 	c.require(d.Name != "", "name is missing")
 	sources := []string{FromDataSheet, FromTypical, FromCalibration}
 	c.require(slices.Contains(sources, d.Source), "source is %q; want one of %q", d.Source, sources)
 	within(&c, "sectors", d.Sectors, 1, MaxSectors)
-	if d.Flash != nil {
+	if d.Disk == nil {
 		within(&c, "queue_depth", d.QueueDepth, 0, maxQueueDepth)
-		d.Flash.check(&c)
+		if d.Flash != nil {
+			d.Flash.check(&c)
+		} else {
+			d.Learnt.check(&c)
+		}
 		return c.err
 	}
 	within(&c, "queue_depth", d.QueueDepth, 1, maxDiskDepth)
@@ -76,11 +89,27 @@ func (f *Flash) check(c *checker) {
 	within(c, "flash.read_stall_ms", f.ReadStallMs, 0, maxMs)
 	within(c, "flash.write_stall_rate", f.WriteStallRate, 0, 1)
 	within(c, "flash.write_stall_ms", f.WriteStallMs, 0, maxMs)
-	if f.ReadMBPerS != 0 {
-		within(c, "flash.read_mb_per_s", f.ReadMBPerS, minRate, maxRate)
+	checkRate(c, "flash.read_mb_per_s", f.ReadMBPerS)
+	checkRate(c, "flash.write_mb_per_s", f.WriteMBPerS)
+	if d := f.Dies; d != nil {
+		within(c, "flash.dies.count", d.Count, 1, maxDies)
+		within(c, "flash.dies.page_sectors", d.PageSectors, 1, blockio.GiB)
+		within(c, "flash.dies.page_read_ms", d.PageReadMs, 0, maxDiskMs)
+		within(c, "flash.dies.program_ms", d.ProgramMs, 0, maxDiskMs)
+		within(c, "flash.dies.link_lag", d.LinkLag, 0, 1)
+		within(c, "flash.dies.buffer_sectors", d.BufferSectors, 0, 64*blockio.GiB)
+		within(c, "flash.dies.fresh_sectors", d.FreshSectors, 0, MaxSectors)
+		within(c, "flash.dies.collect_ms", d.CollectMs, 0, maxDiskMs)
+		if d.CollectMs > 0 {
+			within(c, "flash.dies.collect_sectors", d.CollectSectors, d.PageSectors, MaxSectors)
+		}
 	}
-	if f.WriteMBPerS != 0 {
-		within(c, "flash.write_mb_per_s", f.WriteMBPerS, minRate, maxRate)
+}
+
+// checkRate checks a bandwidth of which 0 has a meaning of its own.
+func checkRate(c *checker, key string, mbPerS float64) {
+	if mbPerS != 0 {
+		within(c, key, mbPerS, minRate, maxRate)
 	}
 }
 
@@ -116,9 +145,7 @@ func (d *Disk) checkFirmware(c *checker) {
 	within(c, "disk.read_completion_ms", d.ReadCompletionMs, 0, maxDiskMs)
 	within(c, "disk.write_completion_ms", d.WriteCompletionMs, 0, maxDiskMs)
 	within(c, "disk.bus_mb_per_s", d.BusMBPerS, minRate, maxRate)
-	if d.WriteBusMBPerS != 0 {
-		within(c, "disk.write_bus_mb_per_s", d.WriteBusMBPerS, minRate, maxRate)
-	}
+	checkRate(c, "disk.write_bus_mb_per_s", d.WriteBusMBPerS)
 	within(c, "disk.read_bus_lag", d.ReadBusLag, 0, 1)
 	within(c, "disk.write_bus_lag", d.WriteBusLag, 0, 1)
 	c.require(d.Queue == ShortestAccessFirst || d.Queue == FirstComeFirst, "disk.queue is %q; want \"satf\" or \"fcfs\"", d.Queue)
@@ -129,6 +156,8 @@ func (d *Disk) checkFirmware(c *checker) {
 	within(c, "disk.min_read_ahead_sectors", d.MinReadAheadSectors, 0, d.SegmentSectors)
 	within(c, "disk.buffer_sectors", d.BufferSectors, 0, 64*blockio.GiB)
 	within(c, "disk.buffer_extents", d.BufferExtents, 0, maxDiskDepth)
+	within(c, "disk.resume_extents", d.ResumeExtents, 0, maxDiskDepth)
+	within(c, "disk.extent_sectors", d.ExtentSectors, 0, 64*blockio.GiB)
 	within(c, "disk.destage_delay_ms", d.DestageDelayMs, 0, 60_000)
 }
 

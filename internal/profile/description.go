@@ -4,12 +4,14 @@ package profile
 import (
 	"cmp"
 	"math"
+	"slices"
 
 	"blksim/blockio"
 )
 
-// FormatVersion is the version of the profile files that this package reads and writes.
-const FormatVersion = 1
+// FormatVersion is the newest version of the profile files. The fields that version 2 added are
+// marked omitzero: a description without them keeps its digest, and its timings.
+const FormatVersion = 2
 
 // Where a profile's figures come from.
 const (
@@ -18,18 +20,21 @@ const (
 	FromCalibration = "calibration"
 )
 
-// Description is the content of a profile file. Exactly one of Disk and Flash is set.
+// Description is the content of a profile file. Exactly one of Disk, Flash and Learnt is set.
 type Description struct {
 	FormatVersion int            `toml:"format_version"`
 	Name          string         `toml:"name"`
 	Summary       string         `toml:"summary"`
 	Source        string         `toml:"source"`
 	Sectors       blockio.Sector `toml:"sectors"`
-	// QueueDepth is how many commands the device works on at once; 0, for flash only, is no limit.
-	QueueDepth int    `toml:"queue_depth"`
-	WriteCache bool   `toml:"write_cache"`
-	Disk       *Disk  `toml:"disk"`
-	Flash      *Flash `toml:"flash"`
+	// QueueDepth is how many commands the device works on at once; 0, which a disk may not have, is no limit.
+	QueueDepth int  `toml:"queue_depth"`
+	WriteCache bool `toml:"write_cache"`
+	// NoFUA says that the device lacks forced unit access, so that the host must flush after such a write.
+	NoFUA  bool    `toml:"no_fua" json:",omitzero"`
+	Disk   *Disk   `toml:"disk"`
+	Flash  *Flash  `toml:"flash"`
+	Learnt *Learnt `toml:"learnt" json:",omitzero"`
 }
 
 // The orders in which a disk's firmware may serve its queue.
@@ -81,6 +86,10 @@ type Disk struct {
 	ReadOnArrival bool `toml:"read_on_arrival"`
 	// ReadWholeTrack caches all of each track that is read, given the time.
 	ReadWholeTrack bool `toml:"read_whole_track"`
+	// SkipsAbandonReadAhead makes a read that lies beyond what has been read ahead start afresh, in a segment of its own.
+	SkipsAbandonReadAhead bool `toml:"skips_abandon_read_ahead" json:",omitzero"`
+	// HitsKeepSegments reuses the segment that was last hit or filled longest ago, where otherwise they take turns.
+	HitsKeepSegments bool `toml:"hits_keep_segments" json:",omitzero"`
 	// ForgetReadData drops sectors from the cache once the host has had them.
 	ForgetReadData bool `toml:"forget_read_data"`
 	// WritesInvalidate drops a segment that a write overlaps, where otherwise it is updated.
@@ -93,6 +102,12 @@ type Disk struct {
 	DestageDelayMs float64 `toml:"destage_delay_ms"`
 	// ReadsPassWrites lets a read go to the medium ahead of buffered writes.
 	ReadsPassWrites bool `toml:"reads_pass_writes"`
+	// DestageByAccessTime makes data that a flush or a full buffer waits for compete with reads as one of them, and not by age.
+	DestageByAccessTime bool `toml:"destage_by_access_time" json:",omitzero"`
+	// ResumeExtents is how many extents a full buffer writes before it takes more; 0 is as soon as there is room.
+	ResumeExtents int `toml:"resume_extents" json:",omitzero"`
+	// ExtentSectors is the length at which an extent stops growing; 0 is a quarter of the buffer.
+	ExtentSectors blockio.Sector `toml:"extent_sectors" json:",omitzero"`
 
 	RemappedSectors int `toml:"remapped_sectors"`
 	// RetryRate is the share of accesses that miss their sector and wait another revolution.
@@ -122,7 +137,7 @@ type Zone struct {
 // Tracks returns the number of tracks in each of the zone's cylinders.
 func (z Zone) Tracks(d *Disk) int { return cmp.Or(z.Heads, d.Heads) }
 
-// Flash describes a device in which position does not matter.
+// Flash describes a device with no moving parts.
 type Flash struct {
 	// Channels is how many commands are served in parallel; 0 is no limit.
 	Channels int `toml:"channels"`
@@ -148,13 +163,46 @@ type Flash struct {
 
 	// Rotational is what the device tells the schedulers.
 	Rotational bool `toml:"rotational"`
+
+	// Dies, if set, is the memory that a command goes on to after its time on a channel.
+	Dies *Dies `toml:"dies" json:",omitzero"`
+}
+
+// Dies describes flash memory. Consecutive pages lie on consecutive dies, and a die does one thing at a time.
+type Dies struct {
+	Count       int            `toml:"count"`
+	PageSectors blockio.Sector `toml:"page_sectors"`
+	PageReadMs  float64        `toml:"page_read_ms"`
+	ProgramMs   float64        `toml:"program_ms"`
+	// LinkLag is the share of a read's time on the link that comes after the dies' work, rather than alongside.
+	LinkLag float64 `toml:"link_lag"`
+	// BufferSectors is how much may be acknowledged and not yet programmed. Each die has an equal share.
+	BufferSectors blockio.Sector `toml:"buffer_sectors"`
+	// ReadsPassPrograms makes a read wait only for the program in progress.
+	ReadsPassPrograms bool `toml:"reads_pass_programs"`
+
+	// Once FreshSectors have been written, a die collects garbage for CollectMs after every CollectSectors that it programs.
+	FreshSectors   blockio.Sector `toml:"fresh_sectors"`
+	CollectSectors blockio.Sector `toml:"collect_sectors"`
+	CollectMs      float64        `toml:"collect_ms"`
 }
 
 // Clone returns a copy that shares nothing that a caller would change.
 func (d Description) Clone() Description {
 	if d.Flash != nil {
 		flash := *d.Flash
+		if flash.Dies != nil {
+			flash.Dies = new(*flash.Dies)
+		}
 		d.Flash = &flash
+	}
+	if d.Learnt != nil {
+		learnt := *d.Learnt
+		learnt.Cases = slices.Clone(learnt.Cases)
+		for i := range learnt.Cases {
+			learnt.Cases[i].Ms = slices.Clone(learnt.Cases[i].Ms)
+		}
+		d.Learnt = &learnt
 	}
 	if d.Disk != nil {
 		disk := *d.Disk

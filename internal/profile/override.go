@@ -13,13 +13,33 @@ func (d *Description) Override(s *spec.Spec) {
 		d.Resize(capacity)
 	}
 	d.QueueDepth = s.Int("queue_depth", d.QueueDepth, 0, maxQueueDepth, "the commands that the device holds at once")
-	d.WriteCache = s.Bool("write_cache", d.WriteCache, "acknowledge writes before they reach the medium")
-	if d.Flash != nil {
+	cached := d.WriteCache
+	d.WriteCache = s.Bool("write_cache", cached, "acknowledge writes before they reach the medium")
+	d.NoFUA = !s.Bool("fua", !d.NoFUA, "honour forced unit access; without it, the host flushes after such a write")
+	switch {
+	case d.Flash != nil:
 		d.Flash.override(s)
-		return
+		if d.Flash.Dies != nil {
+			d.Flash.Dies.override(s, cached && !d.WriteCache)
+		}
+	case d.Learnt != nil:
+		d.Learnt.override(s)
+	default:
+		d.Disk.overrideMechanics(s)
+		d.Disk.overrideFirmware(s)
 	}
-	d.Disk.overrideMechanics(s)
-	d.Disk.overrideFirmware(s)
+}
+
+func (d *Dies) override(s *spec.Spec, cacheTurnedOff bool) {
+	// A buffer that never needed flushes is safe from power loss, and stays.
+	if cacheTurnedOff {
+		d.BufferSectors = 0
+	}
+	d.Count = s.Int("dies", d.Count, 1, maxDies, "the dies over which pages are spread")
+	overrideMs(s, "page_read", &d.PageReadMs, "a die's time to read a page")
+	overrideMs(s, "program", &d.ProgramMs, "a die's time to write a page")
+	d.BufferSectors = s.Size("write_buffer", d.BufferSectors, blockio.KiB, "the room for buffered writes")
+	d.FreshSectors = s.Size("fresh", d.FreshSectors, blockio.GiB, "how much can be written before garbage collection starts")
 }
 
 func overrideMs(s *spec.Spec, key string, ms *float64, help string) {
@@ -81,7 +101,7 @@ func (d *Disk) overrideFirmware(s *spec.Spec) {
 func Constant(s *spec.Spec) Description {
 	ms := s.Duration("latency", 4*blockio.Millisecond, blockio.Millisecond, "the time that every command takes").Milliseconds()
 	return Description{
-		FormatVersion: FormatVersion, Name: ConstantName, Source: FromTypical,
+		FormatVersion: 1, Name: ConstantName, Source: FromTypical,
 		Summary:    "every command takes the same time, any number at once",
 		Sectors:    s.Size("capacity", 1<<50, blockio.GiB, "the size of the device"),
 		WriteCache: s.Bool("write_cache", false, "whether the device asks for flushes"),

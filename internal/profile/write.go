@@ -41,6 +41,22 @@ var meanings = map[string]string{
 	"read_stall_ms":            "for this long on average",
 	"read_mb_per_s":            "shared by all channels; 0 is no limit",
 	"rotational":               "what the device tells the schedulers",
+	"skips_abandon_read_ahead": "a read beyond what has been read ahead starts afresh",
+	"hits_keep_segments":       "the least recently used segment is reused, not the oldest",
+	"no_fua":                   "the host must flush after a forced write",
+	"destage_by_access_time":   "urgent buffered data competes with reads as one of them",
+	"resume_extents":           "written by a full buffer before it takes more",
+	"extent_sectors":           "where a run stops growing; 0 is a quarter of the buffer",
+	"page_sectors":             "consecutive pages lie on consecutive dies",
+	"link_lag":                 "share of a read's time on the link that follows the dies' work",
+	"reads_pass_programs":      "a read waits only for the program in progress",
+	"fresh_sectors":            "written before garbage collection starts",
+	"collect_sectors":          "a die pauses for collect_ms after programming this much",
+	"iops":                     "cap on reads and writes; 0 is none",
+	"mb_per_s":                 "cap on their bandwidth; 0 is none",
+	"burst_ms":                 "unused allowance that is saved up",
+	"transfer_mb_per_s":        "prices sizes that no case has",
+	"cases":                    "latencies by kind of command, quickest first",
 	"cached_write_overhead_ms": "the same for a buffered write",
 }
 
@@ -54,11 +70,13 @@ func (d *Description) Text(heading string, remarks map[string]string) []byte {
 	if heading != "" {
 		out.WriteByte('\n')
 	}
-	writeTable(&out, reflect.ValueOf(d).Elem(), remarks)
+	newest := *d
+	newest.FormatVersion = FormatVersion
+	writeTable(&out, "", reflect.ValueOf(newest), remarks)
 	return out.Bytes()
 }
 
-func writeTable(out *bytes.Buffer, table reflect.Value, remarks map[string]string) {
+func writeTable(out *bytes.Buffer, prefix string, table reflect.Value, remarks map[string]string) {
 	for field, value := range table.Fields() {
 		key := field.Tag.Get("toml")
 		comment := strings.Trim(remarks[key]+"; "+meanings[key], "; ")
@@ -70,8 +88,8 @@ func writeTable(out *bytes.Buffer, table reflect.Value, remarks map[string]strin
 		}
 		switch {
 		case value.Kind() == reflect.Pointer && !value.IsNil():
-			fmt.Fprintf(out, "\n[%s]\n", key)
-			writeTable(out, value.Elem(), remarks)
+			fmt.Fprintf(out, "\n[%s]\n", prefix+key)
+			writeTable(out, prefix+key+".", value.Elem(), remarks)
 		case value.Kind() == reflect.Slice:
 			line(key + " = [")
 			for _, item := range value.Seq2() {

@@ -1,7 +1,12 @@
 // Package device holds what every model of a device shares.
 package device
 
-import "blksim/blockio"
+import (
+	"math"
+
+	"blksim/blockio"
+	"blksim/internal/profile"
+)
 
 // Options are those of diskmodel.Options.
 type Options struct {
@@ -18,6 +23,23 @@ type Command struct {
 	Flush bool
 }
 
+// Info returns what any device tells the host about itself.
+func Info(d *profile.Description, rotational bool) blockio.DeviceInfo {
+	return blockio.DeviceInfo{Capacity: d.Sectors, MaxDepth: d.QueueDepth, Rotational: rotational, WriteCache: d.WriteCache, FUA: !d.NoFUA}
+}
+
+// Slots returns the least of some limits, of which 0 is none.
+func Slots(limits ...int) int {
+	least := math.MaxInt
+	for _, limit := range limits {
+		if limit > 0 {
+			least = min(least, limit)
+		}
+	}
+	return least
+}
+
+// BeginOp fills in all of a finished operation but where its time went.
 func BeginOp(op *blockio.DiskOp, disk int, c Command, started, completed blockio.Time) {
 	r := c.Request
 	*op = blockio.DiskOp{}

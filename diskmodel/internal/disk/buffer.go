@@ -1,6 +1,8 @@
 package disk
 
 import (
+	"cmp"
+
 	"blksim/blockio"
 	"blksim/diskmodel/internal/device"
 	"blksim/internal/pool"
@@ -15,6 +17,8 @@ type writeBuffer struct {
 	extents int
 	// stalled holds writes for which there is no room, and flushes, in arrival order.
 	stalled pool.Queue[device.Command]
+	// drained counts the extents written since any of them was last offered.
+	drained int
 }
 
 func (b *writeBuffer) holds(r *blockio.Request) bool {
@@ -59,7 +63,7 @@ func (d *drive) addDirty(r *blockio.Request) bool {
 	}
 	for i := len(b.dirty) - 1; i >= 0; i-- {
 		// Room comes back an extent at a time, so one that filled the buffer would stall a stream.
-		if j := &b.dirty[i]; j.sector+j.sectors == r.Sector && j.sectors < d.disk.BufferSectors/4 {
+		if j := &b.dirty[i]; j.sector+j.sectors == r.Sector && j.sectors < cmp.Or(d.disk.ExtentSectors, d.disk.BufferSectors/4) {
 			j.sectors += r.Sectors
 			b.sectors += r.Sectors
 			return true
@@ -81,6 +85,13 @@ func (d *drive) destaged(sectors blockio.Sector) {
 	b := &d.buffer
 	b.sectors -= sectors
 	b.extents--
+	if b.stalled.Len() == 0 {
+		return
+	}
+	if b.drained++; b.drained < d.disk.ResumeExtents && b.extents > 0 {
+		return
+	}
+	b.drained = 0
 	for b.stalled.Len() > 0 && d.offer(b.stalled.Front()) {
 		b.stalled.Pop()
 	}
@@ -107,4 +118,9 @@ func (d *drive) destageDue() blockio.Time {
 		return blockio.Never
 	}
 	return b.dirty[0].arrived + d.destageDelay
+}
+
+// destageContends reports whether buffered data is now one more candidate in the firmware's queue.
+func (d *drive) destageContends() bool {
+	return d.disk.DestageByAccessTime && d.byAccessTime && d.buffer.stalled.Len() > 0 && len(d.buffer.dirty) > 0 && len(d.waiting) > 0
 }

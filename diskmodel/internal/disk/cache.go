@@ -17,10 +17,13 @@ func (e extent) has(sector blockio.Sector) bool {
 
 func (e extent) holds(r *blockio.Request) bool { return e.has(r.Sector) && r.End() <= e.end }
 
-// readCache is a set of segments, reused in turn. The newest may still be filling by read-ahead.
+// readCache is a set of segments, of which a miss takes one. The newest may still be filling by read-ahead.
 type readCache struct {
 	segments []extent
 	newest   int
+	// used, if hits keep segments, holds the tick at which each was last hit or filled.
+	used []uint64
+	tick uint64
 	// length is the most that a segment holds, and ahead how far past a request it reads.
 	length, ahead blockio.Sector
 
@@ -37,15 +40,22 @@ type readCache struct {
 	lapStart blockio.Sector
 }
 
-// find returns the segment that holds all of a read, or nil.
-func (c *readCache) find(r *blockio.Request) *extent {
+// find returns the index of the segment that holds all of a read, or -1.
+func (c *readCache) find(r *blockio.Request) int {
 	start, end := r.Sector, r.End()
 	for i, segment := range c.segments {
 		if segment.has(start) && end <= segment.end {
-			return &c.segments[i]
+			return i
 		}
 	}
-	return nil
+	return -1
+}
+
+func (c *readCache) touch(segment int) {
+	if c.used != nil {
+		c.tick++
+		c.used[segment] = c.tick
+	}
 }
 
 // continues reports whether a read from sector follows on from what is cached.
@@ -67,6 +77,10 @@ func (c *readCache) invalidate(r *blockio.Request) {
 func (c *readCache) store(start, end blockio.Sector) {
 	if c.newest++; c.newest == len(c.segments) {
 		c.newest = 0
+	}
+	if c.used != nil {
+		c.newest = slices.Index(c.used, slices.Min(c.used))
+		c.touch(c.newest)
 	}
 	c.segments[c.newest] = extent{max(start, end-c.length), end}
 }
@@ -133,24 +147,28 @@ func (d *drive) cached(r *blockio.Request) bool {
 		d.readAhead(now)
 	}
 	segment := c.find(r)
-	if segment == nil {
+	if segment < 0 {
 		return d.buffer.holds(r)
 	}
-	if c.streaming && segment == &c.segments[c.newest] {
+	if c.streaming && segment == c.newest {
 		if d.busy && now < d.arm.free {
 			return false // the heads have yet to fill it
 		}
 		d.keepAhead(r.End(), now)
 	}
 	if d.disk.ForgetReadData {
-		segment.start = r.End()
+		c.segments[segment].start = r.End()
 	}
+	c.touch(segment)
 	return true
 }
 
 // inStream reports whether the stream has reached a job, or will within a revolution.
 func (d *drive) inStream(j *job, now turns) bool {
 	c := &d.cache
+	if d.disk.SkipsAbandonReadAhead && c.streaming && j.sector > c.segments[c.newest].end {
+		return false
+	}
 	return c.streaming && extent{c.segments[c.newest].start, c.limit + 1}.has(j.sector) && !j.write && c.epoch+j.along < now+revolution
 }
 
@@ -194,4 +212,16 @@ func (d *drive) startStream(j *job, p *passage) {
 		start = end
 	}
 	c.store(start, end)
+}
+
+// abandonReadAhead stops an idle drive's stream on the arrival of a miss that does not continue it, if that is its habit.
+func (d *drive) abandonReadAhead(r *blockio.Request) {
+	c := &d.cache
+	if !d.disk.SkipsAbandonReadAhead || !c.streaming || d.busy || len(d.waiting) > 0 {
+		return
+	}
+	d.readAhead(d.turnsAt(d.clock.Now()))
+	if held := c.segments[c.newest]; r.Sector < held.start || r.Sector > held.end {
+		c.streaming = false
+	}
 }

@@ -6,9 +6,9 @@ import (
 	"blksim/blockio"
 )
 
-// choose returns the job that the heads can reach first, allowing for age. It is
-// the simulator's innermost loop, so the usual case of reach is written out in it.
-func (d *drive) choose(jobs []job, from turns) int {
+// choose returns the job that the heads can reach first, allowing for age, and its score.
+// It is the simulator's innermost loop, so the usual case of reach is written out in it.
+func (d *drive) choose(jobs []job, from turns) (int, turns) {
 	seeks, cylinder := &d.arm.seeks, d.arm.cylinder
 	nearby := extent{d.arm.next, d.arm.next + 1}
 	if c := &d.cache; c.streaming {
@@ -29,7 +29,20 @@ func (d *drive) choose(jobs []job, from turns) int {
 			best, bestScore = i, score
 		}
 	}
-	return best
+	return best, bestScore
+}
+
+// nearer returns the waiting commands or the buffered data, whichever has the best job.
+func (d *drive) nearer() *[]job {
+	from := d.arm.free
+	if now := d.clock.Now(); now > d.idleSince {
+		from = max(from, d.turnsAt(now))
+	}
+	_, command := d.choose(d.waiting, from)
+	if _, data := d.choose(d.buffer.dirty, from); data < command {
+		return &d.buffer.dirty
+	}
+	return &d.waiting
 }
 
 // reach returns when a job's first sector would be to hand.
@@ -47,7 +60,7 @@ func (d *drive) accessTime(r *blockio.Request) blockio.Time {
 	if r.Op == blockio.Write {
 		overhead = d.writeOverhead
 	}
-	if r.Op > blockio.Write || r.Op == blockio.Read && d.cache.find(r) != nil {
+	if r.Op > blockio.Write || r.Op == blockio.Read && d.cache.find(r) >= 0 {
 		return 0
 	}
 	j := job{place: d.arm.locate(r.Sector), sector: r.Sector, write: r.Op == blockio.Write, settle: d.arm.settle[r.Op]}

@@ -74,10 +74,11 @@ func New(clock *blockio.Clock, p *profile.Description, shared *Mechanics, option
 		arm:                 arm{Mechanics: shared, next: nowhere, salt: salt},
 		cache:               readCache{segments: make([]extent, disk.CacheSegments), length: disk.SegmentSectors, ahead: disk.ReadAheadSectors},
 	}
-	d.info = blockio.DeviceInfo{
-		Capacity: p.Sectors, MaxDepth: p.QueueDepth, Rotational: true,
-		WriteCache: p.WriteCache, FUA: true, AccessTime: d.accessTime,
+	if disk.HitsKeepSegments {
+		d.cache.used = make([]uint64, disk.CacheSegments)
 	}
+	d.info = device.Info(p, true)
+	d.info.AccessTime = d.accessTime
 	d.medium.Fire, d.bus.Fire = d.mediumDone, d.replyDone
 	return d
 }
@@ -134,6 +135,7 @@ func (d *drive) route(c device.Command) {
 	case d.cached(r):
 		d.answer(c, d.cachedReadOverhead)
 	default:
+		d.abandonReadAhead(r)
 		d.waiting = d.appendJob(d.waiting, r, c.Arrived, d.readOverhead)
 	}
 }
@@ -188,6 +190,8 @@ func (d *drive) startMedium() {
 	}
 	now, due := d.clock.Now(), d.destageDue()
 	switch {
+	case d.destageContends():
+		d.serve(d.nearer())
 	case due <= now:
 		d.serve(&d.buffer.dirty)
 	case len(d.waiting) > 0:
@@ -207,7 +211,7 @@ func (d *drive) serve(jobs *[]job) {
 	d.readAhead(from)
 	i := 0
 	if d.byAccessTime && len(*jobs) > 1 {
-		i = d.choose(*jobs, from)
+		i, _ = d.choose(*jobs, from)
 	}
 	d.current = (*jobs)[i]
 	*jobs = append((*jobs)[:i], (*jobs)[i+1:]...)

@@ -12,13 +12,15 @@ import (
 )
 
 // flash is a device with parallel channels and a shared link. A command holds a
-// channel for its operation's time and then for its turn on the link.
+// channel for its operation's time and then for its turn on the link and the dies.
 type flash struct {
 	clock   *blockio.Clock
 	info    blockio.DeviceInfo
 	options device.Options
 	costs   [blockio.Flush + 1]cost
 	random  *rand.Rand
+	// dies is nil for a device in which addresses do not matter.
+	dies *dies
 
 	// free counts the idle channels, and spare holds those that have been used before.
 	free     int
@@ -45,18 +47,16 @@ type channel struct {
 func New(clock *blockio.Clock, p *profile.Description, options device.Options) blockio.Device {
 	given := p.Flash
 	f := &flash{
-		clock: clock, options: options, free: math.MaxInt,
-		info:   blockio.DeviceInfo{Capacity: p.Sectors, MaxDepth: p.QueueDepth, Rotational: given.Rotational, WriteCache: p.WriteCache, FUA: true},
+		clock: clock, options: options, free: device.Slots(given.Channels, p.QueueDepth),
+		info:   device.Info(p, given.Rotational),
 		random: rand.New(rand.NewPCG(uint64(options.Seed), uint64(options.Index))),
 	}
 	f.costs[blockio.Read] = cost{profile.Milliseconds(given.ReadMs), profile.Milliseconds(given.ReadStallMs), given.ReadSpread, given.ReadStallRate, device.NsPerSector(given.ReadMBPerS)}
 	f.costs[blockio.Write] = cost{profile.Milliseconds(given.WriteMs), profile.Milliseconds(given.WriteStallMs), given.WriteSpread, given.WriteStallRate, device.NsPerSector(given.WriteMBPerS)}
 	f.costs[blockio.Discard].access = profile.Milliseconds(given.DiscardMs)
 	f.costs[blockio.Flush].access = profile.Milliseconds(given.FlushMs)
-	for _, limit := range []int{given.Channels, p.QueueDepth} {
-		if limit > 0 {
-			f.free = min(f.free, limit)
-		}
+	if given.Dies != nil {
+		f.dies = newDies(given.Dies, p.WriteCache)
 	}
 	return f
 }
@@ -101,9 +101,16 @@ func (f *flash) start(ch *channel, c device.Command) {
 
 func (f *flash) advance(ch *channel) {
 	now, r := f.clock.Now(), ch.Request
-	if !ch.onLink && ch.transfer > 0 {
-		ch.onLink, f.linkFree = true, max(f.linkFree, now)+ch.transfer
-		f.clock.Set(&ch.timer, f.linkFree)
+	if !ch.onLink && (ch.transfer > 0 || f.dies != nil) {
+		done := now
+		if ch.onLink = true; ch.transfer > 0 {
+			f.linkFree = max(f.linkFree, now) + ch.transfer
+			done = f.linkFree
+		}
+		if f.dies != nil {
+			done = max(done, f.dies.serve(r, now, ch.transfer))
+		}
+		f.clock.Set(&ch.timer, done)
 		return
 	}
 	if f.options.Observe != nil {

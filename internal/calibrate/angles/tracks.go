@@ -56,12 +56,16 @@ type zoneFit struct {
 // fitZones gives each run the best of several shapes, among them its earlier one, and sets the misses.
 func fitZones(runs []run, earlier []zoneFit) []zoneFit {
 	fits := make([]zoneFit, len(runs))
+	total := 0
+	for _, r := range runs {
+		total += len(r.sightings)
+	}
 	for i, r := range runs {
 		// A part is enough to choose by, and has fewer slips.
 		const enough = 400
 		part := run{r.sightings[max(len(r.sightings)-enough, 0)/2:][:min(len(r.sightings), enough)], r.rate}
 		part.detrend()
-		shapes := part.shapes()
+		shapes := part.shapes(total < enough)
 		if earlier != nil {
 			shapes = append(append(shapes, earlier[i].shape), part.shapesLike(commonest(earlier))...)
 		}
@@ -116,7 +120,7 @@ func (r *run) shapesLike(other shape) (shapes []shape) {
 }
 
 // shapes returns the shapes that the misses suggest. The first has no skew to speak of, and suits any zone.
-func (r *run) shapes() []shape {
+func (r *run) shapes(sparse bool) []shape {
 	of := r.shapeOf
 	shortest := int64(math.Ceil(1 / r.rate))
 	shapes := []shape{of(shortest, shortest)}
@@ -131,6 +135,10 @@ func (r *run) shapes() []shape {
 		if rate := misses.peak(low, high, 2, byPower); power(misses.at(rate)) > 1.2*strength(tracks[0]) {
 			trackRates = append(trackRates, rate)
 		}
+	}
+	// A few sightings in clusters would fit some pattern of heads by chance.
+	if sparse {
+		trackRates = nil
 	}
 	for _, rate := range trackRates {
 		for _, perCylinder := range strongest(cylinderLengths(rate, misses.span), 2, strength) {

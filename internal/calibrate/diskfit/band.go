@@ -55,11 +55,11 @@ type prior struct{ mean, spread float64 }
 
 // bandPoint is one access: its lower edge is the sum of each weight times its term.
 type bandPoint struct {
-	time    float64
-	weights []weight
-	chosen  bool
-	move    diskmodel.Move
-	alone   bool
+	time         float64
+	weights      []weight
+	chosen       bool
+	move         diskmodel.Move
+	alone, write bool
 }
 
 type weight struct {
@@ -79,6 +79,8 @@ type bandOptions struct {
 	reorders       bool
 	// readLagMs is the bus lag for each sector of a read, if the angles gave it.
 	readLagMs float64
+	// longestLagMs is the bus time of a sector, if that is known.
+	longestLagMs float64
 }
 
 func fitBand(accesses []access, o bandOptions) *band {
@@ -98,6 +100,15 @@ func fitBand(accesses []access, o bandOptions) *band {
 	for _, blur := range []prior{{math.Log(0.2), 1e-3}, {math.Log(0.05), 1e-3}, {math.Log(0.02), 0.3}} {
 		b.priors[logBlur], b.terms[logBlur] = blur, blur.mean
 		b.minimise()
+	}
+	// A lag that no bus could have stands in for some other term, which must take it back.
+	if lag := b.msPerSector(blockio.Read); o.timesTransfers && (lag < 0 || o.longestLagMs > 0 && lag > 1.5*o.longestLagMs) {
+		possible := series.Clamp(lag, 0, o.longestLagMs) * b.unitSectors / b.unitMs
+		b.priors[readSize], b.terms[readSize] = prior{possible, 1e-5}, possible
+		for _, blur := range []prior{{math.Log(0.05), 1e-3}, {math.Log(0.02), 0.3}} {
+			b.priors[logBlur], b.terms[logBlur] = blur, blur.mean
+			b.minimise()
+		}
 	}
 	return b
 }
@@ -125,7 +136,7 @@ func (b *band) setPriors(o bandOptions) {
 }
 
 func (b *band) point(a *access, o bandOptions) bandPoint {
-	p := bandPoint{time: a.serviceMs / b.unitMs, chosen: o.reorders && a.rivals >= 2, alone: !a.queued}
+	p := bandPoint{time: a.serviceMs / b.unitMs, chosen: o.reorders && a.rivals >= 2, alone: !a.queued, write: a.Op == blockio.Write}
 	add := func(term int, value float64) { p.weights = append(p.weights, weight{term, value}) }
 	write := a.Op == blockio.Write
 	sizeTerm := readSize + int(a.Op)
@@ -286,6 +297,7 @@ func (b *band) seekCurve(shift float64) [][]float64 {
 // retryRate returns the share of seeks that took a revolution longer than the band allows.
 func (b *band) retryRate() float64 {
 	height, margin := math.Exp(b.terms[logHeight]), 4*math.Exp(b.terms[logHeight]+b.terms[logBlur])
+	margin = max(margin, 0.05*height)
 	var seeks, late float64
 	for i := range b.points {
 		p := &b.points[i]

@@ -28,25 +28,28 @@ type Fitter struct {
 	members [][]fitting.Command
 	// seeks are the accesses whose start and starting place are known.
 	seeks []access
-	Spin  angles.Spin
+	spin  angles.Spin
 	// periodKnown and rateKnown say that the speed and the zones' rates are more than guesses.
 	periodKnown, rateKnown bool
-	Layout                 *angles.Survey
+	layout                 *angles.Survey
 }
 
+// New sorts the trace's commands into the evidence for a fit.
 func New(f *fitting.Fitter) *Fitter {
 	d := &Fitter{Fitter: f, members: f.Target.Split(f.Commands)}
-	d.evidence = observe(d.members)
+	d.evidence = observe(d.members, f.WriteCache)
 	d.seeks = series.Filter(d.accesses, func(a *access) bool { return a.clean })
 	return d
 }
 
+// Fit fills in the description.
 func (f *Fitter) Fit() {
 	f.startFromUsual()
 	f.fitElectronics()
 	rough := f.band(false)
 	f.fitSpeed(rough)
 	f.fitZones()
+	f.sizeBuffer()
 	f.fitMechanics()
 	f.fitMinReadAhead()
 	if f.fitCache() {
@@ -54,6 +57,7 @@ func (f *Fitter) Fit() {
 		f.fitMechanics()
 	}
 	f.fitRest(rough != nil)
+	f.vary()
 }
 
 func (f *Fitter) periodMs() float64 { return 60e3 / f.Disk.RPM }
@@ -68,22 +72,30 @@ func (f *Fitter) startFromUsual() {
 		HeadSwitchMs: 0.7, WriteSettleMs: 0.2,
 		ReadOverheadMs: 0.1, WriteOverheadMs: 0.1, CachedReadOverheadMs: 0.05, CachedWriteOverheadMs: 0.05,
 		BusMBPerS: 550, Queue: profile.ShortestAccessFirst, Ageing: 0.01,
-		CacheSegments: 16, SegmentSectors: 2048, ReadAheadSectors: 512,
-		BufferSectors: 8 * blockio.MiB, BufferExtents: 64, ReadsPassWrites: true,
+		CacheSegments: 16, SegmentSectors: 2048, ReadAheadSectors: 512, HitsKeepSegments: true, SkipsAbandonReadAhead: true,
+		BufferSectors: 8 * blockio.MiB, BufferExtents: 64, ReadsPassWrites: true, DestageByAccessTime: true,
 	}
 	f.Disk.Zones = zonesAround(f.Sectors, usualSectorsPerMs(f.Sectors)*f.periodMs())
 }
 
+// sizeBuffer starts the write buffer at what drives of this rate have: room for an eighth of a
+// second of writing, which is written a track at a time so that no read waits long behind it.
+func (f *Fitter) sizeBuffer() {
+	d := f.Disk
+	d.ExtentSectors = d.Zones[0].SectorsPerTrack
+	d.BufferSectors = series.Clamp(blockio.Sector(float64(d.ExtentSectors)*125/f.periodMs()), blockio.MiB, 256*blockio.MiB)
+}
+
 func (f *Fitter) fitElectronics() {
 	d := f.Disk
-	f.WriteCache = f.buffered.found
+	f.WriteCache = f.buffers
 	if slope := cmp.Or(f.hits.msPerSector, f.buffered.msPerSector); slope > 0 {
-		d.BusMBPerS = fitting.MbPerS(slope)
+		d.BusMBPerS = fitting.MBPerS(slope)
 	} else {
 		f.Doubt("no cached commands of different sizes", "bus_mb_per_s")
 	}
 	if f.buffered.msPerSector > 0 {
-		d.WriteBusMBPerS = fitting.MbPerS(f.buffered.msPerSector)
+		d.WriteBusMBPerS = fitting.MBPerS(f.buffered.msPerSector)
 	}
 	overhead := func(l line, into *float64, key, why string) {
 		if !l.found {
@@ -97,6 +109,12 @@ func (f *Fitter) fitElectronics() {
 	}
 	overhead(f.hits, &d.CachedReadOverheadMs, "cached_read_overhead_ms", "no cache hits")
 	overhead(f.buffered, &d.CachedWriteOverheadMs, "cached_write_overhead_ms", "no buffered writes")
+	// The same electronics answer both.
+	if !f.hits.found && f.buffered.found {
+		d.CachedReadOverheadMs = d.CachedWriteOverheadMs
+	} else if f.hits.found && !f.buffered.found {
+		d.CachedWriteOverheadMs = d.CachedReadOverheadMs
+	}
 	if !slices.ContainsFunc(f.Commands, func(c fitting.Command) bool { return c.Op == blockio.Write }) {
 		f.Doubt("no writes", "write_cache", "write_settle_ms", "write_overhead_ms")
 	} else if f.WriteCache {
@@ -112,14 +130,17 @@ func (f *Fitter) band(timesTransfers bool) *band {
 		return nil
 	}
 	o := bandOptions{
-		geometry: geometry, disk: f.Disk, timesTransfers: timesTransfers, periodMs: f.periodMs(), periodKnown: f.Spin.PerMs > 0,
+		geometry: geometry, disk: f.Disk, timesTransfers: timesTransfers, periodMs: f.periodMs(), periodKnown: f.spin.PerMs > 0,
 		overheadMs: max(0.1, 1.5*f.Disk.CachedReadOverheadMs), reorders: f.reorders(),
 	}
-	if f.Layout != nil {
-		o.readLagMs = f.Layout.ReadLag * f.periodMs()
+	if f.layout != nil {
+		o.readLagMs = f.layout.ReadLag * f.periodMs()
+	}
+	if _, guessed := f.Doubts["bus_mb_per_s"]; !guessed && timesTransfers {
+		o.longestLagMs = blockio.SectorSize / f.Disk.BusMBPerS / 1e3
 	}
 	if !timesTransfers {
-		o.periodMs = series.Clamp(0.9*f.MediumMs, 4, 15)
+		o.periodMs = series.Clamp(0.9*f.mediumMs, 4, 15)
 	}
 	return fitBand(f.seeks, o)
 }
@@ -141,23 +162,29 @@ func (f *Fitter) marks(late bool) []angles.Mark {
 // fitSpeed finds the rotation, and if it is steady enough the layout.
 func (f *Fitter) fitSpeed(rough *band) {
 	ranges := [][2]float64{{angles.SlowestSpin, angles.FastestSpin}}
-	if rough != nil && rough.count(func(p *bandPoint) bool { return !p.chosen }) >= fewestSeeks {
+	if rough != nil {
+		alone := rough.count(func(p *bandPoint) bool { return !p.chosen })
 		perMs := series.Clamp(1/rough.periodMs(), angles.SlowestSpin, angles.FastestSpin)
-		f.Disk.RPM, f.periodKnown = perMs*60e3, true
-		ranges = [][2]float64{{0.95 * perMs, 1.05 * perMs}, {0.75 * perMs, 1.3 * perMs}}
+		if alone >= fewestSeeks {
+			f.Disk.RPM, f.periodKnown = perMs*60e3, true
+		}
+		// The height of a thin band is too rough to rule other speeds out.
+		if alone >= 5*fewestSeeks {
+			ranges = [][2]float64{{0.95 * perMs, 1.05 * perMs}, {0.75 * perMs, min(1.3*perMs, angles.FastestSpin)}}
+		}
 	}
 	for _, r := range ranges {
-		f.Spin, f.Layout = f.survey(false, r[0], r[1])
+		f.spin, f.layout = f.survey(false, r[0], r[1])
 		// Some recorders of one request at a time give each pause with the request after it, not the one before.
-		if f.Deepest == 1 && f.Layout == nil {
-			if s, layout := f.survey(true, r[0], r[1]); layout != nil || s.Evidence > 1.5*f.Spin.Evidence {
-				f.Spin, f.Layout = s, layout
+		if f.Deepest == 1 && f.layout == nil {
+			if s, layout := f.survey(true, r[0], r[1]); layout != nil || s.Evidence > 1.5*f.spin.Evidence {
+				f.spin, f.layout = s, layout
 				f.Notes = append(f.Notes, "the platter keeps time only if each pause comes before the request that it is listed with; "+
 					"the fit allows for that, but a replay of this trace as it stands cannot follow the angle")
 			}
 		}
-		if f.Spin.PerMs > 0 {
-			f.Disk.RPM, f.periodKnown = f.Spin.PerMs*60e3, true
+		if f.spin.PerMs > 0 {
+			f.Disk.RPM, f.periodKnown = f.spin.PerMs*60e3, true
 			return
 		}
 	}
@@ -169,7 +196,18 @@ func (f *Fitter) survey(late bool, low, high float64) (angles.Spin, *angles.Surv
 	for _, s := range likely[:min(len(likely), 4)] {
 		// Each member has its own angle, so only one can be surveyed.
 		member := marks[len(marks)/2].Member
-		if layout := angles.FindLayout(series.Filter(marks, func(m *angles.Mark) bool { return m.Member == member }), s); layout != nil {
+		own := series.Filter(marks, func(m *angles.Mark) bool { return m.Member == member })
+		if layout := angles.FindLayout(own, s); layout != nil {
+			// What repeats with each revolution also repeats with each half and third of one.
+			for _, parts := range []float64{2, 3} {
+				slower := angles.Spin{PerMs: s.PerMs / parts, TrackSectors: s.TrackSectors * parts, Evidence: s.Evidence}
+				if slower.PerMs < angles.SlowestSpin {
+					break
+				}
+				if other := angles.FindLayout(own, slower); other != nil {
+					return slower, other
+				}
+			}
 			return s, layout
 		}
 	}
@@ -184,7 +222,7 @@ func (f *Fitter) fitZones() {
 		streams = append(streams, findStreams(commands, !f.WriteCache)...)
 	}
 	why := "no long sequential reads, so the rates are rough"
-	f.rateKnown = len(streams) > 0 || f.Layout != nil
+	f.rateKnown = len(streams) > 0 || f.layout != nil
 	switch {
 	case len(streams) > 0:
 		var sloped bool
@@ -193,20 +231,20 @@ func (f *Fitter) fitZones() {
 		} else {
 			why = "sequential reads gave the rate in only one part of the disk"
 		}
-	case f.Layout != nil:
-		d.Zones, why = zonesThrough(f.Sectors, f.Layout.End, f.Layout.EndRate), "the trace shows the rates in only part of the disk"
-	case f.Spin.PerMs > 0:
-		d.Zones = zonesAround(f.Sectors, f.Spin.TrackSectors)
+	case f.layout != nil:
+		d.Zones, why = zonesThrough(f.Sectors, f.layout.End, f.layout.EndRate), "the trace shows the rates in only part of the disk"
+	case f.spin.PerMs > 0:
+		d.Zones = zonesAround(f.Sectors, f.spin.TrackSectors)
 	default:
 		d.Zones = zonesAround(f.Sectors, usualSectorsPerMs(f.Sectors)*f.periodMs())
 	}
-	if f.Layout != nil {
-		d.Heads = int(series.Quantile(f.Layout.Zones, 0.5, func(z *profile.Zone) float64 { return float64(z.Heads) }))
-		if f.Layout.End > 0.9*float64(f.Sectors) {
-			d.Zones = f.Layout.Zones
+	if f.layout != nil {
+		d.Heads = int(series.Quantile(f.layout.Zones, 0.5, func(z *profile.Zone) float64 { return float64(z.Heads) }))
+		if f.layout.End > 0.9*float64(f.Sectors) {
+			d.Zones = f.layout.Zones
 			return
 		}
-		d.Zones = append(f.Layout.Zones, series.Filter(d.Zones, func(z *profile.Zone) bool { return float64(z.Start) > f.Layout.End })...)
+		d.Zones = append(f.layout.Zones, series.Filter(d.Zones, func(z *profile.Zone) bool { return float64(z.Start) > f.layout.End })...)
 	}
 	if why != "" {
 		f.Doubt(why, "zones")
@@ -221,7 +259,7 @@ func (f *Fitter) fitMechanics() {
 		return
 	}
 	bounded := func(ms float64) float64 { return series.Clamp(ms, 0, slowestMs) }
-	if f.Spin.PerMs == 0 && f.periodKnown {
+	if f.spin.PerMs == 0 && f.periodKnown {
 		d.RPM = 60e3 * series.Clamp(1/b.periodMs(), angles.SlowestSpin, angles.FastestSpin)
 	}
 	// What cannot go in one term, being negative, goes in the next.
@@ -231,6 +269,9 @@ func (f *Fitter) fitMechanics() {
 		shift = 0
 	}
 	writes, settle := reads+b.ms(writeOverhead), b.ms(writeSettle)
+	if b.count(func(p *bandPoint) bool { return p.write }) < fewestSeeks/2 {
+		writes, settle = reads, max(settle, 0)
+	}
 	if settle < 0 {
 		// Reads that seek more slowly than writes are paying to stop read-ahead.
 		reads, shift, settle = bounded(reads-settle), shift+settle, 0
@@ -238,15 +279,16 @@ func (f *Fitter) fitMechanics() {
 	d.Seek, d.HeadSwitchMs = b.seekCurve(shift), bounded(b.ms(headSwitch)+shift)
 	d.InwardBiasMs = series.Clamp(b.ms(inwardBias), -0.4*d.Seek[0][1], 0.4*d.Seek[0][1])
 	d.WriteSettleMs, writes = bounded(settle+min(writes, 0)), bounded(writes)
-	if f.Layout != nil {
-		delay := angles.Wrap(f.Layout.WriteDelay) * f.periodMs()
+	// Writes that were timed through flushes say nothing of this.
+	if f.layout != nil && !f.buffers {
+		delay := angles.Wrap(f.layout.WriteDelay) * f.periodMs()
 		d.ReadCompletionMs, d.WriteCompletionMs = series.Clamp(-delay, 0, reads), series.Clamp(delay, 0, writes)
 	}
 	d.ReadOverheadMs, d.WriteOverheadMs = reads-d.ReadCompletionMs, writes-d.WriteCompletionMs
 	d.RetryRate = b.retryRate()
 
 	if _, guessed := f.Doubts["bus_mb_per_s"]; guessed && b.msPerSector(blockio.Read) > 0 {
-		d.BusMBPerS = min(d.BusMBPerS, max(fitting.MbPerS(b.msPerSector(blockio.Read)), 1.5*d.SustainedMBPerS(d.Zones[0])))
+		d.BusMBPerS = min(d.BusMBPerS, max(fitting.MBPerS(b.msPerSector(blockio.Read)), 1.5*d.SustainedMBPerS(d.Zones[0])))
 	}
 	d.ReadBusLag = series.Clamp(b.msPerSector(blockio.Read)*d.BusMBPerS*1e3/blockio.SectorSize, 0, 1)
 	d.WriteBusLag = series.Clamp(b.msPerSector(blockio.Write)*cmp.Or(d.WriteBusMBPerS, d.BusMBPerS)*1e3/blockio.SectorSize, 0, 1)
@@ -267,7 +309,7 @@ func (f *Fitter) doubtMechanics(b *band) {
 	if b.count(func(p *bandPoint) bool { return p.move.Stroke > 0.4 }) < few {
 		f.Doubt("too few long seeks, so the far end of the curve is extrapolated", "seek_ms")
 	}
-	if f.Spin.PerMs == 0 && f.periodKnown {
+	if f.spin.PerMs == 0 && f.periodKnown {
 		f.Doubt(fmt.Sprintf("it comes from the spread of service times, and is good to about %.0f%%", math.Ceil(100/math.Sqrt(float64(len(b.points))))), "rpm")
 	}
 }

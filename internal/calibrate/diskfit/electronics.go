@@ -27,10 +27,12 @@ func (l line) covers(sectors blockio.Sector, ms float64) bool {
 	return l.found && ms <= 1.15*l.at(sectors)+min(0.5, 0.1+2*l.baseMs)
 }
 
+const fewestOnLine = 12
+
 // findLine looks for a straight line, of latency against size, on which commands
 // crowd. Anything that waits for the platter is smeared over a revolution instead.
 func findLine(candidates []fitting.Command, mediumMs float64) line {
-	const trials, fewest = 200, 12
+	const trials, fewest = 200, fewestOnLine
 	candidates = series.Spaced(candidates, 2000, 1)
 	quick := series.Filter(candidates, func(c *fitting.Command) bool { return c.LatencyMs() < 0.5*mediumMs })
 	if len(quick) < fewest {

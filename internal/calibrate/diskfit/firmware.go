@@ -1,6 +1,7 @@
 package diskfit
 
 import (
+	"reflect"
 	"slices"
 
 	"blksim/blockio"
@@ -27,6 +28,8 @@ var cacheKnobs = []fitting.Knob{
 			d.Disk.ReadAheadSectors = 0
 		}
 	}},
+	flag("skips_abandon_read_ahead", func(d *profile.Disk) *bool { return &d.SkipsAbandonReadAhead }),
+	flag("hits_keep_segments", func(d *profile.Disk) *bool { return &d.HitsKeepSegments }),
 	flag("writes_invalidate", func(d *profile.Disk) *bool { return &d.WritesInvalidate }),
 	flag("forget_read_data", func(d *profile.Disk) *bool { return &d.ForgetReadData }),
 	flag("read_on_arrival", func(d *profile.Disk) *bool { return &d.ReadOnArrival }),
@@ -73,12 +76,12 @@ func (f *Fitter) fitCache() bool {
 		}
 		return count
 	}
-	const margin = 4
+	const fewHits = 4
 	if f.hits.found {
-		f.Turn(cacheKnobs, wrong, margin, 3)
+		f.Turn(cacheKnobs, wrong, fewHits, 3)
 		return true
 	}
-	f.Turn([]fitting.Knob{{Key: "cache_segments", Values: []float64{0}, Set: func(d *profile.Description, _ float64) { d.Disk.CacheSegments = 0 }}}, wrong, 5*margin, 1)
+	f.Turn([]fitting.Knob{{Key: "cache_segments", Values: []float64{4, 1, 0}, Set: func(d *profile.Description, n float64) { d.Disk.CacheSegments = int(n) }}}, wrong, 5*fewHits, 1)
 	for _, k := range cacheKnobs {
 		if f.Disk.CacheSegments > 0 {
 			f.Doubt("no cache hits", k.Key)
@@ -100,7 +103,7 @@ func (f *Fitter) fitMinReadAhead() {
 			}
 			run, following := hitsTo[c.Sector]
 			delete(hitsTo, c.Sector)
-			hit := f.hits.covers(c.Sectors, c.LatencyMs()) || c.LatencyMs() < 0.05*f.MediumMs
+			hit := f.hits.covers(c.Sectors, c.LatencyMs()) || c.LatencyMs() < 0.05*f.mediumMs
 			switch {
 			case following && hit:
 				hitsTo[c.End()] = run + float64(c.Sectors)
@@ -123,10 +126,10 @@ func (f *Fitter) fitMinReadAhead() {
 	f.Disk.SegmentSectors = max(f.Disk.SegmentSectors, 2*f.Disk.MinReadAheadSectors)
 }
 
-var queueKnobs = []fitting.Knob{
-	{Key: "ageing", Values: []float64{0, 0.002, 0.005, 0.01, 0.02, 0.05, 0.1, 0.3}, Set: func(d *profile.Description, x float64) { d.Disk.Ageing = x }},
-	{Values: []float64{2, 4, 8, 16, 32, 64, 128, 256}, Set: func(d *profile.Description, n float64) { d.QueueDepth = int(n) }},
-}
+var (
+	ageingKnob = fitting.Knob{Key: "ageing", Values: []float64{0, 0.002, 0.005, 0.01, 0.02, 0.05, 0.1, 0.3}, Set: func(d *profile.Description, x float64) { d.Disk.Ageing = x }}
+	depthKnob  = fitting.Knob{Values: []float64{2, 4, 8, 16, 32, 64, 128, 256}, Set: func(d *profile.Description, n float64) { d.QueueDepth = int(n) }}
+)
 
 var bufferKnobs = []fitting.Knob{
 	flag("reads_pass_writes", func(d *profile.Disk) *bool { return &d.ReadsPassWrites }),
@@ -134,17 +137,24 @@ var bufferKnobs = []fitting.Knob{
 	{Key: "buffer_sectors", Values: []float64{0.25, 1, 4, 16, 64, 256}, Set: func(d *profile.Description, mib float64) {
 		d.Disk.BufferSectors = blockio.Sector(mib * float64(blockio.MiB))
 	}},
+	{Key: "resume_extents", Values: []float64{0, 2, 4}, Set: func(d *profile.Description, n float64) { d.Disk.ResumeExtents = int(n) }},
+	{Key: "extent_sectors", Values: []float64{0.25, 0.5, 2, 4, 16}, Set: func(d *profile.Description, times float64) {
+		d.Disk.ExtentSectors = max(blockio.Sector(times*float64(d.Disk.ExtentSectors)), 1)
+	}},
+	flag("destage_by_access_time", func(d *profile.Disk) *bool { return &d.DestageByAccessTime }),
 	{Key: "destage_delay_ms", Values: []float64{0, 5, 50}, Set: func(d *profile.Description, ms float64) { d.Disk.DestageDelayMs = ms }},
 }
 
 var (
+	factors = []float64{0.5, 0.7, 0.85, 0.95, 1.05, 1.2, 1.4, 2}
+
 	speedKnob = fitting.Knob{Values: []float64{5400, 7200, 10_000, 15_000}, Set: func(d *profile.Description, rpm float64) {
 		scaleTracks(d, d.Disk.RPM/rpm)
 		scaleSeeks(d, d.Disk.RPM/rpm) // faster drives have faster arms
 		d.Disk.RPM = rpm
 	}}
-	seekKnob = fitting.Knob{Values: fitting.Factors, Set: scaleSeeks}
-	rateKnob = fitting.Knob{Values: fitting.Factors, Set: scaleTracks}
+	seekKnob = fitting.Knob{Values: factors, Set: scaleSeeks}
+	rateKnob = fitting.Knob{Values: factors, Set: scaleTracks}
 
 	writeCacheKnob = fitting.Knob{Values: fitting.OffOn, Set: func(d *profile.Description, on float64) { d.WriteCache = on != 0 }}
 )
@@ -155,6 +165,12 @@ func scaleSeeks(d *profile.Description, factor float64) {
 	}
 }
 
+// scaleSpeed keeps the transfer rate.
+func scaleSpeed(d *profile.Description, factor float64) {
+	scaleTracks(d, 1/factor)
+	d.Disk.RPM *= factor
+}
+
 func scaleTracks(d *profile.Description, factor float64) {
 	for i, z := range d.Disk.Zones {
 		d.Disk.Zones[i] = angles.PlainZone(z.Start, factor*float64(z.SectorsPerTrack)/(1+z.CylinderSkew), usualSkew)
@@ -163,6 +179,7 @@ func scaleTracks(d *profile.Description, factor float64) {
 
 // fitRest searches for what shows only in the latencies as a whole.
 func (f *Fitter) fitRest(seeksKnown bool) {
+	misfit := f.Trial.Misfit(0)
 	var knobs []fitting.Knob
 	if !f.periodKnown {
 		if !seeksKnown {
@@ -182,9 +199,13 @@ func (f *Fitter) fitRest(seeksKnown bool) {
 		f.Doubt("the drive seldom had a choice of commands", "queue", "ageing", "queue_depth")
 	case f.reorders() || f.contested < 50:
 		f.QueueDepth = series.Clamp(f.Deepest/len(f.members), f.QueueDepth, 256)
-		knobs = append(knobs, queueKnobs...)
+		f.Turn([]fitting.Knob{ageingKnob}, misfit, margin/2, 1)
+		knobs = append(knobs, depthKnob, fitting.Knob{Values: ageingKnob.Values, Set: ageingKnob.Set})
 	default:
 		f.Disk.Queue = profile.FirstComeFirst
+	}
+	if f.buffers {
+		knobs = append(knobs, fitting.Knob{Values: []float64{0, 0.5, 1}, Set: func(d *profile.Description, ms float64) { d.Disk.WriteSettleMs = ms }})
 	}
 	if f.WriteCache || !seeksKnown {
 		knobs = append(knobs, bufferKnobs...)
@@ -193,5 +214,33 @@ func (f *Fitter) fitRest(seeksKnown bool) {
 	if !seeksKnown {
 		rounds = 3
 	}
-	f.Turn(knobs, f.Misfit, 0.008, rounds)
+	// A habit is taken up only on clear evidence, as one that made up for some small error here would mislead elsewhere.
+	clearly := margin + 0.05*min(f.Score(f.Description, misfit), 0.15)
+	f.Turn(knobs, misfit, clearly, rounds)
+	before := f.Description
+	if f.Refine(f.dials(), misfit, margin, 1.15, 1.05); !reflect.DeepEqual(before, f.Description) {
+		f.Turn(knobs, misfit, clearly, 1)
+	}
+}
+
+const (
+	// margin is about what chance alone changes a replay's loss by.
+	margin = 0.006
+)
+
+// dials are the mechanics that replay may correct. Production traces show few clean seeks, and those are not typical.
+func (f *Fitter) dials() []fitting.Dial {
+	dials := []fitting.Dial{scaleSeeks, func(d *profile.Description, factor float64) {
+		extra := d.Disk.Seek[0][1] * (factor*factor*factor - 1)
+		for _, point := range d.Disk.Seek {
+			point[1] += extra
+		}
+	}}
+	if f.layout == nil {
+		dials = append(dials, scaleTracks)
+	}
+	if f.spin.PerMs == 0 {
+		dials = append(dials, scaleSpeed)
+	}
+	return dials
 }

@@ -3,6 +3,8 @@ package diskfit
 import (
 	"slices"
 
+	"gonum.org/v1/gonum/floats"
+
 	"blksim/blockio"
 	"blksim/internal/calibrate/fitting"
 	"blksim/internal/calibrate/series"
@@ -27,9 +29,11 @@ type access struct {
 
 // evidence is a trace sorted into what the electronics answered and what went to the medium.
 type evidence struct {
-	// MediumMs is the usual time for a command with a seek.
-	MediumMs       float64
+	// mediumMs is the usual time for a command with a seek.
+	mediumMs       float64
 	hits, buffered line
+	// buffers says that the drive has a write cache, even if too few writes gave no line.
+	buffers bool
 	// accesses are in order of completion, one member after another.
 	accesses []access
 	// contested counts the accesses that had rivals, and reordered those that a newer one overtook.
@@ -67,7 +71,7 @@ func streamed(commands []fitting.Command, i int) bool {
 }
 
 // observe takes each member's commands in order of dispatch.
-func observe(members [][]fitting.Command) *evidence {
+func observe(members [][]fitting.Command, flushed bool) *evidence {
 	var strangers [blockio.Write + 1][]float64
 	var rereads, writes []fitting.Command
 	for _, commands := range members {
@@ -90,16 +94,29 @@ func observe(members [][]fitting.Command) *evidence {
 		}
 	}
 	// Without reads to go by, a write of under 2 ms is taken to be too quick for a platter.
-	e := &evidence{MediumMs: 4}
+	e := &evidence{mediumMs: 4}
 	if reads := strangers[blockio.Read]; len(reads) >= 20 {
-		slices.Sort(reads)
-		e.MediumMs = series.Rank(reads, 0.5)
+		e.mediumMs = usualAccessMs(reads)
 	}
-	e.hits, e.buffered = findLine(rereads, e.MediumMs), findLine(writes, e.MediumMs)
+	e.hits, e.buffered = findLine(rereads, e.mediumMs), findLine(writes, e.mediumMs)
+	// A host flushes only a drive that says it has a write cache.
+	e.buffers = e.buffered.found || flushed && len(writes) < 4*fewestOnLine
 	for member, commands := range members {
 		e.follow(member, commands)
 	}
 	return e
+}
+
+// usualAccessMs returns the median of the times that are too long to be cache hits, however many of them are.
+func usualAccessMs(times []float64) float64 {
+	slices.Sort(times)
+	// Half of the time goes on commands this slow or slower. The very slowest may be faults.
+	dear, left := 0, floats.Sum(times[:len(times)*99/100])/2
+	for ; left > times[dear]; dear++ {
+		left -= times[dear]
+	}
+	hits, _ := slices.BinarySearch(times, times[dear]/20)
+	return series.Rank(times[hits:], 0.5)
 }
 
 // follow tracks one member's heads through its commands.
@@ -112,6 +129,9 @@ func (e *evidence) follow(member int, commands []fitting.Command) {
 		sent   int          // commands dispatched so far
 		hidden int          // opaque ones outstanding
 		latest int          // the highest index that has completed
+		// unflushed counts the buffered writes since the last flush, and lone is the access that would destage the first.
+		unflushed int
+		lone      access
 	)
 	for done, i := range fitting.ByCompletion(commands) {
 		c, waiting := commands[i], sent-done
@@ -124,12 +144,26 @@ func (e *evidence) follow(member int, commands []fitting.Command) {
 			hidden--
 		}
 		switch {
-		case c.Op == blockio.Read && !c.Opaque && e.hits.covers(c.Sectors, c.LatencyMs()) && (c.LatencyMs() < 0.05*e.MediumMs || familiar(commands, i)):
+		case c.Op == blockio.Read && !c.Opaque && e.hits.covers(c.Sectors, c.LatencyMs()) && (c.LatencyMs() < 0.05*e.mediumMs || familiar(commands, i)):
 			continue
-		case c.Op == blockio.Write && e.buffered.found && c.Flags&blockio.FUA == 0:
+		case c.Op == blockio.Write && e.buffers && c.Flags&blockio.FUA == 0:
+			if unflushed++; unflushed == 1 {
+				lone = access{Command: c, member: member, from: last, clean: known && c.Dispatched >= max(quiet, free) && waiting <= 1}
+			}
 			// The heads end on the last write only if the one before had already gone.
 			known = c.Dispatched >= quiet && c.Dispatched >= free && !c.Opaque
-			last, quiet = c, max(quiet, c.Completed)+profile.Milliseconds(1.6*e.MediumMs)
+			last, quiet = c, max(quiet, c.Completed)+profile.Milliseconds(1.6*e.mediumMs)
+			continue
+		case c.Op == blockio.Flush && unflushed > 0:
+			// A flush that waits for one write ends as that write's last sector passes the heads.
+			waited := c.LatencyMs() > 0.1*e.mediumMs
+			if known = unflushed == 1 && waited && !lone.Opaque; known {
+				lone.Completed, lone.nextDispatch, lone.clean = c.Completed, c.Completed, lone.clean && free <= lone.Dispatched
+				if last, lone.serviceMs = lone.Command, lone.LatencyMs(); !c.HeldOut {
+					e.accesses = append(e.accesses, lone)
+				}
+			}
+			unflushed, free, quiet = 0, c.Completed, c.Completed
 			continue
 		case !c.Transfers():
 			free = c.Completed
@@ -138,7 +172,7 @@ func (e *evidence) follow(member int, commands []fitting.Command) {
 		a := access{Command: c, member: member, from: last, queued: c.Dispatched < free, nextDispatch: commands[min(i+1, len(commands)-1)].Dispatched}
 		a.serviceMs = (c.Completed - max(c.Dispatched, free)).Milliseconds()
 		// A command that arrives just before the medium is free has only part of its overhead hidden.
-		a.clean = known && hidden == 0 && !c.Opaque && max(c.Dispatched, free) >= quiet && (!a.queued || free-c.Dispatched > profile.Milliseconds(0.1*e.MediumMs))
+		a.clean = known && hidden == 0 && !c.Opaque && max(c.Dispatched, free) >= quiet && (!a.queued || free-c.Dispatched > profile.Milliseconds(0.1*e.mediumMs))
 		if a.queued {
 			a.rivals = max(waiting-1, 0)
 		}
@@ -149,7 +183,7 @@ func (e *evidence) follow(member int, commands []fitting.Command) {
 		last, known, free, latest = c, !c.Opaque, c.Completed, max(latest, i)
 		if predecessor(commands, i) != nil {
 			// The drive may insist on some read-ahead before it turns to another command.
-			quiet = max(quiet, free+profile.Milliseconds(0.3*e.MediumMs))
+			quiet = max(quiet, free+profile.Milliseconds(0.3*e.mediumMs))
 		}
 	}
 }

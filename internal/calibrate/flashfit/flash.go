@@ -15,26 +15,45 @@ import (
 	"blksim/internal/profile"
 )
 
-// Fit tries each number of channels, as it decides how much of a latency was queueing.
-func Fit(f *fitting.Fitter) {
+// The latencies of flash follow from the commands before, so a fit is asked to match each as well as their distribution.
+const (
+	pairedShare = 0.5
+	margin      = 0.001
+	// usualChannels is the parallelism assumed of a device that kept up with a shallower queue.
+	usualChannels = 16
+)
+
+// FitChannels fits a device in which addresses do not matter. It tries each number
+// of channels, as that decides how much of a latency was queueing.
+func FitChannels(f *fitting.Fitter) {
 	members := f.Target.Split(f.Commands)
 	deepest := 1
 	for _, commands := range members {
 		deepest = max(deepest, fitting.NewScript(commands).Deepest)
 	}
 	deepest = min(deepest, 1<<16)
-	f.WriteCache = slices.ContainsFunc(f.Commands, func(c fitting.Command) bool { return c.Op == blockio.Flush || c.Flags&blockio.FUA != 0 })
-	const margin = 0.002
-	best := math.Inf(1)
+	misfit, best := f.Trial.Misfit(0.2), math.Inf(1)
 	for channels := deepest; channels >= 1; channels -= max(channels/4, 1) {
 		d := f.Description
 		d.Flash = flashFor(members, channels)
-		if got := f.Score(d, f.RelativeMisfit); got < best-margin || f.Flash == nil {
+		if got := f.Score(d, misfit); got < best-2*margin || f.Flash == nil {
 			f.Description, best = d, got
+		} else if got > 2*best+0.1 {
+			break
 		}
 	}
-	f.Turn(flashKnobs(deepest), f.RelativeMisfit, margin, 3)
-	doubtFlash(f, deepest)
+	channels := func(d *profile.Description, factor float64) {
+		step := max(int(float64(d.Flash.Channels)*math.Abs(factor-1)/2), 1)
+		d.Flash.Channels = series.Clamp(d.Flash.Channels+step*cmp.Compare(factor, 1), 1, deepest)
+	}
+	f.Refine(append(channelDials(), channels), misfit, 2*margin, 1.4, 1.15, 1.04)
+	doubtAbsent(f)
+	if f.Flash.Channels == deepest {
+		f.Flash.Channels = max(deepest, usualChannels)
+		f.Doubt(fmt.Sprintf("the device kept up with the deepest queue in the trace, %d, and may have more", deepest), "channels")
+		f.Vary(false, "no more parallelism than was seen", func(d *profile.Description) { d.Flash.Channels = deepest })
+		f.Vary(true, "no limit to parallelism", func(d *profile.Description) { d.Flash.Channels = 0 })
+	}
 }
 
 // served is a command and the time for which it held a channel.
@@ -106,7 +125,7 @@ func price(commands []served) (c cost) {
 	slope := 0.0
 	if quick, slow := series.Quantile(small, 0.5, servedMs), series.Quantile(large, 0.5, servedMs); largest > smallest && slow > 1.05*quick {
 		slope = min((slow-quick)/(series.Quantile(large, 0.5, size)-series.Quantile(small, 0.5, size)), slow/largest)
-		c.mbPerS = fitting.MbPerS(slope)
+		c.mbPerS = fitting.MBPerS(slope)
 	}
 	fixed := make([]float64, len(commands))
 	for i, s := range commands {
@@ -128,38 +147,34 @@ func price(commands []served) (c cost) {
 	return c
 }
 
-func flashKnobs(deepest int) []fitting.Knob {
-	scaled := func(field func(*profile.Flash) *float64) fitting.Knob {
-		return fitting.Knob{Values: fitting.Factors, Set: func(d *profile.Description, factor float64) { *field(d.Flash) *= factor }}
-	}
-	return []fitting.Knob{
-		scaled(func(f *profile.Flash) *float64 { return &f.ReadMs }),
-		scaled(func(f *profile.Flash) *float64 { return &f.WriteMs }),
-		scaled(func(f *profile.Flash) *float64 { return &f.ReadMBPerS }),
-		scaled(func(f *profile.Flash) *float64 { return &f.WriteMBPerS }),
-		scaled(func(f *profile.Flash) *float64 { return &f.ReadSpread }),
-		scaled(func(f *profile.Flash) *float64 { return &f.WriteSpread }),
-		scaled(func(f *profile.Flash) *float64 { return &f.ReadStallRate }),
-		scaled(func(f *profile.Flash) *float64 { return &f.WriteStallRate }),
-		{Values: []float64{-2, -1, 1, 2}, Set: func(d *profile.Description, more float64) {
-			d.Flash.Channels = series.Clamp(d.Flash.Channels+int(more)*max(d.Flash.Channels/16, 1), 1, deepest)
-		}},
+func dial(field func(*profile.Flash) *float64) fitting.Dial {
+	return func(d *profile.Description, factor float64) { *field(d.Flash) *= factor }
+}
+
+func channelDials() []fitting.Dial {
+	return []fitting.Dial{
+		dial(func(f *profile.Flash) *float64 { return &f.ReadMs }),
+		dial(func(f *profile.Flash) *float64 { return &f.WriteMs }),
+		dial(func(f *profile.Flash) *float64 { return &f.FlushMs }),
+		dial(func(f *profile.Flash) *float64 { return &f.ReadMBPerS }),
+		dial(func(f *profile.Flash) *float64 { return &f.WriteMBPerS }),
+		dial(func(f *profile.Flash) *float64 { return &f.ReadSpread }),
+		dial(func(f *profile.Flash) *float64 { return &f.WriteSpread }),
+		dial(func(f *profile.Flash) *float64 { return &f.ReadStallRate }),
+		dial(func(f *profile.Flash) *float64 { return &f.WriteStallRate }),
 	}
 }
 
-func doubtFlash(f *fitting.Fitter, deepest int) {
+// doubtAbsent doubts the costs that the trace has no commands to show.
+func doubtAbsent(f *fitting.Fitter) {
 	for op, keys := range [...][]string{
 		blockio.Read: {"read_ms", "read_spread", "read_mb_per_s"}, blockio.Write: {"write_ms", "write_spread", "write_mb_per_s"},
 		blockio.Discard: {"discard_ms"}, blockio.Flush: {"flush_ms"},
 	} {
-		if !slices.ContainsFunc(f.Commands, func(c fitting.Command) bool { return c.Op == blockio.Op(op) }) {
+		if !f.Has(blockio.Op(op)) {
 			f.Doubt(fmt.Sprintf("no %s commands", blockio.Op(op)), keys...)
 		} else if bandwidths := []float64{f.Flash.ReadMBPerS, f.Flash.WriteMBPerS}; op < len(bandwidths) && bandwidths[op] == 0 {
 			f.Doubt("size made no difference, so there is no limit", keys[2])
 		}
 	}
-	if f.Flash.Channels == deepest {
-		f.Doubt(fmt.Sprintf("the device kept up with the deepest queue in the trace, %d, and may have more", deepest), "channels")
-	}
-	f.Doubt("a trace does not record it", "rotational", "queue_depth")
 }

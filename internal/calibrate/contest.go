@@ -1,0 +1,127 @@
+package calibrate
+
+import (
+	"cmp"
+	"context"
+	"math"
+	"slices"
+
+	"blksim/blockio"
+	"blksim/internal/calibrate/diskfit"
+	"blksim/internal/calibrate/fitting"
+	"blksim/internal/calibrate/flashfit"
+	"blksim/internal/calibrate/learntfit"
+	"blksim/internal/profile"
+)
+
+// contest chooses the kind of device by fitting each that is possible, and replaying the trace on them.
+type contest struct {
+	// Fitter is where each fit starts.
+	fitting.Fitter
+	options Options
+	// whole is all of the commands, by which the fits are judged: a rare stall may be in none of the trial's.
+	whole  *fitting.Script
+	misfit fitting.Loss
+	// borrowed says that there are too few commands for any fit.
+	borrowed bool
+}
+
+func (s *Sample) contest(ctx context.Context, commands []fitting.Command, o Options) (*contest, error) {
+	target, capacity, err := s.target(o)
+	if err != nil {
+		return nil, err
+	}
+	whole := fitting.NewScript(commands)
+	deepest := whole.Deepest
+	c := &contest{options: o, borrowed: len(commands) < fewestToFit && o.Kind != Learnt, Fitter: fitting.Fitter{
+		Ctx: ctx, Target: target, Commands: commands, Trial: fitting.NewTrial(commands, deepest), Deepest: deepest, Written: s.written,
+		Description: profile.Description{FormatVersion: profile.FormatVersion, Name: cmp.Or(o.Name, "captured"), Source: profile.FromCalibration, Sectors: capacity},
+	}}
+	c.whole, c.misfit = whole, whole.Misfit(0.05)
+	forced := slices.ContainsFunc(commands, func(c fitting.Command) bool { return c.Class == fitting.FUAWrites })
+	c.WriteCache = forced || c.Has(blockio.Flush)
+	// A host that flushes and never forces a write most likely has a drive that cannot, as many SATA drives are run.
+	c.NoFUA = c.WriteCache && !forced && s.dispatches
+	return c, nil
+}
+
+// entry is a fitted device and its loss.
+type entry struct {
+	*fitting.Fitter
+	loss float64
+}
+
+func (c *contest) start() *fitting.Fitter {
+	f := c.Fitter
+	f.Doubts = map[string]string{}
+	return &f
+}
+
+func (c *contest) enter(fit func(*fitting.Fitter)) entry {
+	f := c.start()
+	fit(f)
+	e := entry{f, math.Inf(1)}
+	if _, p, err := c.finished(f, f.Description); err == nil {
+		e.loss = c.misfit(c.whole.Run(c.Target.Builder(p)))
+	}
+	entered(e)
+	return e
+}
+
+var entered = func(entry) {}
+
+// The losses at which a fit leaves nothing to explain, and at which it is no longer a fair account of the device.
+const exactLoss, poorLoss = 0.01, 0.2
+
+func (c *contest) winner() *fitting.Fitter {
+	switch kind := c.options.Kind; {
+	case c.borrowed:
+		return c.enter(func(f *fitting.Fitter) { borrow(f, kind) }).Fitter
+	case kind == Disk:
+		return c.enter(func(f *fitting.Fitter) { diskfit.New(f).Fit() }).Fitter
+	case kind == Learnt:
+		return c.enter(learntfit.Fit).Fitter
+	}
+	best := c.enter(flashfit.FitChannels)
+	if best.loss < exactLoss {
+		return best.Fitter
+	}
+	disk, handicap := entry{loss: math.Inf(1)}, 1.2
+	if fit := diskfit.New(c.start()); c.options.Kind != Flash && fit.Slow() {
+		disk = c.enter(func(f *fitting.Fitter) { fit.Fitter = f; fit.Fit() })
+		switch {
+		case !fit.Possible():
+			disk.loss = math.Inf(1)
+		case fit.Surveyed() && disk.loss < 2*best.loss:
+			return disk.Fitter
+		case fit.Turns():
+			handicap = 2
+		}
+	}
+	if flashfit.Quick(&c.Fitter) || c.options.Kind == Flash {
+		if dies := c.enter(flashfit.FitDies); dies.loss < 0.7*best.loss {
+			best = dies
+		}
+	}
+	// Anything can mimic a disk's distribution but not what a scheduler does to it, so it must win clearly.
+	if disk.loss < handicap*best.loss {
+		best = disk
+	}
+	// A table always fits the trace that it came from, and says least about any other.
+	if best.loss > poorLoss && c.options.Kind != Flash && c.Target.Array == nil {
+		if table := c.enter(learntfit.Fit); table.loss < 0.6*best.loss && (best != disk || handicap*table.loss < disk.loss) {
+			best = table
+		}
+	}
+	return best.Fitter
+}
+
+func kindOf(d *profile.Description) string {
+	switch {
+	case d.Disk != nil:
+		return Disk
+	case d.Learnt != nil:
+		return Learnt
+	}
+	return Flash
+}

@@ -1,0 +1,255 @@
+package flashfit
+
+import (
+	"cmp"
+	"math"
+	"slices"
+
+	"blksim/blockio"
+	"blksim/internal/calibrate/fitting"
+	"blksim/internal/calibrate/series"
+	"blksim/internal/profile"
+)
+
+// No flash memory is slower than this. A device that needs more is something else.
+const slowestPageReadMs, slowestProgramMs = 1, 8
+
+// FitDies fits flash whose commands wait for the dies that hold their pages.
+func FitDies(f *fitting.Fitter) {
+	f.Flash = firstGuess(f)
+	misfit := f.Trial.Misfit(pairedShare)
+	dials := dieDials()
+	f.Refine(dials, misfit, margin, 1.6, 1.25)
+	fitAddresses(f)
+	f.Refine(dials, misfit, margin, 1.4, 1.15)
+	fitAddresses(f)
+	if f.Has(blockio.Write) && f.Has(blockio.Read) {
+		f.Turn([]fitting.Knob{{Key: "reads_pass_programs", Values: fitting.OffOn, Set: func(d *profile.Description, on float64) {
+			d.Flash.Dies.ReadsPassPrograms = on != 0
+		}}}, misfit, margin, 1)
+	}
+	f.Refine(dials, misfit, margin/4, 1.2, 1.06, 1.02)
+	if fitCollection(f) {
+		f.Refine(append(dials, collectionDials...), f.Trial.Misfit(0.2), margin, 1.3, 1.1)
+	}
+	fitNoise(f)
+	doubtDies(f)
+}
+
+// firstGuess takes the link and the quickest commands from the trace, and the rest from ordinary flash.
+func firstGuess(f *fitting.Fitter) *profile.Flash {
+	members := f.Target.Split(f.Commands)
+	plain := flashFor(members, max(f.Deepest, 1))
+	least := func(op blockio.Op, otherwise float64) float64 {
+		some := series.Filter(f.Commands, func(c *fitting.Command) bool { return c.Op == op && !c.HeldOut })
+		return cmp.Or(series.Quantile(some, 0.1, (*fitting.Command).LatencyMs), otherwise)
+	}
+	readMs := least(blockio.Read, 0.1)
+	writeMs := least(blockio.Write, readMs/4)
+	link := func(op blockio.Op) float64 {
+		large := series.Filter(f.Commands, func(c *fitting.Command) bool { return c.Op == op && !c.HeldOut && c.Sectors >= 32*blockio.KiB })
+		if len(large) < 10 {
+			return 0
+		}
+		return fitting.MBPerS(series.Quantile(large, 0.05, func(c *fitting.Command) float64 { return c.LatencyMs() / float64(c.Sectors) }))
+	}
+	const usualMBPerS = 550
+	read, write := link(blockio.Read), link(blockio.Write)
+	pageMs := min(0.9*readMs, slowestPageReadMs)
+	return &profile.Flash{
+		ReadMs: readMs - pageMs, WriteMs: writeMs / 2, FlushMs: min(least(blockio.Flush, writeMs), 2*writeMs), DiscardMs: plain.DiscardMs,
+		ReadMBPerS: cmp.Or(read, write, usualMBPerS), WriteMBPerS: cmp.Or(write, read, usualMBPerS),
+		Dies: &profile.Dies{
+			Count: usualChannels, PageSectors: 16 * blockio.KiB, PageReadMs: pageMs, ProgramMs: min(8*pageMs, slowestProgramMs),
+			LinkLag: 0.25, BufferSectors: 2 * blockio.MiB,
+		},
+	}
+}
+
+func dieDials() []fitting.Dial {
+	return []fitting.Dial{
+		func(d *profile.Description, factor float64) {
+			d.Flash.Dies.ProgramMs = min(d.Flash.Dies.ProgramMs*factor, slowestProgramMs)
+		},
+		func(d *profile.Description, factor float64) {
+			d.Flash.Dies.BufferSectors = blockio.Sector(float64(d.Flash.Dies.BufferSectors) * factor * factor)
+		},
+		// A flush after a burst takes as long as the buffer's programs, so the two must also move against each other.
+		func(d *profile.Description, factor float64) {
+			k := d.Flash.Dies
+			k.ProgramMs, k.BufferSectors = min(k.ProgramMs*factor, slowestProgramMs), blockio.Sector(float64(k.BufferSectors)/factor)
+		},
+		func(d *profile.Description, factor float64) {
+			d.Flash.Dies.PageReadMs = min(d.Flash.Dies.PageReadMs*factor, slowestPageReadMs)
+		},
+		// A lone read shows only the sum of the controller's time and the die's.
+		func(d *profile.Description, factor float64) {
+			f := d.Flash
+			sum := f.ReadMs + f.Dies.PageReadMs
+			f.Dies.PageReadMs = min(f.Dies.PageReadMs*factor, sum, slowestPageReadMs)
+			f.ReadMs = sum - f.Dies.PageReadMs
+		},
+		func(d *profile.Description, factor float64) {
+			d.Flash.Dies.LinkLag = series.Clamp(d.Flash.Dies.LinkLag+math.Log(factor), 0, 1)
+		},
+		dial(func(f *profile.Flash) *float64 { return &f.ReadMBPerS }),
+		dial(func(f *profile.Flash) *float64 { return &f.WriteMBPerS }),
+		dial(func(f *profile.Flash) *float64 { return &f.ReadMs }),
+		func(d *profile.Description, factor float64) { d.Flash.WriteMs *= factor * factor },
+		func(d *profile.Description, factor float64) { d.Flash.FlushMs *= factor * factor },
+	}
+}
+
+// fitAddresses finds the pages and dies under which the same commands collide. Only the exact
+// pair gives the right collisions, so each is tried, with the device's rate of programming kept.
+func fitAddresses(f *fitting.Fitter) {
+	defer func(whole *fitting.Script) { f.Trial = whole }(f.Trial)
+	f.Trial = fitting.NewTrial(crowded(f.Trial.Commands), f.Deepest)
+	paired := f.Trial.Misfit(1)
+	counts := []int{48, 64, 96, 128}
+	for n := range 32 {
+		counts = append(counts, n+1)
+	}
+	from, best := f.Description, f.Score(f.Description, paired)-margin
+	try := func(count int, page blockio.Sector, keepRate bool) {
+		d := from.Clone()
+		k := d.Flash.Dies
+		growth := float64(count) * float64(page) / (float64(k.Count) * float64(k.PageSectors))
+		if k.Count, k.PageSectors = count, page; keepRate {
+			k.ProgramMs = min(k.ProgramMs*growth, slowestProgramMs)
+		} else {
+			k.BufferSectors = blockio.Sector(float64(k.BufferSectors) * growth)
+		}
+		if got := f.Score(d, paired); got < best {
+			f.Description, best = d, got
+		}
+	}
+	for _, count := range counts {
+		for page := 4 * blockio.KiB; page <= 64*blockio.KiB; page *= 2 {
+			try(count, page, true)
+		}
+	}
+	page := f.Flash.Dies.PageSectors
+	for _, count := range counts {
+		try(count, page, false)
+	}
+}
+
+// crowded returns a short sample of the stretches in which commands could have met on a die.
+func crowded(commands []fitting.Command) (chosen []fitting.Command) {
+	const stretch, enough = 100, 1500
+	for part := range slices.Chunk(commands, stretch) {
+		if slices.ContainsFunc(part, func(c fitting.Command) bool { return c.Load > 1 || c.Op == blockio.Write || c.Sectors > 8 }) {
+			chosen = append(chosen, part...)
+		}
+	}
+	return series.Spaced(chosen, enough, stretch)
+}
+
+var collectionDials = []fitting.Dial{
+	func(d *profile.Description, factor float64) { d.Flash.Dies.CollectMs *= factor },
+	func(d *profile.Description, factor float64) {
+		k := d.Flash.Dies
+		k.CollectMs, k.CollectSectors = k.CollectMs*factor, blockio.Sector(float64(k.CollectSectors)*factor)
+	},
+}
+
+// fitCollection adds garbage collection if the trace is clearly better explained with it.
+func fitCollection(f *fitting.Fitter) bool {
+	written := func(commands []fitting.Command) (sum float64) {
+		for i := range commands {
+			if c := &commands[i]; c.Op == blockio.Write {
+				sum += float64(c.Sectors)
+			}
+		}
+		return sum
+	}
+	misfit, from, inTrial := f.Trial.Misfit(0.2), f.Description, written(f.Trial.Commands)
+	without := f.Score(from, misfit)
+	best := 0.85*without - 0.01
+	for _, fresh := range []float64{0, 0.25, 0.5, 0.75} {
+		for pages := blockio.Sector(4); best > 0 && float64(pages*from.Flash.Dies.PageSectors) < inTrial/8; pages *= 8 {
+			// The share is that of the time spent programming, and the programs may have been quicker to make up for it.
+			for _, c := range []struct{ share, quicker float64 }{{0.3, 1.3}, {1, 1}, {1, 2}, {3, 1}, {3, 3}} {
+				d := from.Clone()
+				k := d.Flash.Dies
+				k.ProgramMs /= c.quicker
+				k.FreshSectors, k.CollectSectors, k.CollectMs = blockio.Sector(fresh*inTrial), pages*k.PageSectors, c.share*float64(pages)*k.ProgramMs
+				if got := f.Score(d, misfit); got < best {
+					f.Description, best = d, got
+				}
+			}
+		}
+	}
+	if f.Flash.Dies.CollectMs == 0 {
+		f.Doubt("the trace shows no garbage collection, though longer writing may", "collect_ms", "collect_sectors", "fresh_sectors")
+		return false
+	}
+	if f.Flash.Dies.FreshSectors > 0 {
+		f.Refine([]fitting.Dial{func(d *profile.Description, factor float64) {
+			d.Flash.Dies.FreshSectors = blockio.Sector(float64(d.Flash.Dies.FreshSectors) * factor)
+		}}, misfit, margin, 1.2, 1.05)
+		// The trial has only part of the trace's writes.
+		f.Finish = func(d *profile.Description) {
+			d.Flash.Dies.FreshSectors = blockio.Sector(float64(d.Flash.Dies.FreshSectors) * f.Written / inTrial)
+		}
+	}
+	return true
+}
+
+// fitNoise gives the controller the variation that the dies leave unexplained.
+func fitNoise(f *fitting.Fitter) {
+	plain := flashFor(f.Target.Split(f.Commands), max(f.Deepest, 1))
+	misfit := f.Trial.Misfit(0)
+	spreads := []float64{0.2, 0.5, 1}
+	before := *f.Flash
+	f.Turn([]fitting.Knob{
+		{Values: spreads, Set: func(d *profile.Description, x float64) { d.Flash.ReadSpread = x }},
+		{Values: spreads, Set: func(d *profile.Description, x float64) { d.Flash.WriteSpread = x }},
+		{Values: []float64{0.3, 1}, Set: func(d *profile.Description, x float64) {
+			d.Flash.ReadStallRate, d.Flash.ReadStallMs = x*plain.ReadStallRate, plain.ReadStallMs
+		}},
+		{Values: []float64{0.3, 1}, Set: func(d *profile.Description, x float64) {
+			d.Flash.WriteStallRate, d.Flash.WriteStallMs = x*plain.WriteStallRate, plain.WriteStallMs
+		}},
+	}, misfit, 5*margin, 1)
+	if before.Dies = f.Flash.Dies; before != *f.Flash {
+		f.Refine(channelDials(), misfit, 2*margin, 1.3, 1.1)
+	}
+}
+
+func doubtDies(f *fitting.Fitter) {
+	doubtAbsent(f)
+	misfit := f.Trial.Misfit(pairedShare)
+	best := f.Score(f.Description, misfit)
+	for _, v := range []struct {
+		key, more, less string
+		scale           fitting.Dial
+	}{
+		{"count", "twice the dies", "half the dies", func(d *profile.Description, factor float64) {
+			d.Flash.Dies.Count = max(int(float64(d.Flash.Dies.Count)*factor), 1)
+		}},
+		{"program_ms", "programs twice as fast", "programs half as fast", func(d *profile.Description, factor float64) { d.Flash.Dies.ProgramMs /= factor }},
+		{"buffer_sectors", "a larger write buffer", "a smaller write buffer", func(d *profile.Description, factor float64) {
+			d.Flash.Dies.BufferSectors = blockio.Sector(float64(d.Flash.Dies.BufferSectors) * factor * factor)
+		}},
+		{"read_mb_per_s", "a link twice as fast", "a link half as fast", func(d *profile.Description, factor float64) {
+			d.Flash.ReadMBPerS, d.Flash.WriteMBPerS = d.Flash.ReadMBPerS*factor, d.Flash.WriteMBPerS*factor
+		}},
+	} {
+		f.Vary(true, v.more, func(d *profile.Description) { v.scale(d, 2) })
+		f.Vary(false, v.less, func(d *profile.Description) { v.scale(d, 0.5) })
+		d := f.Clone()
+		if v.scale(&d, 2); f.Score(d, misfit) < best+5*margin {
+			f.Doubt("other values fit the trace as well", v.key)
+		}
+	}
+}
+
+// Quick reports whether the device's quicker reads and writes are quick enough for flash memory.
+func Quick(f *fitting.Fitter) bool {
+	small := series.Filter(f.Commands, func(c *fitting.Command) bool {
+		return c.Class == fitting.RandomReads || c.Class == fitting.ReadsBesideWrites
+	})
+	return series.Quantile(small, 0.25, func(c *fitting.Command) float64 { return c.BusyMs() / max(float64(c.Sectors)/256, 1) }) < slowestPageReadMs
+}
