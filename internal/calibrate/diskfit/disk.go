@@ -48,6 +48,9 @@ func (f *Fitter) Fit() {
 	f.fitElectronics()
 	rough := f.band(false)
 	f.fitSpeed(rough)
+	if f.layout == nil && f.periodKnown && len(f.members) == 1 {
+		f.surveyUnsteady()
+	}
 	f.fitZones()
 	f.sizeBuffer()
 	f.fitMechanics()
@@ -187,6 +190,17 @@ func (f *Fitter) fitSpeed(rough *band) {
 			f.Disk.RPM, f.periodKnown = f.spin.PerMs*60e3, true
 			return
 		}
+	}
+}
+
+// surveyUnsteady looks for a layout in a trace whose clock does not keep time with the platter.
+func (f *Fitter) surveyUnsteady() {
+	marks, spin := angles.Steady(f.marks(false), 1/f.periodMs())
+	if marks == nil {
+		return
+	}
+	if f.layout = angles.FindLayout(marks, spin); f.layout != nil {
+		f.spin, f.Disk.RPM = spin, spin.PerMs*60e3
 	}
 }
 
