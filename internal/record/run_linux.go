@@ -8,6 +8,7 @@ import (
 	"math"
 	"os"
 	"os/signal"
+	"slices"
 	"syscall"
 	"time"
 
@@ -149,9 +150,14 @@ func (h host) createInstance(options Options, cpus int) (*tracefs.Instance, erro
 	return instance, nil
 }
 
-// prepare does all that can fail before it touches the output.
+// prepare turns tracing on, and only then touches the output, so that a refusal leaves no file.
 func (s *session) prepare(system recording.System) (err error) {
 	if s.translator, err = newTranslator(s.host, s.instance, &system, s.options.Warn); err != nil {
+		return err
+	}
+	// The kernel's buffers hold what happens while the file is being set up.
+	s.translator.origin = s.now()
+	if err := s.instance.Start(); err != nil {
 		return err
 	}
 	for _, step := range system.Resolution {
@@ -180,14 +186,9 @@ func (o *Options) until() string {
 	return " until Ctrl-C"
 }
 
-// trace turns tracing on, stores events until something ends the recording, and turns it off.
+// trace stores events until something ends the recording, and turns tracing off.
 func (s *session) trace(ctx context.Context, command *command) error {
 	s.summary.Ended = EndedByError
-	began := s.now()
-	s.translator.origin = began
-	if err := s.instance.Start(); err != nil {
-		return err
-	}
 	if err := command.start(); err != nil {
 		return err
 	}
@@ -198,7 +199,7 @@ func (s *session) trace(ctx context.Context, command *command) error {
 	go func() {
 		defer close(stopped)
 		ended = s.awaitEnd(ctx, command, abandon)
-		s.summary.Duration = s.now() - began
+		s.summary.Duration = s.now() - s.translator.origin
 		stopErr = s.instance.Stop()
 	}()
 	err := s.store(stopped)
@@ -269,7 +270,7 @@ func (s *session) warnOfLimits() {
 	if s.summary.Dropped > 0 {
 		warn(fmt.Sprintf("the kernel dropped %d events, so a replay is lighter than the real load; record again with a larger --buffer-size", s.summary.Dropped))
 	}
-	if s.summary.Requests == 0 && s.summary.Ended != EndedByError {
+	if s.summary.Requests == 0 && !slices.Contains([]string{EndedByError, EndedBySize, EndedBySpace}, s.summary.Ended) {
 		warn("the device had no requests; check with iostat that it is the busy one, and that the data is not all in the page cache")
 	}
 }

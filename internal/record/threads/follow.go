@@ -101,21 +101,25 @@ func (s *Stage) run(t *thread, ran blockio.Time) {
 }
 
 func (s *Stage) sleep(t *thread, blocked bool) {
-	// A thread that is waiting for a request slot has not finished its step.
-	if t.relaying = t.relaying && t.next.compute <= longestRelay; t.promised || !t.relaying && t.hasActed() && t.next.compute > grain {
+	if t.relaying = t.relaying && (t.next.compute <= longestRelay || !t.hasActed()); t.promised || !t.relaying && t.hasActed() && t.next.compute > grain {
 		s.pass(t)
 	}
 	t.asleep, t.blocked, t.sleptAt = true, blocked, s.now
 }
 
 // hasActed is false for a thread whose pause has led to nothing so far, and may turn out to be a mere timeout.
-func (t *thread) hasActed() bool { return t.emptySleeps == 0 || t.next.compute > longestRelay }
+func (t *thread) hasActed() bool { return t.emptySleeps == 0 }
 
 func (s *Stage) exit(t *thread) {
 	if !t.relaying && t.hasActed() && t.next.compute > grain {
 		t.promised = true
 	}
 	if parent := t.parent; parent != nil && !parent.dead && !t.worker {
+		// A parent that waits for a batch of like jobs looks the same as one that reaps a job in the background.
+		if parent.endedName != t.name {
+			parent.ended.dropWaits()
+		}
+		parent.endedName = t.name
 		for _, l := range s.offer(t).links {
 			parent.ended.add(l)
 		}
@@ -141,6 +145,7 @@ func (s *Stage) complete(e *Event, actor *thread) {
 	for s.inFlight.HasUpTo(int64(e.Time)) {
 		_, f := s.inFlight.Pop()
 		l := f.land()
+		s.busyUntil = s.now
 		if in.add(l); f.counter == waits.Written {
 			s.written, s.writtenAt = l, s.now
 		}

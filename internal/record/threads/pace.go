@@ -73,21 +73,31 @@ func (s *Stage) weigh(t *thread, r *blockio.Request) {
 // progress is the cause given to the kernel's timers. What they find to write is what the programs
 // have made, so they keep step with the busiest one instead of with the clock.
 func (s *Stage) progress() *cause {
-	t := s.busiest
-	switch {
-	case t == nil:
+	if s.busiest == nil {
 		return &cause{timing: waits.Timed, arrived: s.now}
-	case t.doneAt > t.steppedAt:
-		return &cause{links: []link{t.done}, pause: s.now - t.doneAt}
 	}
-	return &cause{links: []link{t.reached()}, pause: s.now - t.steppedAt}
+	return s.keepStep(s.busiest)
+}
+
+// keepStep returns a wait for where a thread has got to. Time since then is kept only if the device was idle.
+func (s *Stage) keepStep(t *thread) *cause {
+	c := &cause{links: []link{t.reached()}}
+	if t.doneAt > t.steppedAt {
+		c.links[0] = t.done
+	}
+	if s.inFlight.Len() == 0 {
+		c.pause = s.now - max(s.busyUntil, t.steppedAt)
+	}
+	return c
 }
 
 // wakeFromOutside ends a sleep that no thread and no completion ended.
 func (s *Stage) wakeFromOutside(t *thread, at blockio.Time, byTimer bool) {
 	s.settle(t)
 	length := max(at-t.sleptAt, 0)
-	t.asleep = false
+	if t.asleep = false; t.emptySleeps > 0 {
+		t.next.pause, t.next.compute = t.next.pause+t.next.compute, 0
+	}
 	if c := s.standIn(t, at); c != nil {
 		if t.relaying || t.tied && t.emptySleeps > 0 {
 			t.next.dropWaits()
@@ -114,7 +124,6 @@ func (s *Stage) wakeFromOutside(t *thread, at blockio.Time, byTimer bool) {
 
 // standIn returns the progress that a sleep was really about, or nil if it was a pause.
 func (s *Stage) standIn(t *thread, at blockio.Time) *cause {
-	since := func(l link, then blockio.Time) *cause { return &cause{links: []link{l}, pause: max(at-then, 0)} }
 	length, peer := at-t.sleptAt, t.peer
 	switch {
 	case t.throttled && s.written.thread != nil:
@@ -125,10 +134,10 @@ func (s *Stage) standIn(t *thread, at blockio.Time) *cause {
 		return s.progress()
 	case t.emptySleeps > 0 && t.offspring.thread != nil && t.offspringAt > t.sleptAt-t.next.pause:
 		// It is polling for something that its children do.
-		return since(t.offspring, t.offspringAt)
+		return &cause{links: []link{t.offspring}, pause: max(at-t.offspringAt, 0)}
 	case peer != nil && length >= shortestChore && peer.pausedAt < t.sleptAt && peer.doneAt > t.sleptAt+length/2:
 		// It does chores, such as flushing a log, for threads that never pause themselves.
-		return since(peer.done, peer.doneAt)
+		return s.keepStep(peer)
 	}
 	return nil
 }

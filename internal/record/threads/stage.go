@@ -1,6 +1,8 @@
 package threads
 
 import (
+	"regexp"
+
 	"blksim/blockio"
 	"blksim/internal/pool"
 	"blksim/internal/program"
@@ -13,6 +15,9 @@ const (
 	// disorder is how much later than its event a request may be stamped, to keep the requests in order.
 	disorder = 20 * blockio.Microsecond
 )
+
+// housekeeper matches the kernel's threads that make no requests, but wake others.
+var housekeeper = regexp.MustCompile(`^(rcu[_a-z]*(/\d+)?|(migration|cpuhp|watchdog|irq|idle_inject)/.*|kcompactd\d+|kthreadd|khugepaged|ksmd|khungtaskd)$`)
 
 // Stage makes the steps of a replay from what the threads were seen to do. It implements waits.Stage.
 type Stage struct {
@@ -34,6 +39,8 @@ type Stage struct {
 	busiest   *thread
 	written   link
 	writtenAt blockio.Time
+	// busyUntil is the time of the latest completion.
+	busyUntil blockio.Time
 }
 
 // NewStage returns a stage that calls emit for each step, which is valid only during the call.
@@ -112,7 +119,7 @@ func (s *Stage) thread(pid int32) *thread {
 
 func (t *thread) rename(name string) {
 	if name != "" && name != t.name {
-		t.name, t.kernel = name, program.IsKernel(name)
+		t.name, t.kernel = name, t.worker || program.IsKernel(name) || housekeeper.MatchString(name)
 		t.worker = t.worker || program.Name(name) == "kworker"
 	}
 }
@@ -180,6 +187,9 @@ func (s *Stage) settle(t *thread) {
 // prepare fills in s.step from the thread's cause, having first emitted the steps that it depends on.
 func (s *Stage) prepare(t *thread) {
 	c := &t.next
+	if t.counters[waits.Reached] == 0 && c.isEmpty() && t.kernel && s.busiest != nil {
+		*c = cause{links: s.progress().links, compute: c.compute}
+	}
 	for _, l := range c.links {
 		if l.thread != t && l.count > l.thread.counters[l.counter] {
 			s.pass(l.thread)

@@ -72,7 +72,8 @@ type thread struct {
 	// idleTurns counts the times that it has been woken since its last request.
 	idleTurns int
 	// ended holds the last steps of its children that have exited, until it next acts.
-	ended cause
+	ended     cause
+	endedName string
 
 	asleep, blocked, throttled bool
 	sleptAt                    blockio.Time

@@ -3,10 +3,10 @@
 package tracefs
 
 import (
-	"crypto/rand"
 	"errors"
 	"fmt"
 	"io/fs"
+	"math/rand/v2"
 	"os"
 	"path/filepath"
 	"regexp"
@@ -45,7 +45,7 @@ type Instance struct {
 }
 
 var (
-	ownName   = regexp.MustCompile(`^blksim-\d+-[A-Z2-7]{6}$`)
+	ownName   = regexp.MustCompile(`^blksim-\d+-[0-9a-f]{8}$`)
 	lossLines = regexp.MustCompile(`(?m)^(?:overrun|commit overrun|dropped events): *(\d+)$`)
 )
 
@@ -107,7 +107,7 @@ func (in *Instance) make() error {
 		}
 	}
 	// Containers share tracefs but not pids, so the pid alone is not unique.
-	dir := filepath.Join(parent, fmt.Sprintf("blksim-%d-%s", os.Getpid(), rand.Text()[:6]))
+	dir := filepath.Join(parent, fmt.Sprintf("blksim-%d-%08x", os.Getpid(), rand.Uint32()))
 	if err := in.mount.Mkdir(dir); err != nil {
 		return err
 	}
