@@ -142,7 +142,7 @@ func (r Root) find(target string) (node, []string, error) {
 	case err != nil:
 		return "", nil, err
 	case info.Mode().Type() == fs.ModeDevice:
-		if n, found := r.byNumber(uint64(info.Sys().(*syscall.Stat_t).Rdev)); found { //nolint:unconvert // Its type differs between systems.
+		if n, found := r.byNumber(uint64(info.Sys().(*syscall.Stat_t).Rdev)); found { //nolint:unconvert // Its type differs between processors.
 			return n, nil, nil
 		}
 		return "", nil, fmt.Errorf("%s: the kernel has no such device; %s", target, r.choices())
@@ -155,7 +155,7 @@ func (r Root) find(target string) (node, []string, error) {
 
 // holder returns the device under the file system that holds a path.
 func (r Root) holder(path string, info fs.FileInfo) (node, error) {
-	if n, found := r.byNumber(uint64(info.Sys().(*syscall.Stat_t).Dev)); found { //nolint:unconvert // Its type differs between systems.
+	if n, found := r.byNumber(uint64(info.Sys().(*syscall.Stat_t).Dev)); found { //nolint:unconvert // Its type differs between processors.
 		return n, nil
 	}
 	// Btrfs gives its files a number of its own making.

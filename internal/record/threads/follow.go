@@ -105,6 +105,7 @@ func (s *Stage) sleep(t *thread, blocked bool) {
 		s.pass(t)
 	}
 	t.asleep, t.blocked, t.sleptAt = true, blocked, s.now
+	t.hadBeforeSleep = t.needed[waits.Completed] + int64(t.awaited())
 }
 
 // hasActed is false for a thread whose pause has led to nothing so far, and may turn out to be a mere timeout.
@@ -243,8 +244,8 @@ func (s *Stage) wake(e *Event, actor, t *thread) {
 // rouse ends a sleep that a thread or a completion has cut short.
 func (s *Stage) rouse(t *thread) {
 	s.settle(t)
-	// Timeouts that led to nothing held nothing up, and a relay's earlier messages have been passed on.
-	if t.relaying && t.spent || t.emptySleeps > 0 && t.tied {
+	// Timeouts that led to nothing held nothing up, and a relay takes its messages in any order.
+	if t.relaying && (t.spent || !t.blocked) || t.emptySleeps > 0 && t.tied {
 		t.next.dropWaits()
 	}
 	t.next.pause, t.next.timing = 0, waits.Relative

@@ -23,6 +23,8 @@ type own struct {
 	readaheads int
 	// seen holds the completions that no step has needed yet, other than those of background writes.
 	seen []sighting
+	// hadBeforeSleep is how many completions it had had, and could have needed, when it last slept.
+	hadBeforeSleep int64
 	// weight is the sectors that it has moved, fading with time.
 	weight    float64
 	weighedAt blockio.Time

@@ -115,6 +115,9 @@ func (s *Stage) wakeFromOutside(t *thread, at blockio.Time, byTimer bool) {
 		// A relay's sleeps follow one another, so this one starts where its last message was passed on.
 		s.pass(t)
 	}
+	if t.hadBeforeSleep > t.needed[waits.Completed] {
+		t.next.add(link{t, waits.Completed, t.hadBeforeSleep, blockio.Unknown})
+	}
 	t.next.pause, t.pausedAt = t.next.pause+length, at
 	if timing != waits.Relative || t.next.timing != waits.Relative {
 		t.next.timing, t.next.arrived = max(timing, t.next.timing), at

@@ -128,8 +128,8 @@ func (t *thread) rename(name string) {
 func (s *Stage) queue(t *thread, r *blockio.Request) {
 	plugged := r.Flags&blockio.Plugged != 0 && t.requests > 0
 	s.absorbEnded(t)
-	if !plugged && t.awaited() > t.slept() && t.next.compute > grain {
-		// Requests that ended while the thread computed did not hold the computing up.
+	if !plugged && t.awaited() > t.slept() && t.next.pause+t.next.compute > grain {
+		// Requests that ended while the thread paused or computed did not hold that up.
 		s.pass(t)
 	}
 	s.prepare(t)
