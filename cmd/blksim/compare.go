@@ -29,8 +29,9 @@ func newCompareCommand() *cobra.Command {
 		Short: "Replay under every combination of what-ifs, and rank them",
 		Long: "Replay a trace or a fio job under every combination of the what-if flags, and rank the results.\n\n" +
 			"Repeat a flag to try several values. The first combination is the baseline. Without --scheduler,\n" +
-			"every scheduler is tried. With --experiment, flags and INPUT override the file.",
-		Example: `  blksim compare sda --array raid5:disks=8 --array raid10:disks=8 -o out
+			"every scheduler is tried, and with --as-captured the captured one is the baseline.\n" +
+			"With --experiment, flags and INPUT override the file.",
+		Example: `  blksim compare sda --as-captured --array raid5:disks=8 --array raid10:disks=8 -o out
   blksim compare sda --scheduler mq-deadline --queue-depth 1,4,32 --rank-by p99 --repeats 5
   blksim compare --experiment sweep.toml --shard 3/16 -o out`,
 		Args: cobra.MaximumNArgs(1),
@@ -56,7 +57,7 @@ func newCompareCommand() *cobra.Command {
 		case f.dryRun:
 			return listRuns(cmd, sweep)
 		}
-		return f.output.runAndRank(cmd, sweep, "")
+		return f.output.runAndRank(cmd, sweep)
 	}
 	return cmd
 }
@@ -88,7 +89,11 @@ func (f *compareFlags) grid(cmd *cobra.Command, args []string) (grid experiment.
 		grid.Override(experiment.Fix("input", args[0]))
 	}
 	err = f.whatIf.apply(&grid)
-	if f.file == "" && !grid.ChoosesScheduler() {
+	switch {
+	case f.file != "" || grid.ChoosesScheduler():
+	case grid.AsCaptured():
+		grid.Override(experiment.EverySchedulerAfterCaptured())
+	default:
 		grid.Override(experiment.EveryScheduler())
 	}
 	return grid, err

@@ -31,7 +31,13 @@ func newListCommand() *cobra.Command {
 			if err != nil {
 				return err
 			}
-			return printResult(cmd, listings, func(w io.Writer) error { return catalogue.Write(w, listings) })
+			return printResult(cmd, listings, func(w io.Writer) error {
+				err := catalogue.Write(w, listings)
+				if err == nil && args[0] == "metrics" {
+					_, err = io.WriteString(w, "\nPROGRAM:METRIC, such as postgres:read-p99, is one program's throughput, iops, latency or elapsed time.\n")
+				}
+				return err
+			})
 		},
 	}
 }

@@ -19,7 +19,7 @@ var whatIfs = []struct{ name, usage string }{
 	{"array", "array `spec`, such as raid5:disks=8,chunk=64k (default " + machine.DefaultArray + ")"},
 	{"scheduler", "scheduler `spec`, such as cfq:slice_idle=0 (default " + machine.DefaultScheduler + "; compare runs all)"},
 	{"member-scheduler", "scheduler `spec` on each member under --controller md (default " + machine.DefaultScheduler + ")"},
-	{"queue-depth", "most `commands` in the device at once (default 32)"},
+	{"queue-depth", "most `commands` in the device at once (default 32, or all that an NVMe drive takes)"},
 	{"nr-requests", "request `slots` (default: the kernel's own)"},
 	{"max-sectors-kb", "largest command, in `KiB` (default: the kernel's own)"},
 	{"wbt-lat-usec", "writeback throttling's target read latency, in `microseconds`; 0 is off (default: the kernel's own)"},
@@ -29,6 +29,11 @@ var whatIfs = []struct{ name, usage string }{
 	{"speed", "divide timestamps and think times by this `factor` (default 1)"},
 	{"seed", "`number` that varies the platters' starting angles and a generator's choices (default 0)"},
 	{"fit", "`how` to meet a trace larger than the array: grow, wrap or error (default grow)"},
+}
+
+func withoutDefault(usage string) string {
+	usage, _, _ = strings.Cut(usage, " (default")
+	return usage
 }
 
 type whatIfFlags struct {
@@ -45,6 +50,7 @@ func addWhatIfFlags(cmd *cobra.Command) *whatIfFlags {
 	flags.Lookup("stripe-aware").NoOptDefVal = "true"
 	flags.StringArray("ioprio", nil, "I/O priority `rule` by pid or name, such as 1234=rt:4 or rsync=idle")
 	flags.StringArray("set", nil, "any setting as `key=value`, such as workload.numjobs=64 or array.chunk=16k")
+	flags.Bool("as-captured", false, "take every setting that is not given from the captured machine, with a device calibrated from the capture")
 	completeSpecs(cmd)
 	return &whatIfFlags{cmd, addTraceFlags(cmd)}
 }
@@ -72,6 +78,9 @@ func (f *whatIfFlags) apply(grid *experiment.Grid) error {
 		if len(values) > 0 {
 			grid.Override(experiment.Vary(w.name, values...))
 		}
+	}
+	if flag := f.cmd.Flags().Lookup("as-captured"); flag.Changed {
+		grid.Override(experiment.Fix(flag.Name, flag.Value.String()))
 	}
 	if rules := f.values("ioprio"); len(rules) > 0 {
 		grid.Override(experiment.Fix("ioprio", rules...))

@@ -12,6 +12,7 @@ import (
 
 	"golang.org/x/sync/errgroup"
 
+	"blksim/internal/perfetto"
 	"blksim/internal/spec"
 	"blksim/parquet"
 )
@@ -26,6 +27,12 @@ type Execution struct {
 	Jobs int
 	// KeepDetail keeps each new run's processes and timeline in its record.
 	KeepDetail bool
+	// Unjudged leaves the runs without a trust, which under as_captured takes several more runs each.
+	Unjudged bool
+	// Judged, if not nil, is given the evidence for each new run's trust. It may be called on several goroutines at once.
+	Judged func(position int, e *Evidence)
+	// Timeline, if not nil, is drawn on as the run goes. It is for a plan of one run.
+	Timeline *perfetto.Writer
 	// Progress, if not nil, is told the share of the work that is done. It is never called twice at once.
 	Progress func(float64)
 }
@@ -54,6 +61,13 @@ func (p *Plan) Execute(ctx context.Context, e Execution) ([]parquet.Run, error) 
 	if err != nil {
 		return nil, err
 	}
+	for _, run := range runs {
+		if run.captured != nil && !e.Unjudged && !finished[run.record.ID] {
+			if run.trial, err = p.session.planTrial(run); err != nil {
+				return nil, err
+			}
+		}
+	}
 	results := make([]parquet.Run, len(runs))
 	meter := meter{report: e.Progress, total: float64(len(runs))}
 	group, groupCtx := errgroup.WithContext(ctx)
@@ -69,7 +83,7 @@ func (p *Plan) Execute(ctx context.Context, e Execution) ([]parquet.Run, error) 
 			if finished[run.record.ID] {
 				results[i], err = run.recall(e.Folder)
 			} else {
-				results[i], err = run.execute(groupCtx, &e, 2*jobs <= cores, progress)
+				results[i], err = run.execute(groupCtx, &e, max(cores/jobs, 1), progress)
 			}
 			if !e.KeepDetail {
 				results[i].Detail = nil
@@ -101,6 +115,7 @@ func (run *plannedRun) recall(folder *parquet.Folder) (parquet.Run, error) {
 	r, err := folder.Run(run.record.ID)
 	planned := &run.record
 	r.Position, r.Label, r.Repeat, r.Config = planned.Position, planned.Label, planned.Repeat, planned.Config
+	r.GridRuns = planned.GridRuns
 	if r.Version != planned.Version {
 		r.Warnings = append(r.Warnings, fmt.Sprintf("%s holds runs made by blksim %s, whose models may differ from %s's (--force runs them again)",
 			folder.Dir(), r.Version, planned.Version))

@@ -22,6 +22,8 @@ type Grid struct {
 	File string
 	// KeepDuplicates gives every point a run, even one that another point has. They cannot share a folder.
 	KeepDuplicates bool
+	// Excerpt runs on stretches of a long capture in place of the whole. It needs as_captured.
+	Excerpt bool
 }
 
 // Assignment gives a setting a value. See [Settings.Set] for the keys.
@@ -71,6 +73,26 @@ func Fix(key string, values ...string) Axis { return Vary(key, strings.Join(valu
 func EveryScheduler() Axis {
 	others := slices.DeleteFunc(policy.Names(), func(name string) bool { return name == machine.DefaultScheduler })
 	return Vary("scheduler", slices.Insert(others, 0, machine.DefaultScheduler)...)
+}
+
+// EverySchedulerAfterCaptured is the same axis with the captured scheduler first. A plan drops its second appearance.
+func EverySchedulerAfterCaptured() Axis {
+	axis := EveryScheduler()
+	axis.Levels = slices.Insert(axis.Levels, 0, Level{Label: capturedLabel})
+	return axis
+}
+
+// capturedLabel stands for the captured scheduler's name until that is known.
+const capturedLabel = "(captured)"
+
+// AsCaptured reports whether a grid starts from the captured machine.
+func (g Grid) AsCaptured() bool {
+	assignments := slices.Clone(g.Base)
+	for _, axis := range g.Axes {
+		assignments = append(assignments, axis.Levels[0].Set...)
+	}
+	s, err := NewSettings(assignments)
+	return err == nil && s.AsCaptured
 }
 
 // Override replaces whatever the grid says about an axis's setting.
@@ -146,7 +168,7 @@ func (g Grid) point(index, count int) (Point, error) {
 		assignments = append(assignments, level.Set...)
 		if len(axis.Levels) > 1 {
 			p.swept[axis.Name] = level.Label
-			words = append(words, axis.word(level))
+			words = append(words, axis.Word(level))
 		}
 	}
 	p.sources = assignments
@@ -158,8 +180,8 @@ func (g Grid) point(index, count int) (Point, error) {
 	return p, nil
 }
 
-// word names a level within a run's label. Specs and named variants speak for themselves; numbers do not.
-func (a Axis) word(level Level) string {
+// Word names a level within a run's label. Specs and named variants speak for themselves; numbers do not.
+func (a Axis) Word(level Level) string {
 	plain := len(level.Set) == 1 && level.Set[0].Key == a.Name
 	if !plain || slices.Contains([]string{"input", "scheduler", "array", "controller", "disk"}, a.Name) {
 		return level.Label

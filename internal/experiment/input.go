@@ -4,12 +4,14 @@ import (
 	"bytes"
 	"cmp"
 	"context"
+	"errors"
 	"fmt"
 	"io"
 	"os"
 	"strings"
 
 	"blksim/blockio"
+	"blksim/internal/captured"
 	"blksim/internal/spec"
 	"blksim/internal/textio"
 	"blksim/internal/trace"
@@ -30,13 +32,36 @@ type input struct {
 	workload.Description
 	// sample is the start of a capture; a generator has none.
 	sample []blockio.Request
+	// info is nil for a generator.
+	info *trace.Info
+	// path and reading open a trace again. The path is empty if that cannot be done.
+	path    string
+	reading trace.Options
+	spooled bool
+	// history and excerpt are kept for as_captured. Only a long capture has an excerpt.
+	history *captured.History
+	excerpt *input
+}
+
+func (in *input) Close() error {
+	err := in.Workload.Close()
+	if in.excerpt != nil {
+		err = errors.Join(err, in.excerpt.Close())
+	}
+	if in.spooled {
+		err = errors.Join(err, os.Remove(in.path))
+	}
+	return err
 }
 
 // inputKey tells apart the inputs that need reading separately.
-type inputKey struct{ path, filters, parameters string }
+type inputKey struct {
+	path, filters, parameters string
+	asCaptured                bool
+}
 
 func (s *Settings) inputKey() inputKey {
-	return inputKey{s.Input, describe(s.Filters), describe(s.Workload)}
+	return inputKey{s.Input, describe(s.Filters), describe(s.Workload), s.AsCaptured}
 }
 
 func isGenerator(path string) bool {
@@ -51,6 +76,8 @@ type Environment struct {
 	StdinName string
 	// Reading, if not nil, is told now and then how many of a trace's bytes have been read. The total is 0 if unknown.
 	Reading func(done, total int64)
+	// Exhaustive makes every run on the whole of a capture, however long.
+	Exhaustive bool
 }
 
 func (e *Environment) open(ctx context.Context, s *Settings) (*input, error) {
@@ -137,30 +164,76 @@ func (e *Environment) record(ctx context.Context, s *Settings, options trace.Opt
 	if len(s.Workload) > 0 {
 		return nil, spec.Errorf("%s is a trace, and workload parameters (%s) apply only to fio jobs and postmark", s.Input, describe(s.Workload))
 	}
-	reader, err := trace.Open(ctx, s.Input, options)
+	in := &input{path: s.Input, reading: options, spooled: s.AsCaptured && isStream(s.Input)}
+	name := s.Input
+	if s.Input == "-" {
+		name = cmp.Or(e.StdinName, name)
+	}
+	var err error
+	if in.spooled {
+		if in.path, err = spool(ctx, s.Input, options.Stdin); err != nil {
+			return nil, fmt.Errorf("%s: %w", name, err)
+		}
+	}
+	if err = e.read(ctx, in, name, s.AsCaptured); err != nil && in.spooled {
+		_ = os.Remove(in.path)
+		return nil, errors.New(strings.ReplaceAll(err.Error(), in.path, name))
+	}
+	if isStream(in.path) {
+		in.path = ""
+	}
+	return in, err
+}
+
+// read decodes a trace into an input. For as_captured, the same pass notes what really happened.
+func (e *Environment) read(ctx context.Context, in *input, name string, witnessed bool) error {
+	reader, err := trace.Open(ctx, in.path, in.reading)
 	if err != nil {
-		return nil, err
+		return err
 	}
 	defer reader.Close()
-	recorded, err := workload.Record(ctx, watchedReader{reader, e.Reading})
+	watched := watchedReader{Reader: reader, watch: e.Reading}
+	if witnessed {
+		watched.witness = &captured.Witness{}
+	}
+	recorded, err := workload.Record(ctx, watched)
 	if err != nil {
-		return nil, err
+		return err
 	}
 	d := &recorded.Description
-	if d.Name, d.Warnings = s.Input, reader.Info().Warnings; s.Input == "-" && e.StdinName != "" {
-		d.Name = e.StdinName
+	in.info = new(reader.Info())
+	d.Name, d.Warnings = name, in.info.Warnings
+	in.Workload, in.Description, in.sample = recorded, *d, recorded.Sample
+	if !witnessed {
+		return nil
 	}
-	return &input{recorded, *d, recorded.Sample}, nil
+	in.history = watched.witness.History()
+	if excerpt := watched.witness.Excerpt(d.CPUs); excerpt != nil && !e.Exhaustive {
+		part, err := workload.Record(ctx, excerpt)
+		if err != nil {
+			return errors.Join(err, recorded.Close())
+		}
+		part.Description.Name = name
+		in.excerpt = &input{
+			Workload: part, Description: part.Description, sample: part.Sample, info: in.info, reading: in.reading, history: excerpt.History,
+		}
+	}
+	return nil
 }
 
 type watchedReader struct {
 	*trace.Reader
-	watch func(done, total int64)
+	watch   func(done, total int64)
+	witness *captured.Witness
 }
 
 func (w watchedReader) Read(requests []blockio.Request) (int, error) {
 	if w.watch != nil {
 		w.watch(w.Progress())
 	}
-	return w.Reader.Read(requests)
+	n, err := w.Reader.Read(requests)
+	if w.witness != nil {
+		w.witness.Add(requests[:n])
+	}
+	return n, err
 }

@@ -1,11 +1,21 @@
 package experiment
 
-import "blksim/blockio"
+import (
+	"blksim/blockio"
+	"blksim/internal/perfetto"
+)
 
 // observers see a run's finished requests and disk operations, which are valid only during the call.
 type observers struct {
 	request func(*blockio.Request)
 	diskOp  func(*blockio.DiskOp)
+}
+
+func (o observers) drawingOn(timeline *perfetto.Writer) observers {
+	return observers{
+		func(r *blockio.Request) { timeline.Request(r); o.request(r) },
+		func(op *blockio.DiskOp) { timeline.DiskOp(op); o.diskOp(op) },
+	}
 }
 
 const (

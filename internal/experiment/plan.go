@@ -13,9 +13,13 @@ import (
 
 	"blksim/blockio"
 	"blksim/internal/calibrate"
+	"blksim/internal/captured"
 	"blksim/internal/machine"
 	"blksim/internal/memo"
 	"blksim/internal/spec"
+	"blksim/internal/trace"
+	"blksim/internal/trust"
+	"blksim/internal/validate"
 	"blksim/internal/version"
 	"blksim/internal/workload"
 	"blksim/parquet"
@@ -27,6 +31,9 @@ type Session struct {
 	inputs     memo.Map[inputKey, *input]
 	builder    machine.Builder
 	fidelities memo.Map[deviceKey, *calibrate.Fidelity]
+	machines   memo.Map[inputKey, *captured.Machine]
+	glances    memo.Map[inputKey, *validate.Layer]
+	summaries  summaries
 	readStdin  bool
 }
 
@@ -40,7 +47,10 @@ func (s *Session) Close() error {
 }
 
 // Plan is a grid's runs, checked and ready to execute.
-type Plan struct{ runs []*plannedRun }
+type Plan struct {
+	session *Session
+	runs    []*plannedRun
+}
 
 type plannedRun struct {
 	// record lacks only the results.
@@ -48,6 +58,12 @@ type plannedRun struct {
 	machine  machine.Machine
 	input    *input
 	settings Settings
+
+	// given is what the user set. captured and trial are nil without as_captured.
+	given    []Assignment
+	captured *captured.Machine
+	trial    *trial
+	doubts   []trust.Doubt
 }
 
 // Plan checks every run of a grid and reads its inputs. Runs that would be the same are kept once.
@@ -59,26 +75,47 @@ func (s *Session) Plan(ctx context.Context, grid Grid) (*Plan, error) {
 	// A mistyped spec should not wait for a long trace to be read.
 	machines := make([]machine.Machine, len(points))
 	for i := range points {
-		if machines[i], err = s.builder.Build(points[i].Settings.Spec); err != nil {
+		if machines[i], err = s.builder.Build(points[i].knownSpec()); err != nil {
 			return nil, OriginError(points[i].originOf(err), err)
 		}
 	}
-	if err := checkMemberScheduler(points, machines); err != nil {
+	if err := checkMemberScheduler(points, machines); err != nil && !grid.AsCaptured() {
 		return nil, err
 	}
-	plan, seen := &Plan{}, map[string]bool{}
+	plan, seen := &Plan{session: s}, map[string]bool{}
 	for i := range points {
-		run, err := s.plan(ctx, &points[i], machines[i])
+		run, err := s.planPoint(ctx, &points[i], grid.Excerpt)
 		if err != nil {
 			return nil, OriginError(points[i].originOf(err), err)
 		}
+		machines[i] = run.machine
 		if id := run.record.ID; !seen[id] || grid.KeepDuplicates {
 			seen[id], run.record.Position = true, len(plan.runs)
 			plan.runs = append(plan.runs, run)
 		}
 	}
+	// Only now is it known whether a captured machine has members.
+	if err := checkMemberScheduler(points, machines); err != nil {
+		return nil, err
+	}
+	for _, run := range plan.runs {
+		run.record.GridRuns = len(plan.runs)
+	}
 	s.noteMismatches(plan.runs)
-	return plan, nil
+	s.noteUnlikeBaselines(ctx, plan.runs)
+	return plan, ctx.Err()
+}
+
+// knownSpec returns as much of a point's machine as can be checked before its capture is read.
+func (p *Point) knownSpec() machine.Spec {
+	if !p.Settings.AsCaptured {
+		return p.Settings.Spec
+	}
+	s, _ := NewSettings(withoutParameters(p.sources))
+	if machine.IsCapturedDisk(s.Disk) {
+		s.Disk = ""
+	}
+	return s.Spec
 }
 
 func checkMemberScheduler(points []Point, machines []machine.Machine) error {
@@ -101,30 +138,73 @@ func (s *Session) input(ctx context.Context, settings *Settings) (*input, error)
 	})
 }
 
-func (s *Session) plan(ctx context.Context, p *Point, m machine.Machine) (*plannedRun, error) {
+// planPoint reads a point's input, and plans its run.
+func (s *Session) planPoint(ctx context.Context, p *Point, excerpt bool) (*plannedRun, error) {
 	if err := ctx.Err(); err != nil {
 		return nil, err
 	}
-	in, err := s.input(ctx, &p.Settings)
+	settings := p.Settings
+	in, err := s.input(ctx, &settings)
 	if err != nil {
 		return nil, err
 	}
-	run := &plannedRun{settings: p.Settings, machine: m, input: in}
+	var m *captured.Machine
+	if settings.AsCaptured {
+		if m, err = s.capturedMachine(ctx, &settings, in); err != nil {
+			return nil, err
+		}
+		if settings, err = asCaptured(m, p.sources); err != nil {
+			return nil, err
+		}
+		settings.Seed = p.Settings.Seed
+	}
+	if excerpt && in.excerpt != nil {
+		in = in.excerpt
+	}
+	run, err := s.planSettings(settings, in)
+	if err != nil {
+		return nil, err
+	}
+	run.captured, run.given = m, p.sources
 	r := &run.record
-	resized, err := s.builder.Fit(&run.machine, p.Settings.Fit, in.Description)
-	if err != nil {
-		return nil, err
+	r.Repeat, r.Swept, r.Label = p.repeat, p.swept, cmp.Or(p.Label, r.Scheduler)
+	if m != nil {
+		r.Label = strings.Replace(r.Label, capturedLabel, cmp.Or(r.MemberScheduler, r.Scheduler), 1)
+		if r.Swept["scheduler"] == capturedLabel {
+			r.Swept["scheduler"] = r.Scheduler
+		}
+		for _, fact := range m.Facts() {
+			r.Machine = append(r.Machine, fact.String())
+		}
 	}
-	mode, modeWarning, err := chooseMode(p.Settings.Mode, in)
-	if err != nil {
-		return nil, err
-	}
-	r.Config = run.config(&p.Settings, mode)
-	r.Disk, r.DiskDigest, r.DiskSource = m.Disk.String(), m.Disk.Digest(), m.Disk.Source
-	r.Seed, r.Repeat, r.Swept, r.Label = p.Settings.Seed, p.repeat, p.swept, cmp.Or(p.Label, r.Scheduler)
-	r.ID, r.Version, r.Health = run.id(), version.String(), in.Warnings
+	s.noteDoubts(run)
+	return run, nil
+}
 
-	for _, warning := range []string{resized, modeWarning, depthWarning(&p.Settings, r), run.priorityWarning()} {
+// planSettings builds the machine of one run, and gives the run its id.
+func (s *Session) planSettings(settings Settings, in *input) (*plannedRun, error) {
+	mode, modeWarning, err := chooseMode(settings.Mode, in)
+	if err != nil {
+		return nil, err
+	}
+	m, err := s.builder.Build(settings.Spec)
+	if err != nil {
+		return nil, err
+	}
+	run := &plannedRun{settings: settings, machine: m, input: in}
+	resized, err := s.builder.Fit(&run.machine, settings.Fit, in.Description)
+	if err != nil {
+		return nil, err
+	}
+	r := &run.record
+	r.Config = run.config(&settings, mode)
+	r.Disk, r.DiskDigest, r.DiskSource = m.Disk.String(), m.Disk.Digest(), m.Disk.Source
+	if run.onCapturedDisk() {
+		r.Disk = settings.Disk
+	}
+	r.Seed, r.Version, r.Health = settings.Seed, version.String(), in.Warnings
+	r.ID = run.id()
+	for _, warning := range []string{resized, modeWarning, depthWarning(&settings, r), run.priorityWarning()} {
 		if warning != "" {
 			r.Warnings = append(r.Warnings, warning)
 		}
@@ -168,12 +248,14 @@ func (run *plannedRun) config(s *Settings, mode workload.Mode) parquet.Config {
 	if m.PassesThrough() {
 		layer = members
 	}
+	throttling := max(layer.WritebackLatency, members.WritebackLatency, 0)
 	return parquet.Config{
 		Input: run.input.Name, InputDigest: run.input.Digest, Filters: describe(s.Filters), Workload: s.Workload,
 		Scheduler: m.Layer.Policy.String(), MemberScheduler: m.Members.Policy.String(),
 		Array: m.Array.String(), Controller: m.Controller.String(),
 		QueueDepth: layer.QueueDepth, NrRequests: layer.NrRequests, MaxSectorsKB: int(layer.MaxSectors / blockio.KiB),
 		StripeAware: s.StripeAware, Mode: string(mode), Speed: s.Speed, IOPrio: strings.Join(s.IOPrio, " "), Fit: s.Fit,
+		AsCaptured: s.AsCaptured, CPUs: cmp.Or(s.CPUs, run.input.CPUs), WBTLatUsec: new(int(throttling / blockio.Microsecond)),
 	}
 }
 
@@ -187,8 +269,8 @@ func (run *plannedRun) id() string {
 		r.StripeAware, r.Mode, r.Speed, r.IOPrio, r.Fit, r.Seed,
 	}
 	// Runs that use none of the newer settings keep the ids that they have in older folders.
-	if s := &run.settings; s.CPUs != 0 || s.WritebackLatency != 0 || s.reading != workload.Likeliest {
-		parts = append(parts, s.CPUs, s.WritebackLatency, s.reading)
+	if s := &run.settings; s.AsCaptured || s.CPUs != 0 || s.WritebackLatency != 0 || s.reading != workload.Likeliest {
+		parts = append(parts, s.AsCaptured, s.CPUs, s.WritebackLatency, s.reading)
 	}
 	content, _ := json.Marshal(parts)
 	sum := sha256.Sum256(content)
@@ -216,4 +298,20 @@ func (p *Plan) First() Outline {
 		outline.Requests, outline.Start, outline.Midpoint = t.Requests, t.Sample[0].Queued, t.Midpoint()
 	}
 	return outline
+}
+
+// Capture is what is known of a plan's first input under as_captured.
+type Capture struct {
+	Name    string
+	Machine *captured.Machine
+	History *captured.History
+	Info    *trace.Info
+	// Excerpted says that the capture is long enough for [Grid.Excerpt] to shorten it.
+	Excerpted bool
+}
+
+// Capture describes the first run's input, which must have been planned with as_captured.
+func (p *Plan) Capture() Capture {
+	in := p.runs[0].input
+	return Capture{in.Name, p.runs[0].captured, in.history, in.info, in.excerpt != nil}
 }

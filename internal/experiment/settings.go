@@ -25,6 +25,9 @@ const (
 	DefaultController = machine.DefaultController
 )
 
+// The range of max_sectors_kb.
+const smallestCommandKB, largestCommandKB = 4, 1 << 20
+
 // listSeparator joins the values of a setting that takes several.
 const listSeparator = "\n"
 
@@ -41,13 +44,15 @@ type Settings struct {
 	Seed  int64
 	Fit   string
 	CPUs  int
+	// AsCaptured makes the captured machine the default of every other setting.
+	AsCaptured bool
 
 	reading workload.Reading
 }
 
 var settingKeys = []string{
 	"input", "scheduler", "array", "controller", "member_scheduler", "disk", "queue_depth", "nr_requests",
-	"max_sectors_kb", "stripe_aware", "mode", "speed", "seed", "ioprio", "fit", "cpus", "wbt_lat_usec",
+	"max_sectors_kb", "stripe_aware", "mode", "speed", "seed", "ioprio", "fit", "cpus", "wbt_lat_usec", "as_captured",
 }
 
 // SettingKey returns a key in its usual form, since a flag's spelling is accepted too.
@@ -113,9 +118,11 @@ func (s *Settings) Set(key, value string) error {
 	case "nr_requests":
 		s.NrRequests = v.Int(key, 0, 4, 1<<20, "")
 	case "max_sectors_kb":
-		s.MaxSectorsKB = v.Int(key, 0, 4, 1<<20, "")
+		s.MaxSectorsKB = v.Int(key, 0, smallestCommandKB, largestCommandKB, "")
 	case "stripe_aware":
 		s.StripeAware = v.Bool(key, false, "")
+	case "as_captured":
+		s.AsCaptured = v.Bool(key, false, "")
 	case "reading":
 		readings := []string{workload.Likeliest: "likeliest", workload.Loose: "loose", workload.Strict: "strict"}
 		s.reading = workload.Reading(max(slices.Index(readings, v.Choice(key, readings, "")), 0))
@@ -177,7 +184,9 @@ func NamesFile(key, value string) bool {
 	return key == "input" && value != "-" && !isGenerator(value) || key == "disk" && isProfilePath(value)
 }
 
-func isProfilePath(text string) bool { return diskmodel.File(text) != "" }
+func isProfilePath(text string) bool {
+	return diskmodel.File(text) != "" && !machine.IsCapturedDisk(text)
+}
 
 // with returns a changed copy, since repeats share their settings' maps.
 func with(m map[string]string, key, value string) map[string]string {

@@ -33,6 +33,8 @@ type Sweep struct {
 	Dir      string
 	Format   parquet.Format
 	Existing Existing
+	// Session, if not nil, has read the inputs already, and is used in place of Environment.
+	Session *Session
 }
 
 // Result is what a sweep ran.
@@ -42,20 +44,35 @@ type Result struct {
 	Complete bool
 }
 
+// CheckFolder reports a folder that Run would refuse outright, for callers that have long work to do first.
+func (s Sweep) CheckFolder() error {
+	if s.Dir == "" {
+		return nil
+	}
+	folder, err := parquet.OpenFolder(s.Dir, s.Format)
+	if err == nil && s.Existing == Refuse && folder.HasResults() {
+		err = fmt.Errorf("%s already holds results (--force replaces them, --resume adds to them)", s.Dir)
+	}
+	return err
+}
+
 // Run reads the inputs, and runs the grid.
 func (s Sweep) Run(ctx context.Context) (Result, error) {
+	if err := s.CheckFolder(); err != nil {
+		return Result{}, err
+	}
 	if s.Dir != "" {
 		var err error
 		if s.Folder, err = parquet.OpenFolder(s.Dir, s.Format); err != nil {
 			return Result{}, err
 		}
 		defer s.Folder.Close()
-		if s.Existing == Refuse && s.Folder.HasResults() {
-			return Result{}, fmt.Errorf("%s already holds results (--force replaces them, --resume adds to them)", s.Dir)
-		}
 	}
-	session := Session{Environment: s.Environment}
-	defer session.Close()
+	session := s.Session
+	if session == nil {
+		session = &Session{Environment: s.Environment}
+		defer session.Close()
+	}
 	plan, err := session.Plan(ctx, s.Grid)
 	if err != nil {
 		return Result{}, err

@@ -4,6 +4,7 @@ package machine
 import (
 	"cmp"
 	"fmt"
+	"strings"
 
 	"blksim/blockio"
 	"blksim/diskmodel"
@@ -33,6 +34,14 @@ const (
 // Unthrottled is the WritebackLatency that turns throttling off.
 const Unthrottled blockio.Time = -1
 
+// CapturedDisk is the name of the profile that is fitted to a capture.
+const CapturedDisk = "as-captured"
+
+// IsCapturedDisk reports whether a disk's spec is that profile, with or without parameters.
+func IsCapturedDisk(text string) bool {
+	return text == CapturedDisk || strings.HasPrefix(text, CapturedDisk+":")
+}
+
 // unlimitedDepth stands for a device that takes whatever it is given.
 const unlimitedDepth = 1 << 16
 
@@ -45,6 +54,8 @@ type Spec struct {
 	IOPrio                               []string
 	// WritebackLatency is as in [replay.LayerConfig].
 	WritebackLatency blockio.Time
+	// Captured is the profile that [CapturedDisk] names.
+	Captured *diskmodel.Profile
 }
 
 // Machine is a checked storage stack, from the block layer down. Any number of runs may share one.
@@ -61,8 +72,13 @@ type Machine struct {
 // Builder parses each distinct part once, however many machines share it. The zero value is ready for use.
 type Builder struct {
 	policies memo.Map[string, replay.Policy]
-	disks    memo.Map[string, *diskmodel.Profile]
+	disks    memo.Map[diskKey, *diskmodel.Profile]
 	grown    memo.Map[growth, *diskmodel.Profile]
+}
+
+type diskKey struct {
+	text     string
+	captured *diskmodel.Profile
 }
 
 type growth struct {
@@ -78,14 +94,14 @@ func (b *Builder) Build(s Spec) (m Machine, err error) {
 	if m.Array, err = raidmap.Parse(cmp.Or(s.Array, DefaultArray)); err != nil {
 		return m, err
 	}
-	if m.Disk, err = b.disks.Get(cmp.Or(s.Disk, diskmodel.Default), diskmodel.Load); err != nil {
+	if m.Disk, err = b.disk(cmp.Or(s.Disk, diskmodel.Default), s.Captured); err != nil {
 		return m, err
 	}
 	if m.Priorities, err = workload.ParsePriorities(s.IOPrio); err != nil {
 		return m, err
 	}
 	m.Layer = replay.LayerConfig{
-		QueueDepth: cmp.Or(s.QueueDepth, DefaultQueueDepth), NrRequests: s.NrRequests,
+		QueueDepth: cmp.Or(s.QueueDepth, m.defaultDepth()), NrRequests: s.NrRequests,
 		MaxSectors: blockio.Sector(s.MaxSectorsKB) * blockio.KiB, WritebackLatency: s.WritebackLatency,
 	}
 	scheduler := cmp.Or(s.Scheduler, DefaultScheduler)
@@ -108,6 +124,34 @@ func (b *Builder) Build(s Spec) (m Machine, err error) {
 		m.Layer.MergeBoundary = m.Array.Chunk()
 	}
 	return m, nil
+}
+
+func (b *Builder) disk(text string, captured *diskmodel.Profile) (*diskmodel.Profile, error) {
+	if !IsCapturedDisk(text) {
+		captured = nil
+	}
+	return b.disks.Get(diskKey{text, captured}, func(diskKey) (*diskmodel.Profile, error) {
+		switch {
+		case !IsCapturedDisk(text):
+			return diskmodel.Load(text)
+		case captured == nil:
+			return nil, spec.Errorf("the disk %s needs --as-captured, and a capture with service times", CapturedDisk)
+		case text == CapturedDisk:
+			return captured, nil
+		}
+		return captured.With(strings.TrimPrefix(text, CapturedDisk+":"))
+	})
+}
+
+// defaultDepth is a SCSI or SATA queue's, except on a drive with far more tags than those have.
+// That is NVMe, which has no queue_depth to hold commands back.
+func (m *Machine) defaultDepth() int {
+	const mostSCSITags = 256
+	info := m.Disk.New(&blockio.Clock{}, diskmodel.Options{}).Info()
+	if !info.Rotational && info.MaxDepth > mostSCSITags && (m.Array.Disks() == 1 || m.Controller.Software()) {
+		return info.MaxDepth
+	}
+	return DefaultQueueDepth
 }
 
 // PassesThrough reports whether the array has no queue of its own, like a real md device.

@@ -3,7 +3,7 @@ package thesis
 import (
 	"fmt"
 
-	"blksim/internal/report"
+	"blksim/internal/report/ranking"
 )
 
 // adaptiveAgainstScan holds deadline-adaptive to its aim on the random readers' grid.
@@ -31,7 +31,7 @@ func awareAgainstScan(t table) string {
 // raidAwareRows set raid-aware against the best of every other scheduler.
 func raidAwareRows(t table) (rows [][]string) {
 	estimate := func(t table) string {
-		e := report.EstimateOf(t.values(mibPerSecond))
+		e := ranking.EstimateOf(t.values(mibPerSecond))
 		return fmt.Sprintf("%.1f ± %.1f", e.Mean, e.Margin)
 	}
 	for _, array := range t.split(byArray) {

@@ -1,0 +1,74 @@
+package captured
+
+import (
+	"fmt"
+	"strconv"
+
+	"blksim/internal/validate"
+)
+
+// mostTied bounds the other schedulers that are tried as the captured one.
+const mostTied = 2
+
+// Variant is the machine with another answer to one thing that the capture leaves open.
+type Variant struct {
+	*Machine
+	// Cause completes "with ...".
+	Cause string
+	// Flag is how someone who knows the answer gives it. It is empty for the device's timing.
+	Flag string
+}
+
+// DeviceVariants returns the machine with each of the other profiles that fit.
+func (m *Machine) DeviceVariants() (variants []Variant) {
+	if m.Fit == nil {
+		return nil
+	}
+	for _, other := range m.Fit.Alternatives {
+		v := *m
+		v.Disk = m.adapt(other.Profile)
+		variants = append(variants, Variant{&v, "another device (" + other.Reason + ")", ""})
+	}
+	return variants
+}
+
+// LayerVariants returns the machine with another likely value of each setting that was not seen.
+func (m *Machine) LayerVariants() (variants []Variant) {
+	if m.Stacked {
+		return nil
+	}
+	const byReplay = "the replay comes nearest to the capture with it"
+	add := func(cause, flag string, change func(*Machine)) {
+		v, layer := *m, *m.Layer
+		v.Layer = &layer
+		change(&v)
+		variants = append(variants, Variant{&v, cause, flag})
+	}
+	for _, tied := range m.Tied[:min(len(m.Tied), mostTied)] {
+		add(tied+" as the captured scheduler", "--scheduler", func(v *Machine) {
+			v.Scheduler.Value, v.Scheduler.Reason, v.Tied = tied, byReplay, []string{m.Scheduler.Value}
+		})
+	}
+	if least := m.MostInFlight; m.QueueDepth.Basis != validate.Seen && least > 0 && least < m.Depth() {
+		add(fmt.Sprintf("a queue depth of %d", least), "--queue-depth", func(v *Machine) { v.QueueDepth.Value = least })
+	}
+	if m.fewTagsPossible {
+		add(map[bool]string{true: "more", false: "fewer"}[m.Tags.Value == 0]+" request slots", "--nr-requests", func(v *Machine) {
+			v.Tags.Value = mostTagsCounted - m.Tags.Value
+			v.NrRequests.Reason += ", and " + byReplay
+		})
+	}
+	if m.Throttled.Basis != validate.Seen && m.Throttled.Value {
+		add("no writeback throttling", "--wbt-lat-usec", func(v *Machine) { v.Throttled.Value, v.Throttled.Reason = false, byReplay })
+	}
+	if m.Rotational.Basis != validate.Seen && m.Disk != nil {
+		// A mechanical disk has no such parameter.
+		if disk, err := m.Disk.With("rotational=" + strconv.FormatBool(!m.Rotational.Value)); err == nil {
+			add(fmt.Sprintf("a device that %s itself rotational", map[bool]string{true: "does not call", false: "calls"}[m.Rotational.Value]),
+				"--set disk.rotational=true or =false", func(v *Machine) {
+					v.Disk, v.Rotational.Value, v.Rotational.Reason = disk, !m.Rotational.Value, byReplay
+				})
+		}
+	}
+	return variants
+}

@@ -1,0 +1,167 @@
+package experiment
+
+import (
+	"cmp"
+	"context"
+	"slices"
+	"sync"
+
+	"golang.org/x/sync/errgroup"
+
+	"blksim/internal/captured"
+	"blksim/internal/stats"
+	"blksim/internal/trust"
+	"blksim/internal/workload"
+)
+
+// plausibleMiss is how much further from the capture than the best guess a variation's replay may be, and still be possible.
+const plausibleMiss = 0.10
+
+// Evidence is what a run's trust rests on, where the captured machine was worked out.
+type Evidence struct {
+	trust.Verdict
+	// OnlyUnsteady says that nothing but the variations makes the run unsound.
+	OnlyUnsteady bool
+	// Variations are to be compared with Centre. That is the run itself or, for a long capture, the same on its excerpt.
+	Centre     *stats.Summary
+	Variations []trust.Variation
+}
+
+// summaries keeps the results of the runs that are made only for their figures, since many runs need the same ones.
+type summaries struct {
+	lock sync.Mutex
+	byID map[string]func() (*stats.Summary, error)
+}
+
+func (s *summaries) once(id string, build func() (*stats.Summary, error)) (*stats.Summary, error) {
+	s.lock.Lock()
+	if s.byID == nil {
+		s.byID = map[string]func() (*stats.Summary, error){}
+	}
+	get := s.byID[id]
+	if get == nil {
+		get = sync.OnceValues(build)
+		s.byID[id] = get
+	}
+	s.lock.Unlock()
+	return get()
+}
+
+func (s *summaries) of(ctx context.Context, run *plannedRun) (*stats.Summary, error) {
+	return s.once(run.record.ID, func() (*stats.Summary, error) {
+		record, err := run.execute(ctx, &Execution{Unjudged: true}, 1, nil)
+		record.Detail = nil
+		return &record.Summary, err
+	})
+}
+
+// trial is the runs by which one on a captured machine is judged.
+type trial struct {
+	summaries *summaries
+	// baseline is the captured machine on the run's input.
+	baseline *plannedRun
+	centre   variation
+	others   []variation
+}
+
+// variation is a run and its baseline, under one answer to what the capture leaves open.
+type variation struct {
+	cause, remedy string
+	run, baseline *plannedRun
+}
+
+// planTrial lists the other answers to what a run's capture leaves open.
+func (s *Session) planTrial(run *plannedRun) (*trial, error) {
+	in, m, given := run.input, run.captured, run.given
+	var same []Assignment
+	for _, a := range given {
+		if a.Key == "disk.rotational" && run.onCapturedDisk() || a.Key == "mode" && a.Value == string(workload.PerProcess) || a.Key == "disk" && s.modelsCapturedDevice(run) {
+			same = append(same, a)
+		}
+	}
+	var failure error
+	plan := func(m *captured.Machine, on *input, assignments []Assignment, change func(*Settings)) *plannedRun {
+		planned, err := s.planCaptured(m, on, assignments, func(settings *Settings) {
+			settings.Seed = run.settings.Seed
+			change(settings)
+		})
+		failure = cmp.Or(failure, err)
+		return planned
+	}
+	part, unchanged := cmp.Or(in.excerpt, in), func(*Settings) {}
+	pair := func(cause, remedy string, m *captured.Machine, change func(*Settings)) variation {
+		return variation{cause, remedy, plan(m, part, given, change), plan(m, part, same, change)}
+	}
+	t := &trial{summaries: &s.summaries, baseline: plan(m, in, same, unchanged), centre: pair("", "", m, unchanged)}
+	t.others = []variation{pair("another seed", in.remedy(trust.Recapture), m, func(s *Settings) { s.Seed++ })}
+	for _, v := range m.DeviceVariants() {
+		t.others = append(t.others, pair(v.Cause, run.probeRemedy(), v.Machine, unchanged))
+	}
+	// What the user has set overrides the variant, which then changes nothing.
+	for _, v := range m.LayerVariants() {
+		t.others = append(t.others, pair(v.Cause, "Say what the machine has with "+v.Flag+", or take the capture with blksim record, which notes it.", v.Machine, unchanged))
+	}
+	if run.record.Mode == string(workload.Closed) {
+		t.others = append(t.others,
+			pair("fewer waits between the processes", in.remedy(trust.Record), m, func(s *Settings) { s.reading = workload.Loose }),
+			pair("more waits between the processes", in.remedy(trust.Record), m, func(s *Settings) { s.reading = workload.Strict }))
+	}
+	return t, failure
+}
+
+// judge weighs a finished run, and makes up to some number of other runs at once to do so.
+func (run *plannedRun) judge(ctx context.Context, result *stats.Summary, cores int) (*Evidence, error) {
+	t := run.trial
+	if t == nil {
+		return &Evidence{Verdict: trust.Judge(append(slices.Clone(run.doubts), trust.Unchecked(result))...)}, nil
+	}
+	own := *result
+	own.Detail = nil
+	_, _ = t.summaries.once(run.record.ID, func() (*stats.Summary, error) { return &own, nil })
+	baseline, err := t.summaries.of(ctx, t.baseline)
+	if err != nil {
+		return nil, err
+	}
+	e := &Evidence{}
+	if e.Centre, e.Variations, err = t.vary(ctx, cores); err != nil {
+		return nil, err
+	}
+	happened := &run.input.history.Summary
+	doubts := slices.Concat(run.doubts, []trust.Doubt{
+		trust.Reproduction(trust.Figures(happened), happened, baseline, run.reproductionRemedy()),
+		trust.Shift(baseline, result, trust.CaptureThere),
+	}, run.depthDoubts(result))
+	e.Verdict = trust.Judge(append(doubts, trust.Sensitivity(trust.Figures(&t.centre.run.input.history.Summary), e.Centre, e.Variations))...)
+	e.OnlyUnsteady = trust.Judge(doubts...).Level != trust.Unsound
+	return e, nil
+}
+
+// vary makes the variations that the capture does not rule out.
+func (t *trial) vary(ctx context.Context, cores int) (centre *stats.Summary, variations []trust.Variation, err error) {
+	happened := &t.centre.run.input.history.Summary
+	figures := trust.Figures(happened)
+	best, err := t.summaries.of(ctx, t.centre.baseline)
+	if err != nil {
+		return nil, nil, err
+	}
+	allowed := trust.Widest(figures, happened, best).Weight() + plausibleMiss
+	variations = make([]trust.Variation, len(t.others))
+	var group errgroup.Group
+	group.SetLimit(cores)
+	for i, v := range t.others {
+		group.Go(func() error {
+			baseline, err := t.summaries.of(ctx, v.baseline)
+			if err != nil || trust.Widest(figures, happened, baseline).Weight() > allowed {
+				return err
+			}
+			summary, err := t.summaries.of(ctx, v.run)
+			variations[i] = trust.Variation{Cause: v.cause, Remedy: v.remedy, Summary: summary}
+			return err
+		})
+	}
+	if err := group.Wait(); err != nil {
+		return nil, nil, err
+	}
+	centre, err = t.summaries.of(ctx, t.centre.run)
+	return centre, slices.DeleteFunc(variations, func(v trust.Variation) bool { return v.Summary == nil }), err
+}

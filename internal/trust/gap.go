@@ -1,0 +1,115 @@
+package trust
+
+import (
+	"fmt"
+	"math"
+
+	"blksim/internal/stats"
+)
+
+// Limits on the gap between two values of a figure. The larger over the smaller is taken, so half and double are equally far.
+const (
+	soundGap   = 0.20
+	unsoundGap = 0.60
+	// A tail rests on a few requests, so two real runs differ by about this much more in it than in a mean.
+	tailAllowance = 2
+)
+
+// A mean needs this many requests to be steady, and a 99th percentile to rest on more than a handful.
+const (
+	fewestForMean = 80
+	fewestForTail = 500
+)
+
+// Figures returns the metrics on which a replay of a capture is judged: the whole's, and each program's.
+func Figures(captured *stats.Summary) []stats.Metric {
+	figures := []stats.Metric{stats.MustMetric("elapsed"), stats.MustMetric("mean")}
+	if captured.Requests >= fewestForTail {
+		figures = append(figures, stats.MustMetric("p99"))
+	}
+	for _, p := range Programs(captured) {
+		figures = append(figures, LatencyOf(p, "mean"))
+	}
+	return figures
+}
+
+// Programs returns those that are not the kernel's, and that made enough requests to be measured.
+func Programs(s *stats.Summary) []*stats.Program {
+	var programs []*stats.Program
+	for i := range s.Programs {
+		if p := &s.Programs[i]; p.Name != "" && !p.Kernel && p.Requests >= fewestForMean {
+			programs = append(programs, p)
+		}
+	}
+	return programs
+}
+
+// LatencyOf returns a statistic of the latency that a program feels: that of its reads, if it makes enough of them.
+func LatencyOf(p *stats.Program, statistic string) stats.Metric {
+	if p.ReadLatency != nil && p.ReadLatency.Count >= fewestForMean {
+		statistic = "read-" + statistic
+	}
+	return stats.MustMetric(statistic).For(p.Name)
+}
+
+// Gap is how two runs differ in one figure.
+type Gap struct {
+	Metric   stats.Metric
+	From, To float64
+}
+
+// GapIn compares two runs. It reports false unless both have the figure.
+func GapIn(metric stats.Metric, from, to *stats.Summary) (Gap, bool) {
+	a, _ := metric.Value(from)
+	b, _ := metric.Value(to)
+	return Gap{metric, a, b}, a > 0 && b > 0
+}
+
+// Widest returns the figure in which two runs differ most, allowing for tails.
+func Widest(figures []stats.Metric, from, to *stats.Summary) Gap {
+	var widest Gap
+	for _, metric := range figures {
+		if gap, ok := GapIn(metric, from, to); ok && gap.Weight() >= widest.Weight() {
+			widest = gap
+		}
+	}
+	return widest
+}
+
+// Size is the larger value over the smaller, less 1.
+func (g Gap) Size() float64 {
+	if g.From <= 0 || g.To <= 0 {
+		return 0
+	}
+	return math.Max(g.From/g.To, g.To/g.From) - 1
+}
+
+// Weight is the size by which gaps in different figures are compared.
+func (g Gap) Weight() float64 {
+	if g.Metric.Tail {
+		return g.Size() / tailAllowance
+	}
+	return g.Size()
+}
+
+// Level judges the gap as an error.
+func (g Gap) Level() Level { return levelOf(g.Weight()) }
+
+func (g Gap) subject() string {
+	if g.Metric.Program != "" {
+		return g.Metric.Title
+	}
+	return "the " + g.Metric.Title
+}
+
+func levelOf(weight float64) Level {
+	switch {
+	case weight > unsoundGap:
+		return Unsound
+	case weight > soundGap:
+		return Doubtful
+	}
+	return Sound
+}
+
+func percent(share float64) string { return fmt.Sprintf("%.0f%%", math.Max(math.Ceil(100*share), 1)) }

@@ -1,0 +1,75 @@
+package trust
+
+import (
+	"blksim/internal/stats"
+)
+
+// farShift is the change in elapsed time beyond which a what-if meets limits that the capture never came near.
+const farShift = 3
+
+// extremeAllowance is for the widest of several variations, each of which is less likely than the best guess.
+const extremeAllowance = 1.5
+
+// Variation is a run made again with another answer to something that the capture leaves open.
+type Variation struct {
+	// Cause completes "with ...". Remedy is how to settle the question.
+	Cause, Remedy string
+	Summary       *stats.Summary
+}
+
+// Reproduction judges the replay of the captured machine against what happened.
+func Reproduction(figures []stats.Metric, captured, baseline *stats.Summary, remedy string) Doubt {
+	gap := Widest(figures, captured, baseline)
+	switch {
+	case gap.From == 0:
+		return Doubt{}
+	case gap.Level() == Sound:
+		return doubt(Sound, "", "Replayed as it was, the capture comes back to within %s.", percent(gap.Size()))
+	}
+	return doubt(gap.Level(), remedy, "Replayed as it was, %s comes out at %s, but was really %s.",
+		gap.subject(), gap.Metric.Format(gap.To), gap.Metric.Format(gap.From))
+}
+
+// Sensitivity judges how far a run moves across its variations.
+func Sensitivity(figures []stats.Metric, run *stats.Summary, variations []Variation) Doubt {
+	var widest Gap
+	var worst Variation
+	for _, v := range variations {
+		if gap := Widest(figures, run, v.Summary); gap.Weight() >= widest.Weight() {
+			widest, worst = gap, v
+		}
+	}
+	level := levelOf(widest.Weight() / extremeAllowance)
+	switch {
+	case widest.From == 0:
+		return Doubt{}
+	case level == Sound:
+		return doubt(Sound, "", "What the capture leaves open moves the result by %s at most.", percent(widest.Size()))
+	}
+	return doubt(level, worst.Remedy, "With %s, which the capture does not rule out, %s would be %s and not %s.",
+		worst.Cause, widest.subject(), widest.Metric.Format(widest.To), widest.Metric.Format(widest.From))
+}
+
+// Shift doubts a what-if that runs at quite another pace than the capture.
+func Shift(baseline, run *stats.Summary, remedy string) Doubt {
+	gap, ok := GapIn(stats.MustMetric("elapsed"), baseline, run)
+	if !ok || gap.Size()+1 < farShift {
+		return Doubt{}
+	}
+	direction := map[bool]string{true: "faster", false: "slower"}[gap.To < gap.From]
+	return doubt(Doubtful, remedy, "The programs run %.0f times %s than in the capture, where they may batch their work differently or meet other limits.",
+		gap.Size()+1, direction)
+}
+
+// Unchecked judges a run for which the captured machine was not worked out. It is sound only if it gives the captured latencies itself.
+func Unchecked(run *stats.Summary) Doubt {
+	if run.CapturedLatency == nil {
+		return Doubt{}
+	}
+	gap := Widest([]stats.Metric{stats.MustMetric("mean"), stats.MustMetric("p99")}, &stats.Summary{Latency: run.CapturedLatency}, run)
+	if gap.Level() == Sound {
+		return doubt(Sound, "", "It gives the captured latencies to within %s.", percent(gap.Size()))
+	}
+	return doubt(Doubtful, UseAsCaptured, "Its %s is %s against the capture's %s, and nothing checked that the what-if alone is the cause.",
+		gap.Metric.Title, gap.Metric.Format(gap.To), gap.Metric.Format(gap.From))
+}

@@ -1,0 +1,69 @@
+package trust
+
+import (
+	"slices"
+	"strings"
+	"testing"
+
+	"blksim/blockio"
+	"blksim/internal/stats"
+	"blksim/internal/trace"
+)
+
+// run has a reader with some mean latency in microseconds, lost among the many requests of a writer.
+func run(reader, p99 blockio.Time) *stats.Summary {
+	reads := &stats.Latency{Count: 100, Mean: reader * blockio.Microsecond}
+	return &stats.Summary{
+		Requests: 10_000, Elapsed: blockio.Second, Latency: &stats.Latency{Mean: blockio.Millisecond, P99: p99 * blockio.Microsecond},
+		Programs: []stats.Program{
+			{Name: "kworker", Kernel: true, Requests: 9900, Latency: &stats.Latency{Mean: reader * reader}},
+			{Name: "db", Requests: 100, Latency: reads, ReadLatency: reads},
+		},
+	}
+}
+
+func TestReproductionIsJudgedForEachProgram(t *testing.T) {
+	captured := run(1000, 5000)
+	for _, c := range []struct {
+		replay *stats.Summary
+		want   Level
+		names  string
+	}{
+		{run(1100, 5000), Sound, "within 1"},
+		{run(1000, 6500), Sound, "within 3"},
+		{run(1300, 5000), Doubtful, "db"},
+		{run(500, 5000), Unsound, "db"},
+		{run(2000, 5000), Unsound, "db"},
+		{run(1000, 15000), Unsound, "p99"},
+	} {
+		if d := Reproduction(Figures(captured), captured, c.replay, ""); d.Level != c.want || !strings.Contains(d.Reason, c.names) {
+			t.Errorf("%v: %q; want %v, naming %q", d.Level, d.Reason, c.want, c.names)
+		}
+	}
+}
+
+func TestSensitivityNamesTheWidestVariation(t *testing.T) {
+	centre := run(1000, 5000)
+	d := Sensitivity(Figures(centre), centre, []Variation{
+		{"another seed", "Wait.", run(1050, 5000)}, {"a slower device", "Probe.", run(1400, 5000)}, {"fewer waits", "Record.", run(900, 5000)},
+	})
+	if d.Level != Doubtful || d.Remedy != "Probe." || !strings.Contains(d.Reason, "a slower device") {
+		t.Errorf("%+v", d)
+	}
+}
+
+func TestTheWorstDoubtDecides(t *testing.T) {
+	v := Judge(Doubt{Sound, "Fine.", ""}, Doubt{Doubtful, "Short.", "Again."}, Doubt{}, Doubt{Unsound, "Broken.", "Again."})
+	if v.Level != Unsound || !slices.Equal(v.Reasons, []string{"Broken.", "Short."}) || !slices.Equal(v.Remedies, []string{"Again."}) {
+		t.Errorf("%+v", v)
+	}
+}
+
+func TestDamageIsJudgedByItsShare(t *testing.T) {
+	for lost, want := range map[int64]Level{10: Sound, 5000: Doubtful, 50_000: Unsound} {
+		info := &trace.Info{Requests: 20_000, Events: 100_000, HasCompletions: true, Defects: []trace.Defect{{Kind: "lost_events", Count: lost}}}
+		if got := Judge(Capture(info)...).Level; got != want {
+			t.Errorf("%d events lost: %v, want %v", lost, got, want)
+		}
+	}
+}
