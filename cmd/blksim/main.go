@@ -65,10 +65,10 @@ func newRoot() (*cobra.Command, *bool) {
 		Use:   "blksim",
 		Short: "Replay block I/O traces through schedulers, RAID and disk models",
 		Long: "blksim replays a block I/O capture through I/O schedulers, a RAID mapper and a calibrated disk model,\n" +
-			"and ranks what another scheduler, queue depth, array or disk would have done.",
+			"and says what another scheduler, queue depth, array or disk would have done.",
 		Example: `  blksim demo
-  blksim calibrate sda -o disk.toml
-  blksim compare sda --disk disk.toml -o out`,
+  blksim advise sda
+  blksim compare sda --as-captured --array single --array raid10:disks=4 -o out`,
 		Version:       version.String(),
 		SilenceErrors: true,
 		SilenceUsage:  true,

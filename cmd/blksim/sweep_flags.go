@@ -18,7 +18,7 @@ import (
 // sweepFlags say where the runs of demo, replay and compare go, and how they are ranked.
 type sweepFlags struct {
 	dir, format, rankBy, shard string
-	force, resume              bool
+	force, resume, exhaustive  bool
 	rows                       parquet.Rows
 	jobs                       int
 }
@@ -31,6 +31,7 @@ func addSweepFlags(cmd *cobra.Command, defaultDir string) *sweepFlags {
 	flags.BoolVar(&f.resume, "resume", false, "keep the folder's finished runs, and add the missing ones")
 	flags.BoolVar(&f.rows.Requests, "requests", true, "write the requests table; =false leaves it out")
 	flags.BoolVar(&f.rows.DiskOps, "disk-ops", false, "write the disk_ops table")
+	flags.BoolVar(&f.exhaustive, "exhaustive", false, "make every run on the whole of a long capture, where searches and trust would use stretches of it")
 	cmd.MarkFlagsMutuallyExclusive("force", "resume")
 	return f
 }
@@ -43,6 +44,7 @@ func (f *sweepFlags) addRanking(cmd *cobra.Command) {
 
 func (f *sweepFlags) sweep(grid experiment.Grid) (sweep experiment.Sweep, err error) {
 	sweep = experiment.Sweep{Grid: grid, Dir: f.dir, Execution: experiment.Execution{Rows: f.rows, Jobs: f.jobs}}
+	sweep.Exhaustive = f.exhaustive
 	switch {
 	case f.jobs < 0:
 		return sweep, spec.Errorf("--jobs cannot be negative")
@@ -83,32 +85,41 @@ func (f *sweepFlags) run(cmd *cobra.Command, sweep experiment.Sweep) (runs []par
 	case !result.Complete:
 		where = fmt.Sprintf("\nThis shard's tables are in %s. The last shard to finish writes the report.\n", safetext.Terminal(sweep.Dir))
 	default:
-		written, err := report.Load(cmd.Context(), sweep.Dir, f.rankBy)
-		if err != nil {
-			return nil, "", err
-		}
-		page, err := written.WritePage()
-		if err != nil {
-			return nil, "", err
-		}
-		where = fmt.Sprintf("\nTables are in %s. Open %s for the verdict and the charts.\n", safetext.Terminal(sweep.Dir), safetext.Terminal(page))
+		where, err = f.writeReport(cmd, f.rankBy)
 	}
-	return result.Runs, where, nil
+	return result.Runs, where, err
 }
 
-// runAndRank runs a sweep and prints its ranking, below an introduction.
-func (f *sweepFlags) runAndRank(cmd *cobra.Command, sweep experiment.Sweep, introduction string) error {
-	runs, where, err := f.run(cmd, sweep)
+// writeReport builds the folder's report.html, and returns the line that says where it is.
+func (f *sweepFlags) writeReport(cmd *cobra.Command, rankBy string) (string, error) {
+	written, err := report.Load(cmd.Context(), f.dir, rankBy)
 	if err != nil {
-		return err
+		return "", err
 	}
+	page, err := written.WritePage()
+	return fmt.Sprintf("\nTables are in %s. Open %s for the verdict and the charts.\n", safetext.Terminal(f.dir), safetext.Terminal(page)), err
+}
+
+func (f *sweepFlags) rank(runs []parquet.Run) (*ranking.Ranking, error) {
 	metric := report.DefaultMetric(runs)
 	if f.rankBy != "" {
 		metric = stats.MustMetric(f.rankBy)
 	}
 	ranked := ranking.Rank(runs, metric)
+	return ranked, ranked.Check()
+}
+
+// runAndRank runs a sweep and prints its ranking.
+func (f *sweepFlags) runAndRank(cmd *cobra.Command, sweep experiment.Sweep) error {
+	runs, where, err := f.run(cmd, sweep)
+	if err != nil {
+		return err
+	}
+	ranked, err := f.rank(runs)
+	if err != nil {
+		return err
+	}
 	return printResult(cmd, ranked, func(w io.Writer) error {
-		fmt.Fprint(w, introduction)
 		if err := ranked.WriteText(w); err != nil {
 			return err
 		}

@@ -45,6 +45,10 @@ type Answer struct {
 	Undo     []string `json:"undo_commands"`
 	UdevRule string   `json:"udev_rule"`
 	UdevPath string   `json:"udev_path"`
+	// Keep writes that file, with the disk's serial number filled in.
+	Keep []string `json:"keep_commands"`
+	// Verify checks the prediction against a capture taken after the change. It needs a result folder.
+	Verify string `json:"verify_command"`
 	// Notes are what else someone who applies the change must know.
 	Notes []string `json:"notes"`
 	// Hardware has the best setting for each piece of hardware that was asked about.

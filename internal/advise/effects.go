@@ -1,0 +1,56 @@
+package advise
+
+import (
+	"cmp"
+	"fmt"
+	"math"
+	"slices"
+
+	"blksim/internal/advise/answer"
+	"blksim/internal/stats"
+)
+
+// effects returns the figures that a change moves noticeably, the largest first. The gains begin with the headline's.
+func (a *adviser) effects(o *outcome) (gains, costs []answer.Effect) {
+	before, after := &a.baseline.run.Summary, &o.run.Summary
+	first := a.goal.headline(before, after)
+	gains = []answer.Effect{a.effect(first, o)}
+	watched := a.goal.watched()
+	weight := func(m stats.Metric) float64 { return weighed(m, before, after) }
+	slices.SortStableFunc(watched, func(x, y stats.Metric) int { return cmp.Compare(math.Abs(weight(y)), math.Abs(weight(x))) })
+	for _, metric := range watched {
+		switch {
+		case metric.Name == first.Name:
+		case weight(metric) < -worthwhile:
+			gains = append(gains, a.effect(metric, o))
+		case weight(metric) > worthwhile:
+			costs = append(costs, a.effect(metric, o))
+		}
+	}
+	return gains, costs
+}
+
+// effect gives one figure's change, with its range.
+func (a *adviser) effect(metric stats.Metric, o *outcome) answer.Effect {
+	e := answer.Effect{Metric: metric.Name}
+	e.Before, _ = metric.Value(&a.baseline.run.Summary)
+	e.After, _ = metric.Value(&o.run.Summary)
+	rising := metric
+	rising.HigherIsBetter = false
+	changes := a.spread(o, func(before, after *stats.Summary) float64 { return loss(rising, before, after) })
+	// The replay's error in the baseline may carry over to the prediction, or it may not.
+	if real, ok := metric.Value(&a.capture.History.Summary); ok && real > 0 {
+		if e.Captured = &real; e.After > 0 && a.baseline.run.Speed == 1 {
+			changes = append(changes, math.Log(e.After/real))
+		}
+	}
+	e.Low, e.High = math.Expm1(slices.Min(changes)-worthwhile), math.Expm1(slices.Max(changes)+worthwhile)
+	verb := map[bool]string{true: "rises", false: "falls"}[e.After > e.Before]
+	e.Text = fmt.Sprintf("%s %s from %s to %s (%s to %s)", metric.Title, verb, metric.Format(e.Before), metric.Format(e.After), signed(e.Low), signed(e.High))
+	if metric.Format(e.Before) == metric.Format(e.After) {
+		e.Text = fmt.Sprintf("%s stays at %s (%s to %s)", metric.Title, metric.Format(e.Before), signed(e.Low), signed(e.High))
+	}
+	return e
+}
+
+func signed(share float64) string { return fmt.Sprintf("%+.0f%%", 100*share) }

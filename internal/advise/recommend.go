@@ -1,0 +1,203 @@
+package advise
+
+import (
+	"cmp"
+	"context"
+	"fmt"
+	"slices"
+	"strings"
+
+	"blksim/internal/advise/answer"
+	"blksim/internal/experiment"
+	"blksim/internal/machine"
+	"blksim/internal/safetext"
+	"blksim/internal/stats"
+	"blksim/internal/sysfs"
+	"blksim/internal/trust"
+	"blksim/internal/validate"
+)
+
+// recommend fills in the advice for the machine as it is.
+func (a *adviser) recommend(ctx context.Context) error {
+	s, err := a.explore(ctx, experiment.Level{})
+	if err != nil {
+		return err
+	}
+	var chosen, unproven *outcome
+	for _, finalist := range s.finalists() {
+		judged, err := a.try(ctx, true, finalist)
+		if err != nil {
+			return err
+		}
+		if chosen = judged[0]; a.holds(chosen) {
+			break
+		}
+		if unproven == nil {
+			unproven = chosen
+		}
+		chosen = nil
+	}
+	switch {
+	case chosen != nil:
+		a.change(chosen)
+	case unproven != nil:
+		a.keepDespite(unproven)
+	default:
+		a.keep(s)
+	}
+	// The folder also shows each scheduler as it comes, for comparison.
+	starts := a.space.starts(experiment.Level{})
+	a.shown = append(a.shown, starts[:len(a.space.schedulers)]...)
+	if m := a.capture.Machine; !a.space.fixedDepth && m.QueueDepth.Basis == validate.Seen && m.Depth() < machine.DefaultQueueDepth {
+		a.note("A deeper queue was not tried, since the capture shows the device only up to depth %d. If it takes more, --queue-depth %d asks.",
+			m.Depth(), machine.DefaultQueueDepth)
+	}
+	return nil
+}
+
+func (a *adviser) note(format string, args ...any) {
+	a.answer.Notes = append(a.answer.Notes, fmt.Sprintf(format, args...))
+}
+
+// holds reports whether a finalist gains on the whole capture, and under every variation.
+func (a *adviser) holds(o *outcome) bool {
+	before, after := &a.baseline.run.Summary, &o.run.Summary
+	if _, lost := a.goal.netLoss(before, after); lost || o.evidence.Level == trust.Unsound && !a.gainsAnyway(o) {
+		return false
+	}
+	return a.goal.score(before, after) < -worthwhile && slices.Max(a.spread(o, a.goal.score)) < 0
+}
+
+// gainsAnyway reports whether a finalist is unsound only in how much it gains.
+func (a *adviser) gainsAnyway(o *outcome) bool {
+	return o.evidence.OnlyUnsteady && slices.Max(a.spread(o, a.goal.score)) < -2*furtherChange
+}
+
+// spread returns a score of an outcome against the baseline: as simulated, and under each variation that they share.
+func (a *adviser) spread(o *outcome, score func(before, after *stats.Summary) float64) []float64 {
+	whole := score(&a.baseline.run.Summary, &o.run.Summary)
+	// On a long capture the variations are of an excerpt, whose own score differs a little.
+	offset := whole - score(a.baseline.evidence.Centre, o.evidence.Centre)
+	scores := []float64{whole}
+	for _, after := range o.evidence.Variations {
+		for _, before := range a.baseline.evidence.Variations {
+			if before.Cause == after.Cause {
+				scores = append(scores, score(before.Summary, after.Summary)+offset)
+			}
+		}
+	}
+	return scores
+}
+
+func (a *adviser) change(o *outcome) {
+	ans := a.answer
+	ans.Change, ans.Recommended = true, choiceOf(o)
+	ans.Gains, ans.Costs = a.effects(o)
+	ans.Headline = fmt.Sprintf("%s: %s.", imperative(o.candidate, a.space.baseline), ans.Gains[0].Text)
+	a.setTrust(o.evidence.Verdict)
+	a.shown = append(a.shown, o.candidate)
+	if !sysfs.Available(o.scheduler) {
+		a.note("Today's kernels have no %s, so there is nothing to apply.", mustSpec(o.scheduler).Name)
+		return
+	}
+	before, m := a.settingsOf(a.baseline), a.capture.Machine
+	// Switching back gives the kernel's own number of slots, which is better than a guess at it.
+	if m.NrRequests.Basis != validate.Seen && mustSpec(o.scheduler).Name != mustSpec(before.Scheduler).Name {
+		before.NrRequests = 0
+	}
+	if m.QueueDepth.Basis != validate.Seen && o.depth != a.baseline.depth {
+		a.note("Read device/queue_depth first: the way back assumes that it is %d.", before.QueueDepth)
+	}
+	steps := sysfs.Change(a.target, before, a.settingsOf(o))
+	ans.Commands, ans.Undo, ans.UdevRule, ans.UdevPath = steps.Commands, steps.Undo, steps.UdevRule, steps.UdevPath
+	if a.Sweep.Dir != "" {
+		ans.Verify = "blksim verify " + safetext.Shell(a.Sweep.Dir) + " NEW-CAPTURE"
+	}
+	ans.Keep, ans.Notes = steps.Keep, append(ans.Notes, steps.Notes...)
+}
+
+func (a *adviser) settingsOf(o *outcome) sysfs.Settings {
+	r := o.run
+	return sysfs.Settings{
+		Scheduler: cmp.Or(r.MemberScheduler, r.Scheduler), QueueDepth: r.QueueDepth, NrRequests: r.NrRequests, WBTLatUsec: r.WBTLatUsec, IOPrio: o.ioprio,
+		Tags: a.capture.Machine.Tags.Value,
+	}
+}
+
+// imperative says what to do, in words.
+func imperative(c, baseline candidate) string {
+	var with []string
+	if c.depth != baseline.depth {
+		with = append(with, fmt.Sprintf("a queue depth of %d", c.depth))
+	}
+	if c.limits.Label != "" {
+		with = append(with, c.limits.Label)
+	}
+	for _, rule := range c.ioprio {
+		cut := strings.LastIndexByte(rule, '=')
+		with = append(with, fmt.Sprintf("%s at I/O priority %s", rule[:cut], rule[cut+1:]))
+	}
+	text := map[bool]string{true: "Keep ", false: "Use "}[c.scheduler == baseline.scheduler] + c.scheduler
+	if with != nil {
+		text += map[bool]string{true: ", but with ", false: " with "}[c.scheduler == baseline.scheduler] + strings.Join(with, " and ")
+	}
+	return text
+}
+
+// keep advises no change, where nothing came near.
+func (a *adviser) keep(s *search) {
+	ans := a.answer
+	ans.Recommended = ans.Baseline
+	ans.Headline = fmt.Sprintf("Change nothing: no setting of the %d tried is clearly better than %s.", ans.Tried, a.space.baseline.scheduler)
+	a.setTrust(a.baseline.evidence.Verdict)
+	if a.goal.metric == nil {
+		return
+	}
+	best := slices.MinFunc(s.tried, func(x, y *outcome) int {
+		return cmp.Compare(a.goal.score(s.reference, &x.run.Summary), a.goal.score(s.reference, &y.run.Summary))
+	})
+	if harmed, lost := a.goal.netLoss(s.reference, &best.run.Summary); lost && a.goal.score(s.reference, &best.run.Summary) < -worthwhile {
+		gain, _ := trust.GapIn(*a.goal.metric, s.reference, &best.run.Summary)
+		cost, _ := trust.GapIn(harmed, s.reference, &best.run.Summary)
+		a.note("%s would change the %s by %s, but the %s by %s.", best.label(), gain.Metric.Title, signed(gain.To/gain.From-1), harmed.Title, signed(cost.To/cost.From-1))
+	}
+}
+
+// keepDespite advises no change, where a candidate led the search but its gain could not be confirmed.
+func (a *adviser) keepDespite(o *outcome) {
+	ans := a.answer
+	ans.Recommended = ans.Baseline
+	metric := a.goal.headline(&a.baseline.run.Summary, &o.run.Summary)
+	ans.Headline = "Change nothing: no gain holds across all that the capture leaves open."
+	a.note("The nearest was %s: %s.", o.label(), a.effect(metric, o).Text)
+	verdict := a.baseline.evidence.Verdict
+	if o.evidence.Level > verdict.Level {
+		verdict = o.evidence.Verdict
+		verdict.Level = trust.Doubtful
+	}
+	a.setTrust(verdict)
+	a.shown = append(a.shown, o.candidate)
+}
+
+// consider adds one piece of other hardware, under the scheduler that suits it best.
+func (a *adviser) consider(ctx context.Context, hardware experiment.Level) error {
+	s, err := a.explore(ctx, hardware)
+	if err != nil {
+		return err
+	}
+	judged, err := a.try(ctx, true, s.best().candidate)
+	if err != nil {
+		return err
+	}
+	o := judged[0]
+	effects := []answer.Effect{a.effect(elapsed, o)}
+	gains, costs := a.effects(o)
+	for _, list := range [][]answer.Effect{gains, costs} {
+		if at := slices.IndexFunc(list, func(e answer.Effect) bool { return !strings.HasSuffix(e.Metric, elapsed.Name) }); at >= 0 {
+			effects = append(effects, list[at])
+		}
+	}
+	a.answer.Hardware = append(a.answer.Hardware, answer.Option{Choice: *choiceOf(o), Effects: effects, Trust: o.run.Trust, Reasons: o.run.TrustReasons})
+	a.shown = append(a.shown, o.candidate)
+	return nil
+}

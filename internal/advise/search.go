@@ -1,0 +1,154 @@
+package advise
+
+import (
+	"cmp"
+	"context"
+	"slices"
+
+	"blksim/internal/experiment"
+	"blksim/internal/stats"
+	"blksim/internal/trust"
+	"blksim/internal/tune"
+)
+
+const (
+	// worthwhile is the gain for which a change is made at all. Two real runs can differ by as much.
+	worthwhile = 0.05
+	// furtherChange is what each change after the first must add. It keeps advice simple, and away from tunables that suit only this capture.
+	furtherChange = 0.15
+	mostFinalists = 3
+)
+
+// search looks for the best candidates on one piece of hardware.
+type search struct {
+	*adviser
+	// reference is the baseline on the part of the capture that is searched.
+	reference *stats.Summary
+	tried     []*outcome
+}
+
+// explore returns everything that was tried, the best first.
+func (a *adviser) explore(ctx context.Context, hardware experiment.Level) (*search, error) {
+	s := &search{adviser: a, reference: &a.baseline.run.Summary}
+	if a.capture.Excerpted {
+		reference, err := a.try(ctx, false, a.space.baseline)
+		if err != nil {
+			return nil, err
+		}
+		s.reference = &reference[0].run.Summary
+	}
+	if err := s.measure(ctx, a.space.starts(hardware)); err != nil || hardware.Set != nil {
+		return s, err
+	}
+	if !a.space.fixedDepth {
+		if err := s.measure(ctx, s.nearbyDepths()); err != nil {
+			return nil, err
+		}
+	}
+	if !a.space.fixedScheduler {
+		for _, knob := range tune.Knobs(mustSpec(s.best().scheduler).Name) {
+			if err := s.measure(ctx, turned(s.best().candidate, knob)); err != nil {
+				return nil, err
+			}
+		}
+	}
+	return s, s.measure(ctx, s.priorities())
+}
+
+func (s *search) best() *outcome { return s.tried[0] }
+
+func (s *search) cost(o *outcome) float64 {
+	changes := o.changesFrom(s.space.baseline)
+	cost := s.goal.rank(s.reference, &o.run.Summary) + worthwhile*float64(min(changes, 1)) + furtherChange*float64(max(changes-1, 0))
+	if _, lost := s.goal.netLoss(s.reference, &o.run.Summary); lost {
+		return max(cost, 0) + 1
+	}
+	return cost
+}
+
+// measure runs those candidates that are new.
+func (s *search) measure(ctx context.Context, candidates []candidate) error {
+	var fresh []candidate
+	for _, c := range candidates {
+		same := func(other candidate) bool { return other.label() == c.label() }
+		if !slices.ContainsFunc(fresh, same) && !slices.ContainsFunc(s.tried, func(o *outcome) bool { return same(o.candidate) }) {
+			fresh = append(fresh, c)
+		}
+	}
+	if fresh == nil {
+		return nil
+	}
+	outcomes, err := s.try(ctx, false, fresh...)
+	if err != nil {
+		return err
+	}
+	s.answer.Tried += len(fresh)
+	s.tried = append(s.tried, outcomes...)
+	slices.SortStableFunc(s.tried, func(a, b *outcome) int { return cmp.Compare(s.cost(a), s.cost(b)) })
+	return nil
+}
+
+// nearbyDepths fills the gaps on both sides of a shallower depth that leads.
+func (s *search) nearbyDepths() (nearby []candidate) {
+	best := s.best().candidate
+	for _, depth := range []int{best.depth / 2, best.depth * 2} {
+		if c := best; best.depth != s.space.baseline.depth && depth >= 1 && depth < s.space.baseline.depth {
+			c.depth = depth
+			nearby = append(nearby, c)
+		}
+	}
+	return nearby
+}
+
+func turned(from candidate, knob tune.Knob) (all []candidate) {
+	for _, value := range knob.Values {
+		c, scheduler := from, mustSpec(from.scheduler)
+		scheduler.Set(knob.Name, value)
+		c.scheduler = scheduler.String()
+		all = append(all, c)
+	}
+	return all
+}
+
+// priorities returns the candidates that favour one program, or hold one back, under each scheduler that heeds priorities.
+// The real-time class is left out, since it can starve the file system's own threads.
+func (s *search) priorities() (all []candidate) {
+	programs := trust.Programs(&s.capture.History.Summary)
+	if len(programs) < 2 || s.space.ioprio != nil {
+		return nil
+	}
+	for _, scheduler := range []struct {
+		name    string
+		classes []string
+	}{{"bfq", []string{"be:0", "idle"}}, {"mq-deadline", []string{"idle"}}} {
+		at := slices.IndexFunc(s.tried, func(o *outcome) bool { return mustSpec(o.scheduler).Name == scheduler.name })
+		if at < 0 {
+			continue
+		}
+		for _, p := range programs[:min(len(programs), mostPrograms)] {
+			for _, class := range scheduler.classes {
+				c := s.tried[at].candidate
+				c.ioprio = []string{p.Name + "=" + class}
+				all = append(all, c)
+			}
+		}
+	}
+	return all
+}
+
+// finalists returns the best few that are worth their changes. Each is simpler than those before it or has another
+// scheduler, so that they do not all fail for one reason.
+func (s *search) finalists() (chosen []candidate) {
+	for _, o := range s.tried {
+		changes := o.changesFrom(s.space.baseline)
+		if s.cost(o) >= 0 || len(chosen) == mostFinalists {
+			break
+		}
+		if o.label() != s.space.baseline.label() && !slices.ContainsFunc(chosen, func(c candidate) bool {
+			return mustSpec(c.scheduler).Name == mustSpec(o.scheduler).Name && c.changesFrom(s.space.baseline) <= changes
+		}) {
+			chosen = append(chosen, o.candidate)
+		}
+	}
+	return chosen
+}
