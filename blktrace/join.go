@@ -234,9 +234,10 @@ func (j *joiner) insert(e *Event) {
 }
 
 func (j *joiner) issue(e *Event) {
-	pieces, birth := j.find(waiting, e), j.Counts.Birth
+	pieces, birth, again := j.find(waiting, e), j.Counts.Birth, false
 	if len(pieces) == 0 && !j.stalled {
 		pieces = j.retry(e)
+		again = len(pieces) > 0
 		j.requeue(pieces)
 	}
 	if j.stalled {
@@ -247,6 +248,10 @@ func (j *joiner) issue(e *Event) {
 		j.loss.unqueuedCommands++
 	}
 	switch {
+	case again && birth == Issue:
+		// With no R to say what became of the first issue, the request is the one that was served.
+		j.pending.at(pieces[0].entry).hidden = true
+		pieces = append(pieces[:0], j.createCommand(e, pieces))
 	case len(pieces) == 0:
 		pieces = append(pieces, j.createCommand(e, nil))
 		if birth == Queue {

@@ -123,6 +123,7 @@ func (r *Reader) decode(all []File, options Options) error {
 			sources[i] = despike(d, false, tally)
 		}
 	}
+	delete(r.names, 0) // An empty file shows no device.
 	r.timeline = newTimeline(merge(sources), options)
 	return nil
 }
@@ -201,8 +202,8 @@ func (r *Reader) Health() Health {
 // an event, or the number of a device's per-CPU files if that is more.
 func (r *Reader) CPUs() int { return max(int(r.timeline.lastCPU)+1, r.mostFiles) }
 
-// DeviceName returns the base name of a device's per-CPU files, such as "sda", or "" if there are none.
-func (r *Reader) DeviceName(device Device) string { return r.names[device] }
+// DeviceNames gives the base name, such as "sda", of each device that has per-CPU files.
+func (r *Reader) DeviceNames() map[Device]string { return r.names }
 
 // Close releases the files that Open opened.
 func (r *Reader) Close() error {

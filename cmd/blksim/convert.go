@@ -16,12 +16,13 @@ func init() { commands = append(commands, newConvertCommand) }
 func newConvertCommand() *cobra.Command {
 	cmd := &cobra.Command{
 		Use:   "convert TRACE -o FILE",
-		Short: "Write a trace's requests or events as Parquet, Arrow, CSV or a fio iolog",
+		Short: "Write a trace's requests or events as Parquet, Arrow, CSV, a fio iolog or a Perfetto timeline",
 		Long: `Convert writes a trace's requests as they were captured. FILE's extension picks the
-format: .parquet, .arrow, .csv, or .iolog for fio. A table of requests replays just
-as the capture does.`,
+format: .parquet, .arrow, .csv, .iolog for fio, or .json or .json.gz for a timeline
+that ui.perfetto.dev opens. A table of requests replays just as the capture does.`,
 		Example: `  blksim convert sda -o sda.parquet
   blksim convert sda --events -o events.csv
+  blksim convert sda --to 10s -o timeline.json.gz
   blksim convert sda --to 60s -o sda.iolog --target /mnt/scratch/file`,
 		Args: cobra.ExactArgs(1),
 	}

@@ -3,11 +3,14 @@ package inspect
 import (
 	"blksim/blockio"
 	"blksim/internal/stats"
+	"blksim/internal/waits"
 )
 
 // Device describes one device's requests. Nil means that the trace does not say.
 type Device struct {
 	Name string `json:"device"`
+	// Label is the kernel's name for it, such as sda, where the capture gives that as well as a number.
+	Label string `json:"name,omitempty"`
 	// Elapsed runs from the first request to the last request or completion.
 	Elapsed blockio.Time `json:"elapsed_ns"`
 	Traffic
@@ -24,6 +27,9 @@ type Device struct {
 	Events      *EventCounts `json:"events"`
 	// Processes are in order of their number of requests, the most first.
 	Processes []Process `json:"processes"`
+	// Waits says who waits for whom in the first WaitsAmong requests, the commonest first.
+	Waits      []waits.Relation `json:"waits"`
+	WaitsAmong int64            `json:"waits_among_requests"`
 }
 
 // Traffic describes a set of requests. Its bytes leave discards out, unless it is a set of them.
@@ -79,6 +85,8 @@ type deviceTally struct {
 	outstanding completions
 	deepest     int
 	processes   processTable
+	// waits is nil for a device whose waits are not followed.
+	waits *waits.Tally
 }
 
 func newDeviceTally(name string, detailed bool) *deviceTally {
@@ -97,7 +105,9 @@ func (d *deviceTally) add(r *blockio.Request) {
 	if !d.detailed {
 		return
 	}
-	op.time(r)
+	if op.time(r); d.waits != nil {
+		d.waits.Add(r)
+	}
 	if r.Op != blockio.Flush {
 		d.placement.add(r.Sector, r.Sectors)
 	}
@@ -111,6 +121,10 @@ func (d *deviceTally) add(r *blockio.Request) {
 func (d *deviceTally) summary() Device {
 	device := Device{Name: d.name, Elapsed: d.last - d.first, Errors: d.errors, EndSector: d.end, Processes: d.processes.summary()}
 	device.Size, device.Seek = d.placement.summary()
+	if device.Waits = []waits.Relation{}; d.waits != nil {
+		relations, among := d.waits.Close()
+		device.Waits, device.WaitsAmong = append(device.Waits, relations...), among
+	}
 	var all trafficTally
 	for op := range d.ops {
 		tally := &d.ops[op]

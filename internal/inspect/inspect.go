@@ -11,11 +11,16 @@ import (
 	"slices"
 
 	"blksim/blktrace"
+	"blksim/internal/record/recording"
 	"blksim/internal/trace"
+	"blksim/internal/waits"
 )
 
 // detailedDevices is how many devices get distributions, which take some hundreds of kilobytes each.
 const detailedDevices = 256
+
+// waitDevices is how many devices have their processes' waits followed, which takes some megabytes each.
+const waitDevices = 8
 
 // Report describes a capture.
 type Report struct {
@@ -23,6 +28,10 @@ type Report struct {
 	Format string `json:"format"`
 	// Events is nil for a format that records only requests.
 	Events *int64 `json:"events"`
+	// CPUs is how many the capture shows, or nil if its format does not say.
+	CPUs *int `json:"cpus"`
+	// System is the machine that a recording was made on.
+	System *recording.System `json:"system,omitempty"`
 	// Devices are in order of their number of requests, the most first.
 	Devices []Device       `json:"devices"`
 	Health  []trace.Defect `json:"health"`
@@ -49,10 +58,15 @@ func run(ctx context.Context, path string, options trace.Options, visit func(*tr
 		return commands[device].add
 	}
 	var current *deviceTally
+	var cpus func() int
+	options.OnOpen = func(r *trace.Reader) { cpus = r.CPUs }
 	info, err := trace.Each(ctx, path, options, func(row *trace.Row) error {
 		if current == nil || row.Device != current.name {
 			if current = devices[row.Device]; current == nil {
 				current = newDeviceTally(row.Device, len(devices) < detailedDevices)
+				if len(devices) < waitDevices && !options.Selects() {
+					current.waits = waits.NewTally(cpus)
+				}
 				devices[row.Device] = current
 			}
 		}
@@ -64,11 +78,12 @@ func run(ctx context.Context, path string, options trace.Options, visit func(*tr
 	}
 
 	report := &Report{Input: path, Format: info.Format, Devices: []Device{}, Health: append([]trace.Defect{}, info.Defects...), Warnings: info.Warnings}
-	if info.Events > 0 {
-		report.Events = &info.Events
+	if report.System = info.System; info.Events > 0 {
+		report.Events, report.CPUs = &info.Events, &info.CPUs
 	}
 	for _, name := range slices.Sorted(maps.Keys(devices)) {
 		device := devices[name].summary()
+		device.Label = info.Names[name]
 		// Commands belong to no one process, so they say nothing about a selection of requests.
 		if counts, ok := info.Counts[name]; ok && !options.Selects() {
 			device.Events, device.Commands = eventCounts(counts), commands[name].summary(counts, device.Elapsed)

@@ -5,6 +5,7 @@ import (
 	"slices"
 
 	"blksim/blockio"
+	"blksim/internal/trace/limit"
 )
 
 // timerPause is the silence that a replay takes for a timer rather than think time.
@@ -97,7 +98,7 @@ func (p *processTally) inferThinking(r *blockio.Request) {
 func (p *processTally) summary() Process {
 	out := p.Process
 	out.Q2DMean, out.D2CMean, out.Q2CMean, out.ThinkMean = p.q2d.value(), p.d2c.value(), p.q2c.value(), p.think.value()
-	if p.pid != blockio.Unknown {
+	if p.pid != blockio.Unknown && !limit.IsMadeUp(p.pid) {
 		out.PID = new(p.pid)
 	}
 	if p.q2c.count > 0 {
@@ -108,12 +109,18 @@ func (p *processTally) summary() Process {
 
 // processTable finds a tally by pid, usually without hashing.
 type processTable struct {
-	byPID  map[int32]*processTally
+	byPID map[int32]*processTally
+	// byName holds the processes whose pids the trace does not give.
+	byName map[string]*processTally
 	all    []*processTally
 	recent [64]*processTally
 }
 
 func (t *processTable) add(r *blockio.Request) {
+	if r.PID == blockio.Unknown && r.Process != "" && (t.byName[r.Process] != nil || len(t.byName) < limit.Remembered) {
+		t.findName(r.Process).add(r)
+		return
+	}
 	slot := &t.recent[uint32(r.PID)%uint32(len(t.recent))]
 	if *slot == nil || (*slot).pid != r.PID {
 		*slot = t.find(r.PID)
@@ -133,9 +140,21 @@ func (t *processTable) find(pid int32) *processTally {
 	return p
 }
 
+func (t *processTable) findName(name string) *processTally {
+	p := t.byName[name]
+	if p == nil {
+		if t.byName == nil {
+			t.byName = map[string]*processTally{}
+		}
+		p = &processTally{pid: blockio.Unknown, seen: blockio.Unknown}
+		t.byName[name], t.all = p, append(t.all, p)
+	}
+	return p
+}
+
 func (t *processTable) summary() []Process {
 	slices.SortFunc(t.all, func(a, b *processTally) int {
-		return cmp.Or(cmp.Compare(b.Requests, a.Requests), cmp.Compare(a.pid, b.pid))
+		return cmp.Or(cmp.Compare(b.Requests, a.Requests), cmp.Compare(a.pid, b.pid), cmp.Compare(a.Name, b.Name))
 	})
 	processes := make([]Process, len(t.all))
 	for i, p := range t.all {

@@ -4,17 +4,20 @@ import (
 	"cmp"
 	"fmt"
 	"io"
+	"slices"
 	"strings"
 	"text/tabwriter"
 
 	"blksim/blockio"
 	"blksim/internal/safetext"
 	"blksim/internal/stats"
+	"blksim/internal/waits"
 )
 
 // These keep the text to a few screens; the JSON has everything.
 const (
 	shownProcesses = 12
+	shownWaits     = 5
 	shownInFull    = 3
 	shownDevices   = 40
 )
@@ -33,6 +36,9 @@ func (r *Report) WriteText(w io.Writer) error {
 		p.line("%s: %s, %d events", safetext.Terminal(r.Input), r.Format, *r.Events)
 	} else {
 		p.line("%s: %s", safetext.Terminal(r.Input), r.Format)
+	}
+	if s := r.System; s != nil {
+		p.line("Recorded on Linux %s with %d CPUs: %s", safetext.Terminal(s.Kernel), s.CPUs, safetext.Terminal(s.Main().Describe()))
 	}
 	if len(r.Devices) > 1 {
 		p.overview(r.Devices)
@@ -61,9 +67,16 @@ func (p *page) overview(devices []Device) {
 	p.row("device", "requests", "data", "elapsed", "mean Q2C", "p99 Q2C")
 	for _, d := range devices[:min(len(devices), shownDevices)] {
 		latency := timingCells(d.Q2C)
-		p.row(safetext.Terminal(d.Name), fmt.Sprint(d.Requests), formatBytes(d.Bytes), formatTime(&d.Elapsed), latency[0], latency[3])
+		p.row(d.title(), fmt.Sprint(d.Requests), formatBytes(d.Bytes), formatTime(&d.Elapsed), latency[0], latency[3])
 	}
 	p.more(len(devices) - shownDevices)
+}
+
+func (d *Device) title() string {
+	if d.Label == "" {
+		return safetext.Terminal(d.Name)
+	}
+	return safetext.Terminal(d.Name + " (" + d.Label + ")")
 }
 
 func (p *page) more(hidden int) {
@@ -75,7 +88,7 @@ func (p *page) more(hidden int) {
 func (p *page) device(d *Device) {
 	heading := ""
 	if d.Name != "" {
-		heading = "Device " + safetext.Terminal(d.Name) + ": "
+		heading = "Device " + d.title() + ": "
 	}
 	seconds := d.Elapsed.Seconds()
 	p.line("\n%s%d requests in %s (%s a second, %s), within the first %s", heading, d.Requests, formatTime(&d.Elapsed),
@@ -91,6 +104,7 @@ func (p *page) device(d *Device) {
 	p.line("")
 	p.queues(d)
 	p.processes(d.Processes)
+	p.waits(d)
 }
 
 func (p *page) latencies(d *Device) {
@@ -164,7 +178,7 @@ func (p *page) queues(d *Device) {
 }
 
 func (p *page) processes(processes []Process) {
-	if len(processes) == 1 && processes[0].PID == nil && processes[0].Q2CMean == nil {
+	if len(processes) == 1 && processes[0].PID == nil && processes[0].Name == "" && processes[0].Q2CMean == nil {
 		return
 	}
 	p.line("")
@@ -182,6 +196,27 @@ func (p *page) processes(processes []Process) {
 			formatTime(process.D2CMean), formatTime(process.Q2CMean), formatTime(process.ThinkMean), depth)
 	}
 	p.more(len(processes) - shownProcesses)
+}
+
+func (p *page) waits(d *Device) {
+	const rarest = 0.01
+	shown := slices.DeleteFunc(slices.Clone(d.Waits), func(r waits.Relation) bool { return r.Share < rarest })
+	if len(shown) == 0 {
+		return
+	}
+	if d.WaitsAmong < d.Requests {
+		p.line("\n  Who waits for whom, judging by the timing of the first %d requests:", d.WaitsAmong)
+	} else {
+		p.line("\n  Who waits for whom, judging by the timing:")
+	}
+	for _, r := range shown[:min(len(shown), shownWaits)] {
+		waiter, share := cmp.Or(safetext.Terminal(r.Waiter), "an unnamed process"), stats.Share.Format(r.Share)
+		if r.Waiter == r.Cause {
+			p.line("    the processes of %s wait for each other before %s of their requests", waiter, share)
+		} else {
+			p.line("    %s waits for %s before %s of its requests", waiter, cmp.Or(safetext.Terminal(r.Cause), "an unnamed process"), share)
+		}
+	}
 }
 
 func (p *page) health(r *Report) {

@@ -27,6 +27,8 @@ type capture struct {
 	rows  rowSource
 	// cpus is how many the events that have been joined show.
 	cpus int
+	// deviceID gives what the rows and --device call an event's device.
+	deviceID func(blktrace.Device) string
 	observed
 	health.Tally
 }
@@ -51,6 +53,9 @@ func openCapture(ctx context.Context, path string, options Options, nameAll bool
 		return nil, errors.Join(err, c.files.Close())
 	}
 	c.adopt(stream, nameAll)
+	if c.deviceID = stream.DeviceID; c.deviceID == nil {
+		c.deviceID = blktrace.Device.String
+	}
 	c.filter = newFilter(c.options)
 	if c.format, c.events = stream.Format, stream.Events; c.events == nil {
 		c.rows = newOrderedRows(c, stream.Rows, stream.Timing)
@@ -89,5 +94,5 @@ func (c *capture) label(device blktrace.Device) string {
 	if name := c.deviceName(device); name != "" {
 		return fmt.Sprintf("%s = %v", name, device)
 	}
-	return device.String()
+	return c.deviceID(device)
 }

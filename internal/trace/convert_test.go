@@ -123,3 +123,18 @@ func BenchmarkRead(b *testing.B) {
 		})
 	}
 }
+
+// Each file in testdata/tables has the same two rows, written by the tool that it is named for with the types in its name.
+func TestTablesFromPolarsPandasAndDuckDB(t *testing.T) {
+	paths, err := filepath.Glob(filepath.Join("testdata", "tables", "*"))
+	if err != nil || len(paths) == 0 {
+		t.Fatal("no tables", err)
+	}
+	for _, path := range paths {
+		content, err := os.ReadFile(path)
+		check(t, err)
+		if got := outcome(t, string(content), "columns=time=ts,op=op,offset=off,bytes=n,latency=lat"); got != "read 8+8 Q0 C2000\nwrite 16+16 Q500000 C503000\n" {
+			t.Errorf("%s: got %s", path, got)
+		}
+	}
+}

@@ -38,13 +38,14 @@ func OpenEvents(ctx context.Context, path string, options Options) (*EventReader
 
 // Read implements blktrace.Source.
 func (r *EventReader) Read(events []blktrace.Event) (int, error) {
+	drops := func(e blktrace.Event) bool { return r.capture.filter.dropsEvent(&e, r.capture.deviceID) }
 	for !r.ended {
 		n, err := r.capture.readEvents(events)
 		if err != nil {
 			return 0, err
 		}
 		r.ended = r.capture.filter.isPast(events[n-1].Time)
-		if n = len(slices.DeleteFunc(events[:n], r.capture.filter.dropsEvent)); n > 0 {
+		if n = len(slices.DeleteFunc(events[:n], drops)); n > 0 {
 			return n, nil
 		}
 	}

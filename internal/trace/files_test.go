@@ -169,17 +169,18 @@ func TestACutCompressedFileGivesWhatIsThere(t *testing.T) {
 func TestWhatIsNotOneTraceIsRefused(t *testing.T) {
 	first := members(t, "io-errors")["sda.blktrace.0"]
 	for want, path := range map[string]string{
-		"no such file":                      filepath.Join(t.TempDir(), "sdz"),
-		"holds no trace files":              t.TempDir(),
-		"but 2 others":                      unpacked(t, map[string][]byte{"a.txt": nil, "b.txt": nil}),
-		"holds no I/O":                      unpacked(t, map[string][]byte{"a.blktrace.0": nil, "a.blktrace.1": nil}),
-		"more than one capture of device":   unpacked(t, map[string][]byte{"a.blktrace.0": first, "b.blktrace.0": first}),
-		"several devices (253,0; 8,0)":      capturePath("dm-linear.tar.xz"),
-		"binary data in no known format":    save(t, t.TempDir(), "a.out", []byte("\x7fELF\x02\x01\x01\x00\x00")),
-		"byte 0: not a blktrace record":     save(t, t.TempDir(), "tail.bin", first[5:]),
-		"damaged gzip data":                 save(t, t.TempDir(), "a.gz", []byte("\x1f\x8b\x08")),
-		"cut short, or not Parquet":         save(t, t.TempDir(), "a.parquet", []byte("PAR1 and no more of it")),
-		"compressed more than 3 times over": save(t, t.TempDir(), "a.gz", compress(t, "gz", compress(t, "gz", compress(t, "gz", compress(t, "gz", first))))),
+		"no such file":                              filepath.Join(t.TempDir(), "sdz"),
+		"holds no trace files":                      t.TempDir(),
+		"but 2 others":                              unpacked(t, map[string][]byte{"a.txt": nil, "b.txt": nil}),
+		"holds no I/O":                              unpacked(t, map[string][]byte{"a.blktrace.0": nil, "a.blktrace.1": nil}),
+		"more than one capture of device":           unpacked(t, map[string][]byte{"a.blktrace.0": first, "b.blktrace.0": first}),
+		"several devices (dm-0 = 253,0; sda = 8,0)": capturePath("dm-linear.tar.xz"),
+		"several devices (md0 = 9,0; nullb1 = ":     capturePath("md-raid5.tar.xz"),
+		"binary data in no known format":            save(t, t.TempDir(), "a.out", []byte("\x7fELF\x02\x01\x01\x00\x00")),
+		"byte 0: not a blktrace record":             save(t, t.TempDir(), "tail.bin", first[5:]),
+		"damaged gzip data":                         save(t, t.TempDir(), "a.gz", []byte("\x1f\x8b\x08")),
+		"cut short, or not Parquet":                 save(t, t.TempDir(), "a.parquet", []byte("PAR1 and no more of it")),
+		"compressed more than 3 times over":         save(t, t.TempDir(), "a.gz", compress(t, "gz", compress(t, "gz", compress(t, "gz", compress(t, "gz", first))))),
 	} {
 		_, _, err := trace.ReadAll(t.Context(), path, trace.Options{})
 		wantError(t, err, want)

@@ -94,7 +94,7 @@ func (f *filter) keepsRequest(r *blockio.Request) bool {
 	return keep
 }
 
-func (f *filter) dropsEvent(e blktrace.Event) bool {
+func (f *filter) dropsEvent(e *blktrace.Event, deviceID func(blktrace.Device) string) bool {
 	return e.Action == blktrace.Message && !f.options.Messages ||
-		f.options.Device != "" && !f.wantsDevice(e.Device.String()) || !f.keeps(e.Time, e.PID, e.Text, e.Op())
+		f.options.Device != "" && !f.wantsDevice(deviceID(e.Device)) || !f.keeps(e.Time, e.PID, e.Text, e.Op())
 }

@@ -2,6 +2,7 @@ package trace_test
 
 import (
 	"os"
+	"path/filepath"
 	"slices"
 	"strings"
 	"testing"
@@ -49,15 +50,18 @@ func FuzzBlkparse(f *testing.F) {
 	fuzzFormats(f, "blkparse")
 }
 
-func FuzzFtrace(f *testing.F)   { fuzzFormats(f, "ftrace") }
-func FuzzIolog(f *testing.F)    { fuzzFormats(f, "fio") }
-func FuzzBiosnoop(f *testing.F) { fuzzFormats(f, "biosnoop") }
+func FuzzFtrace(f *testing.F)        { fuzzFormats(f, "ftrace") }
+func FuzzIolog(f *testing.F)         { fuzzFormats(f, "fio") }
+func FuzzBiosnoop(f *testing.F)      { fuzzFormats(f, "biosnoop") }
+func FuzzFioLatency(f *testing.F)    { fuzzFormats(f, "fio-latency") }
+func FuzzXperf(f *testing.F)         { fuzzFormats(f, "xperf") }
+func FuzzHeadedFormats(f *testing.F) { fuzzFormats(f, "iosnoop", "wpa", "cloudphysics") }
 func FuzzLayouts(f *testing.F) {
-	fuzzFormats(f, "msr", "spc", "alibaba", "tencent", "disksim", "disksim-validate")
+	fuzzFormats(f, "msr", "spc", "alibaba", "tencent", "systor", "disksim", "disksim-validate")
 }
 
 func FuzzCSV(f *testing.F) {
-	for _, s := range slices.Concat(scenarios(f, "formats.txt"), scenarios(f, "faults.txt")) {
+	for _, s := range slices.Concat(scenarios(f, "formats.txt"), scenarios(f, "faults.txt"), scenarios(f, "cells.txt")) {
 		if options := set(f, s.options); options.Columns != "" || strings.Contains(s.input, "queued_ns") {
 			f.Add(s.input, options.Columns, uint32(options.TimeUnit))
 		}
@@ -85,7 +89,16 @@ func FuzzColumnar(f *testing.F) {
 		check(f, err)
 		f.Add(string(content))
 	}
-	f.Fuzz(func(t *testing.T, content string) { readSoundly(t, content, trace.Options{}) })
+	tables, _ := filepath.Glob(filepath.Join("testdata", "tables", "*"))
+	for _, path := range tables {
+		content, err := os.ReadFile(path)
+		check(f, err)
+		f.Add(string(content))
+	}
+	f.Fuzz(func(t *testing.T, content string) {
+		readSoundly(t, content, trace.Options{})
+		readSoundly(t, content, trace.Options{Columns: "time=ts,op=op,offset=off,bytes=n,latency=lat"})
+	})
 }
 
 func FuzzOptions(f *testing.F) {

@@ -17,8 +17,9 @@ func capturePath(name string) string { return filepath.Join("..", "..", "testdat
 func set(t testing.TB, text string) trace.Options {
 	t.Helper()
 	var options trace.Options
-	for pair := range strings.FieldsSeq(text) {
-		key, value, _ := strings.Cut(pair, "=")
+	// A heading may have a space before its unit.
+	for pair := range strings.FieldsSeq(strings.ReplaceAll(text, " (", "\x00(")) {
+		key, value, _ := strings.Cut(strings.ReplaceAll(pair, "\x00", " "), "=")
 		check(t, options.Set(key, value))
 	}
 	return options

@@ -24,11 +24,11 @@ func newJoinedSource(c *capture) *joinedSource {
 	s := &joinedSource{capture: c, names: map[blktrace.Device]string{}}
 	s.joiner.From = c.options.ReplayFrom
 	s.joiner.Wants = func(device blktrace.Device) bool {
-		s.names[device] = device.String()
-		return c.filter.wantsDevice(device.String())
+		s.names[device] = c.deviceID(device)
+		return c.filter.wantsDevice(s.names[device])
 	}
 	if c.options.OnCommand != nil {
-		s.joiner.OnCommand = func(device blktrace.Device) func(blktrace.Command) { return c.options.OnCommand(device.String()) }
+		s.joiner.OnCommand = func(device blktrace.Device) func(blktrace.Command) { return c.options.OnCommand(s.names[device]) }
 	}
 	if c.options.To == 0 {
 		c.ahead = startPipe(c.ctx, c.readEvents)
@@ -94,7 +94,7 @@ func (s *joinedSource) describe(info *Info) {
 	info.Counts, info.Names = map[string]blktrace.Counts{}, map[string]string{}
 	active := s.joiner.Counts()
 	for _, counts := range active {
-		name := counts.Device.String()
+		name := s.names[counts.Device]
 		info.Names[name] = s.capture.deviceName(counts.Device)
 		if info.Counts[name] = counts; info.Device != "" && info.Device != name {
 			continue

@@ -12,6 +12,7 @@ import (
 	"blksim/internal/spec"
 	"blksim/internal/trace/format"
 	"blksim/internal/trace/table"
+	"blksim/internal/trace/text"
 )
 
 // Options say how to read a trace and which of its requests to keep. The zero value keeps all.
@@ -49,6 +50,8 @@ type Options struct {
 	OnCommand func(device string) func(blktrace.Command)
 	// OnProgress, if set, is given Reader.Progress now and then by Each and Convert.
 	OnProgress func(done, total int64)
+	// OnOpen, if set, is shown the Reader by Each before anything has been read.
+	OnOpen func(*Reader)
 	// Stdin is what the path "-" reads; nil is os.Stdin.
 	Stdin io.Reader
 }
@@ -143,7 +146,7 @@ func parseOpOption(word string) (blockio.Op, error) {
 }
 
 func parseTimeUnit(word string) (blockio.Time, error) {
-	if unit, named := table.TimeUnits[word]; named {
+	if unit := text.TimeUnit(word); unit != 0 {
 		return unit, nil
 	}
 	// A bare number has no unit to count in, so it comes out as zero.

@@ -76,5 +76,5 @@ func (c *capture) deviceName(device blktrace.Device) string {
 			return d.Name
 		}
 	}
-	return c.events.DeviceName(device)
+	return c.events.DeviceNames()[device]
 }

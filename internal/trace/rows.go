@@ -164,5 +164,5 @@ func (o *orderedRows) describe(info *Info) {
 	list.Add("misplaced_rows", o.misplaced, "row", "out of time order", "a replay takes them in order of time")
 	list.Add("impossible_latencies", o.impossible, "row", "with a negative latency or one of over an hour",
 		"such requests replay, but nothing waits for them")
-	info.Defects = append(list, o.units.defects(o.timing.Dated)...)
+	info.Defects = append(list, o.units.defects(o.timing)...)
 }

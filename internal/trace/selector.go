@@ -4,6 +4,7 @@ import (
 	"errors"
 	"fmt"
 	"io"
+	"maps"
 	"slices"
 
 	"blksim/blockio"
@@ -99,8 +100,26 @@ func (s *selector) severalDevices(rows []Row) error {
 			break
 		}
 	}
-	slices.Sort(devices)
-	return fmt.Errorf("%s: has requests for several devices (%s); pick one with --device", s.capture.name, health.ListSome(devices))
+	return fmt.Errorf("%s: has requests for several devices (%s); pick one with --device", s.capture.name, s.listDevices(devices))
+}
+
+// listDevices gives some devices, and all that have files of their own, by name where they have one.
+func (s *selector) listDevices(devices []string) string {
+	labels := map[string]string{}
+	for _, device := range devices {
+		labels[device] = device
+	}
+	if joined, ok := s.source.(*joinedSource); ok {
+		for device, id := range joined.names {
+			if labels[id] != "" {
+				labels[id] = s.capture.label(device)
+			}
+		}
+		for device := range s.capture.events.DeviceNames() {
+			labels[device.String()] = s.capture.label(device)
+		}
+	}
+	return health.ListSome(slices.Sorted(maps.Values(labels)))
 }
 
 func (s *selector) explainEmpty() error {
@@ -109,10 +128,13 @@ func (s *selector) explainEmpty() error {
 	case s.offered > 0:
 		return fmt.Errorf("%s: none of the requests passes the filters (%d read, the last at %v)", name, s.offered, s.latest)
 	case options.Device != "" && len(s.filter.devices) > 0:
-		return fmt.Errorf("%s: no requests for device %s; the trace has %s", name, options.Device, health.ListSome(s.filter.devices))
+		return fmt.Errorf("%s: no requests for device %s; the trace has %s", name, options.Device, s.listDevices(s.filter.devices))
 	case options.Device != "" && s.capture.events == nil:
 		return fmt.Errorf("%s: no requests for device %s; the trace names no devices", name, options.Device)
 	case s.capture.events == nil || s.capture.events.Health().Events == 0:
+		if defects := s.capture.Defects(0); len(defects) > 0 && s.capture.events == nil {
+			return fmt.Errorf("%s: holds no I/O: %s", name, defects[0].Message)
+		}
 		return fmt.Errorf("%s: holds no I/O", name)
 	case options.AllowEmpty:
 		return io.EOF

@@ -39,6 +39,7 @@ func asBlkparse(events string) string {
 
 func TestKernels(t *testing.T) { runScenarios(t, "kernels.txt", asBlkparse) }
 func TestFormats(t *testing.T) { runScenarios(t, "formats.txt", asIs) }
+func TestCells(t *testing.T)   { runScenarios(t, "cells.txt", asIs) }
 func TestFaults(t *testing.T)  { runScenarios(t, "faults.txt", asIs) }
 
 func formatOf(s scenario) string {
@@ -98,6 +99,33 @@ func TestTextAsPeopleSaveIt(t *testing.T) {
 			if !strings.Contains(s.input, " ") {
 				try(way, resave)
 			}
+		}
+	}
+}
+
+func TestLegacyCodePages(t *testing.T) {
+	const columns = "columns=time=1:s,op=2,sector=3,sectors=4,latency=5,process=6,pid=7"
+	for name, want := range map[string]string{"caf\xe9": "café/7\n", "\xca\xfd\xbe\xdd": "/7\ndefects: unknown_encoding=1\n"} {
+		got := outcome(t, "t;op;lba;n;took (\xb5s);who;pid\n1;R;1\xa0000;8;250;"+name+";7\n", columns)
+		if !strings.HasPrefix(got, "read 1000+8 Q0 C250 ") || !strings.HasSuffix(got, want) {
+			t.Errorf("%q: got %s", name, got)
+		}
+	}
+}
+
+func TestAQuietVolumeIsNotAWrongUnit(t *testing.T) {
+	for format, row := range map[string]func(i int) string{
+		"msr":     func(i int) string { return fmt.Sprintf("%d,host,1,Write,0,4096,1500", 129e15+i*6e9) },
+		"alibaba": func(i int) string { return fmt.Sprintf("7,W,0,4096,%d", 1577808e9+i*6e8+i) },
+		"spc":     func(i int) string { return fmt.Sprintf("0,8,4096,w,%d.25", i*600) },
+		"fio":     func(i int) string { return fmt.Sprintf("%d f read 0 4096", i/2*6e8+i%2*50) },
+	} {
+		var content strings.Builder
+		for i := range 100 {
+			content.WriteString(row(i) + "\n")
+		}
+		if _, info, err := readContent(t, content.String(), trace.Options{}); err != nil || info.Format != format || len(info.Defects) > 0 {
+			t.Errorf("%s: got %s with %q, %v", format, info.Format, info.Warnings, err)
 		}
 	}
 }

@@ -145,6 +145,9 @@ func Each(ctx context.Context, path string, options Options, visit func(*Row) er
 		return Info{}, err
 	}
 	defer r.Close()
+	if options.OnOpen != nil {
+		options.OnOpen(r)
+	}
 	for {
 		rows, err := r.Next()
 		if errors.Is(err, io.EOF) {

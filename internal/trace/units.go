@@ -5,6 +5,7 @@ import (
 	"time"
 
 	"blksim/blockio"
+	"blksim/internal/trace/format"
 )
 
 // unitCheck looks for signs that a row format's times are not in the unit assumed.
@@ -14,6 +15,8 @@ type unitCheck struct {
 	rows, sectors int64
 	// timed rows have a latency, which is too short or too long for any device in some.
 	timed, tooShort, tooLong int64
+	// slow rows have a latency that could be a thousand times too long, and close ones came hard on the row before.
+	slow, close int64
 	// fractional rows were queued at other than a whole second.
 	fractional int64
 	start      blockio.Time
@@ -26,6 +29,8 @@ const (
 	highestRate      = 5e6   // requests a second
 	highestBandwidth = 100e9 // bytes a second
 	lowestRate       = 0.5
+	slowLatency      = 50 * blockio.Millisecond
+	closeGap         = blockio.Millisecond
 	// fewestRows are needed before a rate means anything.
 	fewestRows = 50
 )
@@ -33,6 +38,9 @@ const (
 func (u *unitCheck) add(row *Row) {
 	if u.rows == 0 {
 		u.start = row.Queued
+	}
+	if gap := row.Queued - u.last; gap > 0 && gap < closeGap {
+		u.close++
 	}
 	u.rows, u.last = u.rows+1, max(u.last, row.Queued)
 	if row.Op != blockio.Discard {
@@ -42,7 +50,9 @@ func (u *unitCheck) add(row *Row) {
 		u.fractional++
 	}
 	if row.Completed > 0 {
-		u.timed++
+		if u.timed++; row.Completed > slowLatency {
+			u.slow++
+		}
 		if row.Completed < fastestLatency {
 			u.tooShort++
 		} else if row.Completed > slowestLatency {
@@ -51,8 +61,8 @@ func (u *unitCheck) add(row *Row) {
 	}
 }
 
-func (u *unitCheck) defects(dated bool) []Defect {
-	if sign := u.sign(dated); sign != "" {
+func (u *unitCheck) defects(timing format.Timing) []Defect {
+	if sign := u.sign(timing); sign != "" {
 		return []Defect{{Kind: "time_unit", Count: 1, Message: "the time unit looks wrong: " + sign,
 			Effect: "if so, a replay runs at the wrong speed, and --time-unit sets it right"}}
 	}
@@ -66,13 +76,15 @@ func (u *unitCheck) defects(dated bool) []Defect {
 	return nil
 }
 
-func (u *unitCheck) sign(dated bool) string {
+func (u *unitCheck) sign(timing format.Timing) string {
 	const firstYear, lastYear = 1990, 2100
 	span := u.last - u.start
 	rate := float64(u.rows) / span.Seconds()
 	// Excerpts are often shifted to start at zero, so a date in the first minutes of 1970 proves nothing.
-	switch date := time.Unix(0, int64(u.first)).UTC(); {
-	case dated && (u.first < 0 || u.first > 10*60*blockio.Second) && (date.Year() < firstYear || date.Year() > lastYear):
+	date := time.Unix(0, int64(u.first)).UTC()
+	isDate := firstYear <= date.Year() && date.Year() <= lastYear
+	switch {
+	case timing.Dated && (u.first < 0 || u.first > 10*60*blockio.Second) && !isDate:
 		return fmt.Sprintf("the trace would not date from %d to %d", firstYear, lastYear)
 	case 2*u.tooShort > u.timed:
 		return fmt.Sprintf("most latencies are under %v", fastestLatency)
@@ -80,8 +92,14 @@ func (u *unitCheck) sign(dated bool) string {
 		return fmt.Sprintf("most latencies are over %v", slowestLatency)
 	case u.rows < fewestRows || span == 0:
 		return ""
-	case rate > highestRate, rate < lowestRate, float64(u.sectors)*blockio.SectorSize/span.Seconds() > highestBandwidth:
+	case rate > highestRate, rate < lowestRate && !isDate && !u.isQuiet(timing), float64(u.sectors)*blockio.SectorSize/span.Seconds() > highestBandwidth:
 		return fmt.Sprintf("%d requests span %v", u.rows, span)
 	}
 	return ""
+}
+
+// isQuiet reports whether something besides the rate vouches for the unit, so that few requests mean an idle device.
+func (u *unitCheck) isQuiet(timing format.Timing) bool {
+	const bursty = 20
+	return timing.Stated || timing.Fractional && u.fractional > 0 || 2*u.slow < u.timed || bursty*u.close > u.rows
 }

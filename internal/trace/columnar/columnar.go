@@ -4,11 +4,13 @@ package columnar
 import (
 	"bytes"
 	"context"
+	"encoding/base64"
 	"errors"
 	"fmt"
 	"io"
 	"math"
 	"slices"
+	"strings"
 
 	"github.com/apache/arrow-go/v18/arrow"
 	"github.com/apache/arrow-go/v18/arrow/array"
@@ -16,8 +18,10 @@ import (
 	"github.com/apache/arrow-go/v18/arrow/memory"
 	arrowparquet "github.com/apache/arrow-go/v18/parquet"
 	"github.com/apache/arrow-go/v18/parquet/file"
+	"github.com/apache/arrow-go/v18/parquet/metadata"
 	"github.com/apache/arrow-go/v18/parquet/pqarrow"
 
+	"blksim/blockio"
 	"blksim/internal/tablefile"
 	"blksim/internal/trace/files"
 	"blksim/internal/trace/health"
@@ -69,6 +73,7 @@ func OpenArrow(ctx context.Context, set *files.Set, options table.Options, tally
 }
 
 func (s *Rows) open(as func(*files.Input) error) (err error) {
+	s.table.Tally = s.tally
 	s.name = s.files.Inputs[0].Name
 	defer s.recoverLibrary(&err)
 	if err = as(s.files.Inputs[0]); err != nil {
@@ -76,6 +81,9 @@ func (s *Rows) open(as func(*files.Input) error) (err error) {
 	}
 	return nil
 }
+
+// Table returns the columns that are read.
+func (s *Rows) Table() *table.Table { return &s.table }
 
 // recoverLibrary turns the panics that the Arrow library answers some damage with into errors.
 func (s *Rows) recoverLibrary(err *error) {
@@ -113,15 +121,41 @@ func (s *Rows) openParquet(in *files.Input) (err error) {
 	for i := range headings {
 		headings[i] = schema.Column(i).Path()
 	}
-	metadata := stored.MetaData().KeyValueMetadata()
-	if err = s.bind(headings, arrow.NewMetadata(metadata.Keys(), metadata.Values())); err != nil {
+	pairs := stored.MetaData().KeyValueMetadata()
+	if err = s.bind(headings, arrow.NewMetadata(pairs.Keys(), pairs.Values())); err != nil {
 		return err
 	}
+	s.takeDurations(headings, pairs)
 	reader, err := pqarrow.NewFileReader(stored, pqarrow.ArrowReadProperties{BatchSize: columnarBatch}, allocator)
 	if err == nil {
 		s.batches, err = reader.GetRecordReader(s.ctx, s.narrow(), nil)
 	}
 	return err
+}
+
+// takeDurations gives the columns their units from the Arrow schema that a Parquet file may carry. Parquet has only
+// integers for durations, which the library fails to turn back, so a schema with any is then hidden from it.
+func (s *Rows) takeDurations(headings []string, stored metadata.KeyValueMetadata) {
+	for _, pair := range stored {
+		if pair.Key != "ARROW:schema" || pair.Value == nil {
+			continue
+		}
+		schema := &arrowGuard{source: base64.NewDecoder(base64.StdEncoding, strings.NewReader(*pair.Value))}
+		reader, err := ipc.NewReader(schema, ipc.WithAllocator(new(boundedAllocator)))
+		if err == nil && !strings.Contains(reader.Schema().String(), "duration[") {
+			continue
+		}
+		pair.Key = "hidden"
+		for i := 0; i < len(s.table.Columns) && err == nil; i++ {
+			c := &s.table.Columns[i]
+			fields, _ := reader.Schema().FieldsByName(headings[c.At])
+			for _, field := range fields {
+				if duration, ok := field.Type.(*arrow.DurationType); ok {
+					c.Unit, c.Stated = blockio.Time(duration.Unit.Multiplier()), true
+				}
+			}
+		}
+	}
 }
 
 // narrow returns the file's columns that are needed, and renumbers the table's to match.
@@ -140,11 +174,19 @@ func (s *Rows) narrow() []int {
 
 // openArrow reads both of Arrow's forms as a stream, which the file form only wraps.
 func (s *Rows) openArrow(in *files.Input) error {
+	stream := io.Reader(in)
 	if bytes.HasPrefix(in.Head(len(arrowFileMagic)), []byte(arrowFileMagic)) {
 		_, _ = in.Discard(len(arrowFileMagic)) // Cannot fail: the bytes are buffered.
+		stream = withFramedSchema(in)
 	}
-	reader, err := ipc.NewReader(&arrowGuard{source: in}, ipc.WithAllocator(new(boundedAllocator)))
-	if err != nil {
+	guard := &arrowGuard{source: stream}
+	reader, err := ipc.NewReader(guard, ipc.WithAllocator(new(boundedAllocator)))
+	if err == nil && strings.Contains(reader.Schema().String(), "dictionary<") {
+		err = guard.putDictionariesFirst(s.files)
+	}
+	if err != nil && strings.Contains(err.Error(), "more than 64 bits") {
+		return errors.New("has a column of 128-bit integers, which cannot be read from Arrow; cast it to 64 bits, or write Parquet")
+	} else if err != nil {
 		return fmt.Errorf("cut short, or not Arrow: %w", err)
 	}
 	var headings []string
@@ -201,6 +243,9 @@ func (s *Rows) judge(cause error) error {
 	switch _, fatal := errors.AsType[text.FatalError](cause); {
 	case errors.Is(cause, table.ErrNoLength):
 		s.tally.EmptyRows++
+	case errors.Is(cause, text.ErrIncomplete):
+		s.tally.LeaveOut("row", s.number, cause)
+	case errors.Is(cause, text.ErrNotRecord):
 	case fatal:
 		return fmt.Errorf("%s: %w", s.name, cause)
 	case s.options.Lenient:

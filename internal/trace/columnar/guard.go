@@ -5,8 +5,11 @@ import (
 	"encoding/binary"
 	"errors"
 	"io"
+	"strings"
 
 	flatbuffers "github.com/google/flatbuffers/go"
+
+	"blksim/internal/trace/files"
 )
 
 // arrowGuard passes on an Arrow stream after checking each message's header. The
@@ -16,7 +19,11 @@ type arrowGuard struct {
 	header bytes.Buffer
 	// body is how much of the current message is still to come from source.
 	body int64
+	// kind is the current message's, or 0 at the end.
+	kind byte
 }
+
+const largestHeader = 16 << 20
 
 var errArrowHeader = errors.New("a message header is corrupt")
 
@@ -35,8 +42,9 @@ func (g *arrowGuard) Read(p []byte) (int, error) {
 }
 
 func (g *arrowGuard) readHeader() error {
-	const prefixSize, largestHeader = 8, 16 << 20
+	const prefixSize = 8
 	g.header.Reset()
+	g.kind = 0
 	// Every writer ends its stream with a mark, so a stream without one was cut.
 	if _, err := io.CopyN(&g.header, g.source, prefixSize); err != nil {
 		return cutIfEnded(err)
@@ -55,8 +63,39 @@ func (g *arrowGuard) readHeader() error {
 	if budget := len(content); !message.isSoundMessage(&budget) {
 		return errArrowHeader
 	}
-	g.body = message.GetInt64Slot(slot(messageBodyLength), 0)
+	g.body, g.kind = message.GetInt64Slot(slot(messageBodyLength), 0), message.GetByteSlot(slot(messageKind), 0)
 	return nil
+}
+
+// putDictionariesFirst is for a stream whose schema has been read. Polars writes a file's
+// dictionaries after its rows, and then the rest is copied aside to be read in the order of a stream.
+func (g *arrowGuard) putDictionariesFirst(set *files.Set) error {
+	if err := g.readHeader(); err != nil || g.kind != kindBatch {
+		return err
+	}
+	rest, err := set.Store(io.MultiReader(&g.header, g.source))
+	if err != nil {
+		return err
+	}
+	const mostDictionaries = 1 << 16
+	var parts []io.Reader
+	var rows int64
+	for at := int64(0); len(parts) < mostDictionaries; {
+		probe := arrowGuard{source: io.NewSectionReader(rest, at, rest.Size()-at)}
+		if err = probe.readHeader(); err != nil || probe.kind == 0 || probe.body < 0 || probe.body > rest.Size() {
+			break
+		}
+		size := int64(probe.header.Len()) + probe.body
+		if probe.kind == kindDictionary {
+			parts = append(parts, io.NewSectionReader(rest, at, size))
+		} else {
+			rows = at + size
+		}
+		at += size
+	}
+	end := strings.NewReader(arrowStreamMagic + "\x00\x00\x00\x00")
+	g.source, g.body = io.MultiReader(append(parts, io.NewSectionReader(rest, 0, rows), end)...), 0
+	return err
 }
 
 func cutIfEnded(err error) error {
@@ -129,4 +168,22 @@ func (t flatTable) chargeBuffers(budget *int) {
 	for i := range length {
 		*budget -= int(min(t.GetUint64(start+i*flatbuffers.SizeInt64), uint64(len(t.Bytes))))
 	}
+}
+
+// withFramedSchema gives a file's first message the mark and length that Polars leaves out. It runs up to the next mark.
+func withFramedSchema(file io.Reader) io.Reader {
+	var schema []byte
+	for word := make([]byte, len(arrowStreamMagic)); len(schema) <= largestHeader; schema = append(schema, word...) {
+		if n, err := io.ReadFull(file, word); err != nil {
+			return bytes.NewReader(append(schema, word[:n]...))
+		}
+		if string(word) != arrowStreamMagic || len(schema)%8 != 0 {
+			continue
+		}
+		if len(schema) > 0 {
+			schema = append(binary.LittleEndian.AppendUint32([]byte(arrowStreamMagic), uint32(len(schema))), schema...)
+		}
+		return io.MultiReader(bytes.NewReader(append(schema, word...)), file)
+	}
+	return bytes.NewReader(schema)
 }

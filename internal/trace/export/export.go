@@ -1,4 +1,4 @@
-// Package export writes a trace as a table or as a fio iolog.
+// Package export writes a trace as a table, a fio iolog or a Perfetto timeline.
 package export
 
 import (
@@ -11,6 +11,7 @@ import (
 
 	"blksim/blktrace"
 	"blksim/blockio"
+	"blksim/internal/perfetto"
 	"blksim/internal/spec"
 	"blksim/internal/tablefile"
 	"blksim/internal/trace"
@@ -39,17 +40,19 @@ type Converted struct {
 	Warnings    []string `json:"warnings"`
 }
 
-// Convert writes a trace as a table or as a fio iolog. The file appears whole or not at all.
+// Convert writes a trace as a table, a fio iolog or a Perfetto timeline. The file appears whole or not at all.
 func Convert(ctx context.Context, path string, options trace.Options, c Conversion) (Converted, error) {
 	options.AllowEmpty = true
 	format, err := tablefile.FormatOf(c.Output)
 	switch isIolog := strings.EqualFold(filepath.Ext(c.Output), ".iolog"); {
+	case perfetto.IsTimeline(c.Output):
+		return convertToTimeline(ctx, path, options, c)
 	case isIolog && c.Events:
 		return Converted{}, spec.Errorf("an iolog holds requests; write --events to a .parquet, .arrow or .csv file")
 	case isIolog:
 		return convertToIolog(ctx, path, options, c)
 	case err != nil:
-		return Converted{}, spec.Errorf("%s: the name must end in .parquet, .arrow, .csv or .iolog", c.Output)
+		return Converted{}, spec.Errorf("%s: the name must end in .parquet, .arrow, .csv or .iolog, or in .json or .json.gz for a Perfetto timeline", c.Output)
 	case c.Target != "":
 		return Converted{}, spec.Errorf("--target applies only to an .iolog file")
 	case c.Events:

@@ -125,8 +125,8 @@ func (m *meter) Read(p []byte) (int, error) {
 	return n, m.err
 }
 
-// store copies a stream to a temporary file. If it fails, the section holds what came before.
-func (f *Set) store(source io.Reader) (*io.SectionReader, error) {
+// Store copies a stream to a temporary file. If it fails, the section holds what came before.
+func (f *Set) Store(source io.Reader) (*io.SectionReader, error) {
 	if f.spool == nil {
 		file, err := os.CreateTemp("", "blksim-")
 		if err != nil {
@@ -165,7 +165,7 @@ func (f *Set) unpack(archive *Input) (names []string, members map[string]*io.Sec
 		}
 		name := archive.Name + path.Clean("/"+header.Name)
 		// A sparse member can claim any size, so its bytes count as expansion.
-		section, storeErr := f.store(&meter{ctx: f.ctx, source: reader, count: func(int) error { return f.checkSpool() }})
+		section, storeErr := f.Store(&meter{ctx: f.ctx, source: reader, count: func(int) error { return f.checkSpool() }})
 		if err = storeErr; section != nil && members[name] == nil {
 			names, members[name] = append(names, name), section
 		}
@@ -206,7 +206,7 @@ type Seekable interface {
 func (f *Set) Seekable(in *Input) (_ Seekable, err error) {
 	whole := in.whole
 	if whole == nil {
-		if whole, err = f.store(in); err != nil {
+		if whole, err = f.Store(in); err != nil {
 			return nil, err
 		}
 	}

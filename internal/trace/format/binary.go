@@ -32,14 +32,21 @@ func openBinary(c *opening) (err error) {
 	return nil
 }
 
-func openParquet(c *opening) (err error) {
-	c.Timing.FromZero = c.options.Columns == ""
-	c.Rows, err = columnar.OpenParquet(c.ctx, c.files, c.options.Options, c.tally)
-	return err
+func openParquet(c *opening) error {
+	return c.adopt(columnar.OpenParquet(c.ctx, c.files, c.options.Options, c.tally))
+}
+func openArrow(c *opening) error {
+	return c.adopt(columnar.OpenArrow(c.ctx, c.files, c.options.Options, c.tally))
 }
 
-func openArrow(c *opening) (err error) {
-	c.Timing.FromZero = c.options.Columns == ""
-	c.Rows, err = columnar.OpenArrow(c.ctx, c.files, c.options.Options, c.tally)
-	return err
+func (c *opening) adopt(rows *columnar.Rows, err error) error {
+	if err != nil {
+		return err
+	}
+	found := conclusion{timing: Timing{FromZero: c.options.Columns == ""}}
+	found.describe(rows.Table())
+	if c.Rows, c.Timing = rows, found.timing; found.events {
+		c.takeAsEvents()
+	}
+	return nil
 }

@@ -1,6 +1,7 @@
 // Package format recognises each kind of trace, and reads it as events or as rows.
 //
 // A text format is a file with an eventParser or a rowParser, and a line in formats.
+// Every format is tried on the first lines, and the one that understands most is chosen.
 package format
 
 import (
@@ -29,11 +30,17 @@ var formats = []*format{
 	blkparse,
 	ftrace,
 	iolog,
+	fioLatency,
 	biosnoop,
+	iosnoop,
+	xperf,
+	wpa,
 	msr,
 	spc,
 	alibaba,
 	tencent,
+	systor,
+	cloudPhysics,
 	disksim,
 	disksimValidate,
 	csv,
@@ -81,6 +88,13 @@ type Options struct {
 	Events blktrace.Options
 	// Device is the one that the user chose, or empty.
 	Device string
+
+	// name is the file's, and tally takes its defects.
+	name  string
+	tally *health.Tally
+	// onTrial is set while the first lines are being tried, and actionColumn, from 1, once that has found one.
+	onTrial      bool
+	actionColumn int
 }
 
 // Check reports options that make no sense for any trace.
@@ -105,6 +119,8 @@ type Timing struct {
 	InOrder bool
 	// ByCompletion rows are expected to be out of queue order.
 	ByCompletion bool
+	// Stated is set where the file or its mapping names the unit, and Fractional where a fraction shows that it is seconds.
+	Stated, Fractional bool
 }
 
 // Rows gives rows as they were recorded; see table.NewRow.
@@ -119,6 +135,8 @@ type Stream struct {
 	Events *blktrace.Reader
 	Rows   Rows
 	Timing Timing
+	// DeviceID is set where the events come from a table, and gives what that calls a device in place of its number.
+	DeviceID func(blktrace.Device) string
 	// Recording is set for a file of blksim record, and Device is then the number of the device to read.
 	Recording *recording.Reader
 	Device    string
@@ -137,6 +155,7 @@ type opening struct {
 
 // Open finds out what some files hold, and sets up to read it. Their defects go to tally as they are read.
 func Open(ctx context.Context, set *files.Set, options Options, tally *health.Tally) (Stream, error) {
+	options.name, options.tally = set.Name, tally
 	c, inputs := &opening{ctx: ctx, files: set, options: options, tally: tally}, set.Inputs
 	if c.Format = options.Format; c.Format == "" {
 		c.Format = detectByMagic(inputs)
@@ -152,7 +171,7 @@ func Open(ctx context.Context, set *files.Set, options Options, tally *health.Ta
 	default:
 		err = c.openText(inputs[0])
 	}
-	if err == nil && c.Events != nil && (options.TimeUnit != 0 || options.Columns != "") {
+	if err == nil && c.Events != nil && c.DeviceID == nil && (options.TimeUnit != 0 || options.Columns != "") {
 		err = spec.Errorf("%s: --time-unit and --columns do not apply to the %s format", set.Name, c.Format)
 	}
 	return c.Stream, err
@@ -168,13 +187,16 @@ func (c *opening) openText(in *files.Input) error {
 	if err != nil {
 		return err
 	}
-	c.Format, c.Timing = best.format.name, best.format.timing
-	lines := &text.LineReader{Name: in.Name, Text: content, Lenient: c.options.Lenient, Tally: c.tally, Quoted: c.Format == formatCSV}
+	c.Format, c.Timing = best.format.name, best.timing
+	lines := &text.LineReader{Name: in.Name, Text: content, Lenient: c.options.Lenient, Tally: c.tally}
 	if best.format.events != nil {
 		c.Events = blktrace.Order(&textEvents{lines, c.withWakeUps(best.format.events(c.tally))}, c.options.Events)
 		return nil
 	}
-	c.Timing.FromZero = c.Timing.FromZero || c.Format == formatCSV && c.options.Columns == ""
-	c.Rows = &textRows{lines: lines, parser: best.format.rows(&c.options), splitter: text.Splitter{Delimiter: best.delimiter}}
+	lines.Quoted, lines.Saved, c.options.actionColumn = c.Format == formatCSV, true, best.actionColumn
+	c.Rows = &textRows{lines: lines, parser: best.format.rows(&c.options), splitter: text.NewSplitter(best.delimiter, best.marks), tally: c.tally}
+	if best.events {
+		c.takeAsEvents()
+	}
 	return nil
 }

@@ -2,6 +2,7 @@ package format
 
 import (
 	"bytes"
+	"cmp"
 	"errors"
 	"math"
 	"regexp"
@@ -10,6 +11,7 @@ import (
 	"blksim/blockio"
 	"blksim/internal/trace/health"
 	"blksim/internal/trace/limit"
+	"blksim/internal/trace/table"
 	"blksim/internal/trace/text"
 )
 
@@ -21,23 +23,14 @@ var ftrace = &format{name: "ftrace", summary: "block tracepoints from ftrace, tr
 //	fio 315 [000] 202.312191: block:block_rq_issue: 8,0 RS 16384 () 365248 + 32 be,0,4 [fio]
 //	fio-322 [002] d..1. 203.836121:   8,0    Q  RS 365248 + 32 [fio]
 type ftraceParser struct {
-	health *health.Tally
-	names  text.Names
+	health  *health.Tally
+	endings endings
 	// devices holds each thread's latest device, since plug tracepoints name none.
 	devices map[int32]blktrace.Device
 }
 
 func newFtraceParser(h *health.Tally) eventParser {
-	return &ftraceParser{health: h, devices: map[int32]blktrace.Device{}}
-}
-
-var tracepoints = map[string]blktrace.Action{
-	"bio_queue": blktrace.Queue, "bio_backmerge": blktrace.BackMerge, "rq_merge": blktrace.BackMerge,
-	"bio_frontmerge": blktrace.FrontMerge, "getrq": blktrace.GetRequest, "sleeprq": blktrace.Sleep,
-	"rq_requeue": blktrace.Requeue, "rq_issue": blktrace.Issue, "rq_complete": blktrace.Complete,
-	"bio_complete": blktrace.Complete, "plug": blktrace.Plug, "unplug": blktrace.Unplug, "unplug_io": blktrace.Unplug,
-	"unplug_timer": blktrace.TimerUnplug, "rq_insert": blktrace.Insert, "split": blktrace.Split,
-	"bio_bounce": blktrace.Bounce, "bio_remap": blktrace.Remap, "rq_remap": blktrace.Remap, "remap": blktrace.Remap,
+	return &ftraceParser{health: h, endings: endings{named: true, statused: true}, devices: map[int32]blktrace.Device{}}
 }
 
 var (
@@ -45,32 +38,37 @@ var (
 	ftraceRemarks = regexp.MustCompile(`(?i)^\s*(cpus=|version =|cpu \d+ is empty|=> |[0-9a-f]+ .*\(.*\)$)`)
 	ftraceLoss    = regexp.MustCompile(`(?i)^cpu:\d+ \[(?:lost )?(\d*) ?events`)
 	ftraceEntries = regexp.MustCompile(`entries-written: (\d+)/(\d+)`)
-
-	errNoTimestamp = errors.New("has no timestamp followed by a colon")
 )
 
 func (p *ftraceParser) parse(line []byte, e *blktrace.Event) error {
 	line = bytes.TrimRight(line, "\t ")
 	task, stamp, body := cutAtTimestamp(line)
-	if stamp == nil || line[0] == '#' {
+	if len(line) > 0 && line[0] == '#' {
 		return p.parseRemark(line)
 	}
 	var err error
-	if e.Time, err = text.ParseTime(stamp, blockio.Second, false); err != nil {
-		return err
+	if stamp != nil {
+		e.Time, err = text.ParseTime(stamp, blockio.Second)
+	} else if task, e.Time, body = cutLatencyFormat(line); task == nil {
+		return p.parseRemark(line)
 	}
-	if err = parseTask(task, e); err != nil {
+	if err = cmp.Or(err, parseTask(task, e)); err != nil {
 		return err
 	}
 	w := words{rest: body}
-	if name := w.next(); text.IsDigit(name[0]) && bytes.IndexByte(name, ',') > 0 {
-		w.rest = body
-		e.Device = w.device()
-		return parseAction(&w, e, &p.names)
-	} else if text.IsDigit(name[0]) {
-		body = w.rest // perf's sample period.
+	if w.parenthesised(); w.peek() == 0 { // trace-cmd's --ts-diff.
+		return errors.New("ends where an event should be")
 	}
-	w.rest = body
+	if ahead := w; text.IsDigit(w.peek()) && bytes.IndexByte(ahead.next(), ',') > 0 {
+		e.Device = w.device()
+		// The options blk_cgroup and blk_cgname add a column.
+		if ahead = w; bytes.ContainsAny(ahead.next(), ",/.") {
+			w = ahead
+		}
+		return parseAction(&w, e, &p.endings)
+	} else if text.IsDigit(w.peek()) {
+		w.next() // perf's sample period.
+	}
 	return p.parseTracepoint(&w, e)
 }
 
@@ -86,7 +84,7 @@ func cutAtTimestamp(line []byte) (task, stamp, body []byte) {
 				points++
 			}
 		}
-		if points == 1 && start > 0 && line[start-1] <= ' ' && line[len(line)-1] > ' ' {
+		if points == 1 && (start == 0 || line[start-1] <= ' ') && line[len(line)-1] > ' ' {
 			return line[:start], line[start:end], line[end+1:]
 		}
 	}
@@ -100,6 +98,9 @@ func parseTask(task []byte, e *blktrace.Event) error {
 		if cpu, err := text.ParseInteger(digits); err == nil {
 			e.CPU, task = uint16(cpu), task[:open]
 		}
+	} else if parts := cpuWithFlags.FindSubmatch(task); parts != nil {
+		cpu, _ := text.ParseDigits(parts[2]) // The pattern admits only short numbers.
+		e.CPU, task = uint16(cpu), parts[1]
 	}
 	task = bytes.TrimSpace(task)
 	if open := bytes.LastIndexByte(task, '('); open >= 0 && task[len(task)-1] == ')' {
@@ -109,8 +110,8 @@ func parseTask(task []byte, e *blktrace.Event) error {
 	for start > 0 && text.IsDigit(task[start-1]) {
 		start--
 	}
-	// perf gives -1 for a thread that has exited.
-	if bytes.HasSuffix(task, []byte(" -1")) || bytes.HasSuffix(task, []byte("/-1")) {
+	// perf gives -1 for a thread that has exited, and -F may leave the pid out.
+	if start == len(task) || start > 0 && !bytes.ContainsAny(task[start-1:start], "- /\t") || string(task) == "-1" || bytes.HasSuffix(task, []byte(" -1")) || bytes.HasSuffix(task, []byte("/-1")) {
 		e.PID = blockio.Unknown
 		return nil
 	}
@@ -124,16 +125,22 @@ func (p *ftraceParser) parseTracepoint(w *words, e *blktrace.Event) error {
 	if len(name) > 0 && name[0] == 'B' {
 		name = bytes.ToLower(name)
 	}
+	if string(name) == "PERF_RECORD_LOST" {
+		p.health.ReportLost(bytes.TrimSpace(bytes.TrimPrefix(bytes.TrimSpace(w.rest), []byte("lost"))))
+	}
 	name, isBlock := bytes.CutPrefix(bytes.TrimPrefix(name, []byte("block:")), []byte("block_"))
-	if e.Action = tracepoints[string(name)]; !isBlock || e.Action == 0 {
+	if e.Action = table.Tracepoints[string(name)]; !isBlock || e.Action == 0 {
 		return text.ErrOwnLine
+	}
+	if ahead := *w; bytes.IndexByte(ahead.next(), '=') > 0 && w.peek() != '[' {
+		w.rest = usualForm(w.rest, e.Action)
 	}
 	if e.Action == blktrace.Plug || e.Action == blktrace.Unplug || e.Action == blktrace.TimerUnplug {
 		var known bool
 		if e.Device, known = p.devices[e.PID]; !known {
 			return text.ErrOwnLine
 		}
-		return parseEnding(w, e, &p.names)
+		return p.endings.parse(w, e)
 	}
 	e.Device, e.Category = w.device(), w.category()
 	parseRange(w, e)
@@ -143,7 +150,7 @@ func (p *ftraceParser) parseTracepoint(w *words, e *blktrace.Event) error {
 		}
 		p.devices[e.PID] = e.Device
 	}
-	return parseEnding(w, e, &p.names)
+	return p.endings.parse(w, e)
 }
 
 // parseRange reads "[bytes] [(command)] sector + length", or a split's "sector / sector".
@@ -179,15 +186,14 @@ func parsePriority(word []byte) blockio.Priority {
 	case text.IsAny(class, "be", "2", "0x2"):
 		return blockio.NewPriority(blockio.BestEffort, level)
 	case text.IsAny(class, "idle", "3", "0x3"):
-		return blockio.NewPriority(blockio.Idle, level)
+		return blockio.NewPriority(blockio.Idle, 0)
 	}
 	return blockio.Priority{}
 }
 
 func (p *ftraceParser) parseRemark(line []byte) error {
 	if found := ftraceLoss.FindSubmatch(line); found != nil {
-		lost, _ := text.ParseDigits(found[1]) // trace-cmd may not know how many.
-		p.health.ReportedLost += int64(max(uint32(lost), 1))
+		p.health.ReportLost(found[1]) // trace-cmd may not know how many.
 		return text.ErrNotRecord
 	}
 	if found := ftraceEntries.FindSubmatch(line); found != nil {
@@ -199,5 +205,5 @@ func (p *ftraceParser) parseRemark(line []byte) error {
 	if ftraceRemarks.Match(line) {
 		return text.ErrNotRecord
 	}
-	return errNoTimestamp
+	return whyNoTimestamp(line)
 }

@@ -14,14 +14,14 @@ var iolog = &format{name: "fio", summary: "fio iolog, version 2 or 3", rows: new
 
 // iologParser reads fio's "[time] file action [offset length]", where only version 3 has the time.
 type iologParser struct {
-	unit  blockio.Time
-	files text.Names
-	// waited adds up version 2's wait lines.
+	unit, waitUnit blockio.Time
+	files          text.Names
+	// waited is the time that version 2's wait lines have reached.
 	waited blockio.Time
 }
 
 func newIologParser(options *Options) rowParser {
-	return &iologParser{unit: options.UnitOr(blockio.Microsecond)}
+	return &iologParser{unit: options.UnitOr(blockio.Microsecond), waitUnit: options.UnitOr(blockio.Millisecond)}
 }
 
 func isIologAction(word []byte) bool {
@@ -38,7 +38,7 @@ func (p *iologParser) parse(line *text.Fields, row *table.Row) error {
 	row.Queued = p.waited
 	if n := len(line.Values); n == 3 || n == 5 {
 		var err error
-		if row.Queued, err = text.ParseTime(line.Text(0), p.unit, false); err != nil {
+		if row.Queued, err = line.Time(0, p.unit); err != nil {
 			return err
 		}
 		line.Values = line.Values[1:]
@@ -67,7 +67,8 @@ func (p *iologParser) parseIO(line *text.Fields, row *table.Row) error {
 	}
 	switch action := line.Text(1); {
 	case text.IsAny(action, "wait"):
-		p.waited += blockio.Time(offset) * p.unit
+		// fio's manual says microseconds since the last wait, but fio sleeps until so many milliseconds from its start.
+		p.waited = max(p.waited, blockio.Time(offset)*p.waitUnit)
 		return text.ErrOwnLine
 	case text.IsAny(action, "sync_file_range"):
 		return text.ErrOwnLine // It starts writeback but flushes nothing.

@@ -1,6 +1,8 @@
 package format
 
 import (
+	"bytes"
+	"errors"
 	"fmt"
 	"slices"
 	"strings"
@@ -12,9 +14,10 @@ import (
 
 var (
 	msr     = &format{name: "msr", summary: "MSR Cambridge", rows: msrLayout.newParser, delimiter: ','}
-	spc     = &format{name: "spc", summary: "SPC, as in the UMass repository", rows: spcLayout.newParser, delimiter: ',', timing: Timing{FromZero: true}}
+	spc     = &format{name: "spc", summary: "SPC, as in the UMass repository", rows: spcLayout.newParser, delimiter: ',', timing: Timing{FromZero: true, Fractional: true}}
 	alibaba = &format{name: "alibaba", summary: "Alibaba block traces", rows: alibabaLayout.newParser, delimiter: ',', timing: Timing{Dated: true}}
 	tencent = &format{name: "tencent", summary: "Tencent CBS", rows: tencentLayout.newParser, delimiter: ',', timing: Timing{Dated: true}}
+	systor  = &format{name: "systor", summary: "SYSTOR '17", rows: systorLayout.newParser, delimiter: ',', timing: Timing{Dated: true, ByCompletion: true}}
 	disksim = &format{name: "disksim", summary: "DiskSim ASCII", rows: disksimLayout.newParser, delimiter: ' ', timing: Timing{FromZero: true}}
 )
 
@@ -60,6 +63,10 @@ var (
 		{table.Time, timeHeadings}, {table.Sector, "offset sector"}, {table.Sectors, sizeHeadings + " sectors"},
 		{table.IsWrite, opHeadings}, {table.Device, deviceHeadings},
 	}}
+	systorLayout = layout{unit: blockio.Second, columns: []layoutColumn{
+		{table.Time, timeHeadings}, {table.Latency, "response"}, {table.Operation, opHeadings}, {table.Device, "lun"},
+		{table.Offset, "offset"}, {table.Bytes, sizeHeadings},
+	}}
 	disksimLayout = layout{unit: blockio.Millisecond, undated: true, columns: []layoutColumn{
 		{table.Time, timeHeadings}, {table.Device, deviceHeadings}, {table.Sector, "block blkno lba sector"},
 		{table.Sectors, sizeHeadings + " bcount sectors"}, {table.DiskSimFlags, "flags"},
@@ -70,14 +77,19 @@ type layoutParser struct {
 	*layout
 	table table.Table
 	// width is the number of fields on a line.
-	width            int
-	started, guessed bool
+	width                    int
+	started, guessed, headed bool
 	// contradiction is set by a header that puts a known name in the wrong place.
 	contradiction error
+	// shape is what the first rows look like, where they are being tried.
+	shape *shape
 }
 
 func (l *layout) newParser(options *Options) rowParser {
-	p := &layoutParser{layout: l, width: len(l.columns), guessed: options.Format == ""}
+	p := &layoutParser{layout: l, width: len(l.columns), guessed: options.Format == "", table: table.Table{Tally: options.tally}}
+	if options.onTrial {
+		p.shape = new(shape)
+	}
 	for at, c := range l.columns {
 		name, _, _ := strings.Cut(c.headings, " ")
 		p.table.Columns = append(p.table.Columns, table.Column{Role: c.role, Name: name, At: at, Unit: options.UnitOr(l.unit)})
@@ -89,12 +101,14 @@ func (l *layout) newParser(options *Options) rowParser {
 func (p *layoutParser) parse(line *text.Fields, row *table.Row) error {
 	err := p.parseRecord(line, row)
 	switch {
-	case err != nil && p.readHeader(line):
+	case err != nil && (!p.started && p.headed && readUnits(line, &p.table) || p.readHeader(line)):
 		return text.ErrNotRecord
 	case err == nil && p.contradiction != nil:
 		return p.contradiction
 	}
-	p.started = p.started || err == nil
+	if p.started = p.started || err == nil; p.shape != nil && (err == nil || errors.Is(err, table.ErrNoLength)) {
+		p.shape.add(line, &p.table, row)
+	}
 	return err
 }
 
@@ -114,7 +128,7 @@ func (p *layoutParser) parseRecord(line *text.Fields, row *table.Row) error {
 	for _, c := range p.table.Columns {
 		var err error
 		// Being strict about numbers is what tells these formats from each other.
-		if c.Role == table.Device || p.wholeTimes && (c.Role == table.Time || c.Role == table.Latency) {
+		if !line.IsNull(c.At) && (c.Role == table.Device || p.wholeTimes && !c.Stated && (c.Role == table.Time || c.Role == table.Latency)) {
 			_, err = line.Integer(c.At)
 		}
 		if err != nil {
@@ -126,13 +140,14 @@ func (p *layoutParser) parseRecord(line *text.Fields, row *table.Row) error {
 
 // readHeader reports whether a line names the columns, and follows its order if it names them all.
 func (p *layoutParser) readHeader(line *text.Fields) bool {
-	if len(line.Values) < len(p.columns) {
+	if len(line.Values) < len(p.columns) || !isHeadings(line) {
 		return false
 	}
 	positions := map[table.Role]int{}
 	for at, heading := range line.Values {
+		stem, _ := text.CutUnit(string(heading))
 		for _, c := range p.columns {
-			if _, seen := positions[c.role]; !seen && slices.Contains(strings.Fields(c.headings), text.Simplify(heading)) {
+			if _, seen := positions[c.role]; !seen && slices.Contains(strings.Fields(c.headings), text.Simplify([]byte(stem))) {
 				positions[c.role] = at
 			}
 		}
@@ -142,6 +157,15 @@ func (p *layoutParser) readHeader(line *text.Fields) bool {
 			p.table.Columns[i].At = positions[p.table.Columns[i].Role]
 		}
 		p.width = len(line.Values)
+	}
+	if len(positions) > 0 && !p.started {
+		p.headed = true
+		for i := range p.table.Columns {
+			_, unit := text.CutUnit(string(line.Text(p.table.Columns[i].At)))
+			p.table.Columns[i].SetUnit(unit)
+		}
+	}
+	if len(positions) == len(p.columns) {
 		return true
 	}
 	for _, c := range p.table.Columns {
@@ -150,4 +174,62 @@ func (p *layoutParser) readHeader(line *text.Fields) bool {
 		}
 	}
 	return false
+}
+
+// shape counts the rows that a layout can read but whose values are not what it would hold.
+type shape struct{ rows, likeBytes, empty, oddDevices, oddFlags int }
+
+func (s *shape) add(line *text.Fields, t *table.Table, row *table.Row) {
+	// DiskSim numbers its devices from 0, and its flags are a few low bits.
+	const mostDevices, usualFlags, twoMebibytes = 1 << 10, len("ff"), 4096
+	count := func(counter *int, is bool) {
+		if is {
+			*counter++
+		}
+	}
+	s.rows++
+	count(&s.empty, row.Sectors == 0)
+	count(&s.likeBytes, row.Sectors > 0 && row.Sectors%blockio.SectorSize == 0 && (row.Sector%blockio.SectorSize == 0 || row.Sectors >= twoMebibytes))
+	if flags := t.Column(table.DiskSimFlags); flags != nil {
+		device, _ := line.Integer(t.Column(table.Device).At) // The row has been read.
+		count(&s.oddDevices, device > mostDevices)
+		count(&s.oddFlags, len(bytes.TrimLeft(line.Text(flags.At), "0xX")) > usualFlags)
+	}
+}
+
+// conclude implements concluder. Five numbers fit DiskSim or Tencent whatever they mean, so a guess at either is checked.
+func (p *layoutParser) conclude(c *conclusion) {
+	c.describe(&p.table)
+	length, s := p.table.Column(table.Sectors), p.shape
+	if !p.guessed || length == nil || length.Stated {
+		return
+	}
+	const otherwise = "; if it is, give --input-format %[1]s, and otherwise say what the columns hold with --columns"
+	switch {
+	case 10*s.likeBytes > 9*s.rows:
+		c.objection = fmt.Errorf("has the %[1]s format's columns, but its lengths look like bytes, not sectors; "+
+			"for sectors give --input-format %[1]s, and for bytes --columns %[2]s", c.name, p.inBytes())
+	case 2*s.oddDevices > s.rows:
+		c.objection = fmt.Errorf("has five numbers on a line, but the second is too large for a device of the %[1]s format"+otherwise, c.name)
+	case 2*s.oddFlags > s.rows:
+		c.objection = fmt.Errorf("has five numbers on a line, but the last is too large for the flags of the %[1]s format"+otherwise, c.name)
+	case 4*s.empty > s.rows && s.empty > 1:
+		c.objection = fmt.Errorf("has five numbers on a line, but many lengths would be zero in the %[1]s format"+otherwise, c.name)
+	}
+}
+
+// inBytes returns the --columns that read this layout with bytes in place of sectors.
+func (p *layoutParser) inBytes() string {
+	keys := map[table.Role]string{
+		table.Time: "time", table.Device: "device", table.Sector: "offset", table.Sectors: "bytes", table.IsWrite: "is_write", table.DiskSimFlags: "is_read",
+	}
+	var parts []string
+	for _, c := range p.table.Columns {
+		part := fmt.Sprint(keys[c.Role], "=", c.At+1)
+		if c.Role == table.Time {
+			part += ":" + strings.TrimPrefix(c.Unit.String(), "1")
+		}
+		parts = append(parts, part)
+	}
+	return strings.Join(parts, ",")
 }

@@ -1,10 +1,13 @@
 package format
 
 import (
+	"bytes"
 	"errors"
 	"io"
+	"regexp"
 
 	"blksim/blktrace"
+	"blksim/internal/trace/health"
 	"blksim/internal/trace/table"
 	"blksim/internal/trace/text"
 )
@@ -45,7 +48,8 @@ type rowParser interface {
 type textRows struct {
 	lines    *text.LineReader
 	parser   rowParser
-	splitter text.Splitter
+	splitter *text.Splitter
+	tally    *health.Tally
 }
 
 func (t *textRows) parse(line []byte, row *table.Row) error {
@@ -53,15 +57,35 @@ func (t *textRows) parse(line []byte, row *table.Row) error {
 		return text.ErrNotRecord
 	}
 	*row = table.NewRow()
-	return t.parser.parse(t.splitter.Split(line), row)
+	fields := t.splitter.Split(line)
+	if len(fields.Values) == 0 {
+		return text.ErrNotRecord
+	}
+	err := t.parser.parse(fields, row)
+	if err == nil || errors.Is(err, text.ErrNotRecord) || text.IsDigit(line[0]) {
+		return err
+	}
+	if lost := lostSamples.FindSubmatch(line); lost != nil {
+		t.tally.ReportLost(lost[1])
+		return text.ErrNotRecord
+	}
+	if totalRow.Match(line) || blkparseSummary.Match(line) || bytes.HasPrefix(line, []byte("sep=")) {
+		return text.ErrNotRecord
+	}
+	return err
 }
+
+var (
+	lostSamples = regexp.MustCompile(`(?i)^(?:possibly |warning: cpu:\d+ \[)?lost (\d+) (?:samples|events)`)
+	totalRow    = regexp.MustCompile(`(?i)^[\s,;|"]*((grand |sub)?totals?|sum|summe|gesamt|average|mean|count)\b`)
+)
 
 func (t *textRows) Read(rows []table.Row) (int, error) {
 	n := 0
 	parse := func(line []byte) error {
 		err := t.parse(line, &rows[n])
 		if errors.Is(err, table.ErrNoLength) {
-			t.lines.Tally.EmptyRows++
+			t.tally.EmptyRows++
 		}
 		return err
 	}

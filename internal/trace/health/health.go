@@ -4,6 +4,7 @@ package health
 import (
 	"fmt"
 	"path/filepath"
+	"strconv"
 	"strings"
 )
 
@@ -34,13 +35,26 @@ type Tally struct {
 	EmptyRows    int64
 	skippedLines int64
 	// firstSkipped says what was wrong with the first of them.
-	firstSkipped string
+	firstSkipped    string
+	incompleteRows  int64
+	firstIncomplete string
+	// LegacyLines are neither UTF-8 nor, by the look of them, Windows-1252.
+	LegacyLines int64
+	// Sized rows have a length. Of those, TinyRows are under a sector, and HugeRows would be ordinary if they counted bytes rather than sectors.
+	Sized, TinyRows, HugeRows int64
 }
 
 // Skip notes a line or row that could not be read.
 func (h *Tally) Skip(noun string, number int64, cause error) {
 	if h.skippedLines++; h.skippedLines == 1 {
 		h.firstSkipped = fmt.Sprintf("%s %d: %v", noun, number, cause)
+	}
+}
+
+// LeaveOut notes a line or row that lacks something that every request has.
+func (h *Tally) LeaveOut(noun string, number int64, cause error) {
+	if h.incompleteRows++; h.incompleteRows == 1 {
+		h.firstIncomplete = fmt.Sprintf("%s %d: %v", noun, number, cause)
 	}
 }
 
@@ -70,6 +84,13 @@ func (h *Tally) Defects(read int64) []Defect {
 		"all before the cut was read, and a replay is too light after it")
 	list.Add("skipped_bytes", h.SkippedBytes, "corrupt byte", "skipped", "a replay lacks the requests that were there")
 	list.Add("skipped_records", h.skippedLines, "unreadable record", "skipped (first, "+h.firstSkipped+")", "a replay lacks the requests that were there")
+	list.Add("incomplete_rows", h.incompleteRows, "row", "with a blank cell left out (first, "+h.firstIncomplete+")", "a replay lacks those requests")
+	list.Add("unknown_encoding", h.LegacyLines, "line", "not in UTF-8, and read as Windows-1252", "names in another code page come out wrong, so save the file as UTF-8")
+	if 2*h.TinyRows > h.Sized {
+		list.Add("size_unit", h.TinyRows, "row", "of fewer than 512 bytes, so the lengths may be in sectors", "if so, a replay moves too little data, and --columns with sector= and sectors= sets it right")
+	} else if 10*h.HugeRows > 9*h.Sized {
+		list.Add("size_unit", h.HugeRows, "row", "of a multiple of 4,096 sectors, so the lengths may be in bytes", "if so, a replay moves 512 times the data, and --columns with offset= and bytes= sets it right")
+	}
 	list.Add("empty_rows", h.EmptyRows, "row", "of zero length skipped", "a replay is the same without them")
 	if lost := max(h.LostEvents, h.ReportedLost); lost > 0 {
 		share := float64(lost) / float64(lost+read)
@@ -99,4 +120,13 @@ func Percent(share float64) string {
 		decimals++
 	}
 	return fmt.Sprintf("%.*f%%", decimals, 100*share)
+}
+
+// ReportLost adds a number of events that the tracer said it had lost. Without digits, it stands for one.
+func (h *Tally) ReportLost(digits []byte) {
+	count, err := strconv.ParseUint(string(digits), 10, 32)
+	if err != nil {
+		count = 1
+	}
+	h.ReportedLost += int64(count)
 }

@@ -27,3 +27,6 @@ const (
 
 // ErrProcesses is returned past Processes.
 var ErrProcesses = fmt.Errorf("more than the limit of %d processes", Processes)
+
+// IsMadeUp reports whether a pid is one that blksim gave to a process that a table only names.
+func IsMadeUp(pid int32) bool { return Processes < pid && pid <= Processes+Remembered+1 }

@@ -33,18 +33,70 @@ func SetOp(row *Row, word []byte) error {
 	}
 	const longestFlags = 6
 	e := blktrace.Event{Bytes: blockio.SectorSize}
-	if e.Category, ok = ParseFlagLetters(word); !ok || len(word) > longestFlags || e.Category&blktrace.Passthrough != 0 {
-		return fmt.Errorf("%s is not an operation such as read, write, R or W", text.Excerpt(word))
+	if e.Category, ok = ParseFlagLetters(word); ok && len(word) <= longestFlags && e.Category&blktrace.Passthrough == 0 && !hasTwoOps(word) {
+		ResolveNoData(&e)
+		row.Op, row.Flags = e.Op(), e.Flags()
+		return nil
 	}
-	ResolveNoData(&e)
-	row.Op, row.Flags = e.Op(), e.Flags()
-	return nil
+	// This takes READ(10), DiskWrite and REQ_OP_DISCARD.
+	name := strings.TrimRight(text.Simplify(word), "0123456789")
+	if row.Op, ok = opsByName[strings.TrimPrefix(strings.TrimPrefix(name, "disk"), "reqop")]; ok {
+		return nil
+	}
+	if text.IsAny(word, "0", "1") {
+		return fmt.Errorf("%s is not an operation; for 0 and 1, map the column as is_write or is_read", text.Excerpt(word))
+	}
+	return fmt.Errorf("%s is not an operation such as read, write, R, W or the SCSI opcode 2a", text.Excerpt(word))
+}
+
+func hasTwoOps(letters []byte) bool {
+	count := 0
+	for _, letter := range letters {
+		count += strings.Count("RWDN", string(rune(text.Upper(letter))))
+	}
+	return count > 1
+}
+
+var opsByName = map[string]blockio.Op{
+	"read": blockio.Read, "rd": blockio.Read, "write": blockio.Write, "wr": blockio.Write,
+	"discard": blockio.Discard, "trim": blockio.Discard, "unmap": blockio.Discard, "writesame": blockio.Discard, "writezeroes": blockio.Discard,
+	"flush": blockio.Flush, "synchronizecache": blockio.Flush,
+}
+
+// opsByOpcode has the SCSI commands that are block I/O, in each of their lengths.
+var opsByOpcode = map[uint64]blockio.Op{
+	0x08: blockio.Read, 0x28: blockio.Read, 0xa8: blockio.Read, 0x88: blockio.Read,
+	0x0a: blockio.Write, 0x2a: blockio.Write, 0xaa: blockio.Write, 0x8a: blockio.Write,
+	0x2e: blockio.Write, 0xae: blockio.Write, 0x8e: blockio.Write,
+	0x35: blockio.Flush, 0x91: blockio.Flush,
+	0x41: blockio.Discard, 0x42: blockio.Discard, 0x93: blockio.Discard,
+}
+
+// setOp is SetOp, but also takes a SCSI opcode in hexadecimal.
+func (t *Table) setOp(row *Row, word []byte) error {
+	if len(word) == 0 || len(word) > len("0x2a") || !text.IsDigit(word[0]) && text.Upper(word[0]) != 'A' {
+		return SetOp(row, word)
+	}
+	digits, marked := strings.CutPrefix(strings.ToLower(string(word)), "0x")
+	code, err := strconv.ParseUint(digits, 16, 8)
+	op, isIO := opsByOpcode[code]
+	// A WRITE(10) in decimal is 42, which in hexadecimal is UNMAP.
+	switch sure := marked || t.sawOpcode; {
+	case err != nil:
+	case isIO && (sure || len(digits) == 2 && op != blockio.Discard):
+		row.Op, t.sawOpcode = op, true
+		return nil
+	case len(digits) == 2 && (sure || code == 0 || code == 0x12 || code == 0x25):
+		return ErrNoLength // Such as the INQUIRY that a trace starts with.
+	}
+	return SetOp(row, word)
 }
 
 func setBoolean(row *Row, c *Column, word []byte) error {
-	set := text.IsAny(word, "true", "1", "1.0", "yes", "t")
+	// A spreadsheet saves these in its own language.
+	set := text.IsAny(word, "true", "1", "1.0", "yes", "t", "y", "wahr", "vrai", "verdadero", "vero", "waar")
 	switch {
-	case !set && !text.IsAny(word, "false", "0", "0.0", "no", "f"):
+	case !set && !text.IsAny(word, "false", "0", "0.0", "no", "f", "n", "falsch", "faux", "falso", "onwaar"):
 		return fmt.Errorf("%s is not true, false, 1 or 0", text.Excerpt(word))
 	case c.Role != Flag && set == (c.Role == IsWrite):
 		row.Op = blockio.Write
@@ -57,7 +109,7 @@ func setBoolean(row *Row, c *Column, word []byte) error {
 // setDiskSimFlags reads a hexadecimal set of bits.
 func setDiskSimFlags(row *Row, word []byte) error {
 	const read = 0x1
-	flags, err := strconv.ParseUint(strings.TrimPrefix(string(word), "0x"), 16, 32)
+	flags, err := strconv.ParseUint(strings.TrimPrefix(strings.ToLower(string(word)), "0x"), 16, 32)
 	if err != nil {
 		return fmt.Errorf("%s is not a hexadecimal number", text.Excerpt(word))
 	}

@@ -2,9 +2,9 @@ package text
 
 import (
 	"bytes"
-	"errors"
 	"fmt"
-	"time"
+	"slices"
+	"unicode"
 
 	"blksim/blockio"
 )
@@ -13,17 +13,24 @@ import (
 type Fields struct {
 	Values [][]byte
 	// Width includes the empty fields at the end, which Values leaves out.
-	Width int
-	// decimalComma is set where a comma cannot be meant any other way.
-	decimalComma bool
+	Width    int
+	notation Notation
 }
 
 // Splitter cuts lines at a delimiter, or at runs of white space if that is ' '.
 type Splitter struct {
-	Delimiter byte
+	delimiter byte
 	fields    Fields
 	unquoted  []byte
 }
+
+// NewSplitter returns a Splitter for a file that is known to use some decimal marks.
+func NewSplitter(delimiter byte, marks Marks) *Splitter {
+	return &Splitter{delimiter: delimiter, fields: Fields{notation: Notation{Delimiter: delimiter, Marks: marks}}}
+}
+
+// Marks returns the decimal marks that the fields have shown.
+func (s *Splitter) Marks() Marks { return s.fields.notation.Marks }
 
 // Split returns fields without quotes or padding, which are valid until the next call.
 func (s *Splitter) Split(line []byte) *Fields {
@@ -33,7 +40,7 @@ func (s *Splitter) Split(line []byte) *Fields {
 	}
 	s.unquoted = s.unquoted[:0]
 	width := 0
-	if len(line) > 0 && line[len(line)-1] == s.Delimiter {
+	if len(line) > 0 && line[len(line)-1] == s.delimiter {
 		width++
 	}
 	for len(line) > 0 {
@@ -45,20 +52,21 @@ func (s *Splitter) Split(line []byte) *Fields {
 	for len(values) > 0 && len(values[len(values)-1]) == 0 {
 		values = values[:len(values)-1]
 	}
-	s.fields = Fields{values, width, s.Delimiter == ';'}
+	s.fields.Values, s.fields.Width = values, width
 	return &s.fields
 }
 
 func (s *Splitter) cut(line []byte) (value, rest []byte) {
-	for len(line) > 0 && (line[0] == ' ' || line[0] == '\t' && s.Delimiter != '\t') {
+	for len(line) > 0 && (line[0] == ' ' || line[0] == '\t' && s.delimiter != '\t') {
 		line = line[1:]
 	}
 	quoted := len(line) > 0 && line[0] == '"'
 	if quoted {
 		value, line = s.unquote(line[1:])
+		value = bytes.Trim(value, " ")
 	}
 	end := 0
-	for end < len(line) && line[end] != s.Delimiter && (line[end] != '\t' || s.Delimiter != ' ') {
+	for end < len(line) && line[end] != s.delimiter && (line[end] != '\t' || s.delimiter != ' ') {
 		end++
 	}
 	if !quoted {
@@ -69,7 +77,7 @@ func (s *Splitter) cut(line []byte) (value, rest []byte) {
 
 func trimPadding(value []byte) []byte {
 	if n := len(value); n > 0 && (value[n-1]-'!' > '~'-'!' || value[0] > '~') {
-		return bytes.TrimSpace(value)
+		return bytes.TrimFunc(value, func(r rune) bool { return r == 0 || unicode.IsSpace(r) })
 	}
 	return value
 }
@@ -101,7 +109,7 @@ func (f *Fields) IsNull(column int) bool {
 	if len(value) == 0 || IsDigit(value[0]) {
 		return len(value) == 0
 	}
-	return IsAny(value, "null", "nan", "na", "n/a", "none", `\N`, "?")
+	return IsAny(value, "null", "nan", "na", "n/a", "none", `\N`, "?", "-", "#N/A", "<NA>", "NaT")
 }
 
 // IsAny reports whether a word is one of some, in any letter case.
@@ -114,42 +122,39 @@ func IsAny(word []byte, choices ...string) bool {
 	return false
 }
 
-// Integer reads a field as a whole number.
-func (f *Fields) Integer(column int) (int64, error) { return ParseInteger(f.Text(column)) }
+// Delimiter returns the one that the line was cut at.
+func (f *Fields) Delimiter() byte { return f.notation.Delimiter }
 
-// Time reads a field as a date, or as a number of units.
-func (f *Fields) Time(column int, unit blockio.Time) (blockio.Time, error) {
-	value := f.Text(column)
-	if n := len(value); f.decimalComma && unit == blockio.Nanosecond && n > 4 && (value[n-4] == '.' || value[n-4] == ',') {
-		return 0, fmt.Errorf("%s seems to have a thousands separator", Excerpt(value))
-	}
-	return ParseTimeOrDate(value, unit, f.decimalComma)
+// Len returns the number of fields.
+func (f *Fields) Len() int { return f.Width }
+
+// Integer is Notation.Integer for a field.
+func (f *Fields) Integer(column int) (int64, error) { return f.notation.Integer(f.Text(column)) }
+
+// Size is Notation.Size for a field.
+func (f *Fields) Size(column int, unit int64) (int64, error) {
+	return f.notation.Size(f.Text(column), unit)
 }
 
-// ErrNoUnit is the error for a plain number whose unit nobody has given.
-var ErrNoUnit = FatalError{errors.New("the unit of time is not known; give it with --time-unit")}
+// Time is Notation.Time for a field.
+func (f *Fields) Time(column int, unit blockio.Time) (blockio.Time, error) {
+	return f.notation.Time(f.Text(column), unit)
+}
 
-var dateLayouts = []string{time.RFC3339Nano, "2006-01-02 15:04:05Z07:00", "2006-01-02T15:04:05", time.DateTime}
+// Duration is Notation.Duration for a field.
+func (f *Fields) Duration(column int, unit blockio.Time) (blockio.Time, error) {
+	return f.notation.Duration(f.Text(column), unit)
+}
 
-// ParseTimeOrDate is ParseTime, but also takes a date.
-func ParseTimeOrDate(value []byte, unit blockio.Time, decimalComma bool) (blockio.Time, error) {
-	if len(value) >= len(time.DateTime) && value[4] == '-' {
-		for _, layout := range dateLayouts {
-			if date, err := time.Parse(layout, string(bytes.ToUpper(value))); err == nil {
-				return blockio.Time(date.UnixNano()), nil
-			}
-		}
-	}
-	t, err := ParseTime(value, unit, decimalComma)
-	if err == nil && unit == 0 {
-		return 0, ErrNoUnit
-	}
-	return t, err
+// Join makes one field of those from first to last, which a name with spaces in it was cut into.
+func (f *Fields) Join(first, last int) {
+	f.Values = slices.Replace(f.Values, first, last+1, bytes.Join(f.Values[first:last+1], []byte{' '}))
+	f.Width -= last - first
 }
 
 // NeedFields checks the number of fields on a line.
 func (f *Fields) NeedFields(least, most int) error {
-	if n := len(f.Values); n < least || n > most {
+	if n := len(f.Values); max(n, f.Width) < least || n > most {
 		return fmt.Errorf("has %d fields where %d are expected", n, max(least, min(n, most)))
 	}
 	return nil

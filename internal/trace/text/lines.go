@@ -8,6 +8,10 @@ import (
 	"fmt"
 	"io"
 	"regexp"
+	"unicode"
+	"unicode/utf8"
+
+	"golang.org/x/text/encoding/charmap"
 
 	"blksim/internal/trace/health"
 )
@@ -26,6 +30,8 @@ type LineReader struct {
 	Tally   *health.Tally
 	// Quoted lets a field in double quotes run over several lines.
 	Quoted bool
+	// Saved is set for text that an editor or spreadsheet may have saved in a legacy code page.
+	Saved bool
 
 	number int64
 	// unterminated is set on a last line with no line ending, which may have been cut.
@@ -33,6 +39,8 @@ type LineReader struct {
 	started      bool
 	preamble     int
 	joined       []byte
+	// closing is the error for a line of words after the records, which stands if more records follow.
+	closing error
 }
 
 // ErrNotRecord is a parser's answer for a line that rightly holds no record.
@@ -40,6 +48,9 @@ var ErrNotRecord = errors.New("not a record")
 
 // ErrOwnLine is ErrNotRecord for a line that also gives the format away, such as its header.
 var ErrOwnLine = fmt.Errorf("%w", ErrNotRecord)
+
+// ErrIncomplete is a parser's answer for a record with a blank where a request needs a value.
+var ErrIncomplete = errors.New("is blank")
 
 // FatalError is a parser's answer where skipping the line would not help.
 type FatalError struct{ error }
@@ -54,7 +65,7 @@ func (l *LineReader) ParseNext(parse func(line []byte) error) error {
 		if err == nil {
 			if err = parse(line); err == nil {
 				l.started = true
-				return nil
+				return l.closing
 			}
 		} else if !errors.Is(err, errLongLine) {
 			return err
@@ -71,11 +82,18 @@ func (l *LineReader) judge(line []byte, cause error) error {
 	switch {
 	case fatal:
 		return fmt.Errorf("%s: line %d: %w", l.Name, l.number, cause)
+	case errors.Is(cause, ErrIncomplete) && !l.unterminated:
+		l.Tally.LeaveOut("line", l.number, cause)
 	case errors.Is(cause, ErrOwnLine):
 		l.started = true
 	case errors.Is(cause, ErrNotRecord), IsFiller(line) && !errors.Is(cause, errLongLine):
 	case !l.started && l.preamble < MaxPreamble && IsProse(line):
 		l.preamble++
+	case l.started && l.closing == nil && isClosing(line, l.unterminated) && !l.Lenient:
+		l.closing = fmt.Errorf("%s: line %d: %w (--lenient skips such lines)", l.Name, l.number, cause)
+	case l.closing != nil && isClosing(line, false):
+	case l.closing != nil:
+		return l.closing
 	case l.unterminated:
 		l.noteCut()
 	case l.Lenient:
@@ -105,8 +123,41 @@ func (l *LineReader) next() ([]byte, error) {
 			err = nil
 		}
 	}
+	if l.Saved && !utf8.Valid(line) {
+		var unsure bool
+		if line, unsure = FromLegacy(line); unsure {
+			l.Tally.LegacyLines++
+		}
+	}
 	return TrimLine(line), err
 }
+
+// FromLegacy reads the bytes of a line that are not UTF-8 as Windows-1252. It also reports whether
+// two were adjacent, which is rare in that code page and usual in the others.
+func FromLegacy(line []byte) (converted []byte, unsure bool) {
+	for afterLegacy := false; len(line) > 0; {
+		r, size := utf8.DecodeRune(line)
+		legacy := r == utf8.RuneError && size == 1
+		if legacy {
+			r = charmap.Windows1252.DecodeByte(line[0])
+		}
+		converted, line = utf8.AppendRune(converted, r), line[size:]
+		unsure, afterLegacy = unsure || legacy && afterLegacy, legacy
+	}
+	return converted, unsure
+}
+
+// isClosing tells a sentence after the records from a damaged or cut record.
+func isClosing(line []byte, unterminated bool) bool {
+	first, _ := utf8.DecodeRune(line)
+	if unterminated && bytes.ContainsAny(line, "0123456789") || !unicode.IsLetter(first) && first != '(' && first != '[' && first != '*' {
+		return false
+	}
+	// A record's fields are not set apart by single spaces alone.
+	return IsProse(line) && (bytes.IndexByte(line, ' ') > 0 || !unterminated && !bytes.ContainsAny(line, ",;|\t")) && !recordLike.Match(line)
+}
+
+var recordLike = regexp.MustCompile(`[,;|\t]"?[\d.]+"?[,;|\t]|\d: `)
 
 var quote = []byte{'"'}
 
@@ -117,6 +168,9 @@ func TrimLine(line []byte) []byte {
 	}
 	for len(line) > 0 && line[0] == ' ' {
 		line = line[1:]
+	}
+	if len(line) > 1 && line[0] == '^' && Upper(line[1]) == 'C' {
+		line = bytes.TrimLeft(line[2:], " ") // The terminal's echo of the interrupt that ended the tracer.
 	}
 	// Files that were joined end to end each bring their byte-order mark.
 	return bytes.TrimPrefix(line, []byte("\uFEFF"))
@@ -149,7 +203,7 @@ func (l *LineReader) physical() ([]byte, error) {
 // IsFiller recognises blank lines, comments, rules and a spreadsheet's empty rows.
 func IsFiller(line []byte) bool {
 	rest := bytes.TrimLeft(line, " \t,;|\"-=`\u00a0")
-	return len(rest) == 0 || rest[0] == '#' && !spreadsheetError.Match(rest)
+	return len(rest) == 0 || bytes.HasPrefix(line, []byte("```")) || rest[0] == '#' && !spreadsheetError.Match(rest)
 }
 
 var spreadsheetError = regexp.MustCompile(`^#([A-Z/0]+[!?]|N/A|##+)"?[,;\t]`)
@@ -161,7 +215,7 @@ func IsProse(line []byte) bool {
 	}
 	words, numbers := 0, 0
 	for word := range bytes.FieldsFuncSeq(line, func(r rune) bool { return r <= ' ' || r == ',' || r == ';' || r == '|' || r == '"' }) {
-		if words++; len(bytes.Trim(word, "0123456789.+-")) == 0 {
+		if words++; len(bytes.Trim(word, "0123456789.+-:/")) == 0 {
 			numbers++
 		}
 	}

@@ -3,7 +3,12 @@ package text
 import (
 	"bytes"
 	"fmt"
+	"slices"
 	"strings"
+	"unicode"
+	"unicode/utf8"
+
+	"golang.org/x/text/unicode/norm"
 
 	"blksim/internal/trace/limit"
 )
@@ -35,6 +40,9 @@ func (n *Names) Process(name []byte) string {
 	if string(name) == "(null)" || string(name) == "<...>" || string(name) == "?" {
 		return ""
 	}
+	if slices.ContainsFunc(name, func(b byte) bool { return b >= utf8.RuneSelf }) {
+		name = norm.NFC.Bytes(name) // macOS stores an accent apart from its letter.
+	}
 	return n.Intern(name[:min(len(name), limit.NameLength)])
 }
 
@@ -50,7 +58,10 @@ func Excerpt(text []byte) string {
 // Simplify reduces a heading to its lower-case letters and digits.
 func Simplify(heading []byte) string {
 	return string(bytes.Map(func(r rune) rune {
-		if 'a' <= r && r <= 'z' || '0' <= r && r <= '9' || r > '~' {
+		if r == 'μ' || r == 'µ' {
+			return 'u'
+		}
+		if 'a' <= r && r <= 'z' || '0' <= r && r <= '9' || r > '~' && unicode.IsLetter(r) {
 			return r
 		}
 		return -1

@@ -2,6 +2,7 @@ package text
 
 import (
 	"bytes"
+	"errors"
 	"fmt"
 	"math/big"
 	"math/bits"
@@ -51,11 +52,11 @@ func cutSign(text []byte) (digits []byte, negative bool) {
 
 // ParseTime reads a decimal number of units exactly, which a float64 cannot do for
 // an epoch in nanoseconds. The result wraps at 64 bits, which leaves differences right.
-func ParseTime(text []byte, unit blockio.Time, decimalComma bool) (blockio.Time, error) {
+func ParseTime(text []byte, unit blockio.Time) (blockio.Time, error) {
 	digits, negative := cutSign(text)
 	whole, fraction := digits, []byte(nil)
 	for i, b := range digits {
-		if b == '.' || b == ',' && decimalComma {
+		if b == '.' {
 			whole, fraction = digits[:i], digits[i+1:]
 			break
 		}
@@ -63,7 +64,7 @@ func ParseTime(text []byte, unit blockio.Time, decimalComma bool) (blockio.Time,
 	units, wholeOK := ParseDigits(whole)
 	part, fractionOK := scaleFraction(fraction, unit)
 	if !fractionOK || !wholeOK && (len(whole) > 0 || len(fraction) == 0) {
-		return parseExponent(text, unit, decimalComma)
+		return parseExponent(text, unit)
 	}
 	t := blockio.Time(units)*unit + part
 	if negative {
@@ -92,13 +93,12 @@ func scaleFraction(digits []byte, unit blockio.Time) (blockio.Time, bool) {
 	return blockio.Time(quotient), true
 }
 
+var errRounded = errors.New("has lost its last digits, as when a spreadsheet saves it")
+
 // parseExponent reads a time such as 9e-04, but not one that a spreadsheet has rounded to 1.28E+17.
-func parseExponent(text []byte, unit blockio.Time, decimalComma bool) (blockio.Time, error) {
+func parseExponent(text []byte, unit blockio.Time) (blockio.Time, error) {
 	const longest, largestExponent, mostZeros = 40, 30, 3
 	plain := bytes.ToLower(text)
-	if decimalComma {
-		plain = bytes.Replace(plain, []byte(","), []byte("."), 1)
-	}
 	mantissa, power, _ := bytes.Cut(plain, []byte("e"))
 	exponent, err := strconv.Atoi(string(power))
 	value, ok := new(big.Rat), err == nil && len(text) <= longest && -largestExponent <= exponent && exponent <= largestExponent
@@ -109,8 +109,8 @@ func parseExponent(text []byte, unit blockio.Time, decimalComma bool) (blockio.T
 		return 0, fmt.Errorf("%s is not a time", Excerpt(text))
 	}
 	if _, decimals, _ := bytes.Cut(mantissa, []byte(".")); exponent-len(decimals) > mostZeros {
-		return 0, fmt.Errorf("time %s has lost its last digits, as when a spreadsheet saves it", Excerpt(text))
+		return 0, fmt.Errorf("%s %w", Excerpt(text), errRounded)
 	}
 	value.Mul(value, big.NewRat(int64(unit), 1))
-	return ParseTime([]byte(value.FloatString(0)), blockio.Nanosecond, false)
+	return ParseTime([]byte(value.FloatString(0)), blockio.Nanosecond)
 }
