@@ -45,6 +45,12 @@ func (l *Layer) wakeSleepers() {
 func (l *Layer) resume(s *submission, hasSlot bool) {
 	asleep := s.requests[0]
 	asleep.SlotWait = l.clock.Now() - asleep.Queued
+	// Writeback keeps one plug open across many sleeps, and cannot have queued the rest while it slept.
+	for _, r := range s.requests[1:] {
+		if r.Flags&blockio.Writeback != 0 {
+			r.Queued = l.clock.Now()
+		}
+	}
 	if l.proceed(s, hasSlot) {
 		wake := s.wake
 		l.submissions.Put(s)

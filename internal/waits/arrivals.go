@@ -47,6 +47,10 @@ func (g *Graph) findArrivals() {
 		e := &g.window[i]
 		e.Timing, e.program.pace = Relative, pace{}
 	}
+	// Without pids, one process stands for the whole device. If requests arrived regardless of it, some would overlap.
+	if p := g.processes.byPID[blockio.Unknown]; g.PausesGiven || len(g.processes.byPID) == 1 && p != nil && p.deepest <= 1 {
+		return
+	}
 	for group := range g.groups(func(a, b *entry) bool { return a.process == b.process && a.after == b.after }) {
 		if len(group) > fewestHabits {
 			g.markRateLimit(group)

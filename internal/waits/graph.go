@@ -16,6 +16,9 @@ const (
 
 // Graph infers steps from a capture's requests. It holds a bounded number of them, and a little for each process.
 type Graph struct {
+	// PausesGiven says that the trace's format lists think times, so that none of them is a timer.
+	PausesGiven bool
+
 	countCPUs func() int
 	cpus      int
 	emit      func(*Step) error

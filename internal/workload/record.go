@@ -33,6 +33,9 @@ type RequestReader interface {
 // cpuCounter is a RequestReader that knows how many CPUs the capture has shown so far.
 type cpuCounter interface{ CPUs() int }
 
+// pauseLister is a RequestReader whose format may give each request's think time in place of a timestamp.
+type pauseLister interface{ ListsPauses() bool }
+
 // observer is a RequestReader whose trace may say who woke whom. Stage returns nil if it does not.
 type observer interface {
 	Stage(emit func(*waits.Step) error) waits.Stage
@@ -54,7 +57,11 @@ func Record(ctx context.Context, reader RequestReader) (*Trace, error) {
 		rec.stage = o.Stage(rec.add)
 	}
 	if rec.stage == nil {
-		rec.stage = waits.NewGraph(cpus, rec.add)
+		graph := waits.NewGraph(cpus, rec.add)
+		if lister, ok := reader.(pauseLister); ok {
+			graph.PausesGiven = lister.ListsPauses()
+		}
+		rec.stage = graph
 	}
 	if err := rec.readAll(ctx, reader); err != nil {
 		return nil, errors.Join(err, rec.trace.Close())
