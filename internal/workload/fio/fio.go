@@ -1,8 +1,8 @@
 // Package fio simulates the processes that a fio job file describes.
 //
 // A section of the file is a job, and each of a job's numjobs copies is a
-// process. The file is only ever read as text: the files and commands that it
-// names are never opened or run.
+// process. Only the file and those that it includes are read: the devices,
+// data files and commands that it names are never opened or run.
 package fio
 
 import (
@@ -38,14 +38,15 @@ func Load(path string, overrides map[string]string) (workload.Workload, error) {
 
 // Parse is Load for UTF-8 text that has already been read.
 func Parse(name string, text []byte, overrides map[string]string) (workload.Workload, error) {
-	sections, err := parseSections(name, string(text))
+	read, err := parseSections(name, string(text))
 	if err != nil {
 		return nil, err
 	}
+	sections := read.jobs
 	if err := applyOverrides(name, sections, overrides); err != nil {
 		return nil, err
 	}
-	f := &jobFile{description: workload.Description{Name: name, Digest: digest(text, overrides), Mode: workload.Closed}}
+	f := &jobFile{description: workload.Description{Name: name, Digest: digest(slices.Concat(text, read.outside), overrides), Mode: workload.Closed, Warnings: read.warnings}}
 	processes := 0
 	for _, s := range sections {
 		j, err := newJob(s)
@@ -55,16 +56,21 @@ func Parse(name string, text []byte, overrides map[string]string) (workload.Work
 		if processes += j.copies; processes > maxProcesses {
 			return nil, j.errorAt("numjobs", "the jobs have more than %d processes in all", maxProcesses)
 		}
+		if j.waitFor != "" && !slices.ContainsFunc(f.jobs, func(earlier *job) bool { return earlier.name == j.waitFor }) {
+			return nil, j.errorAt("wait_for", "wait_for must name an earlier job, and there is no %.60q", j.waitFor)
+		}
 		f.jobs = append(f.jobs, j)
+	}
+	extent, err := placeFiles(f.jobs)
+	if err != nil {
+		return nil, err
+	}
+	for _, j := range f.jobs {
 		for _, warning := range j.warnings {
 			if !slices.Contains(f.description.Warnings, warning) {
 				f.description.Warnings = append(f.description.Warnings, warning)
 			}
 		}
-	}
-	extent, err := placeFiles(f.jobs)
-	if err != nil {
-		return nil, err
 	}
 	f.description.Extent = blockio.Sector(extent / blockio.SectorSize)
 	return f, nil

@@ -219,22 +219,27 @@ func TestSeedsChangeOffsetsButDevicesDoNot(t *testing.T) {
 
 func TestMistakesNameTheLine(t *testing.T) {
 	for text, want := range map[string]string{
-		"":                                "job.fio: no jobs",
-		"rw=read":                         `line 1: "rw=read" comes before any [section]`,
-		"[a":                              "line 1: \"[a\" is not a [section] heading",
-		"[a]\ninclude /etc/passwd":        "line 2: \"include /etc/passwd\": other files are never opened",
+		"":                        "job.fio: no jobs",
+		"rw=read":                 `line 1: "rw=read" comes before any [section]`,
+		"[a":                      "line 1: \"[a\" is not a [section] heading",
+		"[a]\ninclude absent.fio": "line 2: \"include absent.fio\": there is no such regular file",
+		"[a]\ninclude .":          "no such regular file",
+		jobText("size=(4k*)"):     "makes no sense",
+		jobText("size=(4k/0)"):    "divides by zero",
+		jobText("wait_for=b"):     "an earlier job",
+		jobText("random_distribution=zoned:50/5"): "add up to 50",
 		"[a]\nrw=write":                   "line 1: job \"a\" goes through the page cache",
 		jobText("bz=4k"):                  `line 4: unknown fio option "bz"`,
 		jobText("bs=4KiB"):                "4KiB is 4000",
 		jobText("bs=1.5k"):                "line 4: \"bs=1.5k\": want a whole number",
 		jobText("size=99999999p"):         "too large",
-		jobText("size=${SIZE}"):           "not expanded",
+		jobText("size=${SIZE}"):           "${SIZE} has no value",
 		jobText("size=1k"):                "less than one block",
 		jobText("runtime=soon"):           "want a whole number of us",
 		jobText("bssplit=4k/60:8k/60"):    "add up to 120",
 		jobText("rw=trimwrite"):           "the values modelled are",
 		jobText("ioengine=mmap"):          "the values modelled are",
-		jobText("verify=crc32c"):          `line 4: "verify=crc32c" would change the I/O`,
+		jobText("flow=1"):                 `line 4: "flow=1" would change the I/O`,
 		jobText("read_iolog=/etc/passwd"): "would change the I/O",
 		jobText("filename=/dev/a:/dev/b"): "several files",
 		jobText("numjobs=60000") + "\n" + jobText("numjobs=60000"): "more than 100000 processes",
@@ -309,10 +314,15 @@ func FuzzParse(f *testing.F) {
 		"rw=randrw:8 bsrange=4k-64k,8k-16k numjobs=3 offset_increment=10% size=5% rate_iops=10,20 rate_process=poisson",
 		"rw=write:-8k ioengine=libaio iodepth=4 iodepth_batch=2 fsync=3 io_size=200% loops=2 offset=1m size=1m stonewall",
 		"rw=randread bssplit=4k/10:64k/ ba=512 thinktime=5 time_based runtime=1 exitall filename=x filesize=9m kb_base=1024",
+		"rw=randwrite verify=md5 size=(2^4*4k) loops=2 random_distribution=zipf:1.2 startdelay=1-2 exit_what=all exitall",
+		"rw=randrw zonemode=strided zonesize=8k zoneskip=4k random_distribution=zoned:60/10:40/ io_submit_mode=offload",
 	} {
 		f.Add(jobText(options) + "\n[b]\nsize=64k\nrw=randread")
 	}
 	f.Fuzz(func(t *testing.T, text string) {
+		if strings.Contains(text, "include") {
+			t.Skip("it would read whatever file the fuzzer named")
+		}
 		Detect([]byte(text))
 		w, err := Parse("job.fio", []byte(text), nil)
 		if err != nil {

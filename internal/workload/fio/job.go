@@ -13,9 +13,10 @@ const dataOps = 3
 
 // job is one section of a job file. Lengths and positions are in bytes.
 type job struct {
-	name, filename string
-	copies         int
-	seed           uint64
+	name                                string
+	filename, filenameFormat, directory string
+	copies                              int
+	seed                                uint64
 
 	// op is what every request does, unless the job is mixed.
 	op                    blockio.Op
@@ -24,17 +25,28 @@ type job struct {
 	runLength, stride     int64
 	repeatOffset, revisit bool
 	ops                   [dataOps]opSettings
+	// Random offsets are uniform unless one of these is set.
+	popularity popularity
+	zoned      *zoned
+	// Under zonemode=strided, the job moves zoneSize within each zoneRange, and then skips zoneSkip.
+	strided                       bool
+	zoneSize, zoneRange, zoneSkip int64
+	// A job that verifies reads back what each loop wrote.
+	verifies, skipsVerifying bool
 
 	offset, offsetStep, size, ioSize amount
-	fileSize                         int64
-	// fileStart is where the first process's file begins, and fileStep how much further on each other's does.
-	fileStart, fileStep int64
+	fileSize, offsetAlign            int64
+	// shares has an entry for each process.
+	shares []share
 
 	requests, loops                           int64
-	runtime, ramp, delay                      blockio.Time
+	runtime, ramp, delay, longestDelay        blockio.Time
 	timeBased, stonewall, newGroup, endsGroup bool
 
-	async, direct                           bool
+	waitFor   string
+	exitScope exitScope
+
+	async, direct, offloads                 bool
 	depth, lowDepth, submitBatch, reapBatch int
 
 	durable, endFsync, closeFsync bool
@@ -45,6 +57,8 @@ type job struct {
 	thinkOnIssue, poisson bool
 
 	class, level, nice int
+	// These are for each operation's urgentPercent of the requests.
+	urgentClass, urgentLevel int
 
 	heading  setting
 	given    map[string]setting
@@ -53,10 +67,10 @@ type job struct {
 
 // opSettings are those that may differ between reads, writes and discards.
 type opSettings struct {
-	block, align   int64
-	sizes          blockSizes
-	randomPercent  int
-	byteRate, iops int64
+	block, align                 int64
+	sizes                        blockSizes
+	randomPercent, urgentPercent int
+	byteRate, iops               int64
 }
 
 // blockSizes are the multiples of least up to most, unless split lists them.
@@ -90,24 +104,33 @@ func newJob(s section) (*job, error) {
 	j.settleSizes()
 	j.settleDepths()
 	j.settleTimes()
-	return j, j.checkBuffering()
+	return j, cmp.Or(j.settleZones(), j.settleVerifying(), j.checkBuffering())
 }
 
 func (j *job) apply(s setting) error {
 	name := canonical(s.key)
 	if set, ok := modelled[name]; ok {
+		switch {
+		case s.missing == "":
+		case s != j.given[name] || name == "directory" || name == "name":
+			return nil
+		case name == "filename":
+			j.warnAt(name, "%.60s is not set, so filename is taken to be the simulated device", s.missing)
+			s.value = "/dev/simulated"
+		default:
+			return s.errorf("%v: %.60s has no value; set it in the environment, or give --set workload.%s=VALUE", s, s.missing, name)
+		}
 		v := value{text: s.value, decimal: j.given["kb_base"].value == "1000"}
 		set(j, &v)
-		switch {
-		case v.err == nil:
+		if v.err == nil {
 			return nil
-		case strings.ContainsAny(s.value, "$("):
-			return s.errorf("%v: variables and arithmetic are not expanded; write the value out", s)
 		}
 		return s.errorf("%v: %v", s, v.err)
 	}
 	if reason, ok := ignoredWithWarning[name]; ok {
-		j.warnAt(name, "%s is ignored: %s", name, reason)
+		if s.value != "0" {
+			j.warnAt(name, "%s is ignored: %s", name, reason)
+		}
 		return nil
 	}
 	harmless, known := refused[name]
@@ -149,13 +172,34 @@ func (j *job) settleSizes() {
 		// The random map counts in smallest blocks, so fio gives it up for any other alignment.
 		j.revisit = j.revisit || j.does(blockio.Op(op)) && o.align != o.sizes.least
 	}
-	if !j.size.isSet() && j.fileSize > 0 {
-		j.size.bytes = max(j.fileSize-j.offset.bytes, 1)
+	j.revisit = j.revisit || j.popularity != nil || j.zoned != nil
+}
+
+func (j *job) settleZones() error {
+	if _, given := j.given["zonemode"]; !given && j.zoneSize > 0 {
+		j.strided = true
 	}
+	j.zoneRange = cmp.Or(j.zoneRange, j.zoneSize)
+	if j.zoneSize = cmp.Or(j.zoneSize, j.zoneRange); j.strided && min(j.zoneSize, j.zoneRange) < j.largestBlock() {
+		return j.errorAt("zonemode", "zonemode=strided needs a zonesize and zonerange of at least one block")
+	}
+	return nil
+}
+
+// settleVerifying leaves verifies set only if it adds reads. A reader checks what it reads anyway, and time_based leaves no time.
+func (j *job) settleVerifying() error {
+	j.verifies = j.verifies && !j.skipsVerifying && j.does(blockio.Write)
+	if backlog := j.given["verify_backlog"].value; j.verifies && backlog != "" && backlog != "0" {
+		return j.errorAt("verify_backlog", "verify_backlog would change the I/O and is not modelled; remove it")
+	}
+	if j.verifies = j.verifies && !j.timeBased; j.verifies && j.mixed {
+		return j.errorAt("verify", "verify is modelled only for a job that writes and does not read; set do_verify=0")
+	}
+	return nil
 }
 
 func (j *job) settleDepths() {
-	if j.depth > 1 && !j.async {
+	if j.depth > 1 && !j.async && !j.offloads {
 		j.warnAt("iodepth", "iodepth is 1 with a synchronous ioengine, as in fio; set ioengine=libaio for more")
 		j.depth = 1
 	}
@@ -196,8 +240,11 @@ func (j *job) priority() blockio.Priority {
 	if j.class == 0 && !hasLevel {
 		return blockio.NewPriority(blockio.BestEffort, (j.nice+20)/5)
 	}
-	classes := [...]blockio.Class{blockio.BestEffort, blockio.RealTime, blockio.BestEffort, blockio.Idle}
-	return blockio.NewPriority(classes[j.class], j.level)
+	return ionice(j.class, j.level)
+}
+
+func ionice(class, level int) blockio.Priority {
+	return blockio.NewPriority([...]blockio.Class{blockio.BestEffort, blockio.RealTime, blockio.BestEffort, blockio.Idle}[class], level)
 }
 
 // largestBlock returns the longest request that the job can make.

@@ -1,6 +1,9 @@
 package fio
 
 import (
+	"cmp"
+	"path"
+	"strconv"
 	"strings"
 
 	"blksim/blockio"
@@ -12,107 +15,162 @@ const fileAlignment = 1 << 20
 // region is the bytes of the device that one process uses.
 type region struct{ start, length int64 }
 
-// region places one of the job's processes on a device of the given capacity.
-func (j *job) region(process int, capacity int64) (region, error) {
-	offset := j.offset.of(capacity) + int64(process)*j.offsetStep.of(capacity)
+// file is one that fio would create. Processes that name the same one share it.
+type file struct{ start, length int64 }
+
+// share is a process's part in a file, or in the device if file is nil.
+type share struct {
+	file *file
+	// existing is how long earlier jobs had made the file.
+	existing int64
+}
+
+// span returns where in a file a process works, given the file's length beforehand, or 0 for a new one.
+func (j *job) span(process int, existing int64) region {
+	offset := j.offset.of(existing) + int64(process)*j.offsetStep.of(existing)
 	if j.offset.percent > 0 || j.offsetStep.percent > 0 {
-		offset = roundUp(offset, j.ops[j.op].sizes.least)
+		offset = roundUp(offset, cmp.Or(j.offsetAlign, j.ops[j.op].sizes.least))
 	}
-	r := region{start: j.fileStart + int64(process)*j.fileStep + offset, length: j.size.bytes}
-	if r.length == 0 {
-		r.length = capacity - r.start
-	}
-	if j.size.percent > 0 {
-		r.length = min(r.length, j.size.of(capacity))
+	whole := cmp.Or(j.fileSize, existing)
+	r := region{start: offset, length: whole - offset}
+	switch {
+	case j.size.percent > 0:
+		r.length = min(r.length, j.size.of(whole))
+	case j.size.bytes > 0 && j.fileSize == 0:
+		r.length = j.size.bytes
 	}
 	r.length -= r.length % blockio.SectorSize
+	return r
+}
+
+// region places one of the job's processes on a device of the given capacity. It also reports whether that is all of its file.
+func (j *job) region(process int, capacity int64) (r region, whole bool, err error) {
+	s := j.shares[process]
+	f := cmp.Or(s.file, &file{length: capacity})
+	if s.file == nil {
+		s.existing = capacity
+	}
+	r = j.span(process, s.existing)
+	r.length = min(r.length, capacity-f.start-r.start)
 	if r.length < j.largestBlock() {
-		return r, j.errorAt("size", "job %.60q has no room for a block of %s at offset %s on a device of %s",
-			j.name, formatBytes(j.largestBlock()), formatBytes(offset), formatBytes(capacity))
+		return r, false, j.errorAt("size", "job %.60q has no room for a block of %s at offset %s on a device of %s",
+			j.name, formatBytes(j.largestBlock()), formatBytes(r.start), formatBytes(capacity))
 	}
-	return r, nil
+	whole = r.length == f.length
+	r.start += f.start
+	return r, whole, nil
 }
 
-// reach returns how much of its file the job needs, as far as that is known without the device.
-func (j *job) reach() (int64, error) {
-	if j.size.bytes > 0 && j.size.bytes < j.largestBlock() {
-		return 0, j.errorAt("size", "size is less than one block of %s", formatBytes(j.largestBlock()))
+func (j *job) checkExtent() error {
+	switch {
+	case j.size.bytes > 0 && j.size.bytes < j.largestBlock():
+		return j.errorAt("size", "size is less than one block of %s", formatBytes(j.largestBlock()))
+	case j.offsetStep.bytes > maxBytes/int64(j.copies):
+		return j.errorAt("offset_increment", "offset_increment goes past any device")
+	case j.offset.percent+int64(j.copies-1)*j.offsetStep.percent >= 100:
+		return j.errorAt("offset_increment", "job %.60q has a process whose offset is 100%% or more", j.name)
+	case j.fileSize > 0 && j.offset.bytes+int64(j.copies-1)*j.offsetStep.bytes+j.largestBlock() > j.fileSize:
+		return j.errorAt("filesize", "job %.60q has no room for a block between its offset and filesize", j.name)
 	}
-	if j.offsetStep.bytes > maxBytes/int64(j.copies) {
-		return 0, j.errorAt("offset_increment", "offset_increment goes past any device")
-	}
-	if j.offset.percent+int64(j.copies-1)*j.offsetStep.percent >= 100 {
-		return 0, j.errorAt("offset_increment", "job %.60q has a process whose offset is 100%% or more", j.name)
-	}
-	return j.offset.bytes + int64(j.copies-1)*j.offsetStep.bytes + max(j.size.bytes, j.largestBlock()), nil
+	return nil
 }
 
-// onDevice reports whether the job addresses the device itself, rather than a file of a known size on it.
-// A job with an offset and no filename expects `fio --filename=/dev/...`.
-func (j *job) onDevice() bool {
-	hasOffset := j.offset.isSet() || j.offsetStep.isSet()
-	return strings.HasPrefix(j.filename, "/dev/") || j.filename == "" && (hasOffset || j.size.bytes == 0)
+func isDevice(name string) bool {
+	return strings.HasPrefix(name, "/dev/") || strings.HasPrefix(name, `\\.\`)
 }
 
-// placeFiles lays the jobs' files end to end in order of first mention, and returns the capacity needed.
+// fileName returns the path that fio gives a process's file.
+func (j *job) fileName(process int) string {
+	name := j.filename
+	if name == "" {
+		names := strings.NewReplacer("$jobname", j.name, "$jobnum", strconv.Itoa(process), "$filenum", "0")
+		name = names.Replace(cmp.Or(j.filenameFormat, "$jobname.$jobnum.$filenum"))
+	}
+	if directories := strings.Split(j.directory, ":"); !path.IsAbs(name) && !isDevice(name) {
+		return path.Join(directories[process%len(directories)], name)
+	}
+	return name
+}
+
+// expectsDevice reports whether the job, if it names no file, was written for `fio --filename=/dev/...`.
+func (j *job) expectsDevice() bool {
+	named := j.filename != "" || j.filenameFormat != ""
+	return !named && (j.offset.isSet() || j.offsetStep.isSet() || j.size.bytes+j.fileSize == 0)
+}
+
+// layout lays the jobs' files end to end in order of first mention, after whatever jobs use the device itself.
+type layout struct {
+	files  []*file
+	byName map[string]*file
+	device string
+	// extent is how much of the device is known to be used directly.
+	extent int64
+	// unsized is a job whose file has no known length, and so takes the whole device.
+	unsized *job
+}
+
+// placeFiles gives each process its share, and returns the capacity needed.
 func placeFiles(jobs []*job) (int64, error) {
-	if err := checkOneDevice(jobs); err != nil {
-		return 0, err
-	}
-	var extent int64
-	lengths := map[string]int64{}
+	l := layout{byName: map[string]*file{}}
 	for _, j := range jobs {
-		reach, err := j.reach()
-		if err != nil {
+		if err := j.checkExtent(); err != nil {
 			return 0, err
 		}
-		switch {
-		case j.onDevice():
-			extent = max(extent, reach)
-		case j.filename == "":
-			j.fileStep = roundUp(reach, fileAlignment)
-		default:
-			lengths[j.filename] = max(lengths[j.filename], reach)
+		before := map[*file]int64{}
+		for process := range j.copies {
+			if err := l.place(j, process, before); err != nil {
+				return 0, err
+			}
 		}
 	}
-	starts := map[string]int64{}
 	for _, j := range jobs {
-		start, placed := starts[j.filename]
-		if j.fileStart = start; placed || j.onDevice() {
-			continue
-		}
-		j.fileStart = roundUp(extent, fileAlignment)
-		if j.fileStep > maxBytes/int64(j.copies) || extent > maxBytes {
-			return 0, j.errorAt("size", "the jobs' files would not fit on any device")
-		}
-		extent = j.fileStart + j.fileStep*int64(j.copies) + lengths[j.filename]
-		if j.filename != "" {
-			starts[j.filename] = j.fileStart
+		if u := l.unsized; u != nil && j.fileName(j.copies-1) != u.fileName(0) {
+			return 0, u.errorAt("filename", "%.60q is one of several files, and is never opened, so give its size in bytes", u.fileName(0))
 		}
 	}
-	return roundUp(extent, blockio.SectorSize), nil
+	for _, f := range l.files {
+		f.start = roundUp(l.extent, fileAlignment)
+		if l.extent = f.start + f.length; l.extent > maxBytes {
+			return 0, jobs[0].errorAt("size", "the jobs' files would not fit on any device")
+		}
+	}
+	return roundUp(l.extent, blockio.SectorSize), nil
 }
 
-// checkOneDevice refuses two devices, and a file of unknown size that would run into another.
-func checkOneDevice(jobs []*job) error {
-	device, files := "", 0
-	for _, j := range jobs {
-		if j.filename != jobs[0].filename {
-			files++
+// place adds one process. Its job's other processes do not make a file longer for it, so before keeps each file's length.
+func (l *layout) place(j *job, process int, before map[*file]int64) error {
+	name := j.fileName(process)
+	f, known := l.byName[name]
+	switch {
+	case known:
+	case isDevice(name):
+		if l.device != "" && l.device != name {
+			return j.errorAt("filename", "%.60q is a second device, and a run has one; describe an array with --array", name)
 		}
-		if !strings.HasPrefix(j.filename, "/dev/") {
-			continue
-		}
-		if device != "" && device != j.filename {
-			return j.errorAt("filename", "%.60q is a second device, and a run has one; describe an array with --array", j.filename)
-		}
-		device = j.filename
+		l.device = name
+	case j.expectsDevice():
+	case j.size.bytes+j.fileSize == 0 || l.unsized != nil && l.unsized.fileName(0) == name:
+		l.unsized = j
+	default:
+		f = &file{}
+		l.files, l.byName[name] = append(l.files, f), f
 	}
-	for _, j := range jobs {
-		if files > 0 && !j.onDevice() && j.size.bytes == 0 {
-			return j.errorAt("filename", "%.60q is one of several files, and is never opened, so give its size in bytes", j.filename)
+	if f == nil {
+		r := j.span(process, 0)
+		l.extent = max(l.extent, r.start+max(r.length, j.largestBlock()))
+		j.shares = append(j.shares, share{})
+		return nil
+	}
+	existing, seen := before[f]
+	if !seen {
+		existing, before[f] = f.length, f.length
+		if existing == 0 && process == 0 && j.offset.percent+j.offsetStep.percent > 0 {
+			j.warnAt("offset", "a percentage offset is 0 in a file that fio has yet to create; for a device, give filename=/dev/...")
 		}
 	}
+	r := j.span(process, existing)
+	f.length = max(f.length, r.start+r.length)
+	j.shares = append(j.shares, share{f, existing})
 	return nil
 }
 

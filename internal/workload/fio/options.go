@@ -48,7 +48,7 @@ var aliases = map[string]string{
 	"iodepth_batch_submit": "iodepth_batch", "iodepth_batch_complete": "iodepth_batch_complete_min", "timeout": "runtime",
 	"wait_for_previous": "stonewall", "blocksize_unaligned": "bs_unaligned", "iomem": "mem", "iomem_align": "mem_align",
 	"fill_fs": "fill_device", "ss": "steadystate", "ss_dur": "steadystate_duration", "ss_ramp": "steadystate_ramp_time",
-	"disable_bw": "disable_bw_measurement", "ratemin": "rate_min", "ratecycle": "rate_cycle",
+	"disable_bw": "disable_bw_measurement", "ratemin": "rate_min", "ratecycle": "rate_cycle", "ss_interval": "steadystate_check_interval",
 }
 
 func canonical(name string) string { return cmp.Or(aliases[name], name) }
@@ -56,10 +56,12 @@ func canonical(name string) string { return cmp.Or(aliases[name], name) }
 const maxDepth = 1 << 16
 
 var modelled = map[string]func(j *job, v *value){
-	"name":     func(j *job, v *value) { j.name = cmp.Or(v.text, j.name) },
-	"filename": setFilename,
-	"numjobs":  func(j *job, v *value) { j.copies = v.count(1, maxProcesses) },
-	"kb_base":  func(_ *job, v *value) { v.choice("1024", "1000") },
+	"name":            func(j *job, v *value) { j.name = cmp.Or(v.text, j.name) },
+	"filename":        setFilename,
+	"filename_format": func(j *job, v *value) { j.filenameFormat = v.text },
+	"directory":       func(j *job, v *value) { j.directory = v.text },
+	"numjobs":         func(j *job, v *value) { j.copies = v.count(1, maxProcesses) },
+	"kb_base":         func(_ *job, v *value) { v.choice("1024", "1000") },
 
 	"rw":           setPattern,
 	"rw_sequencer": func(j *job, v *value) { j.repeatOffset = v.choice("sequential", "identical") == 1 },
@@ -68,8 +70,16 @@ var modelled = map[string]func(j *job, v *value){
 	"percentage_random": perOp(func(o *opSettings, v *value, text string) {
 		o.randomPercent = int(v.numberIn(text, 0, 100))
 	}),
-	"norandommap": func(j *job, v *value) { j.revisit = v.flag() },
-	"randseed":    setSeed,
+	"norandommap":         func(j *job, v *value) { j.revisit = v.flag() },
+	"randseed":            setSeed,
+	"random_distribution": setDistribution,
+
+	"zonemode":  func(j *job, v *value) { j.strided = v.choice("none", "strided") == 1 },
+	"zonesize":  func(j *job, v *value) { j.zoneSize = v.aligned(v.number(0, maxBytes)) },
+	"zonerange": func(j *job, v *value) { j.zoneRange = v.aligned(v.number(0, maxBytes)) },
+	"zoneskip":  func(j *job, v *value) { j.zoneSkip = v.aligned(v.number(0, maxBytes)) },
+	"verify":    func(j *job, v *value) { j.verifies = v.text != "0" && v.text != "none" },
+	"do_verify": func(j *job, v *value) { j.skipsVerifying = !v.flag() },
 
 	"bs":      perOp(func(o *opSettings, v *value, text string) { o.block = v.block(text) }),
 	"bsrange": perOp(func(o *opSettings, v *value, text string) { o.sizes = v.blockRange(text) }),
@@ -78,6 +88,7 @@ var modelled = map[string]func(j *job, v *value){
 
 	"offset":           func(j *job, v *value) { j.offset = v.position() },
 	"offset_increment": func(j *job, v *value) { j.offsetStep = v.position() },
+	"offset_align":     func(j *job, v *value) { j.offsetAlign = v.aligned(v.number(0, maxBytes)) },
 	"size":             func(j *job, v *value) { j.size = v.amount() },
 	"filesize":         func(j *job, v *value) { j.fileSize = v.number(1, maxBytes) },
 	"io_size":          func(j *job, v *value) { j.ioSize = v.amount() },
@@ -85,13 +96,16 @@ var modelled = map[string]func(j *job, v *value){
 	"loops":            func(j *job, v *value) { j.loops = v.number(1, 1<<20) },
 	"runtime":          func(j *job, v *value) { j.runtime = v.duration(blockio.Second) },
 	"ramp_time":        func(j *job, v *value) { j.ramp = v.duration(blockio.Second) },
-	"startdelay":       func(j *job, v *value) { j.delay = v.duration(blockio.Second) },
+	"startdelay":       setDelay,
+	"wait_for":         func(j *job, v *value) { j.waitFor = v.text },
+	"exit_what":        func(j *job, v *value) { j.exitScope = exitScope(v.choice("group", "stonewall", "all")) },
 	"time_based":       func(j *job, v *value) { j.timeBased = v.flag() },
 	"stonewall":        func(j *job, v *value) { j.stonewall = v.flag() },
 	"exitall":          func(j *job, v *value) { j.endsGroup = v.flag() },
 	"new_group":        func(j *job, v *value) { j.newGroup = v.flag() },
 
 	"ioengine":                   setEngine,
+	"io_submit_mode":             func(j *job, v *value) { j.offloads = v.choice("inline", "offload") == 1 },
 	"direct":                     func(j *job, v *value) { j.direct = v.flag() },
 	"buffered":                   func(j *job, v *value) { j.direct = !v.flag() },
 	"iodepth":                    func(j *job, v *value) { j.depth = v.count(1, maxDepth) },
@@ -115,6 +129,10 @@ var modelled = map[string]func(j *job, v *value){
 	"prioclass": func(j *job, v *value) { j.class = v.count(0, 3) },
 	"prio":      func(j *job, v *value) { j.level = v.count(0, 7) },
 	"nice":      func(j *job, v *value) { j.nice = v.count(-20, 19) },
+
+	"cmdprio_class":      func(j *job, v *value) { j.urgentClass = v.count(0, 3) },
+	"cmdprio":            func(j *job, v *value) { j.urgentLevel = v.count(0, 7) },
+	"cmdprio_percentage": perOp(func(o *opSettings, v *value, text string) { o.urgentPercent = int(v.numberIn(text, 0, 100)) }),
 }
 
 func perOp(set func(o *opSettings, v *value, text string)) func(*job, *value) {
@@ -139,8 +157,19 @@ func setSeed(j *job, v *value) {
 }
 
 func setEngine(j *job, v *value) {
-	const synchronous = 4
-	j.async = v.choice("psync", "sync", "pvsync", "pvsync2", "libaio", "io_uring") >= synchronous
+	// The C library serves posixaio's requests for one file one at a time.
+	const synchronous = 5
+	j.async = v.choice("psync", "sync", "pvsync", "pvsync2", "posixaio", "libaio", "aio", "io_uring", "windowsaio", "solarisaio") >= synchronous
+}
+
+// setDelay reads one time, or a range from which each process draws its own.
+func setDelay(j *job, v *value) {
+	low, high := v.text, v.text
+	if at := strings.IndexAny(v.text, "-:"); at > 0 && !isArithmetic(v.text) {
+		low, high = v.text[:at], v.text[at+1:]
+	}
+	a, b := v.durationIn(low, blockio.Second), v.durationIn(high, blockio.Second)
+	j.delay, j.longestDelay = min(a, b), max(a, b)
 }
 
 // setPattern reads rw. After a colon comes a run length if it is random, and a stride if not.
@@ -162,12 +191,12 @@ func setPattern(j *job, v *value) {
 
 // ignored are about fio's own reports, buffers, CPUs and files, or qualify an option that is refused.
 var ignored = strings.Fields(`
-	description directory filename_format unique_filename lockfile randrepeat allrandrepeat random_generator softrandommap
+	description unique_filename lockfile randrepeat allrandrepeat random_generator softrandommap
 	ignore_error continue_on_error error_dump exitall_on_error iodepth_batch_complete_max file_service_type openfiles
 	fallocate fadvise_hint overwrite invalidate write_hint create_serialize create_fsync create_on_open allow_file_create
 	allow_mounted_write unlink unlink_each_loop clocksource mem mem_align lockmem hugepage-size thread cpumask cpus_allowed
 	cpus_allowed_policy numa_cpu_nodes numa_mem_policy uid gid unit_base thinktime_spin rate_cycle
-	do_verify verify_interval verify_offset verify_pattern verify_fatal verify_dump verify_async verify_async_cpus
+	verify_interval verify_offset verify_pattern verify_fatal verify_dump verify_async verify_async_cpus
 	verify_backlog verify_backlog_batch experimental_verify verify_state_load verify_state_save trim_verify_zero
 	trim_backlog trim_backlog_batch read_iolog_chunked replay_no_stall replay_redirect replay_scale replay_align
 	replay_time_scale replay_skip merge_blktrace_file merge_blktrace_scalars merge_blktrace_iters
@@ -180,23 +209,27 @@ var ignored = strings.Fields(`
 	zero_buffers refill_buffers scramble_buffers buffer_pattern buffer_compress_percentage buffer_compress_chunk
 	dedupe_percentage dedupe_mode dedupe_working_set_percentage dedupe_global
 	userspace_reap hipri hipri_percentage fixedbufs registerfiles sqthread_poll sqthread_poll_cpu nonvectored force_async
-	cmdprio cmdprio_class`)
+	rwmixcycle atomic log_window_value log_issue_time job_start_clock_id verify_write_sequence verify_header_seed
+	verify_pattern_interval steadystate_check_interval`)
 
 var ignoredWithWarning = map[string]string{
-	"exec_prerun":  "commands in a job file are never run",
-	"exec_postrun": "commands in a job file are never run",
-	"ioscheduler":  "--scheduler picks the scheduler",
+	"exec_prerun":       "commands in a job file are never run",
+	"exec_postrun":      "commands in a job file are never run",
+	"steadystate":       "the job goes on for its whole runtime",
+	"rate_min":          "fio only checks it, and stops if it is missed",
+	"rate_iops_min":     "fio only checks it, and stops if it is missed",
+	"max_latency":       "fio only checks it, and stops if it is missed",
+	"fill_device":       "a job without a size covers the device once",
+	"serialize_overlap": "requests that overlap are not held back",
+	"ioscheduler":       "--scheduler picks the scheduler",
 }
 
 // refused gives each option's values that leave the I/O as it is, and so are let through.
 var refused = map[string]string{
-	"wait_for": "", "opendir": "", "bs_unaligned": "0", "bs_is_seq_rand": "0", "serialize_overlap": "0",
-	"io_submit_mode": "inline", "fill_device": "0", "file_append": "0", "offset_align": "0", "random_distribution": "random",
-	"nrfiles": "1", "write_barrier": "0", "sync_file_range": "", "atomic": "0", "verify": "0 none", "verify_only": "0",
-	"trim_percentage": "0", "read_iolog": "", "zonemode": "none", "zonesize": "0", "zonecapacity": "0", "zonerange": "0",
-	"zoneskip": "0", "read_beyond_wp": "0", "max_open_zones": "0", "job_max_open_zones": "0", "ignore_zone_limits": "0",
-	"zone_reset_threshold": "", "zone_reset_frequency": "", "thinktime_iotime": "0", "rate_min": "0", "rate_iops_min": "0",
-	"rate_ignore_thinktime": "0", "max_latency": "0", "latency_target": "0", "create_only": "0", "pre_read": "0",
-	"exit_what": "group", "profile": "", "cgroup": "", "cgroup_weight": "", "flow": "0", "steadystate": "",
-	"cmdprio_percentage": "0", "cmdprio_bssplit": "", "nowait": "0", "uncached": "0",
+	"opendir": "", "bs_unaligned": "0", "bs_is_seq_rand": "0", "file_append": "0", "nrfiles": "1", "write_barrier": "0",
+	"sync_file_range": "", "verify_only": "0", "trim_percentage": "0", "read_iolog": "", "zonecapacity": "0",
+	"read_beyond_wp": "0", "max_open_zones": "0", "job_max_open_zones": "0", "ignore_zone_limits": "0",
+	"zone_reset_threshold": "", "zone_reset_frequency": "", "thinktime_iotime": "0", "rate_ignore_thinktime": "0",
+	"latency_target": "0", "create_only": "0", "pre_read": "0", "profile": "", "cgroup": "", "cgroup_weight": "",
+	"flow": "0", "cmdprio_bssplit": "", "nowait": "0", "uncached": "0",
 }

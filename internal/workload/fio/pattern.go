@@ -9,9 +9,12 @@ import (
 
 // pattern chooses the operations, offsets and lengths of one process.
 type pattern struct {
-	job    *job
-	region region
-	random *rand.Rand
+	job *job
+	// region is where the process is working: all of whole, or a zone of it.
+	region, whole region
+	// zoneLeft is how much more it moves in this zone.
+	zoneLeft int64
+	random   *rand.Rand
 	// last is each operation's previous request, within the region. Reads and writes keep separate places.
 	last [dataOps]region
 	// runLeft counts the requests that follow on before the next random offset.
@@ -31,6 +34,9 @@ func (p *pattern) nextOp() blockio.Op {
 
 // next returns the bytes of the next request, and whether a sequential job had to start again for it.
 func (p *pattern) next(op blockio.Op) (at region, wrapped bool) {
+	if p.job.strided && p.zoneLeft <= 0 {
+		p.nextZone()
+	}
 	o, last := &p.job.ops[op], p.last[op]
 	at.start = last.start + last.length
 	switch {
@@ -43,18 +49,29 @@ func (p *pattern) next(op blockio.Op) (at region, wrapped bool) {
 		}
 	case o.randomPercent == 100 || p.random.IntN(100) < o.randomPercent:
 		p.runLeft = p.job.runLength - 1
-		at.start = p.randomStart(o)
+		at.start = p.randomStart(op)
 	}
 	if at.start+o.sizes.least > p.region.length {
-		at.start, wrapped = 0, !p.job.random
+		at.start, wrapped = 0, !p.job.random && !p.job.strided
 	}
 	room := p.region.length - at.start
 	if at.length = o.sizes.pick(p.random); at.length > room {
 		at.length = room - room%o.sizes.least
 	}
 	p.last[op] = at
+	p.zoneLeft -= at.length
 	at.start += p.region.start
 	return at, wrapped
+}
+
+func (p *pattern) nextZone() {
+	j, end := p.job, p.whole.start+p.whole.length
+	start := p.region.start + j.zoneRange + j.zoneSkip
+	if p.region.length == 0 || start+j.largestBlock() > end {
+		start = p.whole.start
+	}
+	p.region, p.zoneLeft = region{start, min(j.zoneRange, end-start)}, j.zoneSize
+	p.last, p.order = [dataOps]region{}, shuffle{}
 }
 
 // strideFrom adds the stride to the end of the last request. A backward job starts from the region's end.
@@ -70,9 +87,15 @@ func (p *pattern) strideFrom(last region, block int64) int64 {
 	return start
 }
 
-func (p *pattern) randomStart(o *opSettings) int64 {
+func (p *pattern) randomStart(op blockio.Op) int64 {
+	o := &p.job.ops[op]
 	places := uint64((p.region.length-o.sizes.least)/o.align + 1)
-	if p.job.revisit {
+	switch j := p.job; {
+	case j.zoned != nil:
+		return int64(j.zoned.pick(op, places, p.region.length, p.random)) * o.align
+	case j.popularity != nil:
+		return int64(j.popularity.pick(places, p.random)) * o.align
+	case j.revisit:
 		return int64(p.random.Uint64N(places)) * o.align
 	}
 	return int64(p.order.next(places, p.random)) * o.align

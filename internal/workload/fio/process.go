@@ -1,6 +1,11 @@
 package fio
 
-import "blksim/blockio"
+import (
+	"cmp"
+	"math/rand/v2"
+
+	"blksim/blockio"
+)
 
 // The host's own time, typical of a server: without it a process would answer
 // a completion before any scheduler could act, which no real one does.
@@ -16,6 +21,11 @@ type process struct {
 	job     *job
 	group   *group
 	pattern pattern
+	// source is the pattern's, and chance is for all else, so that the pattern can be played again.
+	source    *rand.PCG
+	chance    rand.PCG
+	wholeFile bool
+	readBack  readBack
 	// template has the fields that all the process's requests share.
 	template blockio.Request
 	timer    blockio.Timer
@@ -38,8 +48,21 @@ type process struct {
 	flushed, rested, spent, finished bool
 }
 
+// readBack is the second half of a loop that verifies. It plays the pattern again from where the loop began.
+type readBack struct {
+	pattern pattern
+	source  rand.PCG
+	// written counts the loop's writes, and left those still to be read, once the writing is over.
+	written, left int64
+	// draining says that the writes are still in flight.
+	draining bool
+}
+
+// start counts startdelay from the start of the run, so one that follows a stonewall may have passed.
 func (p *process) start() {
-	p.started, p.deadline = p.run.clock.Now()+p.job.delay, blockio.Never
+	delay := p.job.delay + blockio.Time(rand.New(&p.chance).Int64N(int64(p.job.longestDelay-p.job.delay)+1))
+	p.started, p.deadline = max(p.run.clock.Now(), p.run.began+delay), blockio.Never
+	p.readBack.pattern, p.readBack.source = p.pattern, *p.source
 	if p.job.runtime > 0 {
 		p.deadline = p.started + p.job.ramp + p.job.runtime
 	}
@@ -55,6 +78,9 @@ func (p *process) step() {
 		p.finish()
 	case p.flushIsDue():
 		p.flush()
+	case p.readBack.draining:
+		p.readBack.draining = false
+		p.wait(0, 0)
 	default:
 		p.submit()
 	}
@@ -73,7 +99,7 @@ func (p *process) thinkIsDue() bool {
 }
 
 func (p *process) stopped() bool {
-	return p.spent || p.group.stopped || p.run.clock.Now() >= p.deadline
+	return p.spent || p.group.stopped || int(p.template.Tag) < p.run.stopBefore || p.run.clock.Now() >= p.deadline
 }
 
 func (p *process) finish() {
@@ -102,7 +128,11 @@ func (p *process) flush() {
 // submit sends one batch, or waits for the rate limit.
 func (p *process) submit() {
 	batch := p.run.batch[:0]
-	for room := min(p.job.submitBatch, p.job.depth-p.inFlight); len(batch) < room && !p.spent; {
+	for room := min(p.job.submitBatch, p.job.depth-p.inFlight); len(batch) < room && !p.spent && !p.readBack.draining; {
+		if p.readBack.left > 0 {
+			batch = append(batch, p.nextReadBack())
+			continue
+		}
 		op, at := p.pace(p.pattern.nextOp())
 		if at > p.run.clock.Now() {
 			if len(batch) == 0 {
@@ -136,7 +166,7 @@ func (p *process) pace(op blockio.Op) (blockio.Op, blockio.Time) {
 }
 
 func (p *process) sleepUntil(at blockio.Time) {
-	if p.inFlight > 0 {
+	if p.inFlight > 0 && !p.job.offloads {
 		p.wait(0, 0)
 		return
 	}
@@ -144,20 +174,24 @@ func (p *process) sleepUntil(at blockio.Time) {
 }
 
 // nextRequest returns nil at the end of a strided loop, which covers its region before it has moved its size.
+// But a stride that leaps past the end of the file starts again instead, until the size has been moved.
 func (p *process) nextRequest(op blockio.Op) *blockio.Request {
 	j := p.job
+	last := p.pattern.last[op]
+	end, length := last.start+last.length, p.pattern.region.length
+	leaps := p.wholeFile && end < length && end+j.stride >= length
 	at, wrapped := p.pattern.next(op)
-	if wrapped && j.stride > 0 && !j.timeBased && !j.ioSize.isSet() && p.loopLeft < p.loopBytes {
-		p.endLoop()
+	if wrapped && !leaps && j.stride > 0 && !j.timeBased && !j.ioSize.isSet() && p.loopLeft < p.loopBytes {
 		p.pattern.last[op] = region{}
+		p.endLoop()
 		return nil
 	}
-	r := p.newRequest(op, j.flags(op))
-	r.Sector, r.Sectors = blockio.Sector(at.start/blockio.SectorSize), blockio.Sector(at.length/blockio.SectorSize)
+	r := p.newTransfer(op, at)
 	p.issued++
 	p.flushed, p.rested = false, false
 	if op == blockio.Write {
 		p.writes++
+		p.readBack.written++
 	}
 	p.chargeRate(op, at.length)
 	if !j.timeBased {
@@ -165,6 +199,28 @@ func (p *process) nextRequest(op blockio.Op) *blockio.Request {
 		if p.loopLeft < j.ops[op].sizes.least || j.requests > 0 && p.issued >= j.requests*(p.loopsDone+1) {
 			p.endLoop()
 		}
+	}
+	return r
+}
+
+func (p *process) nextReadBack() *blockio.Request {
+	at, _ := p.pattern.next(blockio.Write)
+	if p.readBack.left--; p.readBack.left == 0 {
+		if p.job.stride > 0 {
+			p.pattern.last = [dataOps]region{}
+		}
+		p.readBack = readBack{pattern: p.pattern, source: *p.source, draining: true}
+		p.countLoop()
+	}
+	return p.newTransfer(blockio.Read, at)
+}
+
+func (p *process) newTransfer(op blockio.Op, at region) *blockio.Request {
+	j := p.job
+	r := p.newRequest(op, j.flags(op))
+	r.Sector, r.Sectors = blockio.Sector(at.start/blockio.SectorSize), blockio.Sector(at.length/blockio.SectorSize)
+	if percent := j.ops[op].urgentPercent; percent > 0 && p.chance.Uint64()%100 < uint64(percent) {
+		r.Priority = ionice(cmp.Or(j.urgentClass, 1), j.urgentLevel)
 	}
 	return r
 }
@@ -184,14 +240,24 @@ func (p *process) chargeRate(op blockio.Op, bytes int64) {
 	if rate == 0 {
 		return
 	}
-	gap := float64(bytes) * float64(blockio.Second) / float64(rate) / p.run.speed
+	charged := float64(bytes)
 	if p.job.poisson {
-		gap *= p.pattern.random.ExpFloat64()
+		// fio then counts every request as one of the smallest.
+		charged = float64(p.job.ops[op].sizes.least) * rand.New(&p.chance).ExpFloat64()
 	}
-	p.allowed[op] += gap
+	p.allowed[op] += charged * float64(blockio.Second) / float64(rate) / p.run.speed
 }
 
 func (p *process) endLoop() {
+	if back := &p.readBack; p.job.verifies && back.written > 0 {
+		back.left, back.draining = back.written, true
+		p.pattern, *p.source = back.pattern, back.source
+		return
+	}
+	p.countLoop()
+}
+
+func (p *process) countLoop() {
 	p.loopsDone++
 	p.loopLeft, p.spent = p.loopBytes, p.loopsDone == p.job.loops
 }

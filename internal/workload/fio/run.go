@@ -20,24 +20,40 @@ type run struct {
 	// The processes before started have begun; a stonewall holds the rest until none is running.
 	started, running int
 	batch            []*blockio.Request
+	began            blockio.Time
+	// unfinished counts the processes of each job name, for wait_for, and waiters holds those that wait for it.
+	unfinished map[string]int
+	waiters    map[string][]*process
+	// stopBefore is the first process that a wider exitall has spared.
+	stopBefore int
 }
 
-// group is the processes that exitall stops together.
+// exitScope is which processes exitall stops.
+type exitScope uint8
+
+const (
+	exitGroup exitScope = iota
+	exitRunning
+	exitEveryone
+)
+
+// group is the processes that exitall stops together, unless exit_what widens it.
 type group struct{ stopped bool }
 
 func (f *jobFile) Start(host workload.Host, options workload.Options) (workload.Source, error) {
 	r := &run{host: host, clock: host.Clock(), speed: cmp.Or(options.Speed, 1)}
+	r.began, r.unfinished, r.waiters = r.clock.Now(), map[string]int{}, map[string][]*process{}
 	g := &group{}
 	for _, j := range f.jobs {
 		if j.stonewall || j.newGroup {
 			g = &group{}
 		}
 		for n := range j.copies {
-			where, err := j.region(n, host.Capacity().Bytes())
+			where, whole, err := j.region(n, host.Capacity().Bytes())
 			if err != nil {
 				return nil, err
 			}
-			r.add(j, g, where, options.Seed)
+			r.add(j, g, where, whole, options.Seed)
 		}
 	}
 	for i := range r.processes {
@@ -53,17 +69,25 @@ func (f *jobFile) Start(host workload.Host, options workload.Options) (workload.
 }
 
 // add gives each process its own random numbers, so that it makes the same requests under every what-if.
-func (r *run) add(j *job, g *group, where region, seed uint64) {
+func (r *run) add(j *job, g *group, where region, wholeFile bool, seed uint64) {
 	index := len(r.processes)
 	const spread = 0x9e3779b97f4a7c15
-	random := rand.New(rand.NewPCG(j.seed+seed*spread, uint64(index+1)*spread))
+	source := rand.NewPCG(j.seed+seed*spread, uint64(index+1)*spread)
 	bytes := where.length
+	if j.size.bytes > 0 {
+		bytes = min(bytes, j.size.bytes)
+	}
 	if j.ioSize.isSet() {
-		bytes = max(j.ioSize.of(where.length), 1)
+		bytes = max(j.ioSize.of(bytes), 1)
+	}
+	shape := pattern{job: j, whole: where, random: rand.New(source)}
+	if !j.strided {
+		shape.region = where
 	}
 	r.processes = append(r.processes, process{
 		run: r, job: j, group: g, loopBytes: bytes, loopLeft: bytes,
-		pattern:  pattern{job: j, region: where, random: random},
+		pattern: shape, source: source, wholeFile: wholeFile,
+		chance:   *rand.NewPCG(uint64(index+1)*spread, j.seed+seed*spread+1),
 		template: blockio.Request{Process: j.name, PID: int32(firstPID + index), Priority: j.priority(), Tag: int32(index)},
 	})
 }
@@ -75,12 +99,27 @@ func (r *run) startUpToStonewall() {
 			return
 		}
 		r.running++
-		p.start()
+		if name := p.job.waitFor; name != "" && r.unfinished[name] > 0 && name != p.job.name {
+			r.waiters[name] = append(r.waiters[name], p)
+		} else {
+			p.start()
+		}
+		r.unfinished[p.job.name]++
 	}
 }
 
 func (r *run) exited(p *process) {
-	p.group.stopped = p.group.stopped || p.job.endsGroup
+	if p.job.endsGroup {
+		p.group.stopped = true
+		r.stopBefore = max(r.stopBefore, [...]int{exitRunning: r.started, exitEveryone: len(r.processes)}[p.job.exitScope])
+	}
+	name := p.job.name
+	if r.unfinished[name]--; r.unfinished[name] == 0 {
+		for _, waiter := range r.waiters[name] {
+			waiter.start()
+		}
+		delete(r.waiters, name)
+	}
 	if r.running--; r.running == 0 {
 		r.startUpToStonewall()
 	}

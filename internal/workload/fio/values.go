@@ -1,6 +1,7 @@
 package fio
 
 import (
+	"cmp"
 	"errors"
 	"fmt"
 	"slices"
@@ -35,6 +36,12 @@ func (v *value) fail(format string, args ...any) {
 // parseNumber reads a whole number with an optional unit such as k or MiB.
 func parseNumber(text string, decimal bool) (int64, error) {
 	text = strings.ToLower(strings.TrimSpace(text))
+	if isArithmetic(text) {
+		return calculate(text, func(suffix string) (float64, bool) {
+			factor, err := parseNumber("1"+suffix, decimal)
+			return float64(factor), err == nil
+		})
+	}
 	if strings.HasPrefix(text, "0x") {
 		if n, err := strconv.ParseInt(text[2:], 16, 64); err == nil && n >= 0 && n <= maxBytes {
 			return n, nil
@@ -93,13 +100,25 @@ func (v *value) choice(choices ...string) int {
 
 var timeUnits = map[string]blockio.Time{
 	"us": blockio.Microsecond, "usec": blockio.Microsecond, "ms": blockio.Millisecond, "msec": blockio.Millisecond,
-	"s": blockio.Second, "sec": blockio.Second, "m": 60 * blockio.Second, "h": 3600 * blockio.Second, "d": 24 * 3600 * blockio.Second,
+	"s": blockio.Second, "sec": blockio.Second, "m": 60 * blockio.Second, "min": 60 * blockio.Second,
+	"h": 3600 * blockio.Second, "d": 24 * 3600 * blockio.Second,
 }
 
-// duration reads a time. A bare number counts in unit.
-func (v *value) duration(unit blockio.Time) blockio.Time {
-	text := strings.ToLower(v.text)
-	digits := strings.TrimRight(text, "usecmhd ")
+// duration reads a time. A bare number counts in unit, except in arithmetic, where it counts in microseconds.
+func (v *value) duration(unit blockio.Time) blockio.Time { return v.durationIn(v.text, unit) }
+
+func (v *value) durationIn(text string, unit blockio.Time) blockio.Time {
+	if text = strings.ToLower(text); isArithmetic(text) {
+		n, err := calculate(text, func(suffix string) (float64, bool) {
+			factor, known := timeUnits[cmp.Or(suffix, "us")]
+			return float64(factor / blockio.Microsecond), known
+		})
+		if err != nil {
+			v.fail("%w", err)
+		}
+		text = strconv.FormatInt(n, 10) + "us"
+	}
+	digits := strings.TrimRight(text, "usecminhd ")
 	if suffix := strings.TrimSpace(text[len(digits):]); suffix != "" {
 		unit = timeUnits[suffix]
 	}
@@ -173,28 +192,40 @@ func (v *value) blockRange(text string) blockSizes {
 // blockSplit reads size/percent:size/percent. Sizes without a percentage share what is left.
 func (v *value) blockSplit(text string) blockSizes {
 	sizes := blockSizes{least: maxBlock}
-	left, blank := 100.0, 0.0
+	var percents []string
 	for part := range strings.SplitSeq(text, ":") {
 		size, percent, _ := strings.Cut(part, "/")
-		share := blockShare{bytes: v.block(size), percent: -1}
-		if percent == "" {
+		bytes := v.block(size)
+		sizes.least, sizes.most = min(sizes.least, bytes), max(sizes.most, bytes)
+		sizes.split, percents = append(sizes.split, blockShare{bytes: bytes}), append(percents, percent)
+	}
+	for i, percent := range v.percentages(percents) {
+		sizes.split[i].percent = percent
+	}
+	return sizes
+}
+
+// percentages reads parts of 100. Those that are blank share what is left.
+func (v *value) percentages(texts []string) []float64 {
+	percents := make([]float64, len(texts))
+	left, blank := 100.0, 0.0
+	for i, text := range texts {
+		if text == "" {
 			blank++
 		} else {
-			share.percent = float64(v.numberIn(percent, 0, 100))
-			left -= share.percent
+			percents[i] = float64(v.numberIn(text, 0, 100))
+			left -= percents[i]
 		}
-		sizes.least, sizes.most = min(sizes.least, share.bytes), max(sizes.most, share.bytes)
-		sizes.split = append(sizes.split, share)
 	}
 	if left < 0 || left > 0 && blank == 0 {
 		v.fail("the percentages add up to %g, not 100", 100-left)
 	}
-	for i, share := range sizes.split {
-		if share.percent < 0 {
-			sizes.split[i].percent = left / blank
+	for i, text := range texts {
+		if text == "" {
+			percents[i] = left / blank
 		}
 	}
-	return sizes
+	return percents
 }
 
 func formatBytes(bytes int64) string {
