@@ -29,6 +29,7 @@ type capture struct {
 	cpus int
 	// deviceID gives what the rows and --device call an event's device.
 	deviceID func(blktrace.Device) string
+	pauses   bool
 	observed
 	health.Tally
 }
@@ -56,7 +57,7 @@ func openCapture(ctx context.Context, path string, options Options, nameAll bool
 	if c.deviceID = stream.DeviceID; c.deviceID == nil {
 		c.deviceID = blktrace.Device.String
 	}
-	c.filter = newFilter(c.options)
+	c.filter, c.pauses = newFilter(c.options), stream.Timing.Pauses
 	if c.format, c.events = stream.Format, stream.Events; c.events == nil {
 		c.rows = newOrderedRows(c, stream.Rows, stream.Timing)
 	} else {

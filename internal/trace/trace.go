@@ -106,6 +106,9 @@ func (r *Reader) Next() ([]Row, error) {
 // CPUs returns how many CPUs the capture has shown up to the requests read so far, or 0 for a row format.
 func (r *Reader) CPUs() int { return r.cpus }
 
+// ListsPauses reports whether the format gives the pause after each completion, rather than timestamps.
+func (r *Reader) ListsPauses() bool { return r.capture.pauses }
+
 // Read fills the start of requests, in queue order. It returns either some requests or an error, io.EOF at the end.
 func (r *Reader) Read(requests []blockio.Request) (int, error) {
 	if len(r.unread) == 0 {

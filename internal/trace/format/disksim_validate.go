@@ -11,7 +11,7 @@ import (
 
 var disksimValidate = &format{
 	name: "disksim-validate", summary: "DiskSim's validation traces, with service times", rows: newValidateParser, delimiter: ' ',
-	timing: Timing{FromZero: true, InOrder: true},
+	timing: Timing{FromZero: true, InOrder: true, Pauses: true},
 }
 
 // validateParser reads DiskSim's "op hint block length service pause". One

@@ -119,6 +119,8 @@ type Timing struct {
 	InOrder bool
 	// ByCompletion rows are expected to be out of queue order.
 	ByCompletion bool
+	// Pauses is set where the file lists the pause after each completion in place of timestamps.
+	Pauses bool
 	// Stated is set where the file or its mapping names the unit, and Fractional where a fraction shows that it is seconds.
 	Stated, Fractional bool
 }
