@@ -113,7 +113,7 @@ func (a *adviser) study(ctx context.Context) (err error) {
 }
 
 func (a *adviser) decide(ctx context.Context) error {
-	verdict := a.baseline.evidence.Verdict
+	verdict := a.verdict(a.baseline)
 	if verdict.Level == trust.Unsound {
 		a.answer.Diagnosis = describeCapture(a.capture.History)
 		a.withhold("No advice: this capture cannot support one.", verdict)

@@ -62,15 +62,26 @@ func (a *adviser) note(format string, args ...any) {
 // holds reports whether a finalist gains on the whole capture, and under every variation.
 func (a *adviser) holds(o *outcome) bool {
 	before, after := &a.baseline.run.Summary, &o.run.Summary
-	if _, lost := a.goal.netLoss(before, after); lost || o.evidence.Level == trust.Unsound && !a.gainsAnyway(o) {
+	if _, lost := a.goal.netLoss(before, after); lost || a.verdict(o).Level == trust.Unsound {
 		return false
 	}
 	return a.goal.score(before, after) < -worthwhile && slices.Max(a.spread(o, a.goal.score)) < 0
 }
 
-// gainsAnyway reports whether a finalist is unsound only in how much it gains.
-func (a *adviser) gainsAnyway(o *outcome) bool {
-	return o.evidence.OnlyUnsteady && slices.Max(a.spread(o, a.goal.score)) < -2*furtherChange
+// verdict judges an outcome as advice. Of the figures that vary, only the headline's and the elapsed time count, since the
+// others are given with their ranges. A change that gains much under every variation is never worse than doubtful for varying.
+func (a *adviser) verdict(o *outcome) trust.Verdict {
+	e, figures := o.evidence, []stats.Metric{a.goal.headline(&a.baseline.run.Summary, &o.run.Summary), elapsed}
+	unsteady := trust.Sensitivity(figures, e.Centre, e.Variations)
+	if slices.Max(a.spread(o, a.goal.score)) < -furtherChange {
+		unsteady.Level = min(unsteady.Level, trust.Doubtful)
+	}
+	doubts := append(slices.Clone(e.Doubts), unsteady)
+	// The goal may be a figure on which the replay has not been judged yet.
+	if missed := trust.Reproduction(figures, &a.capture.History.Summary, &a.baseline.run.Summary, e.Remedy); missed.Level != trust.Sound && a.baseline.run.Speed == 1 {
+		doubts = append(doubts, missed)
+	}
+	return trust.Judge(doubts...)
 }
 
 // spread returns a score of an outcome against the baseline: as simulated, and under each variation that they share.
@@ -94,7 +105,7 @@ func (a *adviser) change(o *outcome) {
 	ans.Change, ans.Recommended = true, choiceOf(o)
 	ans.Gains, ans.Costs = a.effects(o)
 	ans.Headline = fmt.Sprintf("%s: %s.", imperative(o.candidate, a.space.baseline), ans.Gains[0].Text)
-	a.setTrust(o.evidence.Verdict)
+	a.setTrust(a.verdict(o))
 	a.shown = append(a.shown, o.candidate)
 	if !sysfs.Available(o.scheduler) {
 		a.note("Today's kernels have no %s, so there is nothing to apply.", mustSpec(o.scheduler).Name)
@@ -149,7 +160,7 @@ func (a *adviser) keep(s *search) {
 	ans := a.answer
 	ans.Recommended = ans.Baseline
 	ans.Headline = fmt.Sprintf("Change nothing: no setting of the %d tried is clearly better than %s.", ans.Tried, a.space.baseline.scheduler)
-	a.setTrust(a.baseline.evidence.Verdict)
+	a.setTrust(a.verdict(a.baseline))
 	if a.goal.metric == nil {
 		return
 	}
@@ -170,11 +181,9 @@ func (a *adviser) keepDespite(o *outcome) {
 	metric := a.goal.headline(&a.baseline.run.Summary, &o.run.Summary)
 	ans.Headline = "Change nothing: no gain holds across all that the capture leaves open."
 	a.note("The nearest was %s: %s.", o.label(), a.effect(metric, o).Text)
-	verdict := a.baseline.evidence.Verdict
-	if o.evidence.Level > verdict.Level {
-		verdict = o.evidence.Verdict
-		verdict.Level = trust.Doubtful
-	}
+	// Keeping things as they are is safe, but may pass up a gain.
+	verdict := a.verdict(o)
+	verdict.Level = min(verdict.Level, trust.Doubtful)
 	a.setTrust(verdict)
 	a.shown = append(a.shown, o.candidate)
 }
@@ -197,7 +206,8 @@ func (a *adviser) consider(ctx context.Context, hardware experiment.Level) error
 			effects = append(effects, list[at])
 		}
 	}
-	a.answer.Hardware = append(a.answer.Hardware, answer.Option{Choice: *choiceOf(o), Effects: effects, Trust: o.run.Trust, Reasons: o.run.TrustReasons})
+	verdict := a.verdict(o)
+	a.answer.Hardware = append(a.answer.Hardware, answer.Option{Choice: *choiceOf(o), Effects: effects, Trust: verdict.Level.String(), Reasons: verdict.Reasons})
 	a.shown = append(a.shown, o.candidate)
 	return nil
 }

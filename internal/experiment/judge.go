@@ -20,8 +20,10 @@ const plausibleMiss = 0.10
 // Evidence is what a run's trust rests on, where the captured machine was worked out.
 type Evidence struct {
 	trust.Verdict
-	// OnlyUnsteady says that nothing but the variations makes the run unsound.
-	OnlyUnsteady bool
+	// Doubts are all the grounds of the verdict but for the variations.
+	Doubts []trust.Doubt
+	// Remedy is for a figure that the baseline does not reproduce.
+	Remedy string
 	// Variations are to be compared with Centre. That is the run itself or, for a long capture, the same on its excerpt.
 	Centre     *stats.Summary
 	Variations []trust.Variation
@@ -122,17 +124,16 @@ func (run *plannedRun) judge(ctx context.Context, result *stats.Summary, cores i
 	if err != nil {
 		return nil, err
 	}
-	e := &Evidence{}
+	e := &Evidence{Remedy: run.reproductionRemedy()}
 	if e.Centre, e.Variations, err = t.vary(ctx, cores); err != nil {
 		return nil, err
 	}
 	happened := &run.input.history.Summary
-	doubts := slices.Concat(run.doubts, []trust.Doubt{
-		trust.Reproduction(trust.Figures(happened), happened, baseline, run.reproductionRemedy()),
+	e.Doubts = slices.Concat(run.doubts, []trust.Doubt{
+		trust.Reproduction(trust.Figures(happened), happened, baseline, e.Remedy),
 		trust.Shift(baseline, result, trust.CaptureThere),
 	}, run.depthDoubts(result))
-	e.Verdict = trust.Judge(append(doubts, trust.Sensitivity(trust.Figures(&t.centre.run.input.history.Summary), e.Centre, e.Variations))...)
-	e.OnlyUnsteady = trust.Judge(doubts...).Level != trust.Unsound
+	e.Verdict = trust.Judge(append(slices.Clone(e.Doubts), trust.Sensitivity(trust.Figures(&t.centre.run.input.history.Summary), e.Centre, e.Variations))...)
 	return e, nil
 }
 
