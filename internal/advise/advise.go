@@ -95,6 +95,9 @@ func (a *adviser) study(ctx context.Context) (err error) {
 	if a.target, err = targetOf(a.Target, a.capture.Machine); err != nil {
 		return err
 	}
+	if len(a.space.hardware) == 1 && len(a.space.hardware[0].Set) == 1 && plan.ModelsCapturedDevice() {
+		a.space.adoptHardware()
+	}
 	a.space.settle(a.capture.Machine, a.target)
 	judged, err := a.try(ctx, true, a.space.baseline)
 	if err != nil {
@@ -116,6 +119,9 @@ func (a *adviser) decide(ctx context.Context) error {
 	verdict := a.verdict(a.baseline)
 	if verdict.Level == trust.Unsound {
 		a.answer.Diagnosis = describeCapture(a.capture.History)
+		if a.capture.Machine.Stacked {
+			verdict.Remedies = []string{captureBeneath}
+		}
 		a.withhold("No advice: this capture cannot support one.", verdict)
 		return nil
 	}
@@ -123,9 +129,13 @@ func (a *adviser) decide(ctx context.Context) error {
 		return err
 	}
 	a.answer.Diagnosis = diagnose(a.capture.History, a.baseline.run)
+	// Where the programs wait for a CPU, less time in the storage would only become more time in that queue.
+	if a.answer.Diagnosis.Limit == "cpu" && a.Goal == nil {
+		a.goal.metric = &elapsed
+	}
 	a.answer.Baseline = choiceOf(a.baseline)
 	if a.capture.Machine.Stacked {
-		verdict.Remedies = append([]string{"Capture one of the disks beneath it, whose scheduler can be changed."}, verdict.Remedies...)
+		verdict.Remedies = append([]string{captureBeneath}, verdict.Remedies...)
 		a.withhold("No setting to advise: this is an md or dm device, which has no scheduler or queue of its own.", verdict)
 	} else if err := a.recommend(ctx); err != nil {
 		return err
@@ -193,6 +203,8 @@ func (a *adviser) write(ctx context.Context) ([]parquet.Run, error) {
 		return encoder.Encode(a.answer)
 	})
 }
+
+const captureBeneath = "This is an md or dm device. Capture it with blksim record, which also follows the disks beneath it, or capture one of those."
 
 // profileName is the file in the result folder that keeps the calibrated device.
 const profileName = "as-captured.toml"

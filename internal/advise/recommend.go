@@ -65,7 +65,8 @@ func (a *adviser) holds(o *outcome) bool {
 	if _, lost := a.goal.netLoss(before, after); lost || a.verdict(o).Level == trust.Unsound {
 		return false
 	}
-	return a.goal.score(before, after) < -worthwhile && slices.Max(a.spread(o, a.goal.score)) < 0
+	quoted := a.effect(a.goal.headline(before, after), o)
+	return a.goal.score(before, after) < -worthwhile && slices.Max(a.spread(o, a.goal.score)) < 0 && (quoted.Low > 0 || quoted.High < 0)
 }
 
 // verdict judges an outcome as advice. Of the figures that vary, only the headline's and the elapsed time count, since the

@@ -4,6 +4,7 @@ import (
 	"cmp"
 	"context"
 	"slices"
+	"strings"
 
 	"blksim/internal/experiment"
 	"blksim/internal/stats"
@@ -111,29 +112,47 @@ func turned(from candidate, knob tune.Knob) (all []candidate) {
 }
 
 // priorities returns the candidates that favour one program, or hold one back, under each scheduler that heeds priorities.
-// The real-time class is left out, since it can starve the file system's own threads.
 func (s *search) priorities() (all []candidate) {
-	programs := trust.Programs(&s.capture.History.Summary)
-	if len(programs) < 2 || s.space.ioprio != nil {
+	if s.space.ioprio != nil {
 		return nil
 	}
-	for _, scheduler := range []struct {
-		name    string
-		classes []string
-	}{{"bfq", []string{"be:0", "idle"}}, {"mq-deadline", []string{"idle"}}} {
-		at := slices.IndexFunc(s.tried, func(o *outcome) bool { return mustSpec(o.scheduler).Name == scheduler.name })
-		if at < 0 {
-			continue
-		}
-		for _, p := range programs[:min(len(programs), mostPrograms)] {
-			for _, class := range scheduler.classes {
+	for _, rule := range s.priorityRules() {
+		for _, name := range []string{"bfq", "mq-deadline"} {
+			at := slices.IndexFunc(s.tried, func(o *outcome) bool { return o.ioprio == nil && mustSpec(o.scheduler).Name == name })
+			// mq-deadline tells the classes apart, but not the levels within one.
+			if at >= 0 && (name == "bfq" || strings.HasSuffix(rule, "=idle")) {
 				c := s.tried[at].candidate
-				c.ioprio = []string{p.Name + "=" + class}
+				c.ioprio = []string{rule}
 				all = append(all, c)
 			}
 		}
 	}
 	return all
+}
+
+// priorityRules favours the goal's program, or else any but the one that uses the device most, and holds back the rest.
+// The real-time class is left out, since it can starve the file system's own threads.
+func (s *search) priorityRules() (rules []string) {
+	programs := trust.Programs(&s.baseline.run.Summary)
+	if programs = programs[:min(len(programs), mostPrograms)]; len(programs) < 2 {
+		return nil
+	}
+	heaviest := slices.MaxFunc(programs, func(a, b *stats.Program) int { return cmp.Compare(deviceShare(a), deviceShare(b)) })
+	for _, p := range programs {
+		favoured := p != heaviest
+		if goal := s.goal.metric; goal != nil && goal.Program != "" {
+			favoured = p.Name == goal.Program
+		}
+		switch {
+		// A rule for a shell would catch every script on the machine.
+		case trust.IsLauncher(p.Name):
+		case favoured:
+			rules = append(rules, p.Name+"=be:0")
+		default:
+			rules = append(rules, p.Name+"=be:7", p.Name+"=idle")
+		}
+	}
+	return rules
 }
 
 // finalists returns the best few that are worth their changes. Each is simpler than those before it or has another

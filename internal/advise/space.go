@@ -133,6 +133,12 @@ func cross(levels []experiment.Level, axis experiment.Axis) (crossed []experimen
 	return crossed
 }
 
+// adoptHardware takes the one piece of hardware for the machine's own, as a better calibration of its disk is.
+func (s *space) adoptHardware() {
+	own := s.hardware[0].Set[0]
+	s.common, s.hardware = append(s.common, experiment.Fix(own.Key, own.Value)), nil
+}
+
 // settle fills in the baseline, and the candidates that the user left open.
 func (s *space) settle(m *captured.Machine, target sysfs.Target) {
 	depth := m.Depth()

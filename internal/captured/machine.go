@@ -120,6 +120,11 @@ func infoOf(p *diskmodel.Profile) blockio.DeviceInfo {
 // adapt makes a profile tell the block layer what the captured device was seen to tell it.
 func (m *Machine) adapt(p *diskmodel.Profile) *diskmodel.Profile {
 	info := infoOf(p)
+	if info.MaxDepth != 0 && info.MaxDepth < m.MostInFlight {
+		if deeper, err := p.With("queue_depth=" + strconv.Itoa(m.Depth())); err == nil {
+			p = deeper
+		}
+	}
 	for _, flag := range []struct {
 		key string
 		is  bool

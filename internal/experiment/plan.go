@@ -315,3 +315,6 @@ func (p *Plan) Capture() Capture {
 	in := p.runs[0].input
 	return Capture{in.Name, p.runs[0].captured, in.history, in.info, in.excerpt != nil}
 }
+
+// ModelsCapturedDevice reports whether the first run's disk is the user's own calibration of the captured device.
+func (p *Plan) ModelsCapturedDevice() bool { return p.session.modelsCapturedDevice(p.runs[0]) }

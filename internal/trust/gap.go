@@ -33,25 +33,6 @@ func Figures(captured *stats.Summary) []stats.Metric {
 	return figures
 }
 
-// Programs returns those that are not the kernel's, and that made enough requests to be measured.
-func Programs(s *stats.Summary) []*stats.Program {
-	var programs []*stats.Program
-	for i := range s.Programs {
-		if p := &s.Programs[i]; p.Name != "" && !p.Kernel && p.Requests >= fewestForMean {
-			programs = append(programs, p)
-		}
-	}
-	return programs
-}
-
-// LatencyOf returns a statistic of the latency that a program feels: that of its reads, if it makes enough of them.
-func LatencyOf(p *stats.Program, statistic string) stats.Metric {
-	if p.ReadLatency != nil && p.ReadLatency.Count >= fewestForMean {
-		statistic = "read-" + statistic
-	}
-	return stats.MustMetric(statistic).For(p.Name)
-}
-
 // Gap is how two runs differ in one figure.
 type Gap struct {
 	Metric   stats.Metric

@@ -1,0 +1,34 @@
+package trust
+
+import (
+	"slices"
+
+	"blksim/internal/stats"
+)
+
+// launchers are the names that a process has before it becomes another program. A capture often keeps that name.
+var launchers = []string{"exe", "sh", "bash", "dash", "zsh", "xargs", "env", "su", "sudo", "nice", "ionice", "timeout"}
+
+// IsLauncher reports whether a program's name is likely to be that of whatever started it.
+func IsLauncher(name string) bool { return slices.Contains(launchers, name) }
+
+// Programs returns those that are not the kernel's, and that made enough requests to be measured.
+// Several processes under a launcher's name are strays from other programs, and are left out.
+func Programs(s *stats.Summary) []*stats.Program {
+	var programs []*stats.Program
+	for i := range s.Programs {
+		p := &s.Programs[i]
+		if strays := IsLauncher(p.Name) && p.Processes > 2; p.Name != "" && !p.Kernel && p.Requests >= fewestForMean && !strays {
+			programs = append(programs, p)
+		}
+	}
+	return programs
+}
+
+// LatencyOf returns a statistic of the latency that a program feels: that of its reads, if it makes enough of them.
+func LatencyOf(p *stats.Program, statistic string) stats.Metric {
+	if p.ReadLatency != nil && p.ReadLatency.Count >= fewestForMean {
+		statistic = "read-" + statistic
+	}
+	return stats.MustMetric(statistic).For(p.Name)
+}
