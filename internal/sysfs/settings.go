@@ -55,7 +55,7 @@ type write struct{ file, value string }
 const depthFile = "device/queue_depth"
 
 // writes returns what turns one setting into another. Their order matters: a change of scheduler
-// resets nr_requests and the tunables, and a change of nr_requests resets async_depth.
+// resets nr_requests and the tunables, and a change of nr_requests rewrites async_depth.
 func writes(from, to Settings) []write {
 	name := nameOf(to.Scheduler)
 	switched := name != nameOf(from.Scheduler)
@@ -92,6 +92,9 @@ func tunables(from, to Settings) []write {
 			// The two names of bfq's idle time are one setting.
 			value, given = param.Default, param.Name != "slice_idle_us" || !after.Has("slice_idle")
 		}
+		if !given && param.Name == "async_depth" && outgrowsAsyncDepth(from, to) {
+			value, given = param.Default, true
+		}
 		if !given || slices.Contains(modelOnly, param.Name) || strings.Contains(param.Help, "not in sysfs") {
 			continue
 		}
@@ -102,6 +105,14 @@ func tunables(from, to Settings) []write {
 		all = append(all, write{"queue/iosched/" + param.Name, value})
 	}
 	return all
+}
+
+// outgrowsAsyncDepth reports whether nr_requests may rise. Linux 6.12 then leaves async_depth at the old number.
+func outgrowsAsyncDepth(from, to Settings) bool {
+	if nameOf(from.Scheduler) == nameOf(to.Scheduler) {
+		return to.NrRequests > from.NrRequests
+	}
+	return to.NrRequests > 2*min(max(from.Tags, from.QueueDepth, to.QueueDepth), mostTagsCounted)
 }
 
 // throttlingFollows reports whether wbt_lat_usec takes its new value unasked. The kernel turns throttling

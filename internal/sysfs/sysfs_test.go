@@ -51,6 +51,9 @@ func TestCommandsAndTheirUndoing(t *testing.T) {
 		"async_depth is never 0": {
 			"sda", Settings{Scheduler: "mq-deadline:async_depth=8", NrRequests: 64}, Settings{Scheduler: "mq-deadline", NrRequests: 64},
 			"scheduler=mq-deadline async_depth=64", "scheduler=mq-deadline async_depth=8"},
+		"async_depth rises with nr_requests": {
+			"sda", Settings{Scheduler: "kyber", NrRequests: 512, QueueDepth: 32}, Settings{Scheduler: "mq-deadline", NrRequests: 512, QueueDepth: 32},
+			"scheduler=mq-deadline nr_requests=512 async_depth=512", "scheduler=kyber nr_requests=512"},
 		"nr_requests is set again, and throttling follows bfq unasked": {
 			"sda", Settings{Scheduler: "kyber", NrRequests: 512, WBTLatUsec: on}, Settings{Scheduler: "bfq", NrRequests: 512, WBTLatUsec: off},
 			"scheduler=bfq nr_requests=512", "scheduler=kyber nr_requests=512"},

@@ -8,7 +8,7 @@ from blksim._command import find_binary
 
 ROOT = Path(__file__).resolve().parents[2]
 CAPTURE = ROOT / "testdata/captures/postmark-xfs.tar.xz"
-TABLES = ["runs", "requests", "processes", "timeline", "disk_ops"]
+TABLES = ["runs", "requests", "programs", "processes", "timeline", "disk_ops"]
 # Reached only when a test fails, so it can allow for the slowest machine.
 PATIENCE = 300
 

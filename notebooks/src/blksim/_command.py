@@ -32,10 +32,16 @@ def run(command: str, /, *arguments: object, **flags: object) -> Any:
 
     A failure raises BlksimError, and each of blksim's warnings is a BlksimWarning.
     """
+    answer, messages = ask(command, arguments, flags)
+    warn(messages)
+    return answer
+
+
+def ask(command: str, arguments: Iterable[object], flags: Mapping[str, object]) -> tuple[Any, list[str]]:
+    """Return a command's JSON and its warnings."""
     output = execute([command, "--json", *spell_flags(flags), "--", *map(_spell, arguments)])
-    warn(output.warnings)
     try:
-        return json.loads(output.text)
+        return json.loads(output.text), output.warnings
     except ValueError:
         raise BlksimError(f"blksim {command} printed no JSON, but: {output.text}") from None
 

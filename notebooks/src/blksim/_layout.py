@@ -2,7 +2,7 @@
 
 from pathlib import Path
 
-TABLES = ("runs", "requests", "processes", "timeline", "disk_ops")
+TABLES = ("runs", "requests", "programs", "processes", "timeline", "disk_ops")
 _FILE_TYPES = (".parquet", ".arrow", ".csv")
 
 

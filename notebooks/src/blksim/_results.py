@@ -27,6 +27,7 @@ class Results:
         path: The folder.
         runs: The runs table in the order of the grid, indexed by run id. Each parameter that the
             grid varied also has a column, `swept.NAME`.
+        missing: How many runs of the grid are known not to have finished.
     """
 
     def __init__(self, folder: str | os.PathLike[str]) -> None:
@@ -40,9 +41,18 @@ class Results:
         runs = _to_pandas(table).set_axis(pd.Index(list(files), name="run"))
         self.runs: pd.DataFrame = runs.join(_swept_columns(runs)).sort_values("position", kind="stable")
         self._ids = list(self.runs.index)
+        planned = pd.concat([runs["position"] + 1, runs.get("grid_runs", runs["position"])]).max()
+        self.missing: int = max(int(planned) - len(runs), 0)
 
     def __repr__(self) -> str:
         return f"<blksim.Results: {len(self._ids)} runs in {self.path}>"
+
+    @property
+    def programs(self) -> pd.DataFrame:
+        """The programs table, with each run's `label`: a row for each program in each run."""
+        rows = self.read("programs")
+        rows.insert(1, "label", self.runs["label"].loc[rows["run"].astype(str)].to_numpy())
+        return rows
 
     def read(
         self, table: str, *, run: str | Iterable[str] | None = None, columns: Iterable[str] | None = None
@@ -79,7 +89,11 @@ class Results:
             raise BlksimError(f"{self.path}: has no run {unknown.pop()!r}; the ids are in runs.index")
         files = _layout.parts(self.path, table)
         if missing := [run_id for run_id in ids if run_id not in files]:
-            hint = {"requests": " (--requests writes it)", "disk_ops": " (--disk-ops writes it)"}
+            hint = {
+                "requests": " (--requests writes it)",
+                "disk_ops": " (--disk-ops writes it)",
+                "programs": " (the blksim that wrote it had none; the processes table has each process)",
+            }
             raise BlksimError(f"{self.path}: run {missing[0]} has no {table} table{hint.get(table, '')}")
         return {run_id: files[run_id] for run_id in ids}
 

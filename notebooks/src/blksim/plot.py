@@ -16,10 +16,12 @@ from matplotlib.ticker import PercentFormatter
 from blksim import _drawing as draw
 
 __all__ = [
+    "activity",
     "breakdown",
     "heat_map",
     "latency",
     "processes",
+    "programs",
     "ranking",
     "sectors",
     "sweep",
@@ -30,6 +32,12 @@ __all__ = [
 _THROUGHPUT = "throughput_bytes_per_s"
 _OPS = ("read", "write", "discard")
 _STAGES = ("scheduler", "controller", "disk_queue", "overhead", "seek", "rotation", "transfer")
+_ACTIVITIES = {
+    "own_io_ns": "own I/O",
+    "waiting_ns": "waiting",
+    "computing_ns": "computing",
+    "pausing_ns": "pausing",
+}
 # These two belong to the result format: the quantiles in a latency curve, and the edges of a histogram.
 _QUANTILES = np.array([
     0.001, 0.01, 0.02, 0.05, 0.1, 0.15, 0.2, 0.25, 0.3, 0.35, 0.4, 0.45, 0.5, 0.55, 0.6, 0.65, 0.7, 0.75,
@@ -169,6 +177,59 @@ def processes(
     if metric.endswith("_share"):
         ax.xaxis.set_major_formatter(PercentFormatter(1))
     return ax
+
+
+def programs(
+    rows: pd.DataFrame, metric: str = "latency_mean_ns", *, top: int = 8, ax: Axes | None = None
+) -> Axes:
+    """Draw a metric of the busiest programs, with a bar for each label in `Results.programs`."""
+    names = _busiest_programs(rows, top)
+    labels = rows["label" if "label" in rows else "run"].astype(str)
+    groups = rows.assign(_value=draw.values(rows, metric), _name=_program_names(rows)).groupby(
+        labels, sort=False
+    )
+    ax, thickness = draw.axes(ax, bars=len(names) * len(groups)), 0.8 / len(groups)
+    series: _Series = []
+    for index, (label, group) in enumerate(groups):
+        places = np.arange(len(names)) - 0.4 + thickness * (index + 0.5)
+        widths = group.groupby("_name")["_value"].mean().reindex(names)
+        series.append((ax.barh(places, widths, thickness)[0], label))
+    draw.name_bars(ax, names)
+    ax.set_xlabel(draw.title(metric), **draw.LITERAL)
+    draw.legend(ax, series)
+    return ax
+
+
+def activity(rows: pd.DataFrame, *, top: int = 8, ax: Axes | None = None) -> Axes:
+    """Draw how one run's programs spent their time: on their own I/O, waiting, computing or pausing."""
+    _check_one_run(rows)
+    names = _busiest_programs(rows, top)
+    times = pd.DataFrame({name: draw.values(rows, name) for name in _ACTIVITIES}, _program_names(rows)).loc[
+        names
+    ]
+    shares = times.div(times.sum(axis=1), axis=0).dropna()
+    ax = draw.axes(ax, bars=max(len(shares), 3))
+    if shares.empty:
+        return draw.nothing_to_draw(ax, "only a closed replay of a trace knows how programs spent their time")
+    starts = shares.cumsum(axis=1) - shares
+    series: _Series = [
+        (ax.barh(range(len(shares)), shares[column], left=starts[column])[0], name)
+        for column, name in _ACTIVITIES.items()
+    ]
+    draw.name_bars(ax, shares.index)
+    ax.set(xlabel="share of its processes' time", xlim=(0, 1))
+    ax.xaxis.set_major_formatter(PercentFormatter(1))
+    draw.legend(ax, series)
+    return ax
+
+
+def _program_names(rows: pd.DataFrame) -> list[str]:
+    return [name if isinstance(name, str) else "unnamed" for name in draw.column_of(rows, "program")]
+
+
+def _busiest_programs(rows: pd.DataFrame, top: int) -> list[str]:
+    requests = pd.Series(draw.values(rows, "requests"), _program_names(rows))
+    return list(requests.groupby(level=0).sum().nlargest(top).index)
 
 
 def timeline(rows: pd.DataFrame, *metrics: str, ax: Axes | None = None) -> Axes:
