@@ -30,9 +30,10 @@ func (r *Report) closeups() []closeup {
 				c.Figures = append(c.Figures, figure{title, caption, chart.Inline(drawing)})
 			}
 		}
+		steady := steadied(f.Timeline, f.First().Requests)
 		heat, positions, queues := heatChart(f.Timeline), positionChart(f.Timeline), queueChart(f.Timeline)
-		shares, disks, rate := shareChart(f), diskChart(f.First().DiskUtilisation), throughputChart(f.Timeline)
-		iops, sizes, distances, activity := iopsChart(f.Timeline), sizeChart(f.First()), distanceChart(f.First()), activityChart(f.First())
+		shares, disks, rate := shareChart(f), diskChart(f.First().DiskUtilisation), throughputChart(steady)
+		iops, sizes, distances, activity := iopsChart(steady), sizeChart(f.First()), distanceChart(f.First()), activityChart(f.First())
 		add(heat.Title, "Requests by when they completed and how long they took.", len(heat.Counts) > 0, heat)
 		add(positions.Title, "A sample, by when each was queued. Lines are sequential streams.", len(positions.Series) > 0, positions)
 		add(queues.Title, "Mean numbers of requests, before merging.", len(queues.Series) > 0, queues)
@@ -101,6 +102,21 @@ func heatChart(timeline []stats.Interval) chart.Heat {
 		c.YEdges = append(c.YEdges, float64(parquet.BandStart(band)))
 	}
 	return c
+}
+
+// steadied merges the totals of neighbouring intervals, since a rate that rests on a request or two shows only chance.
+func steadied(timeline []stats.Interval, requests int64) []stats.Interval {
+	const requestsEach, fewestPoints = 12, 20
+	var merged []stats.Interval
+	for intervals := range slices.Chunk(timeline, max(len(timeline)/max(int(requests/requestsEach), fewestPoints), 1)) {
+		m := stats.Interval{Start: intervals[0].Start}
+		for _, i := range intervals {
+			m.Length, m.Requests, m.ReadBytes, m.WriteBytes = m.Length+i.Length, m.Requests+i.Requests, m.ReadBytes+i.ReadBytes, m.WriteBytes+i.WriteBytes
+		}
+		m.IOPS = float64(m.Requests) / m.Length.Seconds()
+		merged = append(merged, m)
+	}
+	return merged
 }
 
 // overTime returns a line through the intervals, or nothing if they have no value but zero.

@@ -24,8 +24,8 @@ func nameOf(scheduler string) string {
 // Settings are what the owner of a machine can change while it runs. A zero is unknown, and is left alone.
 type Settings struct {
 	// Scheduler is a spec, with its tunables.
-	Scheduler              string
-	QueueDepth, NrRequests int
+	Scheduler                            string
+	QueueDepth, NrRequests, MaxSectorsKB int
 	// WBTLatUsec is the value in effect, which is 0 where throttling is off.
 	WBTLatUsec *int
 	// IOPrio holds rules as --ioprio takes them.
@@ -68,6 +68,9 @@ func writes(from, to Settings) []write {
 	all = append(all, tunables(from, to)...)
 	if to.QueueDepth != 0 && to.QueueDepth != from.QueueDepth {
 		all = append(all, write{depthFile, strconv.Itoa(to.QueueDepth)})
+	}
+	if to.MaxSectorsKB != 0 && to.MaxSectorsKB != from.MaxSectorsKB {
+		all = append(all, write{"queue/max_sectors_kb", strconv.Itoa(to.MaxSectorsKB)})
 	}
 	if to.WBTLatUsec != nil && !throttlingFollows(from, to) {
 		all = append(all, write{"queue/wbt_lat_usec", strconv.Itoa(*to.WBTLatUsec)})

@@ -102,6 +102,7 @@ func notes(t Target, before, after Settings) []string {
 		"Only SCSI, SAS and SATA disks have a queue depth to set. Any other keeps its own, and will not do as predicted.")
 	note(nameOf(after.Scheduler) == "none" && nameOf(before.Scheduler) != "none" && after.NrRequests != 0,
 		"Under none, the kernel sets nr_requests to the number of the hardware's tags; %d were simulated.", after.NrRequests)
+	note(before.MaxSectorsKB != 0 && after.MaxSectorsKB > before.MaxSectorsKB, "The kernel refuses a max_sectors_kb above the hardware's limit, which is in queue/max_hw_sectors_kb.")
 	note(slices.ContainsFunc(after.IOPrio, func(rule string) bool { return !slices.Contains(before.IOPrio, rule) }),
 		"ionice changes the processes that run now, and their later children. For later runs, start the program under ionice, or set IOSchedulingClass= in its systemd unit.")
 	note(!Available(before.Scheduler), "Today's kernels have no %s to go back to. A reboot undoes the change.", nameOf(before.Scheduler))

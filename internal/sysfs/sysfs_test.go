@@ -62,6 +62,9 @@ func TestCommandsAndTheirUndoing(t *testing.T) {
 		"none keeps its tags, and NVMe its depth": {
 			"nvme0n1", Settings{Scheduler: "kyber", NrRequests: 256, QueueDepth: 32}, Settings{Scheduler: "none", NrRequests: 128, QueueDepth: 4},
 			"scheduler=none", "scheduler=kyber nr_requests=256"},
+		"the largest command": {
+			"sda", Settings{Scheduler: "none", MaxSectorsKB: 1280}, Settings{Scheduler: "none", MaxSectorsKB: 128},
+			"scheduler=none max_sectors_kb=128", "scheduler=none max_sectors_kb=1280"},
 		"today's kernels lack cfq": {"sda", Settings{Scheduler: "none"}, Settings{Scheduler: "cfq"}, "", ""},
 	} {
 		brief := func(commands []string) string {

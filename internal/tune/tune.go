@@ -118,13 +118,15 @@ type part struct {
 	name, description string
 	overrides         []experiment.Axis
 	repeats           int
+	// judged says that its runs earn a trust, which can take several more runs each.
+	judged bool
 }
 
 // split returns the part to search on, the part held out, and for a trace the whole.
 func split(first experiment.Outline) ([]part, error) {
 	if first.Requests == 0 {
 		seed := experiment.Fix("seed", strconv.FormatInt(first.Seed+1, 10))
-		return []part{{"search", "searched seed", nil, 1}, {"held_out", "other seeds", []experiment.Axis{seed}, checkRepeats}}, nil
+		return []part{{"search", "searched seed", nil, 1, false}, {"held_out", "other seeds", []experiment.Axis{seed}, checkRepeats, true}}, nil
 	}
 	if first.Requests < fewestRequests || first.Midpoint <= first.Start {
 		return nil, fmt.Errorf("%s: tune needs at least %d requests, spread over time, to search on one half and check on the other; this has %d",
@@ -132,9 +134,9 @@ func split(first experiment.Outline) ([]part, error) {
 	}
 	midpoint := strconv.FormatInt(int64(first.Midpoint), 10) + "ns"
 	return []part{
-		{"search", "first half (searched)", []experiment.Axis{experiment.Fix("to", midpoint)}, 1},
-		{"held_out", "second half (held out)", []experiment.Axis{experiment.Fix("from", midpoint)}, checkRepeats},
-		{"whole", "whole trace", nil, 1},
+		{"search", "first half (searched)", []experiment.Axis{experiment.Fix("to", midpoint)}, 1, false},
+		{"held_out", "second half (held out)", []experiment.Axis{experiment.Fix("from", midpoint)}, checkRepeats, false},
+		{"whole", "whole trace", nil, 1, true},
 	}, nil
 }
 
@@ -198,7 +200,7 @@ func (t *tuner) run(ctx context.Context, on part, settings []Setting) ([]parquet
 	if err != nil {
 		return nil, err
 	}
-	return plan.Execute(ctx, experiment.Execution{})
+	return plan.Execute(ctx, experiment.Execution{Unjudged: !on.judged})
 }
 
 // steadiest returns the finalist whose worse half is best. One that wins only
@@ -207,7 +209,7 @@ func (t *tuner) steadiest(ctx context.Context, s *search, heldOut part, baseline
 	if len(finalists) == 0 {
 		return baseline, nil
 	}
-	heldOut.repeats = 1
+	heldOut.repeats, heldOut.judged = 1, false
 	runs, err := t.run(ctx, heldOut, append([]Setting{baseline}, finalists...))
 	if err != nil {
 		return Setting{}, err

@@ -12,7 +12,7 @@ OTHER_CAPTURE = ROOT / "testdata/captures/mid-flight.tar.xz"
 @pytest.fixture
 def folder(tmp_path):
     """A stand-in for notebooks/, which keeps the results out of the checkout."""
-    for name in "testdata", "experiments":
+    for name in "testdata", "experiments", "cmd":
         (tmp_path / name).symlink_to(ROOT / name)
     (tmp_path / "notebooks").mkdir()
     return tmp_path / "notebooks"

@@ -96,8 +96,8 @@ def test_pyarrow_reads_the_demo(tmp_path):
     requests = pq.read_table(tmp_path / "blksim-demo/requests")
     requests.validate(full=True)
 
-    assert {"noop", "deadline", "cfq", "mq-deadline", "bfq"} <= set(runs["scheduler"].to_pylist())
-    assert all(array.startswith("raid5:disks=8") for array in runs["array"].to_pylist())
+    assert {"none", "kyber", "mq-deadline", "bfq"} <= set(runs["scheduler"].to_pylist())
+    assert {"fio", "dd"} <= set(pq.read_table(tmp_path / "blksim-demo/programs")["program"].to_pylist())
     assert runs.schema.metadata[b"blksim.format_version"] == b"1"
     assert len(requests) == pc.sum(runs["requests"]).as_py() > 0
     assert requests.schema.field("queued_ns").type == pa.int64()

@@ -36,6 +36,8 @@ type Table struct {
 	Header []string
 	Rows   [][]string
 	Notes  []string
+	// Outcomes, if there are any, say whether each row is a gain or a loss.
+	Outcomes []Outcome
 }
 
 // WriteText prints the ranking as a table.
