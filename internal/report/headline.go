@@ -11,7 +11,10 @@ import (
 )
 
 // choice is a configuration that the headline advises, with all that it wins and all that it costs.
-type choice struct{ Name, Gains, Costs string }
+type choice struct {
+	Name, Gains, Costs string
+	row                *Row
+}
 
 // headline sums up the verdicts in a sentence, or in a lead-in and the choices that follow it.
 func (r *Report) headline() (string, []choice) {
@@ -42,7 +45,6 @@ func (r *Report) headline() (string, []choice) {
 func choicesAmong(rows []*Row, verdicts []verdict) []choice {
 	baseline := rows[0]
 	var choices []choice
-	var named []*Row
 	var gains [][]string
 	for _, v := range verdicts {
 		winner := choose(ranking.RankRows(filter(rows, func(row *Row) bool {
@@ -53,10 +55,10 @@ func choicesAmong(rows []*Row, verdicts []verdict) []choice {
 		if !known || winner.Is(baseline) {
 			continue
 		}
-		at := slices.IndexFunc(named, winner.Is)
+		at := slices.IndexFunc(choices, func(c choice) bool { return c.row.Is(winner) })
 		if at < 0 {
-			at, named, gains = len(named), append(named, winner), append(gains, nil)
-			choices = append(choices, choice{Name: winner.Label, Costs: ListCosts(ranking.Costs(winner, baseline))})
+			at, gains = len(choices), append(gains, nil)
+			choices = append(choices, choice{Name: winner.Label, Costs: ListCosts(ranking.Costs(winner, baseline)), row: winner})
 			if !winner.Available() {
 				choices[at].Name += " (not in today's kernels)"
 			}

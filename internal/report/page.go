@@ -68,10 +68,12 @@ type page struct {
 	Style                      template.CSS
 	Title, Subtitle            string
 	Headline, Insight, Caution string
-	Incomplete                 string
-	Advice                     *advice
-	Choices                    []choice
-	Verdicts                   []verdict
+	// Unsound says that the headline rests on a prediction that is.
+	Unsound    bool
+	Incomplete string
+	Advice     *advice
+	Choices    []choice
+	Verdicts   []verdict
 	// Figures stand in for the verdict where there is nothing to compare.
 	Figures     []fact
 	Grounds     []ground
@@ -105,6 +107,7 @@ func (r *Report) page() page {
 	if p.Advice == nil {
 		p.Headline, p.Choices = r.headline()
 		p.Caution = caution(p.Grounds)
+		p.Unsound = slices.ContainsFunc(p.Grounds, func(g ground) bool { return g.Grade == "unsound" })
 	} else {
 		p.Verdicts, p.Insight = nil, ""
 	}

@@ -138,6 +138,15 @@ func TestKilledSweepSaysThatRunsAreMissing(t *testing.T) {
 	}
 }
 
+func TestAnUnsoundBaselineIsSaidFirst(t *testing.T) {
+	runs := sweepOf([]string{"none", "bfq"}, 1, 3)
+	runs[0].Trust, runs[0].TrustRemedies = "unsound", []string{"Add --as-captured."}
+	_, page := pageOf(t, parquet.CSV, runs)
+	if at := strings.Index(page, "These results are unsound"); at < 0 || at > strings.Index(page, `class="headline"`) || !strings.Contains(page, "--as-captured") {
+		t.Error("the page hides that it is unsound")
+	}
+}
+
 func TestAdviceLeadsThePage(t *testing.T) {
 	runs := sweepOf([]string{"none", "bfq"}, 1, 200)
 	runs[1].Trust, runs[1].TrustReasons = "doubtful", []string{"A reason of the run."}
@@ -179,5 +188,20 @@ func TestVersionOneFolderStillOpens(t *testing.T) {
 	got := fmt.Sprint(len(r.runs), " ", r.Ranking.Rows[0].Label, " ", r.Ranking.Rows[0].First().Latency.P99, " ", len(best.Processes), " ", len(best.Timeline))
 	if want := "2 none 71.96459ms 10 237"; got != want {
 		t.Errorf("got %s, want %s", got, want)
+	}
+}
+
+// The folder was written by the release that added programs and advice, and must never be regenerated.
+func TestVersionOneAdviceStillOpens(t *testing.T) {
+	dir := filepath.Join(t.TempDir(), "results")
+	check(t, os.CopyFS(dir, os.DirFS("../../testdata/results-v1-advice")))
+	r, err := Load(t.Context(), dir, "")
+	check(t, err)
+	_, err = r.WritePage()
+	check(t, err)
+	best := r.Ranking.Rows[0].First()
+	got := fmt.Sprintln(r.Ranking.Metric.Name, r.answer.Recommended.Scheduler, best.Trust, *best.WBTLatUsec, best.Program("fio").Latency.Mean, *best.Program("dd").Waiting)
+	if want := "fio:read-mean bfq doubtful 0 6.899409ms 1.678360011s\n"; got != want {
+		t.Errorf("got %swant %s", got, want)
 	}
 }

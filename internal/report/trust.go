@@ -66,25 +66,34 @@ func levelOf(trust string) level {
 	return cmp.Or(map[string]level{"sound": sound, "unsound": weak}[trust], note)
 }
 
-// trustGrounds gives the trust that the baseline and the winners have earned, a ground for each grade.
+// decisive returns the configurations that the page's answer rests on: the baseline, and those that it advises.
+func (r *Report) decisive() []*Row {
+	rows := []*Row{r.rows[0]}
+	if r.answer == nil {
+		_, choices := r.headline()
+		for _, c := range choices {
+			rows = append(rows, c.row)
+		}
+	} else if row := r.rowOf(r.answer.Recommended); row != nil && !row.Is(rows[0]) {
+		rows = append(rows, row)
+	}
+	return rows
+}
+
+// trustGrounds gives the trust that each decisive configuration has earned. A remedy is given once.
 func (r *Report) trustGrounds() []ground {
 	var grounds []ground
-	for _, trust := range []string{"unsound", "doubtful", "sound"} {
-		g := ground{Level: levelOf(trust), Grade: trust, Topic: "The prediction"}
-		var labels, remedies []string
-		for _, f := range r.featured {
-			if run := f.First(); run.Trust == trust && (len(r.rows) == 1 || r.roleOf(f.Row) != "") {
-				labels, g.Items, remedies = append(labels, f.Label), appendNew(g.Items, run.TrustReasons), appendNew(remedies, run.TrustRemedies)
-			}
-		}
-		if labels == nil {
+	var remedies []string
+	for _, row := range r.decisive() {
+		run, given := row.First(), len(remedies)
+		if run.Trust == "" {
 			continue
 		}
-		g.Text = "The result is " + trust + "."
+		remedies = appendNew(remedies, run.TrustRemedies)
+		g := ground{Level: levelOf(run.Trust), Grade: run.Trust, Topic: "The prediction", Items: run.TrustReasons, Remedy: strings.Join(remedies[given:], " ")}
 		if len(r.rows) > 1 {
-			g.Text = fmt.Sprintf("The result for %s is %s.", list(labels, mostFeatured), trust)
+			g.Text = fmt.Sprintf("The result for %s is %s.", row.Label, run.Trust)
 		}
-		g.Items, g.Remedy = g.Items[:min(len(g.Items), mostRemarks)], strings.Join(remedies, " ")
 		grounds = append(grounds, g)
 	}
 	return grounds

@@ -161,7 +161,7 @@ func (v *verdict) cost(baseline *Row, all []verdict) string {
 		sentences = append(sentences, "No figure below is worse than in the baseline.")
 	}
 	if len(forgone) > 0 {
-		sentences = append(sentences, "Its "+strings.Join(forgone, "; its ")+".")
+		sentences = append(sentences, "With it, "+strings.Join(forgone, ", and ")+".")
 	}
 	return cmp.Or(strings.Join(sentences, " "), "None found.")
 }

@@ -39,7 +39,10 @@ func TestHeadline(t *testing.T) {
 			[]rankingtest.Result{rankingtest.Of("satf", 30, 80, 0.9)}, "Keep none. Nothing tried that today's kernels have beats it by more than the noise. []"},
 	} {
 		lead, choices := reportOf(rankingtest.Runs(append([]rankingtest.Result{baseline}, c.others...)...)).headline()
-		if got := fmt.Sprint(lead, " ", choices); got != c.want {
+		for i := range choices {
+			choices[i].row = nil
+		}
+		if got := strings.ReplaceAll(fmt.Sprint(lead, " ", choices), " <nil>", ""); got != c.want {
 			t.Errorf("%s: %s", name, got)
 		}
 	}
@@ -57,7 +60,7 @@ func TestVerdictStatesItsCost(t *testing.T) {
 	verdicts := reportOf(rankingtest.Runs(rankingtest.Of("none", 10, 80, 0.9), rankingtest.Of("cfq", 8, 20, 0.9), rankingtest.Of("kyber", 12, 60, 0.9))).verdicts
 	tail := verdicts[1]
 	if tail.Winner != "cfq" || tail.Alternative != "The best that they have is kyber, with 60.0 ms." ||
-		tail.Cost != "Against the baseline, throughput -20%. Its throughput is 8.00 MB/s where 12.0 MB/s is possible." {
+		tail.Cost != "Against the baseline, throughput -20%. With it, throughput is 8.00 MB/s where 12.0 MB/s is possible." {
 		t.Errorf("%+v", tail)
 	}
 	if verdicts[2].Winner != "A tie" {

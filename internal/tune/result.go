@@ -100,6 +100,9 @@ func (r *Result) conclude() {
 	if r.Recommended && len(costs) > 0 {
 		r.Verdict += " It costs " + report.ListCosts(costs) + "."
 	}
+	if r.Trust == "unsound" {
+		r.Verdict += " The prediction is unsound, so follow its remedy before you act."
+	}
 	if r.Recommended && !sysfs.Available(r.Best.Scheduler) {
 		r.Verdict += " Today's kernels lack this scheduler."
 	}

@@ -29,6 +29,7 @@ TYPES = {
         "queued_ns": "int64",
         "completed_ns": "int64",
     },
+    "programs": {"program": "text", "kernel": "bool", "finished_ns": "int64", "waiting_ns": "int64"},
     "processes": {"pid": "int32", "process": "text", "read_bytes": "int64", "device_time_share": "float"},
     "timeline": {"start_ns": "int64", "in_flight": "float", "latency_histogram": "ints"},
     "disk_ops": {"disk": "int32", "op": "text", "parity": "bool", "seek_ns": "int64"},

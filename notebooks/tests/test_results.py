@@ -4,7 +4,7 @@ import pandas as pd
 import pyarrow as pa
 import pyarrow.parquet as pq
 import pytest
-from support import CAPTURE, ODD_NAMES, TABLES
+from support import CAPTURE, ODD_NAMES, ROOT, TABLES
 
 import blksim
 
@@ -124,3 +124,12 @@ def test_mistakes_say_what_there_is(tmp_path):
     ]:
         with pytest.raises(blksim.BlksimError, match=message):
             blksim.load(tmp_path).read(table, **choice)
+
+
+@pytest.mark.parametrize(("name", "requests"), [("results-v1", 468), ("results-v1-advice", 426)])
+def test_released_folders_open_whole(name, requests):
+    results = blksim.load(ROOT / "testdata" / name)
+    assert list(results.runs["requests"]) == [requests, requests]
+    for table in (path.name for path in results.path.iterdir() if path.is_dir()):
+        rows = results.read(table)
+        assert (rows["requests"].sum() if "requests" in rows else len(rows)) == 2 * requests, table
