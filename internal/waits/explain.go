@@ -36,6 +36,9 @@ func (g *Graph) explain(e *entry) {
 	if e.first && len(e.Others) == 0 {
 		e.Timing, e.Pause, e.Compute = Timed, 0, 0
 	} else if e.first {
+		if e.Timing == Pooled && len(e.Others) > 1 {
+			e.Timing = Relative
+		}
 		// With no request of its own to follow, it has nothing else to go by.
 		e.Others[len(e.Others)-1].Certainty = Sure
 	}

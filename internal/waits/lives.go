@@ -64,6 +64,8 @@ func (g *Graph) succeed(e *entry, limit blockio.Time) bool {
 			g.addEdge(e, &l.ended[i], Sure)
 		}
 		last = 0
+	} else if e.first && !e.program.kernel && len(e.Others) == 1 && e.gap() <= longestCompute {
+		e.Timing = Pooled
 	}
 	if !e.program.kernel {
 		l.ended, l.parent, l.startedAt = l.ended[:last], parent, e.queued()

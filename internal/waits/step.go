@@ -91,4 +91,7 @@ const (
 	MaybeArrival
 	// AtLatest is for a first step. It is Relative, but its process starts at its timestamp if it has not by then.
 	AtLatest
+	// Pooled is for a first step whose one edge is the end of another of a pool's jobs. It is Relative,
+	// but whichever job ends first starts the next in line, as in a real pool.
+	Pooled
 )

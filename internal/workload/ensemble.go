@@ -26,6 +26,8 @@ type ensemble struct {
 	// started counts the scripts that starter has passed. It begins those that are timed.
 	started int
 	starter blockio.Timer
+	// pools holds each pool's jobs that have not started, in order.
+	pools map[int32][]int32
 	// released are the processes whose edges have just come to hold, and releasing is set while they are being resumed.
 	released  pool.Queue[int32]
 	releasing bool
@@ -53,11 +55,15 @@ type flight struct {
 func startEnsemble(base playback) Source {
 	scripts := base.trace.scripts
 	e := &ensemble{playback: base, processes: make([]process, len(scripts)), times: make([]ProgramTime, len(base.trace.names))}
+	e.pools = map[int32][]int32{}
 	e.keptUpTo = map[Reading]waits.Certainty{Loose: waits.Sure, Likeliest: waits.Likely, Strict: waits.Possible}[e.options.Reading]
 	e.cpus.init(e.clock, cmp.Or(e.options.CPUs, e.trace.Description.CPUs))
 	for i := range scripts {
 		if scripts[i].cued {
 			e.await(^int32(i), &scripts[i].cue)
+		}
+		if id := scripts[i].pool; id != 0 {
+			e.pools[id] = append(e.pools[id], int32(i))
 		}
 	}
 	e.starter.Fire = e.startNext
@@ -83,6 +89,9 @@ func (e *ensemble) startNext() {
 }
 
 func (e *ensemble) start(index int32) {
+	if id := e.trace.scripts[index].pool; id != 0 {
+		index, e.pools[id] = e.pools[id][0], e.pools[id][1:]
+	}
 	if p := &e.processes[index]; !p.begun {
 		p.begun = true
 		e.spare.Get().begin(e, index)

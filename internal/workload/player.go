@@ -101,7 +101,7 @@ func (p *player) proceed() {
 		return
 	}
 	for i := range s.edges {
-		if wait := &s.edges[i]; wait.certainty <= run.keptUpTo && s.timing != waits.AtLatest && !run.holds(wait) {
+		if wait := &s.edges[i]; wait.certainty <= run.keptUpTo && s.timing != waits.AtLatest && s.timing != waits.Pooled && !run.holds(wait) {
 			p.enter(awaitingOthers)
 			p.cause = wait.request
 			run.await(p.index, wait)

@@ -1,6 +1,7 @@
 package workload
 
 import (
+	"cmp"
 	"context"
 	"crypto/sha256"
 	"encoding/hex"
@@ -144,6 +145,9 @@ func (rec *recorder) add(from *waits.Step) error {
 	if len(rec.writers) > known && s.timing != waits.Timed && s.timing != waits.Arrival {
 		if i := slices.IndexFunc(s.edges, func(e edge) bool { return e.certainty == waits.Sure }); i >= 0 {
 			w.cue, w.cued, w.timed = s.edges[i], true, s.timing == waits.AtLatest
+			if parent := rec.writers[w.cue.script]; s.timing == waits.Pooled {
+				w.pool = cmp.Or(parent.pool, int32(parent.name)+1)
+			}
 		}
 	}
 	if !from.Pass {

@@ -48,6 +48,8 @@ type script struct {
 	cue edge
 	// The process comes to exist when its cue holds or, if it is timed, at start.
 	cued, timed bool
+	// pool, if not 0, is shared by the jobs that take over from each other. Any of their cues starts the first that is waiting.
+	pool int32
 }
 
 // Describe implements Workload.
