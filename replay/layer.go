@@ -31,6 +31,8 @@ type LayerConfig struct {
 	// WritebackLatency is wbt_lat_usec: the read latency that writeback throttling protects.
 	// 0 takes the kernel's default, and a negative value turns throttling off.
 	WritebackLatency blockio.Time
+	// PassFlushes leaves flushes and their flags to the device, as md takes them. Otherwise those that wait together share one.
+	PassFlushes bool
 }
 
 // Resolve returns the settings that take effect on a device.
