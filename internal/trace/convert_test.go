@@ -138,3 +138,16 @@ func TestTablesFromPolarsPandasAndDuckDB(t *testing.T) {
 		}
 	}
 }
+
+func TestATableOfEventsIsJoinedLikeTheCapture(t *testing.T) {
+	want, _ := mustRead(t, capturePath("large-4kn.tar.xz"), trace.Options{})
+	for _, name := range []string{"events.csv", "events.parquet", "events.arrow"} {
+		output := filepath.Join(t.TempDir(), name)
+		_, err := export.Convert(t.Context(), capturePath("large-4kn.tar.xz"), trace.Options{}, export.Conversion{Output: output, Events: true})
+		check(t, err)
+		got, info := mustRead(t, output, trace.Options{Columns: "time=time_ns,op=op,sector=sector,sectors=sectors,device=device,pid=pid"})
+		if figuresOf(got, info) != figuresOf(want, trace.Info{}) {
+			t.Errorf("%s: got %+v", name, figuresOf(got, info))
+		}
+	}
+}

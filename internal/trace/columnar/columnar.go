@@ -47,6 +47,8 @@ type Rows struct {
 	batches array.RecordReader
 	table   table.Table
 	cells   arrowCells
+	// suspect is an unmapped column whose heading suggests that each row is an event, or -1.
+	suspect int
 	// rows is the length of the current batch, and number counts from the start of the file.
 	rows   int
 	number int64
@@ -78,6 +80,30 @@ func (s *Rows) open(as func(*files.Input) error) (err error) {
 	defer s.recoverLibrary(&err)
 	if err = as(s.files.Inputs[0]); err != nil {
 		return fmt.Errorf("%s: %w", s.name, err)
+	}
+	return s.findActions()
+}
+
+// findActions maps the column that the first rows show to hold actions, if there is one.
+func (s *Rows) findActions() error {
+	const rowsToTry = 400
+	if s.suspect < 0 {
+		return nil
+	}
+	if err := s.nextBatch(); errors.Is(err, io.EOF) {
+		return nil
+	} else if err != nil {
+		return err
+	}
+	var finder table.ActionFinder
+	for trial, cells := (table.Table{Columns: s.table.Columns}), s.cells; cells.row < min(s.rows, rowsToTry); cells.row++ {
+		if row := table.NewRow(); trial.Read(&cells, &row) == nil {
+			finder.Observe(&trial, &cells, &row)
+		}
+	}
+	if at := finder.Column(); at >= 0 {
+		s.table.Columns = append(s.table.Columns, table.Column{Role: table.Action, Name: "action", At: at})
+		table.SortColumns(s.table.Columns)
 	}
 	return nil
 }
@@ -164,6 +190,9 @@ func (s *Rows) narrow() []int {
 	for _, c := range s.table.Columns {
 		needed = append(needed, c.At)
 	}
+	if s.suspect >= 0 {
+		needed = append(needed, s.suspect)
+	}
 	slices.Sort(needed)
 	needed = slices.Compact(needed)
 	for i := range s.table.Columns {
@@ -213,6 +242,9 @@ func (s *Rows) bind(headings []string, metadata arrow.Metadata) error {
 	}
 	if s.table.Columns, err = table.Bind(mappings, append([]string{}, headings...), options.TimeUnit); err != nil && options.Columns == "" {
 		err = fmt.Errorf("%w; say what the columns mean with --columns", err)
+	}
+	if s.suspect = -1; options.Columns != "" && !s.table.Has(table.Action) {
+		s.suspect = table.Mapping{Column: table.Column{Name: "action"}, Aliases: []string{"event", "act", "evt"}}.Find(headings)
 	}
 	return err
 }

@@ -47,6 +47,8 @@ type trial struct {
 	// understood counts records, and lines that only this format would have.
 	understood, failed int
 	fatal              error
+	// nearMiss is about the first line that failed after some were understood, or only for a blank.
+	nearMiss error
 	// width is the most fields on a line. Where nothing fits, it picks the delimiter whose error makes sense.
 	width int
 	conclusion
@@ -99,7 +101,7 @@ func (c *opening) detectText(name string, sample []byte) (trial, error) {
 				continue
 			}
 			t := c.try(f, delimiter, text.Marks{}, lines)
-			if t.failed > 0 && t.understood > 0 && t.marks != (text.Marks{}) {
+			if t.failed > 0 && t.marks != (text.Marks{}) {
 				t = c.try(f, delimiter, t.marks, lines) // A later number may have shown how to read an earlier one.
 			}
 			trials = append(trials, t)
@@ -154,7 +156,7 @@ func (c *opening) try(f *format, delimiter byte, marks text.Marks, lines [][]byt
 
 func (t *trial) read(lines [][]byte, parse func([]byte) error) {
 	titles := 0
-	for _, line := range lines {
+	for i, line := range lines {
 		line = text.TrimLine(line)
 		err := parse(line)
 		switch _, fatal := errors.AsType[text.FatalError](err); {
@@ -169,7 +171,9 @@ func (t *trial) read(lines [][]byte, parse func([]byte) error) {
 		case t.understood == 0 && text.IsProse(line):
 			titles++
 		default:
-			t.failed++
+			if t.failed++; t.nearMiss == nil && (t.understood > 0 || errors.Is(err, text.ErrIncomplete)) {
+				t.nearMiss = fmt.Errorf("line %d: %w", i+1, err)
+			}
 		}
 		if t.understood == 0 && t.failed+titles > text.MaxPreamble {
 			return
@@ -184,6 +188,9 @@ func (c *opening) judgeTrials(name string, trials []trial, lines [][]byte) (tria
 	case best.fatal != nil:
 		return best, nil // Reading it gives the error in its place.
 	case !asked && (best.understood == 0 || best.failed > 4*best.understood+1):
+		if at := slices.IndexFunc(trials, func(t trial) bool { return t.nearMiss != nil && t.understood == best.understood }); at >= 0 {
+			return best, fmt.Errorf("%s: not a trace in any known format; the nearest is %s, but %w (--columns reads any table)", name, trials[at].name, trials[at].nearMiss)
+		}
 		return best, unrecognised(name, lines)
 	case best.objection != nil:
 		return best, fmt.Errorf("%s: %w", name, firstObjection(trials))

@@ -4,6 +4,7 @@ import (
 	"bytes"
 	"cmp"
 	"errors"
+	"fmt"
 	"math"
 	"regexp"
 
@@ -67,7 +68,11 @@ func (p *ftraceParser) parse(line []byte, e *blktrace.Event) error {
 		}
 		return parseAction(&w, e, &p.endings)
 	} else if text.IsDigit(w.peek()) {
-		w.next() // perf's sample period.
+		// perf's sample period comes before the event's name.
+		period := w.next()
+		if ahead := w; !bytes.HasSuffix(ahead.next(), []byte{':'}) {
+			return fmt.Errorf("%s is not a device number such as 8,0", text.Excerpt(period))
+		}
 	}
 	return p.parseTracepoint(&w, e)
 }

@@ -102,7 +102,7 @@ func (p *layoutParser) parse(line *text.Fields, row *table.Row) error {
 	err := p.parseRecord(line, row)
 	switch {
 	case err != nil && (!p.started && p.headed && readUnits(line, &p.table) || p.readHeader(line)):
-		return text.ErrNotRecord
+		return text.ErrOwnLine
 	case err == nil && p.contradiction != nil:
 		return p.contradiction
 	}
@@ -128,6 +128,9 @@ func (p *layoutParser) parseRecord(line *text.Fields, row *table.Row) error {
 	for _, c := range p.table.Columns {
 		var err error
 		// Being strict about numbers is what tells these formats from each other.
+		if c.Role == table.Device && line.IsNull(c.At) {
+			return fmt.Errorf("%s %w", c.Name, text.ErrIncomplete)
+		}
 		if !line.IsNull(c.At) && (c.Role == table.Device || p.wholeTimes && !c.Stated && (c.Role == table.Time || c.Role == table.Latency)) {
 			_, err = line.Integer(c.At)
 		}

@@ -45,7 +45,10 @@ func (s *rowEvents) Read(events []blktrace.Event) (int, error) {
 			if len(s.numbers) == limit.Remembered {
 				return 0, fmt.Errorf("%s: more than the limit of %d devices", s.name, limit.Remembered)
 			}
-			device = blktrace.Device(len(s.numbers))
+			number := words{rest: []byte(row.Device)}
+			if device = number.device(); number.err != nil || device.String() != row.Device || device < limit.Remembered {
+				device = blktrace.Device(len(s.numbers))
+			}
 			s.mutex.Lock()
 			s.numbers[row.Device], s.names[device] = device, row.Device
 			s.mutex.Unlock()

@@ -74,7 +74,7 @@ func (p *xperfParser) parse(line *text.Fields, row *table.Row) error {
 	case text.IsAny(kind, "BeginHeader", "DiskReadInit", "DiskWriteInit", "DiskFlushInit"):
 		p.recognised = true
 		return text.ErrOwnLine
-	case !p.recognised || len(kind) == 0 || text.IsDigit(kind[0]):
+	case !p.recognised || len(kind) == 0 || text.IsDigit(kind[0]) || bytes.ContainsAny(kind, ",;|\t"):
 		return fmt.Errorf("%s is not an event such as DiskRead", text.Excerpt(kind))
 	case bytes.HasPrefix(kind, []byte("OS Version")):
 		for _, field := range line.Values {

@@ -3,6 +3,7 @@ package table
 
 import (
 	"bytes"
+	"cmp"
 	"errors"
 	"fmt"
 	"math"
@@ -154,7 +155,7 @@ func Delay(t blockio.Time) blockio.Time {
 // Read fills a row that NewRow has prepared.
 func (t *Table) Read(in Cells, row *Row) error {
 	t.position, t.length, t.device, t.given = 0, 0, t.device[:0], 0
-	var blank error
+	var blank, failure error
 	hasPIDs := false
 	for i := range t.Columns {
 		c := &t.Columns[i]
@@ -170,9 +171,16 @@ func (t *Table) Read(in Cells, row *Row) error {
 		case blank == nil:
 			blank = fmt.Errorf("%s %w", c.Name, text.ErrIncomplete)
 		}
-		if err != nil {
-			return fmt.Errorf("%s: %w", c.Name, err)
+		if err == nil {
+			continue
 		}
+		// The cells after an unclear number are read all the same, since they may show how to read it next time.
+		if failure = cmp.Or(failure, fmt.Errorf("%s: %w", c.Name, err)); !errors.Is(err, text.ErrUnclearMark) {
+			break
+		}
+	}
+	if failure != nil {
+		return failure
 	}
 	if blank == nil && !t.has(Time) && !t.has(Completed) && t.Has(Completed) {
 		blank = fmt.Errorf("%s %w", t.Column(Completed).Name, text.ErrIncomplete)
@@ -247,7 +255,7 @@ func (t *Table) setRange(row *Row) error {
 func (t *Table) readCell(in Cells, c *Column, row *Row) (err error) {
 	switch c.Role {
 	case Version:
-		if newer := tablefile.CheckVersion(string(in.Text(c.At))); newer != nil {
+		if newer := tablefile.CheckVersion(strings.TrimSuffix(string(in.Text(c.At)), ".0")); newer != nil {
 			err = text.Fatal(newer)
 		}
 	case Action:

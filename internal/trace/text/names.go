@@ -3,10 +3,8 @@ package text
 import (
 	"bytes"
 	"fmt"
-	"slices"
 	"strings"
 	"unicode"
-	"unicode/utf8"
 
 	"golang.org/x/text/unicode/norm"
 
@@ -29,8 +27,8 @@ func (n *Names) Intern(name []byte) string {
 		if n.known == nil || len(n.known) >= limit.Remembered {
 			n.known = map[string]string{}
 		}
-		n.last = string(name)
-		n.known[n.last] = n.last
+		n.last = norm.NFC.String(string(name)) // macOS stores an accent apart from its letter.
+		n.known[string(name)] = n.last
 	}
 	return n.last
 }
@@ -39,9 +37,6 @@ func (n *Names) Intern(name []byte) string {
 func (n *Names) Process(name []byte) string {
 	if string(name) == "(null)" || string(name) == "<...>" || string(name) == "?" {
 		return ""
-	}
-	if slices.ContainsFunc(name, func(b byte) bool { return b >= utf8.RuneSelf }) {
-		name = norm.NFC.Bytes(name) // macOS stores an accent apart from its letter.
 	}
 	return n.Intern(name[:min(len(name), limit.NameLength)])
 }

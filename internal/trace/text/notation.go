@@ -203,19 +203,22 @@ func (n *Notation) plain(number []byte, whole bool) ([]byte, error) {
 
 func isNotDigit(r rune) bool { return r < '0' || r > '9' }
 
-var errUnclearMark = errors.New("could have a decimal mark or a thousands separator; save the numbers without separators, and with decimal points")
+// ErrUnclearMark is the error for a number such as 1,500 in a file that has not shown its decimal mark.
+var ErrUnclearMark = errors.New("could have a decimal mark or a thousands separator; save the numbers without separators, and with decimal points")
 
 // isDecimal decides about a mark that could also separate thousands.
 func (n *Notation) isDecimal(mark byte, whole bool) (bool, error) {
 	switch {
 	case n.Marks.point != n.Marks.comma:
 		return n.Marks.point == (mark == '.'), nil
+	case n.Marks.point && whole:
+		return false, nil
 	case n.Marks.point:
-		return false, errUnclearMark
+		return false, ErrUnclearMark
 	case mark == '.':
 		return !whole || n.Delimiter != ';' && n.Delimiter != '\t', nil
 	case whole || n.Delimiter == ';':
 		return !whole, nil
 	}
-	return false, errUnclearMark
+	return false, ErrUnclearMark
 }
