@@ -42,6 +42,7 @@ func changed(t *testing.T, change func(*profile.Disk)) *rig {
 func TestReadCache(t *testing.T) {
 	// The outer tracks have 1170 sectors or so, and this is the 300th on one.
 	first := 100*newRig(t, Default).model.description.Disk.Zones[0].SectorsPerTrack + 300
+	hitBetweenMisses := []blockio.Request{readAt(1e7), readAt(first), readAt(2e7)}
 	for _, c := range []struct {
 		name    string
 		change  func(*profile.Disk)
@@ -55,6 +56,8 @@ func TestReadCache(t *testing.T) {
 		{"behind", nil, nil, -100, false},
 		{"after a read elsewhere", nil, []blockio.Request{readAt(1e7)}, 700, true},
 		{"in a segment that was reused", func(d *profile.Disk) { d.CacheSegments = 1 }, []blockio.Request{readAt(1e7)}, 0, false},
+		{"in a segment that takes its turn", func(d *profile.Disk) { d.CacheSegments = 2 }, hitBetweenMisses, 0, false},
+		{"in a segment that a hit kept", func(d *profile.Disk) { d.CacheSegments, d.HitsKeepSegments = 2, true }, hitBetweenMisses, 0, true},
 		{"with the cache off", func(d *profile.Disk) { d.CacheSegments = 0 }, nil, 0, false},
 		{"behind, with track buffering", func(d *profile.Disk) { d.ReadWholeTrack, d.SegmentSectors = true, 4096 }, nil, -100, true},
 		{"once delivered and forgotten", func(d *profile.Disk) { d.ForgetReadData = true }, nil, 0, false},
@@ -235,6 +238,38 @@ func exercise(t rapid.TB, r *rig, requests []blockio.Request) {
 	}
 }
 
+func TestSkippedSectorsAreCachedUnlessASkipAbandonsReadAhead(t *testing.T) {
+	for _, abandons := range []bool{false, true} {
+		r := changed(t, func(d *profile.Disk) { d.SkipsAbandonReadAhead, d.ReadOnArrival = abandons, false })
+		r.one(readAt(1000))
+		r.one(readAt(1400))
+		if hit := r.one(readAt(1300)) < cacheTime; hit == abandons {
+			t.Errorf("abandons %v, and yet hit %v", abandons, hit)
+		}
+	}
+}
+
+func TestAFullBufferDrainsBeforeItResumes(t *testing.T) {
+	for resume, want := range map[int]int{0: 60, 2: 30, 4: 15} {
+		d := newRig(t, Default+":write_cache=true").model.description.Clone()
+		d.Disk.BufferExtents, d.Disk.ResumeExtents = 8, resume
+		model, err := build(d)
+		if err != nil {
+			t.Fatal(err)
+		}
+		r, stalls := rigOf(model, Options{}), 0
+		next := r.random(blockio.Write)
+		for i := range 68 {
+			if r.one(next(i)) > cacheTime {
+				stalls++
+			}
+		}
+		if stalls != want {
+			t.Errorf("resuming after %d: %d writes stalled, want %d", resume, stalls, want)
+		}
+	}
+}
+
 func TestEveryRequestCompletesOnce(t *testing.T) {
 	var profiles []*Profile
 	for _, name := range BuiltIn() {
@@ -244,11 +279,13 @@ func TestEveryRequestCompletesOnce(t *testing.T) {
 		d := rapid.SampledFrom(profiles).Draw(t, "profile").description.Clone()
 		d.WriteCache, d.QueueDepth = rapid.Bool().Draw(t, "write cache"), rapid.IntRange(1, 8).Draw(t, "depth")
 		if k := d.Disk; k != nil {
-			for _, habit := range []*bool{&k.ReadOnArrival, &k.ReadWholeTrack, &k.ForgetReadData, &k.WritesInvalidate, &k.ReadsPassWrites} {
+			for _, habit := range []*bool{&k.ReadOnArrival, &k.ReadWholeTrack, &k.ForgetReadData, &k.WritesInvalidate, &k.ReadsPassWrites,
+				&k.SkipsAbandonReadAhead, &k.HitsKeepSegments, &k.DestageByAccessTime} {
 				*habit = rapid.Bool().Draw(t, "habit")
 			}
 			k.CacheSegments, k.BufferExtents = rapid.IntRange(0, 3).Draw(t, "segments"), rapid.IntRange(1, 4).Draw(t, "extents")
 			k.BufferSectors, k.DestageDelayMs = 1024, float64(rapid.IntRange(0, 5).Draw(t, "delay"))
+			k.ResumeExtents, k.ExtentSectors = rapid.IntRange(0, 6).Draw(t, "resume"), blockio.Sector(rapid.IntRange(0, 600).Draw(t, "extent"))
 			k.RemappedSectors, k.RetryRate = rapid.SampledFrom([]int{0, 100_000}).Draw(t, "remapped"), 0.1
 		}
 		model, err := build(d)

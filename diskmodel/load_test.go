@@ -53,7 +53,7 @@ func TestGrownKeepsSeeksAndRates(t *testing.T) {
 
 func TestBadSpecsAreBadUsage(t *testing.T) {
 	for text, want := range map[string]string{
-		"floppy":                       `unknown disk "floppy"; choose from constant, hp-dg072a4951`,
+		"floppy":                       `unknown disk "floppy"; choose from constant, client-ssd`,
 		"nvme:rpm=7200":                `unknown nvme parameter "rpm"`,
 		"constant:latency=fast":        "want a time",
 		Default + ":queue_depth=0":     "queue_depth is 0; want 1 to 1024",
@@ -92,6 +92,8 @@ func TestBadProfilesAreRefused(t *testing.T) {
 // FuzzProfile checks that whatever is accepted can be written, read back, grown and run.
 func FuzzProfile(f *testing.F) {
 	f.Add([]byte(builtInText(f, "sata-ssd")), int64(1), uint16(8))
+	f.Add([]byte(builtInText(f, "client-ssd")), int64(3), uint16(900))
+	f.Add([]byte(builtInText(f, "cloud-volume")), int64(5), uint16(8))
 	f.Add([]byte(builtInText(f, "scsi-15k")), int64(1<<40), uint16(60_000))
 	f.Add([]byte(`format_version=1
 name="a"

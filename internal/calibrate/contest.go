@@ -70,8 +70,12 @@ func (c *contest) enter(fit func(*fitting.Fitter)) entry {
 
 var entered = func(entry) {}
 
-// The losses at which a fit leaves nothing to explain, and at which it is no longer a fair account of the device.
-const exactLoss, poorLoss = 0.01, 0.2
+const (
+	// The losses at which a fit leaves nothing to explain, leaves little, and is no longer an account of the device.
+	exactLoss, fairLoss, poorLoss = 0.01, 0.04, 0.2
+	// Flash seldom takes longer than the first to read a page, and never the second.
+	usualFlashMs, slowestFlashMs = 0.4, 1
+)
 
 func (c *contest) winner() *fitting.Fitter {
 	switch kind := c.options.Kind; {
@@ -83,7 +87,10 @@ func (c *contest) winner() *fitting.Fitter {
 		return c.enter(learntfit.Fit).Fitter
 	}
 	best := c.enter(flashfit.FitChannels)
-	if best.loss < exactLoss {
+	readMs := flashfit.ReadMs(&c.Fitter)
+	// No flash serves so few commands at once. That is how a full link looks when all are of one size.
+	narrow := readMs < usualFlashMs && best.Flash.Channels < 4
+	if best.loss < exactLoss && !narrow {
 		return best.Fitter
 	}
 	disk, handicap := entry{loss: math.Inf(1)}, 1.2
@@ -98,8 +105,8 @@ func (c *contest) winner() *fitting.Fitter {
 			handicap = 2
 		}
 	}
-	if flashfit.Quick(&c.Fitter) || c.options.Kind == Flash {
-		if dies := c.enter(flashfit.FitDies); dies.loss < 0.7*best.loss {
+	if readMs < slowestFlashMs || c.options.Kind == Flash {
+		if dies := c.enter(flashfit.FitDies); dies.loss < 0.7*best.loss || narrow && dies.loss < best.loss+exactLoss {
 			best = dies
 		}
 	}
@@ -107,11 +114,32 @@ func (c *contest) winner() *fitting.Fitter {
 	if disk.loss < handicap*best.loss {
 		best = disk
 	}
-	// A table always fits the trace that it came from, and says least about any other.
-	if best.loss > poorLoss && c.options.Kind != Flash && c.Target.Array == nil {
-		if table := c.enter(learntfit.Fit); table.loss < 0.6*best.loss && (best != disk || handicap*table.loss < disk.loss) {
-			best = table
-		}
+	if c.options.Kind == Flash || c.Target.Array != nil {
+		return best.Fitter
+	}
+	return c.orLearnt(best, handicap, readMs > usualFlashMs)
+}
+
+// orLearnt returns a physical fit, or a table in its place. A table always fits the trace that it came from, and says
+// least about any other. So even a rough physical fit stands, unless the device has caps or is too slow to be flash.
+func (c *contest) orLearnt(best entry, diskHandicap float64, slow bool) *fitting.Fitter {
+	// One or two slow dies are how a cap on a volume looks.
+	mimic := slow && best.Flash != nil && best.Flash.Dies != nil && best.Flash.Dies.Count < 4
+	if best.loss < fairLoss && !mimic || best.Disk != nil && best.loss < poorLoss {
+		return best.Fitter
+	}
+	table := c.enter(learntfit.Fit)
+	limit := 0.0
+	switch {
+	case best.Disk != nil:
+		limit = 0.7 * best.loss / diskHandicap
+	case slow:
+		limit = best.loss + fairLoss
+	case best.loss > poorLoss || table.Learnt.IOPS > 0 || table.Learnt.MBPerS > 0:
+		limit = 0.7 * best.loss
+	}
+	if table.loss < limit {
+		return table.Fitter
 	}
 	return best.Fitter
 }

@@ -87,7 +87,7 @@ func TestFitsAnyTimings(t *testing.T) {
 				Dispatched: now, Completed: now + blockio.Time(latency()),
 			})
 		}
-		for _, kind := range []string{Disk, Flash} {
+		for _, kind := range []string{Disk, Flash, Learnt, Auto}[seed%2*2:][:2] {
 			if _, err := s.Fit(t.Context(), Options{Name: "x", Kind: kind}); err != nil && !strings.Contains(err.Error(), "too few") {
 				t.Errorf("seed %d as %s: %v", seed, kind, err)
 			}

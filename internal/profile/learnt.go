@@ -31,6 +31,8 @@ type Learnt struct {
 // Case is the latencies of one kind of command.
 type Case struct {
 	Op string `toml:"op"`
+	// FUA marks forced writes.
+	FUA bool `toml:"fua"`
 	// Sequential commands start where a recent one of the same operation ended.
 	Sequential bool           `toml:"sequential"`
 	Sectors    blockio.Sector `toml:"sectors"`

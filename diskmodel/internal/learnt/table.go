@@ -11,17 +11,20 @@ import (
 // Sizes and loads are looked up by their number of bits.
 const sizeSteps, loadSteps = 17, 18
 
+// forced is the row for FUA writes, after those of the operations.
+const forced = blockio.Flush + 1
+
 // Table gives the nearest case for any command. The devices of a profile share one.
 type Table struct {
 	cases []profile.Case
-	index [blockio.Flush + 1][2][sizeSteps][loadSteps]uint16
+	index [forced + 1][2][sizeSteps][loadSteps]uint16
 }
 
 // NewTable indexes checked cases.
 func NewTable(cases []profile.Case) *Table {
 	t := &Table{cases: cases}
-	for op := range t.index {
-		candidates := candidatesFor(cases, blockio.Op(op))
+	for op := range forced + 1 {
+		candidates := candidatesFor(cases, op)
 		for sequential := range t.index[op] {
 			for size := range sizeSteps {
 				for load := range loadSteps {
@@ -33,11 +36,16 @@ func NewTable(cases []profile.Case) *Table {
 	return t
 }
 
-// candidatesFor returns the cases of an operation, or failing those the writes, or failing those the reads, or all.
-func candidatesFor(cases []profile.Case, op blockio.Op) (found []uint16) {
-	for _, name := range []string{op.String(), blockio.Write.String(), blockio.Read.String(), ""} {
+// candidatesFor returns the cases of a row, or failing those the plain writes, or the reads, or all.
+func candidatesFor(cases []profile.Case, row blockio.Op) (found []uint16) {
+	for _, matches := range []func(*profile.Case) bool{
+		func(k *profile.Case) bool { return k.FUA && row == forced || !k.FUA && k.Op == row.String() },
+		func(k *profile.Case) bool { return !k.FUA && k.Op == blockio.Write.String() },
+		func(k *profile.Case) bool { return k.Op == blockio.Read.String() },
+		func(*profile.Case) bool { return true },
+	} {
 		for i := range cases {
-			if cases[i].Op == name || name == "" {
+			if matches(&cases[i]) {
 				found = append(found, uint16(i))
 			}
 		}
@@ -72,9 +80,13 @@ func sizeStep(sectors blockio.Sector) int {
 func loadStep(load int) int { return min(bits.Len(uint(load)), loadSteps-1) }
 
 func (t *Table) find(r *blockio.Request, sequential bool, load int) int {
-	row := &t.index[min(r.Op, blockio.Flush)][0]
+	op := min(r.Op, blockio.Flush)
+	if op == blockio.Write && r.Flags&blockio.FUA != 0 {
+		op = forced
+	}
+	row := &t.index[op][0]
 	if sequential {
-		row = &t.index[r.Op][1]
+		row = &t.index[op][1]
 	}
 	return int(row[sizeStep(r.Sectors)][loadStep(load)])
 }

@@ -14,11 +14,20 @@ import (
 // No flash memory is slower than this. A device that needs more is something else.
 const slowestPageReadMs, slowestProgramMs = 1, 8
 
+const usualBuffer = 2 * blockio.MiB
+
 // FitDies fits flash whose commands wait for the dies that hold their pages.
 func FitDies(f *fitting.Fitter) {
+	fitFresh(f)
+	fitCollection(f)
+	fitNoise(f)
+	doubtDies(f)
+}
+
+// fitFresh fits a drive that collects no garbage.
+func fitFresh(f *fitting.Fitter) {
 	f.Flash = firstGuess(f)
-	misfit := f.Trial.Misfit(pairedShare)
-	dials := dieDials()
+	misfit, dials := f.Trial.Misfit(pairedShare), dieDials(f)
 	f.Refine(dials, misfit, margin, 1.6, 1.25)
 	fitAddresses(f)
 	f.Refine(dials, misfit, margin, 1.4, 1.15)
@@ -29,11 +38,11 @@ func FitDies(f *fitting.Fitter) {
 		}}}, misfit, margin, 1)
 	}
 	f.Refine(dials, misfit, margin/4, 1.2, 1.06, 1.02)
-	if fitCollection(f) {
-		f.Refine(append(dials, collectionDials...), f.Trial.Misfit(0.2), margin, 1.3, 1.1)
+	if k := f.Flash.Dies; !f.Has(blockio.Write) {
+		// Drives are built so that their dies about keep up with their link.
+		k.ProgramMs = min(float64(k.Count)*float64(k.PageSectors.Bytes())/f.Flash.WriteMBPerS/1e3, slowestProgramMs)
+		k.BufferSectors = usualBuffer
 	}
-	fitNoise(f)
-	doubtDies(f)
 }
 
 // firstGuess takes the link and the quickest commands from the trace, and the rest from ordinary flash.
@@ -46,28 +55,30 @@ func firstGuess(f *fitting.Fitter) *profile.Flash {
 	}
 	readMs := least(blockio.Read, 0.1)
 	writeMs := least(blockio.Write, readMs/4)
-	link := func(op blockio.Op) float64 {
-		large := series.Filter(f.Commands, func(c *fitting.Command) bool { return c.Op == op && !c.HeldOut && c.Sectors >= 32*blockio.KiB })
-		if len(large) < 10 {
-			return 0
-		}
-		return fitting.MBPerS(series.Quantile(large, 0.05, func(c *fitting.Command) float64 { return c.LatencyMs() / float64(c.Sectors) }))
-	}
 	const usualMBPerS = 550
-	read, write := link(blockio.Read), link(blockio.Write)
+	read, write := linkRate(f, blockio.Read), linkRate(f, blockio.Write)
 	pageMs := min(0.9*readMs, slowestPageReadMs)
 	return &profile.Flash{
 		ReadMs: readMs - pageMs, WriteMs: writeMs / 2, FlushMs: min(least(blockio.Flush, writeMs), 2*writeMs), DiscardMs: plain.DiscardMs,
 		ReadMBPerS: cmp.Or(read, write, usualMBPerS), WriteMBPerS: cmp.Or(write, read, usualMBPerS),
 		Dies: &profile.Dies{
 			Count: usualChannels, PageSectors: 16 * blockio.KiB, PageReadMs: pageMs, ProgramMs: min(8*pageMs, slowestProgramMs),
-			LinkLag: 0.25, BufferSectors: 2 * blockio.MiB,
+			LinkLag: 0.25, BufferSectors: usualBuffer,
 		},
 	}
 }
 
-func dieDials() []fitting.Dial {
-	return []fitting.Dial{
+// linkRate returns the bandwidth of an operation's quickest large commands, or 0 if there are too few.
+func linkRate(f *fitting.Fitter, op blockio.Op) float64 {
+	large := series.Filter(f.Commands, func(c *fitting.Command) bool { return c.Op == op && !c.HeldOut && c.Sectors >= 32*blockio.KiB })
+	if len(large) < 10 {
+		return 0
+	}
+	return fitting.MBPerS(series.Quantile(large, 0.05, func(c *fitting.Command) float64 { return c.LatencyMs() / float64(c.Sectors) }))
+}
+
+func dieDials(f *fitting.Fitter) []fitting.Dial {
+	dials := []fitting.Dial{
 		func(d *profile.Description, factor float64) {
 			d.Flash.Dies.ProgramMs = min(d.Flash.Dies.ProgramMs*factor, slowestProgramMs)
 		},
@@ -92,12 +103,18 @@ func dieDials() []fitting.Dial {
 		func(d *profile.Description, factor float64) {
 			d.Flash.Dies.LinkLag = series.Clamp(d.Flash.Dies.LinkLag+math.Log(factor), 0, 1)
 		},
-		dial(func(f *profile.Flash) *float64 { return &f.ReadMBPerS }),
-		dial(func(f *profile.Flash) *float64 { return &f.WriteMBPerS }),
 		dial(func(f *profile.Flash) *float64 { return &f.ReadMs }),
 		func(d *profile.Description, factor float64) { d.Flash.WriteMs *= factor * factor },
 		func(d *profile.Description, factor float64) { d.Flash.FlushMs *= factor * factor },
 	}
+	// Among small commands alone, the link's time could stand in for any other.
+	if linkRate(f, blockio.Read) > 0 {
+		dials = append(dials, dial(func(f *profile.Flash) *float64 { return &f.ReadMBPerS }))
+	}
+	if linkRate(f, blockio.Write) > 0 {
+		dials = append(dials, dial(func(f *profile.Flash) *float64 { return &f.WriteMBPerS }))
+	}
+	return dials
 }
 
 // fitAddresses finds the pages and dies under which the same commands collide. Only the exact
@@ -110,7 +127,7 @@ func fitAddresses(f *fitting.Fitter) {
 	for n := range 32 {
 		counts = append(counts, n+1)
 	}
-	from, best := f.Description, f.Score(f.Description, paired)-margin
+	from, best := f.Description, 0.95*f.Score(f.Description, paired)-margin
 	try := func(count int, page blockio.Sector, keepRate bool) {
 		d := from.Clone()
 		k := d.Flash.Dies
@@ -146,57 +163,6 @@ func crowded(commands []fitting.Command) (chosen []fitting.Command) {
 	return series.Spaced(chosen, enough, stretch)
 }
 
-var collectionDials = []fitting.Dial{
-	func(d *profile.Description, factor float64) { d.Flash.Dies.CollectMs *= factor },
-	func(d *profile.Description, factor float64) {
-		k := d.Flash.Dies
-		k.CollectMs, k.CollectSectors = k.CollectMs*factor, blockio.Sector(float64(k.CollectSectors)*factor)
-	},
-}
-
-// fitCollection adds garbage collection if the trace is clearly better explained with it.
-func fitCollection(f *fitting.Fitter) bool {
-	written := func(commands []fitting.Command) (sum float64) {
-		for i := range commands {
-			if c := &commands[i]; c.Op == blockio.Write {
-				sum += float64(c.Sectors)
-			}
-		}
-		return sum
-	}
-	misfit, from, inTrial := f.Trial.Misfit(0.2), f.Description, written(f.Trial.Commands)
-	without := f.Score(from, misfit)
-	best := 0.85*without - 0.01
-	for _, fresh := range []float64{0, 0.25, 0.5, 0.75} {
-		for pages := blockio.Sector(4); best > 0 && float64(pages*from.Flash.Dies.PageSectors) < inTrial/8; pages *= 8 {
-			// The share is that of the time spent programming, and the programs may have been quicker to make up for it.
-			for _, c := range []struct{ share, quicker float64 }{{0.3, 1.3}, {1, 1}, {1, 2}, {3, 1}, {3, 3}} {
-				d := from.Clone()
-				k := d.Flash.Dies
-				k.ProgramMs /= c.quicker
-				k.FreshSectors, k.CollectSectors, k.CollectMs = blockio.Sector(fresh*inTrial), pages*k.PageSectors, c.share*float64(pages)*k.ProgramMs
-				if got := f.Score(d, misfit); got < best {
-					f.Description, best = d, got
-				}
-			}
-		}
-	}
-	if f.Flash.Dies.CollectMs == 0 {
-		f.Doubt("the trace shows no garbage collection, though longer writing may", "collect_ms", "collect_sectors", "fresh_sectors")
-		return false
-	}
-	if f.Flash.Dies.FreshSectors > 0 {
-		f.Refine([]fitting.Dial{func(d *profile.Description, factor float64) {
-			d.Flash.Dies.FreshSectors = blockio.Sector(float64(d.Flash.Dies.FreshSectors) * factor)
-		}}, misfit, margin, 1.2, 1.05)
-		// The trial has only part of the trace's writes.
-		f.Finish = func(d *profile.Description) {
-			d.Flash.Dies.FreshSectors = blockio.Sector(float64(d.Flash.Dies.FreshSectors) * f.Written / inTrial)
-		}
-	}
-	return true
-}
-
 // fitNoise gives the controller the variation that the dies leave unexplained.
 func fitNoise(f *fitting.Fitter) {
 	plain := flashFor(f.Target.Split(f.Commands), max(f.Deepest, 1))
@@ -214,7 +180,7 @@ func fitNoise(f *fitting.Fitter) {
 		}},
 	}, misfit, 5*margin, 1)
 	if before.Dies = f.Flash.Dies; before != *f.Flash {
-		f.Refine(channelDials(), misfit, 2*margin, 1.3, 1.1)
+		f.Refine(controllerDials(), misfit, 2*margin, 1.3, 1.1)
 	}
 }
 
@@ -246,10 +212,13 @@ func doubtDies(f *fitting.Fitter) {
 	}
 }
 
-// Quick reports whether the device's quicker reads and writes are quick enough for flash memory.
-func Quick(f *fitting.Fitter) bool {
-	small := series.Filter(f.Commands, func(c *fitting.Command) bool {
+// ReadMs returns about how long a small random read takes on an idle device, or 0 if the trace has none.
+func ReadMs(f *fitting.Fitter) float64 {
+	reads := series.Filter(f.Commands, func(c *fitting.Command) bool {
 		return c.Class == fitting.RandomReads || c.Class == fitting.ReadsBesideWrites
 	})
-	return series.Quantile(small, 0.25, func(c *fitting.Command) float64 { return c.BusyMs() / max(float64(c.Sectors)/256, 1) }) < slowestPageReadMs
+	if light := series.Filter(reads, func(c *fitting.Command) bool { return c.Load <= 2 }); len(light) >= 20 {
+		reads = light
+	}
+	return series.Quantile(reads, 0.25, func(c *fitting.Command) float64 { return c.BusyMs() / max(float64(c.Sectors)/256, 1) })
 }

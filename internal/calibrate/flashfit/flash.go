@@ -46,7 +46,8 @@ func FitChannels(f *fitting.Fitter) {
 		step := max(int(float64(d.Flash.Channels)*math.Abs(factor-1)/2), 1)
 		d.Flash.Channels = series.Clamp(d.Flash.Channels+step*cmp.Compare(factor, 1), 1, deepest)
 	}
-	f.Refine(append(channelDials(), channels), misfit, 2*margin, 1.4, 1.15, 1.04)
+	f.Refine(append(controllerDials(), channels, dial(func(f *profile.Flash) *float64 { return &f.ReadMBPerS }),
+		dial(func(f *profile.Flash) *float64 { return &f.WriteMBPerS })), misfit, 2*margin, 1.4, 1.15, 1.04)
 	doubtAbsent(f)
 	if f.Flash.Channels == deepest {
 		f.Flash.Channels = max(deepest, usualChannels)
@@ -151,13 +152,11 @@ func dial(field func(*profile.Flash) *float64) fitting.Dial {
 	return func(d *profile.Description, factor float64) { *field(d.Flash) *= factor }
 }
 
-func channelDials() []fitting.Dial {
+func controllerDials() []fitting.Dial {
 	return []fitting.Dial{
 		dial(func(f *profile.Flash) *float64 { return &f.ReadMs }),
 		dial(func(f *profile.Flash) *float64 { return &f.WriteMs }),
 		dial(func(f *profile.Flash) *float64 { return &f.FlushMs }),
-		dial(func(f *profile.Flash) *float64 { return &f.ReadMBPerS }),
-		dial(func(f *profile.Flash) *float64 { return &f.WriteMBPerS }),
 		dial(func(f *profile.Flash) *float64 { return &f.ReadSpread }),
 		dial(func(f *profile.Flash) *float64 { return &f.WriteSpread }),
 		dial(func(f *profile.Flash) *float64 { return &f.ReadStallRate }),

@@ -51,12 +51,12 @@ func Fit(f *fitting.Fitter) {
 
 // key names a case. Sizes and loads go by their number of bits.
 type key struct {
-	op                     blockio.Op
-	sequential, size, load int
+	op                          blockio.Op
+	fua, sequential, size, load int
 }
 
 func (k key) compare(other key) int {
-	return cmp.Or(cmp.Compare(k.op, other.op), k.sequential-other.sequential, k.size-other.size, k.load-other.load)
+	return cmp.Or(cmp.Compare(k.op, other.op), k.fua-other.fua, k.sequential-other.sequential, k.size-other.size, k.load-other.load)
 }
 
 // cases groups the commands. Those of a rare kind are pooled with others, by ever coarser keys.
@@ -69,15 +69,18 @@ func cases(commands []fitting.Command) (all []profile.Case) {
 		if streams.Continues(c.Op, c.Sector, c.Sectors) {
 			k.sequential = 1
 		}
+		if c.Class == fitting.FUAWrites {
+			k.fua = 1
+		}
 		if !c.HeldOut {
 			groups[k] = append(groups[k], c)
 		}
 	}
 	for _, coarser := range []func(key) key{
-		func(k key) key { return key{k.op, 0, k.size, k.load} },
-		func(k key) key { return key{k.op, 0, k.size / 3, k.load} },
-		func(k key) key { return key{k.op, 0, k.size / 2, k.load / 3} },
-		func(k key) key { return key{op: k.op} },
+		func(k key) key { return key{k.op, k.fua, 0, k.size, k.load} },
+		func(k key) key { return key{k.op, k.fua, 0, k.size / 3, k.load} },
+		func(k key) key { return key{k.op, k.fua, 0, k.size / 2, k.load / 3} },
+		func(k key) key { return key{op: k.op, fua: k.fua} },
 		nil,
 	} {
 		rest := map[key][]*fitting.Command{}
@@ -102,7 +105,7 @@ func caseOf(k key, group []*fitting.Command) profile.Case {
 	}
 	n := float64(len(group))
 	return profile.Case{
-		Op: k.op.String(), Sequential: k.sequential == 1, Sectors: blockio.Sector(math.Round(sectors / n)),
+		Op: k.op.String(), FUA: k.fua == 1, Sequential: k.sequential == 1, Sectors: blockio.Sector(math.Round(sectors / n)),
 		Load: min(int(math.Round(load/n)), 1<<16), Ms: strata(latencies),
 	}
 }
