@@ -125,7 +125,9 @@ func (c *contest) winner() *fitting.Fitter {
 func (c *contest) orLearnt(best entry, diskHandicap float64, slow bool) *fitting.Fitter {
 	// One or two slow dies are how a cap on a volume looks.
 	mimic := slow && best.Flash != nil && best.Flash.Dies != nil && best.Flash.Dies.Count < 4
-	if best.loss < fairLoss && !mimic || best.Disk != nil && best.loss < poorLoss {
+	// Channels of one fixed cost are a true account of a virtual device, however slow.
+	fixed := best.Flash != nil && best.Flash.Dies == nil && best.Flash.ReadSpread < 0.2 && best.loss < poorLoss/2
+	if best.loss < fairLoss && !mimic || fixed && slow || best.Disk != nil && best.loss < poorLoss {
 		return best.Fitter
 	}
 	table := c.enter(learntfit.Fit)
