@@ -116,6 +116,7 @@ func (b *Builder) Build(s Spec) (m Machine, err error) {
 	}
 	if m.PassesThrough() {
 		m.Layer.QueueDepth, m.Layer.NrRequests = unlimitedDepth, unlimitedDepth
+		m.Layer.PassFlushes = true
 	}
 	if m.Controller.Software() {
 		m.Layer.WritebackLatency = Unthrottled
