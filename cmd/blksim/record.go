@@ -5,6 +5,7 @@ import (
 	"fmt"
 	"io"
 	"os"
+	"strconv"
 	"time"
 
 	"github.com/spf13/cobra"
@@ -87,11 +88,15 @@ func parseRecordLimits(options *record.Options, duration, maxSize, bufferSize st
 		options.Duration = time.Duration(length)
 	}
 	size := func(flag, text string) (int64, error) {
-		sectors, err := spec.ParseSize(text, 0)
-		if bytes := int64(sectors) * blockio.SectorSize; err == nil && bytes >= record.MinBytes {
-			return bytes, nil
+		bytes, err := strconv.ParseInt(text, 10, 64)
+		if err != nil {
+			sectors, _ := spec.ParseSize(text, 0) // What it cannot read is too small.
+			bytes = sectors.Bytes()
 		}
-		return 0, spec.Errorf("--%s %q: want a size of at least 64k with its unit, such as 16m or 2g", flag, text)
+		if bytes < record.MinBytes {
+			return 0, spec.Errorf("--%s %q: want a size of at least %dk, such as 16m or 2g", flag, text, record.MinBytes>>10)
+		}
+		return bytes, nil
 	}
 	if options.MaxBytes, err = size("max-size", maxSize); err == nil && bufferSize != "" {
 		options.BufferBytes, err = size("buffer-size", bufferSize)

@@ -35,7 +35,7 @@ type Options struct {
 }
 
 // MinBytes is the smallest MaxBytes that leaves room for some events.
-const MinBytes = 64 << 10
+const MinBytes = 16 << 10
 
 // Result describes a recording that was made.
 type Result struct {

@@ -13,7 +13,7 @@ import (
 )
 
 const (
-	smallestChunk, largestChunk = 4 << 10, 256 << 10
+	smallestChunk, largestChunk = 2 << 10, 256 << 10
 	// A twentieth of a file system is left free for its other users, within these bounds.
 	reserveShare, smallestReserve, largestReserve = 20, 1 << 20, 1 << 30
 )

@@ -33,6 +33,8 @@ type pace struct {
 	emptySleeps int
 	// tied says that the latest was replaced by a wait for another thread's progress.
 	tied bool
+	// looksForWork says that it has been seen to wake, find nothing to do, and sleep long again.
+	looksForWork bool
 	// peer is the latest thread with requests that it woke or was woken by.
 	peer *thread
 	// done is its own latest completion, and offspring that of any of its descendants.
@@ -128,6 +130,11 @@ func (s *Stage) wakeFromOutside(t *thread, at blockio.Time, byTimer bool) {
 // standIn returns the progress that a sleep was really about, or nil if it was a pause.
 func (s *Stage) standIn(t *thread, at blockio.Time) *cause {
 	length, peer := at-t.sleptAt, t.peer
+	// A helper that looks for work on a timer may never have met the threads of its program.
+	t.looksForWork = t.looksForWork || t.emptySleeps > 0 && length >= shortestChore
+	if b := s.busiest; t.looksForWork && b != nil && b != t && b.name == t.name {
+		peer = b
+	}
 	switch {
 	case t.throttled && s.written.thread != nil:
 		return &cause{links: []link{s.written}}
