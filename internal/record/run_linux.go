@@ -104,7 +104,7 @@ func (h host) record(ctx context.Context, options Options) (*Result, error) {
 		return nil, err
 	}
 	s := &session{host: h, options: options}
-	if s.instance, err = h.createInstance(options, system.CPUs); err != nil {
+	if s.instance, err = h.createInstance(options, &system); err != nil {
 		return nil, err
 	}
 	if err = s.prepare(system); err != nil {
@@ -117,18 +117,18 @@ func (h host) record(ctx context.Context, options Options) (*Result, error) {
 	return result, errors.Join(err, command.wait(ctx, options))
 }
 
-func (h host) createInstance(options Options, cpus int) (*tracefs.Instance, error) {
-	buffer := options.BufferBytes
+func (h host) createInstance(options Options, system *recording.System) (*tracefs.Instance, error) {
+	buffer, cpus := options.BufferBytes, int64(system.CPUs)
 	if buffer == 0 {
-		buffer = min(max(allBuffers/int64(cpus), smallestBuffer), largestBuffer)
+		buffer = min(max(allBuffers/cpus, smallestBuffer), largestBuffer)
 	}
 	// The kernel would hand over all the memory that it has, and then kill programs for more.
-	if spare := h.root.AvailableMemory() / memoryShare; spare > 0 && buffer > spare/int64(cpus) {
+	if spare := system.AvailableMemory / memoryShare; spare > 0 && buffer > spare/cpus {
 		if options.BufferBytes > 0 {
 			return nil, fmt.Errorf("--buffer-size: %d buffers of %d KiB would take over a quarter of the available memory; ask for at most %dk",
-				cpus, buffer>>10, spare/int64(cpus)>>10)
+				cpus, buffer>>10, spare/cpus>>10)
 		}
-		buffer = spare / int64(cpus)
+		buffer = spare / cpus
 	}
 	var instance *tracefs.Instance
 	dir, err := h.root.Tracefs()

@@ -35,7 +35,7 @@ func (r Root) Describe(target string) (recording.System, error) {
 	system := recording.System{
 		Kernel: read(r.path("proc/sys/kernel/osrelease")), Hostname: read(r.path("proc/sys/kernel/hostname")),
 		CPUs: countCPUs(read(r.path("sys/devices/system/cpu/online"))), Target: target, Resolution: append(steps, further...),
-		VM: readAll(r.path("proc/sys/vm"), writebackFiles),
+		AvailableMemory: r.availableMemory(), VM: readAll(r.path("proc/sys/vm"), writebackFiles),
 	}
 	for stack, i := []node{n}, 0; i < len(stack); i++ {
 		device, err := stack[i].describe()
@@ -113,8 +113,8 @@ func (n node) member(part node) recording.Member {
 	return m
 }
 
-// AvailableMemory returns the bytes that could be taken without swapping, or 0 if that is not known.
-func (r Root) AvailableMemory() int64 {
+// availableMemory returns the bytes that could be taken without swapping, or 0 if that is not known.
+func (r Root) availableMemory() int64 {
 	_, rest, _ := strings.Cut(read(r.path("proc/meminfo")), "MemAvailable:")
 	var kib int64
 	_, _ = fmt.Sscan(rest, &kib) // Old kernels lack the line.

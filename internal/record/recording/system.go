@@ -1,12 +1,14 @@
 package recording
 
 import (
+	"cmp"
 	"fmt"
 	"strconv"
 	"strings"
 	"time"
 
 	"blksim/blktrace"
+	"blksim/blockio"
 )
 
 // System is the machine as it was when a recording began.
@@ -19,6 +21,8 @@ type System struct {
 	Resolution []string `json:"resolution,omitempty"`
 	// Devices starts with the one whose requests are replayed. The rest lie beneath it.
 	Devices []Device `json:"devices"`
+	// AvailableMemory is in bytes, and is what the ratios in VM are shares of.
+	AvailableMemory int64 `json:"available_memory"`
 	// VM holds the files of /proc/sys/vm that govern writeback.
 	VM map[string]string `json:"vm,omitempty"`
 }
@@ -73,6 +77,22 @@ func (s *System) Device(name string) *Device {
 		}
 	}
 	return nil
+}
+
+// WritebackBacklog returns how much can be dirtied, once writeback has begun, before the kernel
+// slows writers down. It is 0 if that is not known.
+func (s *System) WritebackBacklog() blockio.Sector {
+	threshold := func(name string) float64 {
+		bytes, _ := strconv.ParseUint(s.VM[name+"_bytes"], 10, 50)
+		percent, _ := strconv.ParseUint(s.VM[name+"_ratio"], 10, 7)
+		return cmp.Or(float64(bytes), float64(percent)/100*float64(s.AvailableMemory))
+	}
+	limit, background := threshold("dirty"), threshold("dirty_background")
+	if background >= limit || background == 0 {
+		background = limit / 2
+	}
+	// Writers run free up to half way between the two, and are steered to half way through the rest.
+	return blockio.Sector(max(limit-background, 0) * 3 / 4 / blockio.SectorSize)
 }
 
 // Number returns the number that the device's events carry.

@@ -118,15 +118,15 @@ func (s *Stage) exit(t *thread) {
 	if parent := t.parent; parent != nil && !parent.dead && !t.worker {
 		// A parent that waits for a batch of like jobs looks the same as one that reaps a job in the background.
 		if parent.endedName != t.name {
-			parent.ended.dropWaits()
+			parent.owed.dropWaits()
 		}
 		parent.endedName = t.name
 		for _, l := range s.offer(t).links {
-			parent.ended.add(l)
+			parent.owed.add(l)
 		}
 	}
 	s.settle(t)
-	t.dead, t.asleep, t.parent, t.peer, t.early, t.next, t.ended = true, true, nil, nil, nil, cause{}, cause{}
+	t.dead, t.asleep, t.parent, t.peer, t.early, t.next, t.owed = true, true, nil, nil, nil, cause{}, cause{}
 	if t.counters[waits.Reached] == 0 {
 		delete(s.threads, t.pid)
 	}
@@ -148,7 +148,7 @@ func (s *Stage) complete(e *Event, actor *thread) {
 		l := f.land()
 		s.busyUntil = s.now
 		if in.add(l); f.counter == waits.Written {
-			s.written, s.writtenAt = l, s.now
+			s.writeback.finish(&f, l)
 		}
 		f.thread.noteProgress(l, s.now)
 	}
@@ -169,7 +169,7 @@ func (s *Stage) offer(t *thread) *cause {
 	if t.relaying = t.relaying && t.next.compute <= longestRelay && !t.promised; !t.relaying || t.next.isEmpty() {
 		return &cause{links: []link{s.promise(t)}}
 	}
-	s.absorbEnded(t)
+	s.absorbOwed(t)
 	offered := t.next
 	t.next.compute, t.spent = 0, true
 	return &offered

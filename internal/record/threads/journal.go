@@ -22,6 +22,9 @@ const (
 // runs ahead by as long as a request takes to complete, or the device stays idle, so that is
 // not bounded, and what does not fit in memory goes to a temporary file.
 type Journal struct {
+	// Backlog is how far writeback may fall behind before the kernel holds writers back, or 0 if that is not known.
+	Backlog blockio.Sector
+
 	mutex sync.Mutex
 	// origin is the timestamp that the requests' times count from.
 	origin                       blockio.Time

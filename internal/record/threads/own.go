@@ -42,6 +42,7 @@ type flight struct {
 	request, ordinal int64
 	counter          waits.Counter
 	readahead        bool
+	writtenBack      blockio.Sector
 }
 
 // isBackground reports whether a request is one that its submitter does not ordinarily wait for.
@@ -51,7 +52,7 @@ func (t *thread) isBackground(r *blockio.Request) bool {
 
 // launch notes a request that the thread has just queued.
 func (t *thread) launch(r *blockio.Request) flight {
-	f := flight{t, r.ID, t.requests, waits.Completed, r.Op == blockio.Read && r.Flags&blockio.Readahead != 0}
+	f := flight{thread: t, request: r.ID, ordinal: t.requests, readahead: r.Op == blockio.Read && r.Flags&blockio.Readahead != 0}
 	if t.isBackground(r) {
 		f.counter, f.readahead = waits.Written, false
 	}

@@ -136,8 +136,8 @@ func (s *Stage) standIn(t *thread, at blockio.Time) *cause {
 		peer = b
 	}
 	switch {
-	case t.throttled && s.written.thread != nil:
-		return &cause{links: []link{s.written}}
+	case t.throttled && s.writeback.latest.thread != nil:
+		return &cause{links: []link{s.writeback.latest}}
 	case t.throttled:
 		return nil
 	case t.kernel:

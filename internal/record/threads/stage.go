@@ -35,17 +35,19 @@ type Stage struct {
 	// interrupts holds what each CPU's latest completion stands for, and deferred why each piece of work was asked for.
 	interrupts map[uint16]*interrupt
 	deferred   map[int32]*cause
-	// busiest is the program's thread that has lately moved most data, and written the latest background write to end.
+	// busiest is the thread, outside the kernel, that has lately moved most data.
 	busiest   *thread
-	written   link
-	writtenAt blockio.Time
+	writeback writeback
 	// busyUntil is the time of the latest completion.
 	busyUntil blockio.Time
 }
 
 // NewStage returns a stage that calls emit for each step, which is valid only during the call.
 func NewStage(journal *Journal, emit func(*waits.Step) error) *Stage {
-	return &Stage{journal: journal, emit: emit, threads: map[int32]*thread{}, interrupts: map[uint16]*interrupt{}, deferred: map[int32]*cause{}}
+	return &Stage{
+		journal: journal, emit: emit, writeback: writeback{backlog: journal.Backlog},
+		threads: map[int32]*thread{}, interrupts: map[uint16]*interrupt{}, deferred: map[int32]*cause{},
+	}
 }
 
 // Add takes the next request, in the order that they were queued.
@@ -103,7 +105,7 @@ func (s *Stage) begin() {
 	s.begun = true
 	clear(s.deferred)
 	for _, t := range s.threads {
-		t.next, t.ended, t.early, t.spent = cause{}, cause{}, nil, true
+		t.next, t.owed, t.early, t.spent = cause{}, cause{}, nil, true
 		t.pace = pace{bornAt: s.now}
 	}
 }
@@ -127,7 +129,7 @@ func (t *thread) rename(name string) {
 // queue emits the step of a request.
 func (s *Stage) queue(t *thread, r *blockio.Request) {
 	plugged := r.Flags&blockio.Plugged != 0 && t.requests > 0
-	s.absorbEnded(t)
+	s.absorbOwed(t)
 	if !plugged && t.awaited() > t.slept() && t.next.pause+t.next.compute > grain {
 		// Requests that ended while the thread paused or computed did not hold that up.
 		s.pass(t)
@@ -143,10 +145,15 @@ func (s *Stage) queue(t *thread, r *blockio.Request) {
 	if t.requests == 0 {
 		s.step.Request.Flags &^= blockio.Plugged
 	}
+	var writtenBack blockio.Sector
+	if t.worker {
+		writtenBack = s.writeback.start(r, t.next.links)
+	}
 	s.send(t)
 	t.relaying, t.emptySleeps = false, 0
 	// A lost completion is never counted, here or in the replay, so nothing waits for it.
 	if f := t.launch(r); r.Completed != blockio.Unknown {
+		f.writtenBack = writtenBack
 		s.inFlight.Push(int64(max(r.Completed, s.now)), f)
 	}
 	s.weigh(t, r)
@@ -233,7 +240,7 @@ func (s *Stage) send(t *thread) {
 // promise returns a link to the point that a thread has got to. The step is emitted only when it must be,
 // since it is often the thread's next request.
 func (s *Stage) promise(t *thread) link {
-	s.absorbEnded(t)
+	s.absorbOwed(t)
 	if t.next.timing != waits.Relative || t.counters[waits.Reached] == 0 {
 		s.pass(t) // It may take two steps.
 		return t.reached()
@@ -244,13 +251,13 @@ func (s *Stage) promise(t *thread) link {
 	return l
 }
 
-// absorbEnded makes a thread that acts wait for the children that it has seen end.
-func (s *Stage) absorbEnded(t *thread) {
-	if len(t.ended.links) > 0 {
+// absorbOwed makes a thread that acts wait for what it owes.
+func (s *Stage) absorbOwed(t *thread) {
+	if len(t.owed.links) > 0 {
 		s.settle(t)
-		for _, l := range t.ended.links {
+		for _, l := range t.owed.links {
 			t.next.add(l)
 		}
-		t.ended.dropWaits()
+		t.owed.dropWaits()
 	}
 }

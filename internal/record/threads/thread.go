@@ -71,8 +71,9 @@ type thread struct {
 	relaying, spent bool
 	// idleTurns counts the times that it has been woken since its last request.
 	idleTurns int
-	// ended holds the last steps of its children that have exited, until it next acts.
-	ended     cause
+	// owed is what it will wait for when it next acts, though it did not sleep for it: the ends of
+	// its children, the latest of which had endedName, and writeback.
+	owed      cause
 	endedName string
 
 	asleep, blocked, throttled bool

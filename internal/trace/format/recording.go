@@ -41,7 +41,7 @@ func openRecording(c *opening) error {
 	reader.Lenient, c.options.Events.InOrder = c.options.Lenient, true
 	c.Recording, c.Device = reader, device.Number().String()
 	if device == system.Main() {
-		c.Threads = new(threads.Journal)
+		c.Threads = &threads.Journal{Backlog: system.WritebackBacklog()}
 		reader.OnThread = c.Threads.Add
 	}
 	c.Events = blktrace.Order(&recordedEvents{reader: reader, name: in.Name, tally: c.tally, journal: c.Threads}, c.options.Events)
