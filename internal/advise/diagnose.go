@@ -35,7 +35,7 @@ func limit(name, format string, args ...any) answer.Diagnosis {
 
 // describeCapture says what can be said without a model.
 func describeCapture(h *captured.History) answer.Diagnosis {
-	d := limit("unknown", "The capture has %d requests from %d processes over %s", h.Requests, h.Processes, duration(h.Elapsed))
+	d := limit("unknown", "The capture has %d %s over %s", h.Requests, map[bool]string{true: "request", false: "requests"}[h.Requests == 1], duration(h.Elapsed))
 	if h.Latency != nil {
 		d.Text += fmt.Sprintf(", with a mean latency of %s; some request was outstanding for %s of the time", duration(h.Latency.Mean), percent(share(h.Busy, h.Elapsed)))
 	}

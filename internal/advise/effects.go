@@ -53,4 +53,4 @@ func (a *adviser) effect(metric stats.Metric, o *outcome) answer.Effect {
 	return e
 }
 
-func signed(share float64) string { return fmt.Sprintf("%+.0f%%", 100*share) }
+func signed(share float64) string { return fmt.Sprintf("%+.0f%%", max(100*share, -99)) }

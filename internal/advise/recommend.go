@@ -162,16 +162,29 @@ func (a *adviser) keep(s *search) {
 	ans.Recommended = ans.Baseline
 	ans.Headline = fmt.Sprintf("Change nothing: no setting of the %d tried is clearly better than %s.", ans.Tried, a.space.baseline.scheduler)
 	a.setTrust(a.verdict(a.baseline))
-	if a.goal.metric == nil {
+	// A trade that was turned down may still suit someone with other needs.
+	gain := func(o *outcome) float64 {
+		return weighed(a.goal.headline(s.reference, &o.run.Summary), s.reference, &o.run.Summary) + furtherChange*float64(o.changesFrom(a.space.baseline))
+	}
+	best := slices.MinFunc(s.tried, func(x, y *outcome) int { return cmp.Compare(gain(x), gain(y)) })
+	if gain(best) >= 0 {
 		return
 	}
-	best := slices.MinFunc(s.tried, func(x, y *outcome) int {
-		return cmp.Compare(a.goal.score(s.reference, &x.run.Summary), a.goal.score(s.reference, &y.run.Summary))
-	})
-	if harmed, lost := a.goal.netLoss(s.reference, &best.run.Summary); lost && a.goal.score(s.reference, &best.run.Summary) < -worthwhile {
-		gain, _ := trust.GapIn(*a.goal.metric, s.reference, &best.run.Summary)
-		cost, _ := trust.GapIn(harmed, s.reference, &best.run.Summary)
-		a.note("%s would change the %s by %s, but the %s by %s.", best.label(), gain.Metric.Title, signed(gain.To/gain.From-1), harmed.Title, signed(cost.To/cost.From-1))
+	after := &best.run.Summary
+	harmed, lost := a.goal.netLoss(s.reference, after)
+	if !lost {
+		harmed = slices.MaxFunc(a.goal.watched(), func(x, y stats.Metric) int {
+			return cmp.Compare(weighed(x, s.reference, after), weighed(y, s.reference, after))
+		})
+	}
+	describe := func(metric stats.Metric) string {
+		gap, _ := trust.GapIn(metric, s.reference, after)
+		return metric.Title + " " + signed(gap.To/gap.From-1)
+	}
+	if weighed(harmed, s.reference, after) > worthwhile {
+		helped := a.goal.headline(s.reference, after)
+		hint := map[bool]string{true: " --goal " + safetext.Shell(helped.Name) + " puts the gain first."}[a.Goal == nil]
+		a.note("%s would be a trade: %s, but %s.%s", best.label(), describe(helped), describe(harmed), hint)
 	}
 }
 

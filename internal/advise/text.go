@@ -54,7 +54,8 @@ func texts(effects []answer.Effect, most int) (all []string) {
 func WriteText(w io.Writer, a *answer.Answer) error {
 	var p page
 	p.paragraphs("Diagnosis", a.Diagnosis.Text)
-	p.paragraphs("Machine", machineText(a.Machine))
+	// Where nothing was simulated to any purpose, the assumptions are of no interest.
+	p.paragraphs("Machine", machineText(slices.DeleteFunc(slices.Clone(a.Machine), func(s answer.Setting) bool { return a.Baseline == nil && s.Basis == "assumed" })))
 	p.WriteString("\n")
 	p.paragraphs("Advice", a.Headline)
 	if a.Change {

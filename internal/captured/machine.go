@@ -34,7 +34,7 @@ type Machine struct {
 	Name string
 	// Array is the spec of a recorded md array, or empty. The layer and the disk are then those of its members.
 	Array string
-	// WBTLatUsec is the recorded target of writeback throttling, or 0.
+	// WBTLatUsec is the recorded target of writeback throttling, or 0 for the default.
 	WBTLatUsec int64
 	// Fit is nil if the capture has too few service times to fit a device to.
 	Fit *calibrate.Result
@@ -90,7 +90,12 @@ func (m *Machine) readRecording(system *recording.System, device string) *record
 	} else if len(disks) == 1 {
 		m.Name, d = disks[0].Name, disks[0]
 	}
-	m.WBTLatUsec, _ = d.Int("queue/wbt_lat_usec")
+	// A default target must stay one, since bfq suspends only that.
+	const diskTarget, flashTarget = 75_000, 2000
+	rotational, _ := d.Int("queue/rotational")
+	if target, _ := d.Int("queue/wbt_lat_usec"); target != map[bool]int64{true: diskTarget, false: flashTarget}[rotational != 0] {
+		m.WBTLatUsec = target
+	}
 	return d
 }
 

@@ -122,9 +122,13 @@ func (run *plannedRun) probeRemedy() string {
 	return trust.Probe
 }
 
-// reproductionRemedy blames the device if it is known to fit badly, and otherwise the waits.
+// reproductionRemedy blames a flawed capture first, then a device that is known to fit badly, and otherwise the waits.
 func (run *plannedRun) reproductionRemedy() string {
-	if fit := run.captured.Fit; fit == nil || fit.Score.Far() || run.input.isRecording() {
+	fit := run.captured.Fit
+	if fit == nil || trust.Capture(run.input.info) != nil {
+		return trust.Recapture
+	}
+	if fit.Score.Far() || run.input.isRecording() {
 		return run.probeRemedy()
 	}
 	return trust.Record

@@ -45,7 +45,7 @@ func (s *Session) noteMismatches(runs []*plannedRun) {
 	}
 	for _, run := range runs {
 		if f := nearest[run.input]; f != nil && f.Far() && !run.settings.AsCaptured {
-			run.record.Warnings = append(run.record.Warnings, f.Warning())
+			run.record.Warnings = append(run.record.Warnings, f.Warning()+", or add --as-captured")
 		}
 	}
 }
