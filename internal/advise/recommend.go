@@ -106,7 +106,10 @@ func (a *adviser) change(o *outcome) {
 	ans.Change, ans.Recommended = true, choiceOf(o)
 	ans.Gains, ans.Costs = a.effects(o)
 	ans.Headline = fmt.Sprintf("%s: %s.", imperative(o.candidate, a.space.baseline), ans.Gains[0].Text)
-	a.setTrust(a.verdict(o))
+	verdict := a.verdict(o)
+	if a.setTrust(verdict); o.evidence.Level > verdict.Level {
+		ans.Reasons = append(ans.Reasons, "The run as a whole is "+o.run.Trust+", since figures that the advice does not rest on are less steady.")
+	}
 	a.shown = append(a.shown, o.candidate)
 	if !sysfs.Available(o.scheduler) {
 		a.note("Today's kernels have no %s, so there is nothing to apply.", mustSpec(o.scheduler).Name)
@@ -119,6 +122,9 @@ func (a *adviser) change(o *outcome) {
 	}
 	if m.QueueDepth.Basis != validate.Seen && o.depth != a.baseline.depth {
 		a.note("Read device/queue_depth first: the way back assumes that it is %d.", before.QueueDepth)
+	}
+	if m.Scheduler.Basis != validate.Seen {
+		a.note("Read queue/scheduler first: the way back assumes that it is %s.", mustSpec(before.Scheduler).Name)
 	}
 	steps := sysfs.Change(a.target, before, a.settingsOf(o))
 	ans.Commands, ans.Undo, ans.UdevRule, ans.UdevPath = steps.Commands, steps.Undo, steps.UdevRule, steps.UdevPath
