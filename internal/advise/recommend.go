@@ -138,7 +138,7 @@ func (a *adviser) settingsOf(o *outcome) sysfs.Settings {
 	r := o.run
 	return sysfs.Settings{
 		Scheduler: cmp.Or(r.MemberScheduler, r.Scheduler), QueueDepth: r.QueueDepth, NrRequests: r.NrRequests, WBTLatUsec: r.WBTLatUsec, IOPrio: o.ioprio,
-		Tags: a.capture.Machine.Tags.Value,
+		MaxSectorsKB: r.MaxSectorsKB, Tags: a.capture.Machine.Tags.Value,
 	}
 }
 
