@@ -36,7 +36,11 @@ func TestFlushAndFUA(t *testing.T) {
 	cached.WriteCache = true
 	for _, controller := range []string{"plain", "md", "p600:drive_write_cache=true"} {
 		g := newRig(t, controller, "raid5:disks=3,failed_disks=1", cached)
-		within(t, controller, g.do(write, 0, 8, blockio.Preflush|blockio.FUA|blockio.Sync), 12*ms, 13*ms)
+		want := 12 * ms
+		if controller == "md" {
+			want = 8 * ms // it does not wait for the flushes before it goes on
+		}
+		within(t, controller, g.do(write, 0, 8, blockio.Preflush|blockio.FUA|blockio.Sync), want, want+ms)
 		for _, op := range g.ops {
 			if op.Flags&blockio.FUA != 0 != (op.Op == write) {
 				t.Errorf("%s: %v has flags %b", controller, op.Op, op.Flags)

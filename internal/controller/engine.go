@@ -7,7 +7,7 @@ import (
 )
 
 // passedFlags are those that member requests inherit.
-const passedFlags = blockio.Sync | blockio.Meta | blockio.Readahead | blockio.FUA | blockio.Rebuild | blockio.Background
+const passedFlags = blockio.Sync | blockio.Meta | blockio.Readahead | blockio.FUA | blockio.Rebuild | blockio.Background | blockio.Writeback
 
 // engine serves requests straight from the members.
 type engine struct {

@@ -28,13 +28,13 @@ func configureMD(s *spec.Spec) builder {
 		// md has no queue of its own, so it takes whatever it is given.
 		e.info.MaxDepth = 0
 		if array.Parities() == 0 {
-			return e
+			return newMDFlusher(e)
 		}
 		// Parity is right after a discard only if the members then read as zeros, which md cannot check.
 		e.dropsDiscards = !discards
 		e.planner.Update = [...]raidplan.Update{raidplan.Reconstruct, raidplan.FewestReads, raidplan.PreferModify}[level]
 		// md enlarges the cache to hold four stripes.
-		return newStripeCache(e, max(size, int(4*array.Chunk()/page)))
+		return newMDFlusher(newStripeCache(e, max(size, int(4*array.Chunk()/page))))
 	}
 }
 
@@ -54,10 +54,10 @@ type stripeCache struct {
 	prereading     int
 	timer          blockio.Timer
 
-	writes               table[mdWrite]
-	updates              table[update]
-	plan                 planFunc
-	onFlushed, onUpdated func(*blockio.Request)
+	writes    table[mdWrite]
+	updates   table[update]
+	plan      planFunc
+	onUpdated func(*blockio.Request)
 }
 
 // pageRow is one page from each member.
@@ -89,7 +89,6 @@ type rowWrites struct {
 type mdWrite struct {
 	id      int32
 	request *blockio.Request
-	flush   blockio.Request
 	// sector is how far it has been given rows, and pages how many of those have yet to be written.
 	sector blockio.Sector
 	pages  int
@@ -107,7 +106,6 @@ func newStripeCache(e *engine, size int) *stripeCache {
 	c.rows.init()
 	c.timer.Fire = c.startRows
 	c.plan, c.onUpdated = c.planUpdate, c.updated
-	c.onFlushed = func(flush *blockio.Request) { c.enqueue(c.writes.at(flush.Tag)) }
 	return c
 }
 
@@ -118,16 +116,6 @@ func (c *stripeCache) Submit(r *blockio.Request) {
 	}
 	w, id := c.writes.get()
 	w.id, w.request, w.sector = id, r, r.Sector
-	if r.Flags&blockio.Preflush == 0 || !c.info.WriteCache {
-		c.enqueue(w)
-		return
-	}
-	w.flush = *r
-	w.flush.Op, w.flush.Sectors, w.flush.Tag, w.flush.Done = blockio.Flush, 0, id, c.onFlushed
-	c.engine.Submit(&w.flush)
-}
-
-func (c *stripeCache) enqueue(w *mdWrite) {
 	if c.blocked.Len() > 0 || !c.attach(w) {
 		c.blocked.Push(w)
 	}

@@ -3,6 +3,7 @@ package controller
 import (
 	"math/rand/v2"
 	"slices"
+	"strings"
 	"testing"
 
 	"pgregory.net/rapid"
@@ -90,7 +91,7 @@ func TestRequestsCompleteOnceAndWritesArrive(t *testing.T) {
 			}
 		}
 		// md rounds writes out to whole pages.
-		if _, paged := g.device.(*stripeCache); !paged && len(written) != len(want) {
+		if paged := strings.HasPrefix(controller, "md") && g.array.Parities() > 0; !paged && len(written) != len(want) {
 			t.Fatalf("%d sectors were written, want %d", len(written), len(want))
 		}
 	})
