@@ -67,6 +67,6 @@ func builtIn[S Scheduler](build func(host.Env) S) func(Env) Scheduler {
 func (e Env) host() host.Env {
 	return host.Env{
 		Clock: e.Clock, Kick: e.Kick, Device: e.Device, QueueDepth: e.QueueDepth, NrRequests: e.NrRequests,
-		TickPhase: e.TickPhase, Tunables: e.Tunables,
+		TickPhase: e.TickPhase, Seed: e.Seed, Tunables: e.Tunables,
 	}
 }

@@ -105,7 +105,12 @@ type stage struct {
 }
 
 func play(t *testing.T, run []string, arrivals [][]string) []string {
-	policy, err := replay.ParsePolicy(run[0])
+	given, err := spec.Parse(run[0])
+	check(t, err)
+	if given.Name == "bfq" && !given.Has("dispatch_time") {
+		given.Set("dispatch_time", "0")
+	}
+	policy, err := replay.ParsePolicy(given.String())
 	check(t, err)
 	s, o := &stage{}, options(t, run[1:])
 	device := steadyDevice{&s.clock, o.Duration("service", 10*blockio.Millisecond, blockio.Millisecond, ""), !o.Bool("flash", false, "")}

@@ -71,7 +71,9 @@ type Env struct {
 	QueueDepth, NrRequests int
 	// TickPhase is how far into a kernel tick the clock's time 0 falls.
 	TickPhase blockio.Time
-	Tunables  Tunables
+	// Seed varies what turns on microseconds in a real kernel. With 0, nothing varies.
+	Seed     uint64
+	Tunables Tunables
 }
 
 // Tunables reads a scheduler's settings. Reading one declares it, so a

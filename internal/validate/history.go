@@ -40,6 +40,10 @@ const (
 	complete
 	// lose removes a command, waiting or in flight, whose remaining events are missing.
 	lose
+	// bypassed is occupy for the data of a flush sequence, which is in request.
+	bypassed
+	// exit follows the completion of request, the last that its process is seen to make.
+	exit
 )
 
 // step is one thing that happened to the kernel's scheduler. Steps do not depend on the model that is tried.
@@ -151,6 +155,7 @@ func (h *history) interpret(n note) {
 	case noteCompleted:
 		h.lastCompletion = n.time
 		h.finish(n.record, complete, n.time)
+		h.noteExit(n)
 	}
 }
 
@@ -225,6 +230,9 @@ func (h *history) issue(n note) {
 	} else if n.issue == 1 {
 		h.unscored++
 		h.watched.Push(r)
+		if r.inserted && r.arrival.Flags&blockio.Preflush != 0 {
+			s.kind, s.request = bypassed, r.arrival
+		}
 	}
 	h.emit(s)
 	if endless {
@@ -243,6 +251,15 @@ func (h *history) finish(r *record, kind stepKind, now blockio.Time) {
 	}
 	if s.kind != vacate || s.depth != 0 {
 		h.emit(s)
+	}
+}
+
+// noteExit takes a process to exit with its last request, as a replay does. Before the end of the capture, that needs a long silence.
+func (h *history) noteExit(n note) {
+	const silence = 10 * blockio.Second
+	last := &n.record.arrival
+	if h.tracker.lastArrival[last.PID] <= last.Queued && (h.ended || h.tracker.now-n.time > silence) {
+		h.emit(step{kind: exit, time: n.time, request: *last})
 	}
 }
 

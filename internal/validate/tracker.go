@@ -112,7 +112,9 @@ type tracker struct {
 	notes      pool.Queue[note]
 
 	byStart, byEnd, flying index
-	now                    blockio.Time
+	// lastArrival is when each process last had a command allocated.
+	lastArrival map[int32]blockio.Time
+	now         blockio.Time
 	// lastLoss is when an event last referred to a command that should have been known, or Unknown.
 	lastLoss blockio.Time
 	// settled says that a whole command has been seen, so an unknown one no longer dates from before the capture.
@@ -128,7 +130,7 @@ type tracker struct {
 func newTracker(priorities workload.Priorities) *tracker {
 	return &tracker{
 		priorities: priorities, lastLoss: blockio.Unknown,
-		byStart: index{}, byEnd: index{}, flying: index{},
+		byStart: index{}, byEnd: index{}, flying: index{}, lastArrival: map[int32]blockio.Time{},
 	}
 }
 
@@ -171,7 +173,7 @@ func (t *tracker) write(kind noteKind, r, other *record) {
 
 func (t *tracker) newRecord(e *blktrace.Event) *record {
 	r := &record{sector: e.Sector, sectors: e.Sectors(), arrival: blockio.Request{
-		Op: e.Op(), Sector: e.Sector, Sectors: e.Sectors(), Flags: e.Flags(), PID: e.PID, Process: e.Text, Queued: e.Time,
+		Op: e.Op(), Sector: e.Sector, Sectors: e.Sectors(), Flags: e.Flags(), PID: e.PID, Process: e.Text, Priority: e.Priority, Queued: e.Time,
 	}}
 	t.priorities.Apply(&r.arrival)
 	return r
@@ -181,6 +183,7 @@ func (t *tracker) allocate(e *blktrace.Event) *record {
 	r := t.newRecord(e)
 	r.bypass = r.arrival.Flags&blockio.Preflush != 0
 	t.file(r)
+	t.lastArrival[e.PID] = e.Time
 	if r.schedulable() {
 		t.signs.allocated++
 	}

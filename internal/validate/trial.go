@@ -2,6 +2,7 @@ package validate
 
 import (
 	"blksim/blockio"
+	"blksim/internal/hooks"
 	"blksim/internal/pool"
 	"blksim/replay"
 	"blksim/schedulers"
@@ -57,6 +58,9 @@ func newTrial(policy replay.Policy, s setting, keep int) *trial {
 		Clock: &t.clock, Kick: func() { t.runDue = true },
 		Device: s.device, QueueDepth: s.queueDepth, NrRequests: s.nrRequests, TickPhase: s.tickPhase,
 	})
+	if s, delays := t.scheduler.(hooks.Delayer); delays {
+		s.AnswerAtOnce()
+	}
 	t.merger, _ = t.scheduler.(schedulers.Merger)
 	return t
 }
@@ -64,7 +68,10 @@ func newTrial(policy replay.Policy, s setting, keep int) *trial {
 func (t *trial) run(steps []step) {
 	for i := range steps {
 		s := &steps[i]
-		t.advance(s)
+		// An exit is part of the completion before it.
+		if s.kind != exit {
+			t.advance(s)
+		}
 		switch s.kind {
 		case arrive:
 			t.arrive(s)
@@ -77,6 +84,14 @@ func (t *trial) run(steps []step) {
 			t.dispatch(t.slots[s.slot])
 		case complete, lose:
 			t.finish(s.slot)
+		case bypassed:
+			if w, watches := t.scheduler.(hooks.BypassWatcher); watches {
+				w.Bypassed(&s.request)
+			}
+		case exit:
+			if w, watches := t.scheduler.(hooks.ExitWatcher); watches {
+				w.Exited(&s.request)
+			}
 		}
 		t.inFlight += int(s.depth)
 		t.runDue = true

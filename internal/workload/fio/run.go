@@ -5,6 +5,7 @@ import (
 	"math/rand/v2"
 
 	"blksim/blockio"
+	"blksim/internal/hooks"
 	"blksim/internal/workload"
 )
 
@@ -109,6 +110,9 @@ func (r *run) startUpToStonewall() {
 }
 
 func (r *run) exited(p *process) {
+	if host, watches := r.host.(hooks.ExitWatcher); watches {
+		host.Exited(&p.template)
+	}
 	if p.job.endsGroup {
 		p.group.stopped = true
 		r.stopBefore = max(r.stopBefore, [...]int{exitRunning: r.started, exitEveryone: len(r.processes)}[p.job.exitScope])

@@ -35,6 +35,7 @@ type Scheduler struct {
 	// turns counts those begun, until the estimate of the device is trusted.
 	turns     int
 	idleTimer blockio.Timer
+	worker    worker
 	// waiting counts the commands in all queues.
 	waiting int
 	// offered is what Next last returned, and asFiller whether it was injected under the limit.
@@ -43,18 +44,22 @@ type Scheduler struct {
 	// lastCompleted is the unshared queue whose command finished last.
 	lastCompleted queueRef
 	// overdraft holds the one request slot that is open to queues over their share.
-	overdraft *queues.Command
+	overdraft          *queues.Command
+	overdraftJustFreed bool
+	// slots is nr_requests.
+	slots int
 }
 
 func queueOf(c *queues.Command) *queue { return c.State.(*queue) }
 
 // New reads the tunables and builds the scheduler.
 func New(env host.Env) *Scheduler {
-	b := &Scheduler{tunables: newTunables(env), kick: env.Kick}
+	b := &Scheduler{tunables: newTunables(env), kick: env.Kick, slots: env.NrRequests}
 	b.device = newDevice(env.Device.Rotational, &b.tunables)
 	b.calendar = calendar{departed: b.recycle, tick: &b.tick, mercyPeriod: b.spans.mercy, lastMercy: longAgo}
 	b.roster.processes = map[identity]*process{}
 	b.idleTimer.Fire = b.idleOver
+	b.worker.init(env)
 	return b
 }
 
@@ -67,6 +72,8 @@ func (b *Scheduler) readClock() {
 
 func (b *Scheduler) Add(c *queues.Command) {
 	b.readClock()
+	b.overtakeWorker()
+	queues.SetCommitted(c, false)
 	p := b.admit(&c.Request)
 	q := b.route(p, &c.Request)
 	c.State = q
@@ -115,7 +122,8 @@ func (b *Scheduler) observeArrival(q *queue, p *process, c *queues.Command) {
 	q.pace.sampleLoad(b.now, q.backlog.empty() && q.inFlight == 0, q.fresh)
 }
 
-func (b *Scheduler) Next() *queues.Command {
+// decide returns the command that should go next, or nil.
+func (b *Scheduler) decide() *queues.Command {
 	b.offered, b.asFiller = nil, false
 	if b.waiting == 0 || b.strict && b.device.inFlight > 0 {
 		return nil
@@ -127,7 +135,8 @@ func (b *Scheduler) Next() *queues.Command {
 	return b.offered
 }
 
-func (b *Scheduler) Dispatch(c *queues.Command) {
+// commit takes c out of its queue, and counts it as in flight.
+func (b *Scheduler) commit(c *queues.Command) {
 	b.readClock()
 	q := queueOf(c)
 	if b.turn.queue == nil || b.offered == nil || queueOf(b.offered) != q {
@@ -177,12 +186,13 @@ func (b *Scheduler) Complete(c *queues.Command) {
 	if q == b.turn.queue {
 		b.reviewTurn(q)
 	}
+	b.summonWorker()
 	b.retire(c)
 }
 
 // retire forgets a command that has completed or been absorbed.
 func (b *Scheduler) retire(c *queues.Command) {
-	if c == b.overdraft {
+	if b.overdraftJustFreed = c == b.overdraft; b.overdraftJustFreed {
 		b.overdraft = nil
 	}
 	q := queueOf(c)
@@ -195,6 +205,9 @@ func (b *Scheduler) retire(c *queues.Command) {
 // AllowMerge keeps a request out of other queues' commands. Asking is itself a
 // sign of cooperation, so it may first join the two queues.
 func (b *Scheduler) AllowMerge(c *queues.Command, r *blockio.Request) bool {
+	if queues.Committed(c) {
+		return false
+	}
 	if !r.IsSync() {
 		return queueOf(c) == b.roster.asyncQueue(r.Priority)
 	}

@@ -26,7 +26,8 @@ func newRig(t testing.TB, tunables string, rotational bool, seed uint64) *testRi
 		t.Fatal(err)
 	}
 	rig := &testRig{random: rand.New(rand.NewPCG(seed, 0))}
-	rig.Scheduler = New(host.Env{Clock: &rig.clock, Kick: func() {}, Device: blockio.DeviceInfo{Rotational: rotational}, Tunables: parsed})
+	rig.Scheduler = New(host.Env{Clock: &rig.clock, Kick: func() {}, Device: blockio.DeviceInfo{Rotational: rotational}, Tunables: parsed, NrRequests: 1 << 20})
+	rig.AnswerAtOnce()
 	if err := parsed.Err(); err != nil {
 		t.Fatal(err)
 	}
@@ -84,6 +85,8 @@ func (s *storm) step() {
 	switch choice := s.random.IntN(100); {
 	case choice < 30:
 		s.arrive()
+	case choice == 30:
+		s.Exited(&blockio.Request{PID: s.random.Int32N(int32(s.pids))})
 	case choice < 60:
 		c := s.Next()
 		if choice < 33 && len(s.queued) > 0 {
@@ -169,6 +172,42 @@ func TestBFQAlwaysDrains(t *testing.T) {
 				s.checkAtRest(t)
 			}
 		})
+	}
+}
+
+func TestExitEndsTheWait(t *testing.T) {
+	for _, exits := range []bool{false, true} {
+		rig := newRig(t, "low_latency=0", true, 1)
+		rig.Add(&queues.Command{Request: blockio.Request{PID: 1, Sectors: 8}})
+		first := rig.serveOne(t)
+		if exits {
+			rig.Exited(&first.Request)
+		}
+		rig.Add(&queues.Command{Request: blockio.Request{PID: 2, Sector: blockio.GiB, Sectors: 8}})
+		if sent := rig.Next() != nil; sent != exits {
+			t.Errorf("after an exit: %t; the other process's command goes at once: %t", exits, sent)
+		}
+	}
+}
+
+func TestQueueThatNeverRanDryIsNotIntense(t *testing.T) {
+	rig := newRig(t, "", true, 1)
+	var c *queues.Command
+	for i := range blockio.Sector(3) {
+		c = &queues.Command{Request: blockio.Request{Sector: 100 * i, Sectors: 8}}
+		rig.Add(c)
+		rig.clock.AdvanceTo(rig.clock.Now() + blockio.Millisecond)
+	}
+	q := queueOf(c)
+	if q.pace.intense {
+		t.Error("it is intense before it has once run dry")
+	}
+	for range 3 {
+		rig.serveOne(t)
+	}
+	rig.clock.AdvanceTo(rig.clock.Now() + blockio.Microsecond)
+	if rig.Add(&queues.Command{Request: blockio.Request{Sector: 400, Sectors: 8}}); !q.pace.intense {
+		t.Error("it is not intense after a microsecond's pause")
 	}
 }
 

@@ -57,7 +57,7 @@ func (b *Scheduler) idleOver() {
 		why = timedOut
 	}
 	b.endTurn(why, b.turn.idleBegan)
-	if b.waiting > 0 {
+	if b.summonWorker(); b.waiting > 0 {
 		b.kick()
 	}
 }

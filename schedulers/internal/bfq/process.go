@@ -6,7 +6,7 @@ import (
 )
 
 // remembered is how many processes are remembered, and one more for each
-// waiting command. A trace does not record exits, so those that have long been
+// waiting command. Not every source reports exits, so those that have long been
 // silent are taken to have gone.
 const remembered = 4096
 
@@ -106,6 +106,21 @@ func (b *Scheduler) forgetSilent() {
 		delete(roster.processes, p.identity)
 		roster.spare.Put(p)
 	}
+}
+
+// Exited ends the turn of a process that has gone, since there is then nothing to wait for.
+func (b *Scheduler) Exited(last *blockio.Request) {
+	p := b.roster.find(last)
+	if p == nil || p.queue == nil || p.unfinished > 0 {
+		return
+	}
+	b.readClock()
+	if p.queue == b.turn.queue {
+		b.release(timedOut)
+		b.summonWorker()
+	}
+	b.quit(p)
+	p.elder, p.sibling = queueRef{}, false
 }
 
 // route returns the queue for r, creating, splitting or merging queues as need be.

@@ -15,11 +15,10 @@ func (b *Scheduler) SlotLimit(r *blockio.Request, limit int) int {
 	if p == nil {
 		return limit
 	}
-	// The kernel does not look at the share again while a process sleeps. In a shared
-	// queue, the one process that chanced to be under it then stays so, and gets half
-	// the service. No trace says which that would be, so here its sleepers do look again.
+	// The share is not looked at again while a process sleeps. So in a shared queue,
+	// the one process that chanced to be under it stays so, and gets half the service.
 	q := b.roster.queueFor(r)
-	p.overdrawn = p.overdrawn && q != nil && !q.shared || b.overShare(q, limit)
+	p.overdrawn = p.overdrawn || b.overShare(q, limit)
 	if p.overdrawn && b.overdraft != nil {
 		return 0
 	}
@@ -50,9 +49,12 @@ func (b *Scheduler) overShare(q *queue, limit int) bool {
 	return int64(q.unfinished) >= (int64(limit)*q.weight+total/2)/total
 }
 
+// drawOverdraft gives c the one slot if it needs it. The slot is not reserved, so
+// another takes it too if it was the last to be freed, or if most are in use.
 func (b *Scheduler) drawOverdraft(p *process, c *queues.Command) {
-	if p.overdrawn && b.overdraft == nil {
+	crowded := 2*(b.waiting+b.device.inFlight) > b.slots
+	if b.overdraft == nil && (p.overdrawn || b.overdraftJustFreed || crowded) {
 		b.overdraft = c
 	}
-	p.overdrawn = false
+	p.overdrawn, b.overdraftJustFreed = false, false
 }

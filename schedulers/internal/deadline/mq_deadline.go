@@ -139,6 +139,11 @@ func (d *MQScheduler) Dispatch(c *queues.Command) {
 	}
 }
 
+// Bypassed follows a write that went out as part of a flush sequence. Linux 6.12 resumes the sweep from there.
+func (d *MQScheduler) Bypassed(r *blockio.Request) {
+	d.classOf(r).position[queues.DirectionOf(r)] = r.Sector
+}
+
 func (d *MQScheduler) Complete(c *queues.Command) { d.classOf(&c.Request).unfinished-- }
 
 func (d *MQScheduler) SlotLimit(r *blockio.Request, limit int) int {

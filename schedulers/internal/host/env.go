@@ -12,6 +12,7 @@ type Env struct {
 	Device                 blockio.DeviceInfo
 	QueueDepth, NrRequests int
 	TickPhase              blockio.Time
+	Seed                   uint64
 	Tunables               Tunables
 }
 

@@ -1,0 +1,20 @@
+// Package hooks names the extra news that some built-in schedulers take from the block layer.
+package hooks
+
+import "blksim/blockio"
+
+// ExitWatcher is told when a process has exited, with the last of its requests to complete.
+// It may then have something new to send.
+type ExitWatcher interface {
+	Exited(last *blockio.Request)
+}
+
+// BypassWatcher is told of the data of a flush sequence, which goes to the device ahead of its own commands.
+type BypassWatcher interface {
+	Bypassed(r *blockio.Request)
+}
+
+// Delayer models the kernel's own time. Validation turns that off, since it asks at the times when a real kernel dispatched.
+type Delayer interface {
+	AnswerAtOnce()
+}
