@@ -9,6 +9,9 @@ import (
 // maxFlushes bounds the lists of flushes under way. Each has a blocked thread behind it.
 const maxFlushes = 1024
 
+// maxFlushCommands is more than a device has queues, each of which may have a flush command under way.
+const maxFlushCommands = 256
+
 // flushes lists the entries that wait for an event without data, oldest first.
 // Such events have no range to look up, and few are awaited at a time.
 type flushes struct {
@@ -112,8 +115,11 @@ func (j *joiner) issueFlush() {
 	}
 	f := &j.flushes
 	// Linux 3.10 logs no end to its flush commands.
-	for len(f.commands) >= maxFlushes || len(f.commands) > 0 && j.now-f.commands[0].since > patience[issued] {
+	for len(f.commands) >= maxFlushCommands || len(f.commands) > 0 && j.now-f.commands[0].since > patience[issued] {
 		j.dropFlushCommand()
+	}
+	for i := range f.commands {
+		f.commands[i].accompanied = true
 	}
 	f.commands = append(f.commands, piece{kind: kindOf(issued, blockio.Flush), since: j.now, command: j.commands, ticket: j.inFlight.begin(j.now)})
 	j.commands++
@@ -126,8 +132,10 @@ func (j *joiner) dropFlushCommand() {
 	j.flushes.commands = slices.Delete(j.flushes.commands, 0, 1)
 }
 
-// endFlushCommand counts a command's time in the device. Where events are being lost, this completion may be a later one's.
-func (j *joiner) endFlushCommand(command *piece) { j.inFlight.end(command.ticket, j.now, !j.loss.seen) }
+// endFlushCommand counts a command's time in the device. Where events are being lost, or may be, this completion may be a later one's.
+func (j *joiner) endFlushCommand(command *piece) {
+	j.inFlight.end(command.ticket, j.now, !j.loss.seen && !command.accompanied)
+}
 
 // completeFlushCommand ends the oldest flush command that has not lost its completion, and with byCommand its request.
 func (j *joiner) completeFlushCommand(e *Event, byCommand bool) {
@@ -163,15 +171,15 @@ func (j *joiner) completeFlushCommand(e *Event, byCommand bool) {
 	}
 }
 
-// carryOver deals with a flush that the previous command did not release. One that was queued just before
-// that command was issued is left to the next by the kernel. Any other has lost its release.
+// carryOver deals with a flush that the previous command did not release. It may have been queued too late
+// for that command, or have been waiting in the scheduler. Or its release was lost, and its thread has moved on.
 func (j *joiner) carryOver(r *entry) {
 	p := r.pieces
-	if p.requeued || j.loss.seen && j.hasMovedOn(p) {
+	if j.hasMovedOn(p) && (j.loss.seen || p.passedOver) || j.loss.seen && j.now-r.queued > 2*j.loss.slowestRequest || j.now-r.queued > patience[issued] {
 		j.dropStale(p)
 		return
 	}
-	if p.requeued = true; j.flushes.served != blockio.Unknown {
+	if j.flushes.served != blockio.Unknown {
 		r.dispatched, r.command = j.flushes.servedSince, j.flushes.served
 	}
 	j.pending.move(p, flushing, j.now)
@@ -221,8 +229,10 @@ func (j *joiner) releaseFlush(e *Event) {
 		switch p := r.pieces; {
 		case j.loss.seen && (p.kind.stage() == waiting || j.hasMovedOn(p)):
 		case p.kind.stage() == issued && r.dispatched < f.lastCommand && (j.loss.seen || !f.commandsComplete && f.lastCommand-r.dispatched > blockio.Second):
-		case best == nil || p.kind.stage() > best.pieces.kind.stage() || p.kind == best.pieces.kind && best.pieces.requeued && !p.requeued:
+		case best == nil || p.kind.stage() > best.pieces.kind.stage():
 			best = r
+		case p.kind == best.pieces.kind && j.hasMovedOn(best.pieces) && !j.hasMovedOn(p):
+			best.pieces.passedOver, best = true, r
 		}
 	}
 	if best == nil || j.loss.seen && best.pieces.kind.stage() == issued && j.isOverdue(best.pieces) {

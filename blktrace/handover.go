@@ -96,7 +96,7 @@ func (j *joiner) drop(p *piece) {
 			j.Counts.Unfinished++
 		}
 	}
-	if p.ticket != 0 {
+	if j.loss.unfinishedPieces++; p.ticket != 0 {
 		j.loss.unfinishedCommands++
 		j.inFlight.cancel(p.ticket)
 	}

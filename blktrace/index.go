@@ -38,6 +38,8 @@ type piece struct {
 	requeued, accompanied bool
 	// emulated is set on a flushing piece that is not done until a flush that follows it is.
 	emulated bool
+	// passedOver is set on a flush that a later one was released before.
+	passedOver bool
 }
 
 // kind is a stage and an operation: what an event must have in common with a piece.

@@ -1,7 +1,6 @@
 package blktrace
 
 import (
-	"cmp"
 	"slices"
 
 	"blksim/blockio"
@@ -42,8 +41,9 @@ type joiner struct {
 	commands int64
 	rivals   []*piece
 
-	// ahead is the events after the current one, as far as they have been added.
-	ahead []Event
+	// events are those being added, and current the index of the one being followed.
+	events  []Event
+	current int
 	// backlog is held back until enough events have followed its first. That one set stalled, and is then retried.
 	backlog          []Event
 	stalled, retried bool
@@ -77,24 +77,23 @@ func (j *joiner) Add(events []Event) {
 		}
 		events = j.backlog
 	}
-	done := 0
-	for ; done < len(events); done++ {
-		j.ahead = events[done+1:]
-		if j.take(&events[done]); j.stalled {
+	for j.events, j.current = events, 0; j.current < len(events); j.current++ {
+		if j.take(&events[j.current]); j.stalled {
 			j.stalled, j.retried = false, true
-			j.Counts.Actions[events[done].Action]--
+			j.Counts.Actions[events[j.current].Action]--
 			break
 		}
 		j.retried = false
 	}
-	j.backlog, j.ahead = append(j.backlog[:0], events[done:]...), nil
+	j.backlog, j.events = append(j.backlog[:0], events[j.current:]...), nil
 	j.inFlight.settle()
 }
 
 // future returns the events that come next. If too few have been added it stalls, and the caller must then change nothing.
 func (j *joiner) future() []Event {
-	j.stalled = len(j.ahead) < lookAhead && !j.hurried
-	return j.ahead[:min(len(j.ahead), lookAhead)]
+	ahead := j.events[j.current+1:]
+	j.stalled = len(ahead) < lookAhead && !j.hurried
+	return ahead[:min(len(ahead), lookAhead)]
 }
 
 func (j *joiner) take(e *Event) {
@@ -314,7 +313,9 @@ func (j *joiner) dispatch(pieces []*piece, e *Event) {
 			r.dispatched, r.command = j.now, j.commands
 		}
 		// Tracepoints give a priority only once there is a command.
-		r.priority = cmp.Or(r.priority, e.Priority)
+		if r.priority == (blockio.Priority{}) {
+			r.priority = e.Priority
+		}
 	}
 	j.commands++
 	last := pieces[len(pieces)-1]

@@ -39,6 +39,8 @@ type loss struct {
 
 	// These count the events with data, and the commands that lack a Q at their first sector or a completion.
 	commands, completions, unqueuedCommands, unfinishedCommands int64
+	// unfinishedPieces stands in for the last where there are no commands, since a request may complete in many parts.
+	unfinishedPieces int64
 }
 
 // silence is longer than any scheduler leaves a device idle while requests wait.
@@ -217,7 +219,7 @@ func (j *joiner) eventsSuffice(more int, op blockio.Op, sector blockio.Sector, a
 		}
 	}
 	// The capture may have ended before they came.
-	return j.finished && len(j.ahead) < lookAhead && (len(ahead) == 0 || ahead[len(ahead)-1].Time-j.now < j.loss.fastest) && !strict
+	return j.finished && len(ahead) < lookAhead && (len(ahead) == 0 || ahead[len(ahead)-1].Time-j.now < j.loss.fastest) && !strict
 }
 
 // covers reports whether an event is about an operation on a sector. Every flush is about the same.
@@ -289,7 +291,7 @@ func (j *joiner) estimateLoss() {
 	}
 	if l.commands == 0 {
 		add(Queue, counts.OrphanCompletions, l.completions)
-		add(Complete, counts.Unfinished, counts.Actions[Queue])
+		add(Complete, l.unfinishedPieces, l.completions+l.unfinishedPieces)
 	} else {
 		add(Queue, l.unqueuedCommands, l.commands)
 		issues, completions := add(Issue, counts.Unissued+counts.OrphanCompletions, l.completions), add(Complete, l.unfinishedCommands, l.commands)

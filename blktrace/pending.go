@@ -81,7 +81,7 @@ func (q *pending) attach(number int64, k kind, start, end blockio.Sector, since 
 	}
 	q.free = p.next
 	p.start, p.end, p.since, p.entry, p.command, p.kind = start, end, since, number, blockio.Unknown, k
-	p.ticket, p.requeued, p.accompanied, p.emulated = 0, false, false, false
+	p.ticket, p.requeued, p.accompanied, p.emulated, p.passedOver = 0, false, false, false, false
 	owner := q.at(number)
 	if p.sibling, p.siblingLink = owner.pieces, &owner.pieces; p.sibling != nil {
 		p.sibling.siblingLink = &p.sibling
