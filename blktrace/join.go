@@ -242,6 +242,11 @@ func (j *joiner) issue(e *Event) {
 	if j.stalled {
 		return
 	}
+	if len(pieces) == 0 && birth == Queue && e.Sector == 0 {
+		// That is all that marks a passthrough command in the output of blkparse -f.
+		j.Counts.Passthrough++
+		return
+	}
 	fresh := len(pieces) == 0 || !pieces[0].requeued
 	if j.loss.commands++; birth == Queue && (len(pieces) == 0 || j.pending.at(pieces[0].entry).standsIn || pieces[0].start != e.Sector) {
 		j.loss.unqueuedCommands++
@@ -355,6 +360,7 @@ func (j *joiner) complete(e *Event) {
 	j.lastCompletion = this
 	j.loss.completions++
 	switch {
+	case len(pieces) == 0 && e.Sector == 0 && j.Counts.Passthrough > 0:
 	case len(pieces) == 0 && (this.end != last.end || this.start <= last.start):
 		j.noteOrphan(&j.Counts.OrphanCompletions, &j.loss.lastOrphanCompletion, j.loss.slowestCompletion())
 	case len(pieces) > 0 && pieces[0].kind.stage() == waiting && j.loss.commands > 0 && e.Errno == 0 && !pieces[0].requeued:

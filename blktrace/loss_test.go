@@ -3,6 +3,7 @@ package blktrace
 import (
 	"math"
 	"math/rand/v2"
+	"os"
 	"path/filepath"
 	"reflect"
 	"slices"
@@ -12,7 +13,11 @@ import (
 )
 
 func eventsOf(t *testing.T, name string) []Event {
-	capture, err := Open(filepath.Join("..", "testdata", name), Options{})
+	return eventsAt(t, filepath.Join("..", "testdata", name))
+}
+
+func eventsAt(t *testing.T, path string) []Event {
+	capture, err := Open(path, Options{})
 	if err != nil {
 		t.Fatal(err)
 	}
@@ -73,20 +78,11 @@ func TestDroppedEventsLeaveTheRestRight(t *testing.T) {
 // The requests that remain are a sample, whose mean may differ by chance. Each must still have its own times.
 func TestDroppedEventsDoNotMispairFlushes(t *testing.T) {
 	events := eventsOf(t, "captures/fsync-ext4-partition.tar.xz")
-	truth := map[blockio.Time]blockio.Time{}
-	for _, r := range join(new(joiner), events) {
-		truth[r.Queued] = r.Completed
-	}
+	all := join(new(joiner), events)
 	for seed := range uint64(40) {
 		share := 0.005 * float64(seed+1)
-		var got, want float64
-		for _, r := range join(new(joiner), without(events, seed, share, 0)) {
-			if r.Completed != blockio.Unknown {
-				got, want = got+float64(r.Completed-r.Queued), want+float64(truth[r.Queued]-r.Queued)
-			}
-		}
-		if math.Abs(got/want-1) > 0.05 {
-			t.Errorf("less %.3f: latencies are %.3f of the truth", share, got/want)
+		if got := pairingError(join(new(joiner), without(events, seed, share, 0)), all); got > 0.05 {
+			t.Errorf("less %.3f: latencies are out by %.3f", share, got)
 		}
 	}
 }
@@ -129,4 +125,57 @@ func TestFlushCommandsOccupyTheDevice(t *testing.T) {
 	if j.Counts.Busy != 80 || j.Counts.Service != 80 || j.Counts.Deepest != 1 {
 		t.Errorf("got %+v", j.Counts)
 	}
+}
+
+// TestDroppedEventsInOtherCaptures measures the captures that BLKSIM_CAPTURES matches, for docs/accuracy.md.
+func TestDroppedEventsInOtherCaptures(t *testing.T) {
+	paths, _ := filepath.Glob(os.Getenv("BLKSIM_CAPTURES"))
+	if len(paths) == 0 {
+		t.Skip("BLKSIM_CAPTURES matches no captures")
+	}
+	shares := []float64{0.001, 0.01, 0.05, 0.2}
+	results := make([]struct {
+		meanWithin, depthExact int
+		worstPairing           float64
+		estimates              []float64
+	}, len(shares))
+	for _, path := range paths {
+		var whole joiner
+		events := eventsAt(t, path)
+		all := join(&whole, events)
+		for i, share := range shares {
+			var j joiner
+			requests, result := join(&j, without(events, uint64(200+i), share, 0)), &results[i]
+			if math.Abs(meanLatency(requests)/meanLatency(all)-1) <= 0.05 {
+				result.meanWithin++
+			}
+			if j.Counts.Deepest == whole.Counts.Deepest {
+				result.depthExact++
+			} else if j.Counts.Deepest > whole.Counts.Deepest {
+				t.Errorf("%s less %v: depth %d, want at most %d", path, share, j.Counts.Deepest, whole.Counts.Deepest)
+			}
+			result.worstPairing = max(result.worstPairing, pairingError(requests, all))
+			result.estimates = append(result.estimates, j.Counts.Lost)
+		}
+	}
+	for i, r := range results {
+		t.Logf("less %v: of %d, %d have a mean within 5%% and %d the exact depth; the worst pairing error is %.4f; estimates run from %.4f to %.4f",
+			shares[i], len(paths), r.meanWithin, r.depthExact, r.worstPairing, slices.Min(r.estimates), slices.Max(r.estimates))
+	}
+}
+
+// pairingError compares the mean latency of some requests with that of the same requests in the whole capture.
+func pairingError(requests, all []blockio.Request) float64 {
+	key := func(r blockio.Request) [3]int64 { return [3]int64{int64(r.Queued), int64(r.Sector), int64(r.PID)} }
+	truth := map[[3]int64]blockio.Time{}
+	for _, r := range all {
+		truth[key(r)] = r.Completed
+	}
+	var got, want float64
+	for _, r := range requests {
+		if completed := truth[key(r)]; r.Completed != blockio.Unknown && completed != blockio.Unknown {
+			got, want = got+float64(r.Completed-r.Queued), want+float64(completed-r.Queued)
+		}
+	}
+	return math.Abs(got/want - 1)
 }

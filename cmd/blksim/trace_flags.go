@@ -13,14 +13,14 @@ type traceFlags struct{ command *cobra.Command }
 
 func addTraceFlags(cmd *cobra.Command) *traceFlags {
 	flags := cmd.Flags()
-	flags.String("device", "", "the `device` to read, such as 8,0, where the trace has several")
+	flags.String("device", "", "the `device` to read, such as 8,0 or sda, where the trace has several")
 	flags.StringArray("pid", nil, "keep only the requests of these thread `ids`, such as 1234,1240")
 	flags.StringArray("process", nil, "keep only processes of this `name`; * and ? are wildcards (repeatable)")
 	flags.StringArray("op", nil, "keep only these `operations`: read, write, discard, flush")
 	flags.String("from", "", "skip requests queued before this `time` into the trace, such as 90s")
 	flags.String("to", "", "skip requests queued from this `time` on")
 	flags.String("input-format", "", "the trace's `format`, if not detected (see blksim list formats)")
-	flags.String("columns", "", "the `mapping` for any CSV, Parquet or Arrow table, such as time=ts,op=rw,offset=3,bytes=4")
+	flags.String("columns", "", "the `mapping` for any CSV, Parquet or Arrow table, such as time=ts:ms,op=rw,offset=3,bytes=4")
 	flags.String("time-unit", "", "the `unit` of a table's times: ns, us, ms, s, or a tick such as 100ns")
 	flags.Bool("lenient", false, "skip corrupt parts of the trace instead of stopping")
 	flags.String("replay-from", "queue", "the `event` that makes a request: queue (as submitted) or issue (as sent to the device)")

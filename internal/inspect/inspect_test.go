@@ -1,6 +1,7 @@
 package inspect
 
 import (
+	"fmt"
 	"slices"
 	"strings"
 	"testing"
@@ -78,4 +79,33 @@ func TestCompletionsComeOutInOrder(t *testing.T) {
 			}
 		}
 	})
+}
+
+func TestNamesWithoutPIDsAreSeparateProcesses(t *testing.T) {
+	for _, table := range []string{
+		"process,op,sector,sectors,queued_ns\nrsync,read,0,8,0\npostgres,read,8,8,10\nrsync,read,16,8,20\n",
+		"pid,process,op,sector,sectors,queued_ns\n,rsync,read,0,8,0\n,postgres,read,8,8,10\n,rsync,read,16,8,20\n",
+	} {
+		got := inspectText(t, table).Devices[0].Processes
+		if len(got) != 2 || got[0].Name != "rsync" || got[0].Requests != 2 || got[1].Name != "postgres" || got[0].PID != nil {
+			t.Errorf("got %+v", got)
+		}
+	}
+}
+
+func TestWhoWaitsForWhom(t *testing.T) {
+	// The journal writes 20 µs after each of the database's writes completes, however long those take.
+	var table strings.Builder
+	table.WriteString("pid,process,op,sync,sector,sectors,queued_ns,completed_ns\n")
+	for i, now := 0, 0; i < 200; i++ {
+		data, commit := 1e6+i*7919%5000*1000, 1e6+i*104729%3000*1000
+		fmt.Fprintf(&table, "1,db,write,true,%d,8,%d,%d\n", i*800, now, now+data)
+		now += data + 20_000
+		fmt.Fprintf(&table, "2,journal,write,true,%d,8,%d,%d\n", 1<<20+i*8, now, now+commit)
+		now += commit + 20_000
+	}
+	var out strings.Builder
+	if err := inspectText(t, table.String()).WriteText(&out); err != nil || !strings.Contains(out.String(), "journal waits for db before") {
+		t.Errorf("got %v:\n%s", err, out.String())
+	}
 }
