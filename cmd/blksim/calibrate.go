@@ -31,12 +31,14 @@ func newCalibrateCommand() *cobra.Command {
 	var f calibrateFlags
 	cmd := &cobra.Command{
 		Use:   "calibrate TRACE -o FILE",
-		Short: "Fit a disk or flash profile to a capture's service times",
-		Long: `Calibrate fits a physical model of the captured device, for use with --disk. Any
-trace with service times will do, at any queue depth. It reports the error on
-commands held out of the fit, and which values the trace could not determine.
+		Short: "Fit a device's profile to a capture's service times",
+		Long: `Calibrate fits a model of the captured device, for use with --disk: a disk, flash,
+or for a cloud volume or a SAN a table of latencies with caps. Any trace with
+service times will do, at any queue depth. It reports the error on commands held
+out of the fit, by class, and which values the trace could not determine.
 
-The best capture is of the read-only fio job that --print-job prints.`,
+For use with other workloads, the best capture is of the read-only fio job that
+--print-job prints.`,
 		Example: `  blksim calibrate sda -o disk.toml
   blksim calibrate md0 --array raid5:disks=6,chunk=64k -o member.toml
   blksim calibrate --print-job > calibrate.fio`,
