@@ -101,7 +101,8 @@ func (c *contest) winner() *fitting.Fitter {
 			disk.loss = math.Inf(1)
 		case fit.Surveyed() && disk.loss < 2*best.loss:
 			return disk.Fitter
-		case fit.Turns():
+		// Slow commands that are served one at a time are a sign of an arm too.
+		case fit.Turns() || best.Flash.Channels == 1:
 			handicap = 2
 		}
 	}
