@@ -49,7 +49,7 @@ func (s *Stage) follow(e *Event, name string) {
 	case Sleep:
 		s.sleep(actor, e.Other != 0)
 	case Fork:
-		s.inherit(s.newborn(e.Other, actor), s.offer(actor))
+		s.fork(actor, e.Other)
 	case Exit:
 		s.exit(actor)
 	case Resume:
@@ -68,18 +68,6 @@ func (s *Stage) followEarly(e *Event, t *thread) {
 	case Exit:
 		delete(s.threads, t.pid)
 	}
-}
-
-// newborn starts a thread. One whose id has been used before carries on that id's counters, as its script will.
-func (s *Stage) newborn(pid int32, parent *thread) *thread {
-	t := s.thread(pid)
-	s.settle(t)
-	*t = thread{
-		pid: pid, name: parent.name, parent: parent, relaying: true, counters: t.counters, needed: t.needed,
-		own: own{requests: t.requests, readaheads: t.readaheads, seen: t.seen}, pace: pace{bornAt: s.now, steppedAt: t.steppedAt},
-		idleTurns: relayTurns,
-	}
-	return t
 }
 
 // run gives a thread some CPU time.
@@ -101,7 +89,13 @@ func (s *Stage) run(t *thread, ran blockio.Time) {
 }
 
 func (s *Stage) sleep(t *thread, blocked bool) {
-	if t.relaying = t.relaying && (t.next.compute <= longestRelay || !t.hasActed()); t.promised || !t.relaying && t.hasActed() && t.next.compute > grain {
+	if !t.forked {
+		t.vacancies = nil
+	}
+	if t.forked = false; blocked && !t.throttled {
+		t.emptySleeps = 0 // It woke to do something, and is being held up in that.
+	}
+	if t.relaying = t.relaying && (t.next.compute <= longestRelay || !t.hasActed()); t.promised || !t.relaying && t.hasActed() && (t.next.pause+t.next.compute > grain || t.next.timing != waits.Relative) {
 		s.pass(t)
 	}
 	t.asleep, t.blocked, t.sleptAt = true, blocked, s.now
@@ -110,27 +104,6 @@ func (s *Stage) sleep(t *thread, blocked bool) {
 
 // hasActed is false for a thread whose pause has led to nothing so far, and may turn out to be a mere timeout.
 func (t *thread) hasActed() bool { return t.emptySleeps == 0 }
-
-func (s *Stage) exit(t *thread) {
-	if !t.relaying && t.hasActed() && t.next.compute > grain {
-		t.promised = true
-	}
-	if parent := t.parent; parent != nil && !parent.dead && !t.worker {
-		// A parent that waits for a batch of like jobs looks the same as one that reaps a job in the background.
-		if parent.endedName != t.name {
-			parent.owed.dropWaits()
-		}
-		parent.endedName = t.name
-		for _, l := range s.offer(t).links {
-			parent.owed.add(l)
-		}
-	}
-	s.settle(t)
-	t.dead, t.asleep, t.parent, t.peer, t.early, t.next, t.owed = true, true, nil, nil, nil, cause{}, cause{}
-	if t.counters[waits.Reached] == 0 {
-		delete(s.threads, t.pid)
-	}
-}
 
 func (s *Stage) complete(e *Event, actor *thread) {
 	in := s.interrupts[e.CPU]
@@ -182,7 +155,7 @@ func (s *Stage) inherit(t *thread, c *cause) {
 		t.next.add(l)
 	}
 	t.next.pause, t.next.compute = c.pause, t.next.compute+c.compute
-	t.next.timing, t.next.arrived, t.spent = c.timing, c.arrived, false
+	t.next.timing, t.spent = c.timing, false
 	if c.pause > 0 {
 		t.pausedAt = s.now
 	}

@@ -17,8 +17,7 @@ const (
 	// shortestChore is the least that a housekeeping thread sleeps between its rounds.
 	shortestChore = 10 * blockio.Millisecond
 	// fading is the time in which a thread's weight falls by a factor of e.
-	fading         = blockio.Second
-	maxGenerations = 4
+	fading = blockio.Second
 )
 
 // pace is what decides whether a thread's sleep on a timer or for the network would last as long on another device.
@@ -48,16 +47,6 @@ func (t *thread) meet(other *thread) {
 	}
 }
 
-func (t *thread) noteProgress(l link, now blockio.Time) {
-	t.done, t.doneAt = l, now
-	for range maxGenerations {
-		if t = t.parent; t == nil {
-			return
-		}
-		t.offspring, t.offspringAt = l, now
-	}
-}
-
 func (t *thread) weightAt(now blockio.Time) float64 {
 	return t.weight * math.Exp(-float64(now-t.weighedAt)/float64(fading))
 }
@@ -76,7 +65,7 @@ func (s *Stage) weigh(t *thread, r *blockio.Request) {
 // have made, so they keep step with the busiest one instead of with the clock.
 func (s *Stage) progress() *cause {
 	if s.busiest == nil {
-		return &cause{timing: waits.Timed, arrived: s.now}
+		return &cause{timing: waits.Timed}
 	}
 	return s.keepStep(s.busiest)
 }
@@ -121,8 +110,8 @@ func (s *Stage) wakeFromOutside(t *thread, at blockio.Time, byTimer bool) {
 		t.next.add(link{t, waits.Completed, t.hadBeforeSleep, blockio.Unknown})
 	}
 	t.next.pause, t.pausedAt = t.next.pause+length, at
-	if timing != waits.Relative || t.next.timing != waits.Relative {
-		t.next.timing, t.next.arrived = max(timing, t.next.timing), at
+	if timing != waits.Relative {
+		t.next.timing = timing
 	}
 	t.emptySleeps++
 }

@@ -62,7 +62,7 @@ func (s *Stage) Add(r *blockio.Request) error {
 	if !seen {
 		// The trace has lost the thread's events, so its timestamp is all there is.
 		s.settle(t)
-		t.next.timing, t.next.arrived, t.asleep = waits.Timed, s.now, false
+		t.next.timing, t.asleep = waits.Timed, false
 	}
 	s.queue(t, r)
 	return s.err
@@ -173,15 +173,11 @@ func (t *thread) slept() int {
 func (s *Stage) pass(t *thread) {
 	s.prepare(t)
 	t.claim(&s.step, t.slept())
-	s.step.Pass, s.step.Request = true, t.passAt(s.now)
-	s.send(t)
-}
-
-func (t *thread) passAt(now blockio.Time) blockio.Request {
-	return blockio.Request{
-		ID: blockio.Unknown, PID: t.pid, Process: t.name, Queued: now,
+	s.step.Pass, s.step.Request = true, blockio.Request{
+		ID: blockio.Unknown, PID: t.pid, Process: t.name, Queued: s.now,
 		Dispatched: blockio.Unknown, Completed: blockio.Unknown, SlotWait: blockio.Unknown,
 	}
+	s.send(t)
 }
 
 // settle takes the step that has been promised, if there is one.
@@ -211,29 +207,20 @@ func (s *Stage) prepare(t *thread) {
 			s.step.Written, t.needed[l.counter] = l.count-t.needed[l.counter], l.count
 		}
 	}
-	s.step.Others = edges
-	if t.counters[waits.Reached] == 0 && len(edges) == 0 && c.timing != waits.Timed {
-		c.timing, c.arrived = waits.Timed, max(s.now-c.compute, 0)
+	switch s.step.Others, s.step.Timing = edges, c.timing; {
+	case t.counters[waits.Reached] == 0 && len(edges) == 0:
+		s.step.Timing = waits.Timed
+	case t.takesVacancy():
+		s.step.Timing = waits.Pooled
 	}
-	if c.timing == waits.Relative {
-		return
-	}
-	// The arrival is a step of its own, since the computing after it competes for a CPU.
-	s.step.Pass, s.step.Request, s.step.Timing, s.step.Compute = true, t.passAt(max(c.arrived, t.steppedAt)), c.timing, 0
-	s.deliver(t)
-	s.step = waits.Step{Compute: c.compute, Others: edges[:0]}
 }
 
-func (s *Stage) deliver(t *thread) {
+func (s *Stage) send(t *thread) {
 	t.counters[waits.Reached]++
 	t.steppedAt = s.step.Request.Queued
 	if s.err == nil {
 		s.err = s.emit(&s.step)
 	}
-}
-
-func (s *Stage) send(t *thread) {
-	s.deliver(t)
 	t.next, t.promised = cause{links: t.next.links[:0]}, false
 }
 
@@ -242,7 +229,7 @@ func (s *Stage) send(t *thread) {
 func (s *Stage) promise(t *thread) link {
 	s.absorbOwed(t)
 	if t.next.timing != waits.Relative || t.counters[waits.Reached] == 0 {
-		s.pass(t) // It may take two steps.
+		s.pass(t) // A timestamp may have to be kept, so the step cannot be put off.
 		return t.reached()
 	}
 	t.promised = true

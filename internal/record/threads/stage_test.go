@@ -20,7 +20,7 @@ var update = flag.Bool("update", false, "rewrite the steps that the scenarios ex
 
 // run gives a stage some events and requests, and checks what any replay needs of its steps.
 func run(t interface{ Fatalf(string, ...any) }, events []Event, names map[int32]string, requests []blockio.Request) (steps []waits.Step) {
-	var journal Journal
+	journal := Journal{Backlog: 16}
 	defer journal.Close()
 	for i := range events {
 		journal.Add(&events[i], names[events[i].PID])
@@ -129,7 +129,9 @@ func (s *scenario) describe(step *waits.Step) string {
 	for _, e := range step.Others {
 		parts = append(parts, fmt.Sprintf("after %s's %s %d", word(e.PID), []string{"completion", "writeback", "step"}[e.Counter], e.Count))
 	}
-	if step.Timing != waits.Relative {
+	if step.Timing == waits.Pooled {
+		parts = append(parts, "or any of its pool")
+	} else if step.Timing != waits.Relative {
 		parts = append(parts, fmt.Sprintf("%s %v", []string{1: "at", "probably at", "possibly at"}[step.Timing], step.Request.Queued))
 	} else if step.Pause > 0 {
 		parts = append(parts, fmt.Sprint("pauses ", step.Pause))

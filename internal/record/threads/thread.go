@@ -22,9 +22,8 @@ type link struct {
 type cause struct {
 	links          []link
 	pause, compute blockio.Time
-	// timing is other than Relative for a wake-up from outside, which came at arrived.
-	timing  waits.Timing
-	arrived blockio.Time
+	// timing is other than Relative for a wake-up from outside that keeps its timestamp.
+	timing waits.Timing
 }
 
 func (c *cause) add(l link) {
@@ -54,7 +53,6 @@ type thread struct {
 	kernel bool
 	// worker marks a thread that does the kernel's deferred work, each piece for a reason of its own.
 	worker bool
-	parent *thread
 	dead   bool
 
 	// counters are as of now, and needed what its steps so far have required of the first two.
@@ -72,15 +70,15 @@ type thread struct {
 	// idleTurns counts the times that it has been woken since its last request.
 	idleTurns int
 	// owed is what it will wait for when it next acts, though it did not sleep for it: the ends of
-	// its children, the latest of which had endedName, and writeback.
-	owed      cause
-	endedName string
+	// its children, and writeback.
+	owed cause
 
 	asleep, blocked, throttled bool
 	sleptAt                    blockio.Time
 	// early is the cause of a wake-up that came before the thread had left its CPU.
 	early *cause
 	pace
+	family
 }
 
 // reached returns a link to the latest step that the thread has taken.
