@@ -82,6 +82,8 @@ func TestLayer(t *testing.T) {
 		{name: "no cache, no flush", scheduler: "none", submit: "f; w 0+8 preflush fua", sent: "0 w 0+8", done: "0 1"},
 		{name: "preflush and emulated FUA", scheduler: "none", device: cached, submit: "w 0+8 preflush fua", sent: "0 f; 1 w 0+8; 2 f", done: "3"},
 		{name: "native FUA", scheduler: "none", device: cachedFUA, submit: "w 0+8 fua, w 8+8", sent: "0 w 0+8 fua; 1 w 8+8", done: "1 2"},
+		{name: "flushes passed down are not shared", scheduler: "none", device: cachedFUA, config: LayerConfig{QueueDepth: 4, PassFlushes: true},
+			submit: "f; f; w 0+8 preflush fua", sent: "0 f; 0 f; 0 w 0+8 fua", done: "1 1 1"},
 		{name: "those waiting share a flush", scheduler: "none", device: cached, config: LayerConfig{QueueDepth: 4},
 			submit: "f; f; f", sent: "0 f; 1 f", done: "1 2 2"},
 		{name: "a flush passes the scheduler", scheduler: "deadline", device: cached,

@@ -15,7 +15,7 @@ type ensemble struct {
 	// processes is indexed as the scripts are.
 	processes []process
 	spare     pool.Pool[player]
-	cpus      cpus
+	cpus      processors
 	// keptUpTo is the weakest evidence on which an edge is kept.
 	keptUpTo waits.Certainty
 
@@ -57,7 +57,13 @@ func startEnsemble(base playback) Source {
 	e := &ensemble{playback: base, processes: make([]process, len(scripts)), times: make([]ProgramTime, len(base.trace.names))}
 	e.pools = map[int32][]int32{}
 	e.keptUpTo = map[Reading]waits.Certainty{Loose: waits.Sure, Likeliest: waits.Likely, Strict: waits.Possible}[e.options.Reading]
-	e.cpus.init(e.clock, cmp.Or(e.options.CPUs, e.trace.Description.CPUs))
+	if count := cmp.Or(e.options.CPUs, e.trace.Description.CPUs); count > 0 && e.trace.observed {
+		e.cpus = &turns{clock: e.clock, unused: count}
+	} else {
+		shared := new(cpus)
+		shared.init(e.clock, count)
+		e.cpus = shared
+	}
 	for i := range scripts {
 		if scripts[i].cued {
 			e.await(^int32(i), &scripts[i].cue)

@@ -56,6 +56,7 @@ func Record(ctx context.Context, reader RequestReader) (*Trace, error) {
 	}
 	if o, ok := reader.(observer); ok {
 		rec.stage = o.Stage(rec.add)
+		rec.trace.observed = rec.stage != nil
 	}
 	if rec.stage == nil {
 		graph := waits.NewGraph(cpus, rec.add)

@@ -18,9 +18,11 @@ type Trace struct {
 	// Requests is how many there are.
 	Requests int64
 
-	scripts []script // in order of their first request
-	names   []string
-	store   spill
+	// observed says that its waits and CPU times were recorded, not inferred.
+	observed bool
+	scripts  []script // in order of their first request
+	names    []string
+	store    spill
 	// marks are the times of every markStride'th request. The stride doubles as the trace grows.
 	marks      []blockio.Time
 	markStride int64
