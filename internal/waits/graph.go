@@ -7,9 +7,10 @@ import (
 	"blksim/internal/pool"
 )
 
-// Requests are judged a batch at a time, with at least as many later ones in view.
+// Requests are judged a batch at a time, with some later ones in view.
 const (
-	batchRequests = 1 << 13
+	batchRequests  = 12 << 10
+	windowRequests = 16 << 10
 	// unsettled is how many of the newest requests do not yet know which completions follow them.
 	unsettled = 256
 )
@@ -104,7 +105,7 @@ func (g *Graph) Add(r *blockio.Request) error {
 	g.now = max(g.now, r.Queued)
 	g.completeUpTo(g.now)
 	if len(g.window) == cap(g.window) {
-		g.window = slices.Grow(g.window, min(max(len(g.window), unsettled), 2*batchRequests-len(g.window)))
+		g.window = slices.Grow(g.window, min(max(len(g.window), unsettled), windowRequests-len(g.window)))
 	}
 	g.window = g.window[:len(g.window)+1]
 	e := &g.window[len(g.window)-1]
@@ -117,7 +118,7 @@ func (g *Graph) Add(r *blockio.Request) error {
 	e.process, e.program = g.processes.find(r)
 	e.horizon, e.quiet = g.forgotten+len(g.completions), g.inFlight.Len() == 0
 	g.followOwn(e)
-	if len(g.window) < 2*batchRequests {
+	if len(g.window) < windowRequests {
 		return nil
 	}
 	return g.judge(batchRequests, len(g.window)-unsettled)

@@ -85,7 +85,7 @@ func (g *Graph) findGaps() {
 	const indexBits, classBits = 24, 4
 	keys := g.gapKeys[:0]
 	for i := range g.window {
-		if e := &g.window[i]; e.first || e.gap() > together && e.Request.Flags&blockio.Plugged == 0 {
+		if e := &g.window[i]; e.first || e.Request.Flags&blockio.Plugged == 0 && g.isTelling(e) {
 			keys = append(keys, (int64(e.process.number)<<classBits|int64(e.after))<<indexBits|int64(i))
 		}
 	}
@@ -94,6 +94,15 @@ func (g *Graph) findGaps() {
 	for _, key := range keys {
 		g.gaps = append(g.gaps, int32(key&(1<<indexBits-1)))
 	}
+}
+
+// isTelling reports whether e's gap could be a pause, or is evidence for or against a wait.
+func (g *Graph) isTelling(e *entry) bool {
+	if gap := e.gap(); gap <= together || gap >= shortestPause {
+		return gap > together
+	}
+	before, after := g.before(e, 1), g.after(e, 1)
+	return len(before) > 0 && before[0].at > e.ready || len(after) > 0 && after[0].at-e.queued() < e.gap()
 }
 
 // groups yields the runs of g.gaps whose entries are alike.
