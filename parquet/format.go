@@ -9,11 +9,11 @@ const FormatVersion = tablefile.FormatVersion
 // Format is the file type of a folder's tables, named by its extension.
 type Format string
 
-// The formats are "parquet", "arrow" and "csv".
+// The formats.
 const (
-	Parquet = Format(tablefile.Parquet)
-	Arrow   = Format(tablefile.Arrow)
-	CSV     = Format(tablefile.CSV)
+	Parquet Format = "parquet"
+	Arrow   Format = "arrow"
+	CSV     Format = "csv"
 )
 
 // ParseFormat finds a format by its name, in either case.

@@ -10,7 +10,17 @@ from pathlib import Path
 import psutil
 import pytest
 from distributed import Client, Nanny, Scheduler, SpecCluster
-from support import CAPTURE, ENDLESS_JOB, PATIENCE, cli, has_ended, simulators_under, table_files, wait_for
+from support import (
+    CAPTURE,
+    ENDLESS_JOB,
+    PATIENCE,
+    TABLES,
+    cli,
+    has_ended,
+    simulators_under,
+    table_files,
+    wait_for,
+)
 
 import blksim
 from blksim import _shard
@@ -47,7 +57,7 @@ def project(tmp_path_factory):
 def expected(project, monkeypatch):
     monkeypatch.chdir(project)
     files = table_files(project / "local")
-    assert len(files) == 5 * RUNS
+    assert len(files) == len(TABLES) * RUNS
     return files
 
 
