@@ -4,6 +4,7 @@ import (
 	"cmp"
 
 	"blksim/blockio"
+	"blksim/internal/hooks"
 	"blksim/internal/pool"
 	"blksim/replay/internal/elevator"
 	"blksim/schedulers"
@@ -33,6 +34,8 @@ type LayerConfig struct {
 	WritebackLatency blockio.Time
 	// PassFlushes leaves flushes and their flags to the device, as md takes them. Otherwise those that wait together share one.
 	PassFlushes bool
+	// Seed varies what turns on microseconds in a real kernel: where the run falls among its ticks, and bfq's timing. With 0, nothing varies.
+	Seed uint64
 }
 
 // Resolve returns the settings that take effect on a device.
@@ -73,6 +76,9 @@ type Layer struct {
 	slots    slots
 	flushes  flushes
 	throttle throttle
+	// exits and bypasses are the scheduler, if it wants such news.
+	exits    hooks.ExitWatcher
+	bypasses hooks.BypassWatcher
 
 	// bypass holds commands that go out ahead of the scheduler's.
 	bypass   pool.Queue[*schedulers.Command]
@@ -101,7 +107,10 @@ func NewLayer(clock *blockio.Clock, device blockio.Device, config LayerConfig) *
 	l := &Layer{clock: clock, device: device, info: info, config: config}
 	scheduler := config.Policy.New(schedulers.Env{
 		Clock: clock, Kick: l.dispatch, Device: info, QueueDepth: config.QueueDepth, NrRequests: config.NrRequests,
+		Seed: config.Seed, TickPhase: blockio.Time(config.Seed * 0x9e3779b97f4a7c15 % uint64(blockio.Second)),
 	})
+	l.exits, _ = scheduler.(hooks.ExitWatcher)
+	l.bypasses, _ = scheduler.(hooks.BypassWatcher)
 	l.elevator = elevator.New[content](scheduler, config.Policy.Layer(), elevator.MergeLimits{MaxSectors: config.MaxSectors, Boundary: config.MergeBoundary})
 	l.slots = newSlots(clock, scheduler, config)
 	l.flushes.init(l)
@@ -132,7 +141,9 @@ func (l *Layer) dispatch() {
 		}
 		var c *schedulers.Command
 		if l.bypass.Len() > 0 {
-			c = l.bypass.Pop()
+			if c = l.bypass.Pop(); l.bypasses != nil {
+				l.bypasses.Bypassed(&c.Request)
+			}
 		} else if c = l.elevator.Next(); c != nil {
 			l.elevator.Dispatch(c)
 		} else {

@@ -115,6 +115,18 @@ func (h *host) Submit(batch []*blockio.Request, wake func()) bool {
 	return h.Layer.SubmitPlugged(batch, wake)
 }
 
+// Exited lets a source say that a process has gone, which ends bfq's wait for it.
+func (h *host) Exited(last *blockio.Request) {
+	if l := h.Layer; l.exits != nil {
+		// The request may be a template that has not been given its priority.
+		admitted := *last
+		if admitted.Sectors = 0; h.Admit == nil || h.Admit(&admitted) == nil {
+			l.exits.Exited(&admitted)
+			l.dispatch()
+		}
+	}
+}
+
 func (h *host) complete(r *blockio.Request) {
 	h.outstanding--
 	if h.Completed != nil {
