@@ -31,6 +31,8 @@ type Result struct {
 	MeanLatency, P99Latency, MaxLatency blockio.Time
 	ReadP99Latency, WriteP99Latency     blockio.Time
 	MergeRatio, Fairness                float64
+	// Trust is "sound", "doubtful" or "unsound". The setting "as-captured" lets a what-if earn the first.
+	Trust string
 	// Warnings are the input's defects, and whatever else limits trust in the run.
 	Warnings []string
 }
@@ -68,6 +70,7 @@ func newResult(r *parquet.Run) Result {
 		MeanLatency: latency.Mean, P99Latency: latency.P99, MaxLatency: latency.Max,
 		ReadP99Latency: orZero(r.ReadLatency).P99, WriteP99Latency: orZero(r.WriteLatency).P99,
 		MergeRatio: orZero(r.MergeRatio), Fairness: orZero(r.Fairness), Warnings: slices.Concat(r.Health, r.Warnings),
+		Trust: r.Trust,
 	}
 }
 

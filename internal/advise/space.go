@@ -40,13 +40,23 @@ func (c candidate) label() string {
 // changesFrom counts the respects in which a candidate differs from another.
 func (c candidate) changesFrom(other candidate) int {
 	ours, theirs := mustSpec(c.scheduler), mustSpec(other.scheduler)
-	changes := len(c.ioprio) + max(strings.Count(c.scheduler, "=")-strings.Count(other.scheduler, "="), 0)
+	changes := len(c.ioprio)
+	for _, parameter := range parametersOf(c.scheduler) {
+		if ours.Name != theirs.Name || !slices.Contains(parametersOf(other.scheduler), parameter) {
+			changes++
+		}
+	}
 	for _, differs := range []bool{ours.Name != theirs.Name, c.depth != other.depth, c.limits.Label != other.limits.Label} {
 		if differs {
 			changes++
 		}
 	}
 	return changes
+}
+
+func parametersOf(text string) []string {
+	_, parameters, _ := strings.Cut(text, ":")
+	return strings.FieldsFunc(parameters, func(r rune) bool { return r == ',' })
 }
 
 // mustSpec parses a scheduler's spec that has been planned before.
@@ -147,6 +157,10 @@ func (s *space) settle(m *captured.Machine, target sysfs.Target) {
 		depth = s.depths[0]
 	}
 	s.baseline = candidate{scheduler: m.Scheduler.Value, depth: depth, capturedDepth: depth}
+	// The captured scheduler's bare name means it as it was, with its tunables and its kernel.
+	if at := slices.Index(s.schedulers, mustSpec(m.Scheduler.Value).Name); at >= 0 {
+		s.schedulers[at] = m.Scheduler.Value
+	}
 	if !s.fixedScheduler {
 		s.schedulers = []string{m.Scheduler.Value}
 		for _, name := range sysfs.Schedulers {
