@@ -27,7 +27,7 @@ var whatIfs = []struct{ name, usage string }{
 	{"stripe-aware", "never merge across a chunk boundary; =false,true compares both"},
 	{"mode", "replay `mode`: closed, open, saturate or per-process (default closed if the trace has completions)"},
 	{"speed", "divide timestamps and think times by this `factor` (default 1)"},
-	{"seed", "`number` that varies the platters' starting angles and a generator's choices (default 0)"},
+	{"seed", "`number` that varies the platters' starting angles, the kernel's timing and a generator's choices (default 0)"},
 	{"fit", "`how` to meet a trace larger than the array: grow, wrap or error (default grow)"},
 }
 

@@ -44,7 +44,8 @@ func (a *adviser) effect(metric stats.Metric, o *outcome) answer.Effect {
 			changes = append(changes, math.Log(e.After/real))
 		}
 	}
-	e.Low, e.High = math.Expm1(slices.Min(changes)-worthwhile), math.Expm1(slices.Max(changes)+worthwhile)
+	noise := map[bool]float64{false: worthwhile, true: 2 * worthwhile}[metric.Tail]
+	e.Low, e.High = math.Expm1(slices.Min(changes)-noise), math.Expm1(slices.Max(changes)+noise)
 	verb := map[bool]string{true: "rises", false: "falls"}[e.After > e.Before]
 	e.Text = fmt.Sprintf("%s %s from %s to %s (%s to %s)", metric.Title, verb, metric.Format(e.Before), metric.Format(e.After), signed(e.Low), signed(e.High))
 	if metric.Format(e.Before) == metric.Format(e.After) {

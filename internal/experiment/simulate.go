@@ -72,7 +72,9 @@ func (s *simulation) simulate(ctx context.Context) (parquet.Run, error) {
 		watch, waited = watch.drawingOn(s.Timeline), s.Timeline.Wait
 	}
 	device, _ := m.Device(clock, record.Seed, watch.diskOp)
-	layer := replay.NewLayer(clock, device, m.Layer)
+	config := m.Layer
+	config.Seed = uint64(record.Seed)
+	layer := replay.NewLayer(clock, device, config)
 	outcome, err := workload.Run{
 		Layer: layer, Workload: s.input, Priorities: m.Priorities, Wrap: record.Fit == machine.FitWrap,
 		Options:   workload.Options{Waited: waited, Mode: workload.Mode(record.Mode), Speed: record.Speed, Seed: uint64(record.Seed), CPUs: s.settings.CPUs, Reading: s.settings.reading},

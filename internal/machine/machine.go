@@ -191,7 +191,9 @@ func (m *Machine) Device(clock *blockio.Clock, seed int64, observe func(*blockio
 	for i := range members {
 		members[i] = m.Disk.New(clock, diskmodel.Options{Index: i, Seed: seed, Observe: observe})
 		if m.Controller.Software() {
-			layer := replay.NewLayer(clock, members[i], m.Members)
+			config := m.Members
+			config.Seed = uint64(seed)
+			layer := replay.NewLayer(clock, members[i], config)
 			members[i], inEffect = layer, layer.Config()
 		}
 	}
