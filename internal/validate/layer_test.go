@@ -110,9 +110,9 @@ func TestDepthSurvivesLostEvents(t *testing.T) {
 		for seed, share := range []float64{0.001, 0.05, 0.2} {
 			for _, only := range []blktrace.Action{0, blktrace.Complete} {
 				random := rand.New(rand.NewPCG(uint64(seed), 0))
-				list := eventList(slices.DeleteFunc(slices.Clone(whole), func(e blktrace.Event) bool {
+				list := slices.DeleteFunc(slices.Clone(whole), func(e blktrace.Event) bool {
 					return (only == 0 || e.Action == only) && random.Float64() < share
-				}))
+				})
 				past := newHistory(&list, LayerOptions{}.Priorities)
 				for steps := []step{{}}; len(steps) > 0; {
 					steps, _ = past.next(t.Context())

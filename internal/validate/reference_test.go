@@ -49,7 +49,7 @@ func check(t testing.TB, err error) {
 }
 
 func loadReferences(t *testing.T) (all []*reference) {
-	for _, kernel := range []string{"linux-2.6.24", "linux-6.12"} {
+	for _, kernel := range []string{"linux-2.6.24", "linux-6.12", "linux-6.12-more"} {
 		dir := filepath.Join("../../testdata", kernel)
 		text, err := os.ReadFile(filepath.Join(dir, "workloads.json"))
 		check(t, err)
