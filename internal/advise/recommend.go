@@ -78,6 +78,10 @@ func (a *adviser) verdict(o *outcome) trust.Verdict {
 		unsteady.Level = min(unsteady.Level, trust.Doubtful)
 	}
 	doubts := append(slices.Clone(e.Doubts), unsteady)
+	// Another figure that swings wildly is a warning for this one too.
+	if e.Level == trust.Unsound {
+		doubts = append(doubts, trust.Doubt{Level: trust.Doubtful, Reason: e.Reasons[0], Remedy: append(e.Remedies, "")[0]})
+	}
 	// The goal may be a figure on which the replay has not been judged yet.
 	if missed := trust.Reproduction(figures, &a.capture.History.Summary, &a.baseline.run.Summary, e.Remedy); missed.Level != trust.Sound && a.baseline.run.Speed == 1 {
 		doubts = append(doubts, missed)
@@ -107,7 +111,7 @@ func (a *adviser) change(o *outcome) {
 	ans.Gains, ans.Costs = a.effects(o)
 	ans.Headline = fmt.Sprintf("%s: %s.", imperative(o.candidate, a.space.baseline), ans.Gains[0].Text)
 	verdict := a.verdict(o)
-	if a.setTrust(verdict); o.evidence.Level > verdict.Level {
+	if a.setTrust(verdict); o.evidence.Level != trust.Sound && verdict.Level == trust.Sound {
 		ans.Reasons = append(ans.Reasons, "The run as a whole is "+o.run.Trust+", since figures that the advice does not rest on are less steady.")
 	}
 	a.shown = append(a.shown, o.candidate)

@@ -90,6 +90,16 @@ func (run *plannedRun) depthDoubts(result *stats.Summary) []trust.Doubt {
 		"The device holds about %.0f commands at once, but the capture shows it with at most %d.", inEach, m.MostInFlight)}}
 }
 
+// fitDoubts doubts a device that misses some kind of command, where the what-if changes much.
+// Errors that cancel in the baseline need not do so then.
+func (run *plannedRun) fitDoubts(change trust.Gap) []trust.Doubt {
+	if !run.onCapturedDisk() || change.Level() == trust.Sound || !run.captured.Fit.Score.Far() {
+		return nil
+	}
+	return []trust.Doubt{{Level: trust.Doubtful, Remedy: trust.Probe,
+		Reason: "The calibrated device is far from the captured one for some kinds of command, and this what-if changes their mix."}}
+}
+
 func (run *plannedRun) onCapturedDisk() bool { return machine.IsCapturedDisk(run.settings.Disk) }
 
 // modelsCapturedDevice reports whether the user's profile is a calibration of the captured device, and so no what-if.
