@@ -206,7 +206,10 @@ func (j *joiner) queue(e *Event) {
 func (j *joiner) admit(e *Event) {
 	latest := j.plugs.thread(e.PID).latest
 	if latest >= j.pending.head {
-		if r := j.pending.at(latest); r.pieces != nil && uint64(e.Sector-r.sector) < uint64(r.sectors) && !(j.loss.seen && r.dispatched != blockio.Unknown && e.Sector == r.sector) {
+		r := j.pending.at(latest)
+		// A request that has been issued does not get its first slot again; this is the next for its sectors.
+		successor := j.loss.seen && r.dispatched != blockio.Unknown && e.Sector == r.sector
+		if r.pieces != nil && uint64(e.Sector-r.sector) < uint64(r.sectors) && !successor {
 			if r.slotWait = e.Time - r.queued; r.slotWait < shortestSleep {
 				r.slotWait = 0
 			}

@@ -194,7 +194,7 @@ func (n *Notation) plain(number []byte, whole bool) ([]byte, error) {
 		if len(parts[3]) > 0 {
 			number = append(append(number, '.'), parts[3]...)
 		}
-	} else if at >= 0 && digits[at] == ',' && bytes.IndexAny(digits[at+1:], ".,") < 0 {
+	} else if at >= 0 && digits[at] == ',' && !bytes.ContainsAny(digits[at+1:], ".,") {
 		n.Marks.comma = n.Marks.comma || !whole
 		number = slices.Concat(sign, digits[:at], []byte{'.'}, digits[at+1:])
 	}
