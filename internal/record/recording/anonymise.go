@@ -7,13 +7,16 @@ import (
 	"fmt"
 	"regexp"
 	"slices"
+	"strings"
+
+	"blksim/internal/program"
 )
 
 var (
 	// kernelThread matches the names that say only which part of the kernel a thread is. A replay depends on them.
-	kernelThread = regexp.MustCompile(`^(kworker/u?\d+:\d*H?|ksoftirqd/\d+|kswapd\d+|kcompactd\d+|ext4lazyinit|md\d+_(raid\d+|resync)|` +
-		`(jbd2|xfsaild)/(dm-|md|nvme|[shv]d[a-z]|xvd[a-z]|loop)[\dnp-]*|btrfs-(transacti|cleaner)|txg_sync)$`)
-	kernelFamily   = regexp.MustCompile(`^(kworker|jbd2|xfsaild|dmcrypt_write)/`)
+	kernelThread = regexp.MustCompile(`^(kworker/u?\d+:\d*H?|(ksoftirqd|migration|cpuhp)/\d+|kswapd\d+|kcompactd\d+|kthreadd|khugepaged|rcu_(preempt|sched)|` +
+		`md\d+_(raid\d+|resync)|` +
+		`(jbd2|xfsaild)/(dm-|md|nvme|[shv]d[a-z]|xvd[a-z]|loop)[\dnp-]*)$`)
 	releaseNumbers = regexp.MustCompile(`^\d+(\.\d+)*`)
 )
 
@@ -32,8 +35,11 @@ func (a *aliases) process(name string) string {
 	if name == "" || kernelThread.MatchString(name) {
 		return name
 	}
-	if family := kernelFamily.FindString(name); family != "" {
-		return fmt.Sprintf("%s%x", family, a.of(name))
+	// The rest of a kernel thread's name may be a volume's.
+	if family := program.Name(name); family != name {
+		return fmt.Sprintf("%s/%x", family, a.of(name))
+	} else if program.IsKernel(name) && !strings.HasPrefix(name, "md") {
+		return name
 	}
 	return fmt.Sprintf("prog-%x", a.of(name))
 }

@@ -76,7 +76,7 @@ func (r *Report) verdict() string {
 		}
 	}
 	if len(missed) == 0 {
-		return fmt.Sprintf("The prediction held: every figure is within %.0f%% of what happened, or %.0f%% for a p99.", 100*tolerance, 100*tailTolerance)
+		return fmt.Sprintf("The prediction held: each figure that can be judged is within %.0f%% of what happened, or %.0f%% for a p99.", 100*tolerance, 100*tailTolerance)
 	}
 	return fmt.Sprintf("The prediction missed in %d of %d figures: %s.", len(missed), judged, strings.Join(missed, ", "))
 }

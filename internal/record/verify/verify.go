@@ -106,18 +106,18 @@ func (r *Report) compare(chosen, baseline prediction, happened *parquet.Summary)
 	add := func(name, program string, requests int64) {
 		metric := stats.MustMetric(name)
 		value := func(s *parquet.Summary) (float64, bool) { return metric.Value(partOf(s, program)) }
-		real, known := value(happened)
+		actual, known := value(happened)
 		mean := chosen.mean(value)
-		if !known || mean == nil || real <= 0 || *mean <= 0 {
+		if !known || mean == nil || actual <= 0 || *mean <= 0 {
 			return
 		}
-		f := Figure{Metric: name, Program: program, Baseline: baseline.mean(value), Predicted: *mean, Happened: real, Error: *mean/real - 1}
+		f := Figure{Metric: name, Program: program, Baseline: baseline.mean(value), Predicted: *mean, Happened: actual, Error: *mean/actual - 1}
 		allowed, fewest := tolerance, int64(fewestRequests)
 		if metric.Tail {
 			allowed, fewest = tailTolerance, fewestForTail
 		}
 		if requests >= fewest {
-			f.Held = new(math.Abs(math.Log(*mean/real)) <= math.Log(1+allowed))
+			f.Held = new(math.Abs(f.Error) <= allowed)
 		}
 		r.Figures = append(r.Figures, f)
 	}
