@@ -99,8 +99,10 @@ func scoreOn(t *trial, steps []step) *trial {
 func (l *Layer) readRotational(assumed *trial, steps []step, options Options) *trial {
 	options.Device.Rotational = !options.Device.Rotational
 	other := scoreOn(startTrial(assumed.policy, options, assumed.queueDepth, steps), steps)
+	// Missed idles are no guide, since they follow from what bfq had learnt before the capture.
+	misses := func(t *trial) int64 { return t.Dispatches - t.Agreed }
 	for _, pair := range [][2]*trial{{assumed, other}, {other, assumed}} {
-		if better := pair[0]; better.Agreement >= convincing && 2*better.faults()+4*enough < pair[1].faults() {
+		if better := pair[0]; better.Agreement >= convincing && 2*misses(better)+4*enough < misses(pair[1]) {
 			l.Rotational = fact(better.device.Rotational, Seen, "bfq decided as it does for such a device")
 			return better
 		}
