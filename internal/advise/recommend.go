@@ -89,18 +89,18 @@ func (a *adviser) verdict(o *outcome) trust.Verdict {
 	return trust.Judge(doubts...)
 }
 
-// spread returns a score of an outcome against the baseline: as simulated, and under each variation that they share.
+// spread returns a score of an outcome against the baseline: as simulated, and under each of its variations.
 func (a *adviser) spread(o *outcome, score func(before, after *stats.Summary) float64) []float64 {
 	whole := score(&a.baseline.run.Summary, &o.run.Summary)
 	// On a long capture the variations are of an excerpt, whose own score differs a little.
 	offset := whole - score(a.baseline.evidence.Centre, o.evidence.Centre)
 	scores := []float64{whole}
 	for _, after := range o.evidence.Variations {
-		for _, before := range a.baseline.evidence.Variations {
-			if before.Cause == after.Cause {
-				scores = append(scores, score(before.Summary, after.Summary)+offset)
-			}
+		before := a.baseline.evidence.Centre
+		if at := slices.IndexFunc(a.baseline.evidence.Variations, func(v trust.Variation) bool { return v.Cause == after.Cause }); at >= 0 {
+			before = a.baseline.evidence.Variations[at].Summary
 		}
+		scores = append(scores, score(before, after.Summary)+offset)
 	}
 	return scores
 }

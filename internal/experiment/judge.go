@@ -4,6 +4,7 @@ import (
 	"cmp"
 	"context"
 	"slices"
+	"strings"
 	"sync"
 
 	"golang.org/x/sync/errgroup"
@@ -95,7 +96,14 @@ func (s *Session) planTrial(run *plannedRun) (*trial, error) {
 		return variation{cause, remedy, plan(m, part, given, change), plan(m, part, same, change)}
 	}
 	t := &trial{summaries: &s.summaries, baseline: plan(m, in, same, unchanged), centre: pair("", "", m, unchanged)}
-	t.others = []variation{pair("another seed", in.remedy(trust.Recapture), m, func(s *Settings) { s.Seed++ })}
+	seeds := []string{"another seed"}
+	// Microseconds can decide whom bfq serves next, so one more seed says too little about it.
+	if strings.HasPrefix(cmp.Or(run.record.MemberScheduler, run.record.Scheduler), "bfq") {
+		seeds = append(seeds, "a third seed", "a fourth seed")
+	}
+	for i, cause := range seeds {
+		t.others = append(t.others, pair(cause, in.remedy(trust.Recapture), m, func(s *Settings) { s.Seed += int64(i + 1) }))
+	}
 	for _, v := range m.DeviceVariants() {
 		t.others = append(t.others, pair(v.Cause, run.probeRemedy(), v.Machine, unchanged))
 	}
