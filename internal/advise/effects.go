@@ -8,7 +8,11 @@ import (
 
 	"blksim/internal/advise/answer"
 	"blksim/internal/stats"
+	"blksim/internal/trust"
 )
+
+// mostMissed bounds the share of a change by which its range is widened.
+const mostMissed = 0.5
 
 // effects returns the figures that a change moves noticeably, the largest first. The gains begin with the headline's.
 func (a *adviser) effects(o *outcome) (gains, costs []answer.Effect) {
@@ -45,6 +49,10 @@ func (a *adviser) effect(metric stats.Metric, o *outcome) answer.Effect {
 		}
 	}
 	noise := map[bool]float64{false: worthwhile, true: 2 * worthwhile}[metric.Tail]
+	// A model that misses the baseline by some share is taken to miss a change by twice that, since a change has two ends.
+	happened := &a.capture.History.Summary
+	miss := trust.Widest(trust.Figures(happened), happened, &a.baseline.run.Summary).Weight()
+	noise += min(2*miss, mostMissed) * math.Abs(changes[0])
 	e.Low, e.High = math.Expm1(slices.Min(changes)-noise), math.Expm1(slices.Max(changes)+noise)
 	verb := map[bool]string{true: "rises", false: "falls"}[e.After > e.Before]
 	e.Text = fmt.Sprintf("%s %s from %s to %s (%s to %s)", metric.Title, verb, metric.Format(e.Before), metric.Format(e.After), signed(e.Low), signed(e.High))
