@@ -4,8 +4,11 @@ import (
 	"cmp"
 	"math"
 	"slices"
+	"strconv"
+	"strings"
 
 	"blksim/blktrace"
+	"blksim/blockio"
 	"blksim/internal/policy"
 	"blksim/replay"
 	"blksim/schedulers"
@@ -45,6 +48,11 @@ type signs struct {
 	allocated, inserted int64
 	// logger is the scheduler that signed the last log message. Only bfq and cfq write any.
 	logger string
+	// loggedSlots is the most slots that bfq said a read could use, or -1 once it has shown itself too old to say.
+	loggedSlots int
+	// reader made the last request, if reading says that it was a read.
+	reader  int32
+	reading bool
 }
 
 func (s *signs) observe(e *blktrace.Event) {
@@ -52,9 +60,14 @@ func (s *signs) observe(e *blktrace.Event) {
 		if name := e.Text[:min(len(e.Text), 3)]; name == "bfq" || name == "cfq" {
 			s.logger = name
 		}
+		if s.reading && e.PID == s.reader && s.loggedSlots >= 0 {
+			s.observeLimit(e.Text)
+		}
 		return
 	}
-	s.seen[e.Action]++
+	if s.seen[e.Action]++; e.Action == blktrace.Queue {
+		s.reader, s.reading = e.PID, e.Op() == blockio.Read
+	}
 	s.limitSigns.observe(e)
 	previous := &s.previous[int(e.CPU)%len(s.previous)]
 	if e.Action == blktrace.Insert && previous.pid == e.PID {
@@ -66,6 +79,19 @@ func (s *signs) observe(e *blktrace.Event) {
 		}
 	}
 	previous.pid, previous.action = e.PID, e.Action
+}
+
+// observeLimit reads "[bfq_limit_depth] wr_busy 1 sync 1 depth 256". For a read, recent kernels give nr_requests there, and older ones 0.
+func (s *signs) observeLimit(message string) {
+	const most = 1 << 20
+	if !strings.Contains(message, "[bfq_limit_depth]") {
+		return
+	}
+	if slots, err := strconv.Atoi(strings.TrimSpace(message[strings.LastIndexByte(message, ' ')+1:])); err == nil && slots <= most {
+		if s.loggedSlots = max(s.loggedSlots, slots); slots == 0 {
+			s.loggedSlots = -1
+		}
+	}
 }
 
 // overwhelming is how many times more often one sign must occur than its opposite.

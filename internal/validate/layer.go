@@ -76,6 +76,8 @@ const (
 	// usualDepth is a SATA disk's, and usualSlots what a scheduler then has.
 	usualDepth = 32
 	usualSlots = 2 * usualDepth
+	// fewestSlots is the least that nr_requests can be.
+	fewestSlots = 4
 	// usualLargest is the default of max_sectors_kb for a device that names no best size.
 	usualLargest = 1280 * blockio.KiB
 	// enough is how often something must happen not to be put down to chance.
@@ -282,6 +284,8 @@ func (l *Layer) readSlots(past *history) (full bool) {
 			slots = slots * 4 / 3 // it keeps a quarter from buffered writes
 		}
 		l.NrRequests = fact(slots, Seen, "submitters slept when all were in use")
+	case past.tracker.signs.loggedSlots >= max(g.peak, fewestSlots):
+		l.NrRequests = fact(past.tracker.signs.loggedSlots, Seen, "bfq logged it")
 	case isSingleQueue(name):
 		l.NrRequests = fact(0, Assumed, "the kernel's default")
 	default:

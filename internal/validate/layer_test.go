@@ -65,6 +65,16 @@ func TestLayerOfLightLoad(t *testing.T) {
 	}
 }
 
+func TestSlotsFromBFQsLog(t *testing.T) {
+	for depth, want := range map[string]int{"256": 256, "0": 0} {
+		list := repeated(t, "0 QGID 1000 8; 1 C 1000 8")
+		list = slices.Insert(list, 1, blktrace.Event{Action: blktrace.Message, PID: 1, Text: "bfq [bfq_limit_depth] wr_busy 0 sync 1 depth " + depth})
+		if l := inferFrom(t, list); l.Scheduler.Value != "bfq" || l.NrRequests.Value != want {
+			t.Errorf("depth %s: %+v, %+v", depth, l.Scheduler, l.NrRequests)
+		}
+	}
+}
+
 func TestLargestCommand(t *testing.T) {
 	const rest = "; 1 D 1000 88; 1 D 1088 88; 2 C 1000 88; 2 C 1088 88"
 	if l := inferFrom(t, repeated(t, "0 G 1000 88; 0 G 1088 88; 0 I 1000 88; 0 I 1088 88"+rest)); l.MaxSectors.Value != 88 {
