@@ -4,6 +4,7 @@ import (
 	"fmt"
 	"math"
 	"slices"
+	"strings"
 
 	"blksim/internal/stats"
 	"blksim/internal/trust"
@@ -66,7 +67,25 @@ func (g goal) check(baseline *stats.Summary) error {
 	if _, ok := g.metric.Value(baseline); !ok {
 		return fmt.Errorf("the capture has no %s to improve; choose another --goal", g.metric.Title)
 	}
+	if latency := latencyBehind(*g.metric, baseline); latency != nil && latency.Count < fewestOfAKind {
+		return fmt.Errorf("the capture's %s rests on only %d requests, too few to advise on; capture for longer, or choose another --goal", g.metric.Title, latency.Count)
+	}
 	return nil
+}
+
+// latencyBehind returns the requests that a metric is about.
+func latencyBehind(metric stats.Metric, s *stats.Summary) *stats.Latency {
+	all, reads, writes := s.Latency, s.ReadLatency, s.WriteLatency
+	if p := s.Program(metric.Program); metric.Program != "" && p != nil {
+		all, reads, writes = p.Latency, p.ReadLatency, p.WriteLatency
+	}
+	switch name := strings.TrimPrefix(metric.Name, metric.Program+":"); {
+	case strings.HasPrefix(name, "read-"):
+		return reads
+	case strings.HasPrefix(name, "write-"):
+		return writes
+	}
+	return all
 }
 
 // watched returns every figure in which a change is reported.

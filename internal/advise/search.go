@@ -5,6 +5,7 @@ import (
 	"context"
 	"slices"
 	"strings"
+	"unicode"
 
 	"blksim/internal/experiment"
 	"blksim/internal/stats"
@@ -144,8 +145,8 @@ func (s *search) priorityRules() (rules []string) {
 			favoured = p.Name == goal.Program
 		}
 		switch {
-		// A rule for a shell would catch every script on the machine.
-		case trust.IsLauncher(p.Name):
+		// A rule for a shell would catch every script on the machine, and one for a number would be taken for a pid.
+		case trust.IsLauncher(p.Name), strings.Trim(p.Name, "+-0123456789") == "", strings.ContainsFunc(p.Name, unicode.IsControl):
 		case favoured:
 			rules = append(rules, p.Name+"=be:0")
 		default:
