@@ -12,6 +12,8 @@ const (
 	idleGap        = 5 * blockio.Millisecond
 	noticedGap     = 500 * blockio.Microsecond
 	fewestArrivals = 16
+	// startingUp is how many of a program's first arrivals are replayed as pauses.
+	startingUp = fewestArrivals / 2
 	// A process that idles for these shares of its time is probably, or possibly, paced from outside.
 	mostlyIdle, partlyIdle = 0.5, 0.2
 )
@@ -84,7 +86,7 @@ func (g *Graph) findArrivals() {
 			own = &program.pace
 		}
 		for _, i := range group {
-			if e := &g.window[i]; g.unexplained(e) >= noticedGap {
+			if e := &g.window[i]; g.unexplained(e) >= idleGap {
 				e.Timing = own.timing()
 			}
 		}

@@ -34,7 +34,9 @@ func (g *Graph) explain(e *entry) {
 		e.Compute = rest
 	}
 	if e.first && len(e.Others) == 0 {
-		e.Timing, e.Pause, e.Compute = Timed, 0, 0
+		if e.Pause, e.Compute = 0, 0; e.Timing != Arrival {
+			e.Timing = Timed
+		}
 	} else if e.first {
 		if e.Timing == Pooled && len(e.Others) > 1 {
 			e.Timing = Relative
@@ -53,6 +55,16 @@ func (g *Graph) explainGap(e *entry) {
 			ready = max(ready, c.at)
 		}
 		e.ready = ready
+		return
+	}
+	// A server may start during the capture, and its clients only once it is up.
+	if e.Timing == Arrival && e.program.arrivals < startingUp {
+		e.Timing = Relative
+		e.program.arrivals++
+		if c := g.latestInGap(e, func(c *completion) bool { return c.kind.program == e.program }); c != nil {
+			g.follow(e, c, Sure)
+		}
+		e.Pause = e.gap()
 		return
 	}
 	if e.Timing == Timed || e.Timing == Arrival {

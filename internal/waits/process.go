@@ -45,6 +45,10 @@ type kind struct {
 // program is the processes of one name. They share evidence, since a short-lived process has too little of its own.
 type program struct {
 	kernel bool
+	// buffered says that it has read file data through the page cache.
+	buffered bool
+	// arrivals counts the requests so far explained that look like arrivals.
+	arrivals int
 	// coupled says that its processes are known to wait for each other or for the kernel's threads.
 	coupled bool
 	sectors blockio.Sector
@@ -70,6 +74,8 @@ type process struct {
 	expected int64
 	// lastAt is the time of its latest completion.
 	lastAt blockio.Time
+	// explained is the number of its latest request to be explained.
+	explained int64
 	// running says that it has started and not ended, as of the request being explained.
 	running bool
 	// dirties says that it is taken to be the source of writeback. heldAt is the latest writeback that it has had to wait for.

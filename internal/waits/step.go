@@ -28,6 +28,8 @@ type Step struct {
 	Pass bool
 	// Background marks a write whose completion adds to the Written counter, not to Completed.
 	Background bool
+	// Implied holds the Preflush and FUA flags that a write would have had, if its device had no write cache and were given one.
+	Implied blockio.Flags
 
 	// Completed and Written are how many more of its own completions the process needs than at its previous step.
 	Completed, Written int64
@@ -85,7 +87,7 @@ const (
 	Relative Timing = iota
 	// Timed keeps its timestamp in place of a pause, unless the waits end later.
 	Timed
-	// Arrival is probably Timed, but its Pause may be a think time.
+	// Arrival probably keeps its time after its program's first Arrival, but its Pause may be a think time.
 	Arrival
 	// MaybeArrival is probably Relative, but may be Timed.
 	MaybeArrival

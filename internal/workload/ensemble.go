@@ -33,6 +33,10 @@ type ensemble struct {
 	released  pool.Queue[int32]
 	releasing bool
 
+	// addsFlushes says that writes are given the flags that they imply.
+	addsFlushes bool
+	// lateness holds, for each name, how much later than in the capture its arrivals began.
+	lateness map[int]blockio.Time
 	// times is indexed as the trace's names are.
 	times []ProgramTime
 }
@@ -56,7 +60,8 @@ type flight struct {
 func startEnsemble(base playback) Source {
 	scripts := base.trace.scripts
 	e := &ensemble{playback: base, processes: make([]process, len(scripts)), times: make([]ProgramTime, len(base.trace.names))}
-	e.pools = map[int32][]int32{}
+	e.pools, e.lateness = map[int32][]int32{}, map[int]blockio.Time{}
+	e.addsFlushes = e.options.WriteCache && e.trace.commits.wereWrittenThrough()
 	e.keptUpTo = map[Reading]waits.Certainty{Loose: waits.Sure, Likeliest: waits.Likely, Strict: waits.Possible}[e.options.Reading]
 	if count := cmp.Or(e.options.CPUs, e.trace.Description.CPUs); count > 0 && e.trace.observed {
 		e.cpus = &turns{clock: e.clock, unused: count}
@@ -174,5 +179,9 @@ func (e *ensemble) Finish() (Outcome, error) {
 			programs[key] = ProgramTime{sum.OwnIO + t.OwnIO, sum.Waiting + t.Waiting, sum.Computing + t.Computing, sum.Pausing + t.Pausing}
 		}
 	}
-	return Outcome{Programs: programs}, e.err
+	outcome := Outcome{Programs: programs}
+	if e.addsFlushes {
+		outcome.Warnings = []string{"the captured device had no write cache and this one has, so flushes were added where the programs seem to have synced; their number is an estimate"}
+	}
+	return outcome, e.err
 }

@@ -169,3 +169,31 @@ func TestRealProgramsOnAFasterDevice(t *testing.T) {
 		}
 	}
 }
+
+func TestFlushesAreAddedOnlyForACaptureThatWasWrittenThrough(t *testing.T) {
+	for _, c := range []struct {
+		name, disk string
+		latency    blockio.Time
+		read       blockio.Flags
+		want       int
+	}{
+		{"fsync, moved to a write cache", "sata-ssd", 5 * blockio.Millisecond, blockio.Readahead, 19},
+		{"still no write cache", "constant:latency=1ms", 5 * blockio.Millisecond, blockio.Readahead, 0},
+		{"a cache with a battery", "sata-ssd", 100 * blockio.Microsecond, blockio.Readahead, 0},
+		{"direct I/O", "sata-ssd", 5 * blockio.Millisecond, 0, 0},
+	} {
+		var captured []blockio.Request
+		for i := range blockio.Time(40) {
+			r := blockio.Request{Sector: blockio.Sector(100 * i), Sectors: 8, Flags: c.read, Queued: i * (c.latency + 30*blockio.Microsecond)}
+			if r.Completed = r.Queued + c.latency; i%2 == 1 {
+				r.Op, r.Flags = blockio.Write, blockio.Sync
+			}
+			captured = append(captured, r)
+		}
+		done, outcome := run(t, record(t, new(sliceReader(captured))), c.disk, replay.LayerConfig{}, workload.Options{})
+		forced := slices.DeleteFunc(done, func(r blockio.Request) bool { return r.Flags&blockio.FUA == 0 })
+		if len(forced) != c.want || len(outcome.Warnings) != min(c.want, 1) {
+			t.Errorf("%s: %d writes were made durable, want %d; warnings %q", c.name, len(forced), c.want, outcome.Warnings)
+		}
+	}
+}

@@ -108,14 +108,7 @@ func (p *player) proceed() {
 			return
 		}
 	}
-	now := run.clock.Now()
-	due := now + run.scale(s.pause)
-	if run.keepsTimestamp(s.timing) {
-		due = run.scale(s.queued) - run.scale(s.compute)
-	} else if s.timing == waits.AtLatest {
-		due = min(due, run.scale(s.queued))
-	}
-	if due > now {
+	if due := p.endOfPause(); due > run.clock.Now() {
 		p.enter(pausing)
 		run.clock.Set(&p.timer, due)
 		return
@@ -123,9 +116,22 @@ func (p *player) proceed() {
 	p.compute()
 }
 
-func (e *ensemble) keepsTimestamp(timing waits.Timing) bool {
-	return timing == waits.Timed || timing == waits.Arrival && e.options.Reading != Loose ||
-		timing == waits.MaybeArrival && e.options.Reading == Strict
+// endOfPause returns when the current step starts to compute, given that its waits are over now.
+func (p *player) endOfPause() blockio.Time {
+	run, s := p.run, &p.script
+	afterPause, captured := run.clock.Now()+run.scale(s.pause), run.scale(s.queued)-run.scale(s.compute)
+	switch reading := run.options.Reading; {
+	case s.timing == waits.Timed:
+		return captured
+	case s.timing == waits.AtLatest:
+		return min(afterPause, captured)
+	case s.timing == waits.Arrival && reading != Loose, s.timing == waits.MaybeArrival && reading == Strict:
+		if _, begun := run.lateness[s.name]; !begun && p.born {
+			run.lateness[s.name] = afterPause - captured
+		}
+		return captured + run.lateness[s.name]
+	}
+	return afterPause
 }
 
 func (p *player) compute() {
@@ -152,6 +158,9 @@ func (p *player) act() {
 	p.born = true
 	if !s.pass {
 		r := run.newRequest(s.pid, &s.step)
+		if run.addsFlushes {
+			r.Flags |= s.implied
+		}
 		r.Tag = run.takeOff(flight{p, p.requests, s.background})
 		p.plug, p.requests, p.unfinished = append(p.plug, r), p.requests+1, p.unfinished<<1|1
 		if p.cause != blockio.Unknown && run.options.Waited != nil {

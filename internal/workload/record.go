@@ -136,7 +136,7 @@ func (rec *recorder) add(from *waits.Step) error {
 	s.completed, s.compute, s.edges = from.Completed, max(from.Compute, 0), s.edges[:0]
 	s.unusual = unusual{
 		slotWait: max(r.SlotWait, 0), pause: max(from.Pause, 0), written: from.Written, recent: from.Recent,
-		timing: from.Timing, pass: from.Pass, background: from.Background,
+		timing: from.Timing, pass: from.Pass, background: from.Background, implied: from.Implied,
 	}
 	for _, e := range from.Others {
 		if other := rec.byPID[e.PID]; other != nil && other != w {
@@ -166,6 +166,7 @@ func (rec *recorder) addRequest(w *scriptWriter, r *blockio.Request) {
 	if r.Completed != blockio.Unknown {
 		s.latency, t.Description.Mode = max(r.Completed-r.Queued, 0), Closed
 	}
+	t.commits.note(r, s.implied)
 	if r.Sectors > 0 {
 		t.Description.Extent = max(t.Description.Extent, r.End())
 	}

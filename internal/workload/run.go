@@ -27,6 +27,7 @@ type Run struct {
 func (r Run) Execute(ctx context.Context) (Outcome, error) {
 	var source Source
 	capacity := r.Layer.Info().Capacity
+	r.Options.WriteCache = r.Layer.Info().WriteCache
 	run := replay.Run{Layer: r.Layer, Completed: r.Completed}
 	run.Start = func(host Host) (_ replay.Source, err error) {
 		source, err = r.Workload.Start(host, r.Options)

@@ -31,6 +31,7 @@ type unusual struct {
 	recent           uint64
 	timing           waits.Timing
 	pass, background bool
+	implied          blockio.Flags
 }
 
 // edge is a waits.Edge, with the process named by the index of its script.
@@ -52,9 +53,11 @@ const (
 	newSector  = 1 << 7
 
 	// The unusual fields start with a byte that holds the timing and these.
-	timingBits   = 7
-	isPass       = 1 << 3
-	isBackground = 1 << 4
+	timingBits      = 7
+	isPass          = 1 << 3
+	isBackground    = 1 << 4
+	impliesPreflush = 1 << 5
+	impliesFUA      = 1 << 6
 )
 
 // A number takes one to eight bytes, and its low bits say how many. Unlike a varint it is
@@ -134,6 +137,12 @@ func (s *step) appendUnusual(out []byte) []byte {
 	if s.background {
 		marks |= isBackground
 	}
+	if s.implied&blockio.Preflush != 0 {
+		marks |= impliesPreflush
+	}
+	if s.implied&blockio.FUA != 0 {
+		marks |= impliesFUA
+	}
 	out = append(out, marks)
 	out = appendNumber(out, uint64(s.slotWait))
 	out = appendNumber(out, uint64(s.pause))
@@ -176,6 +185,12 @@ func (s *step) advance(in []byte) []byte {
 		marks := in[at]
 		at++
 		s.timing, s.pass, s.background = waits.Timing(marks&timingBits), marks&isPass != 0, marks&isBackground != 0
+		if marks&impliesPreflush != 0 {
+			s.implied |= blockio.Preflush
+		}
+		if marks&impliesFUA != 0 {
+			s.implied |= blockio.FUA
+		}
 		s.slotWait, s.pause, s.written, s.recent = blockio.Time(number()), blockio.Time(number()), int64(number()), number()
 	}
 	if head&hasEdges != 0 {

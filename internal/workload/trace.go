@@ -20,6 +20,7 @@ type Trace struct {
 
 	// observed says that its waits and CPU times were recorded, not inferred.
 	observed bool
+	commits  commits
 	scripts  []script // in order of their first request
 	names    []string
 	store    spill

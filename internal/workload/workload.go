@@ -57,6 +57,8 @@ type Options struct {
 	CPUs int
 	// Reading settles the waits that a capture leaves in doubt.
 	Reading Reading
+	// WriteCache says that the device has one. Run sets it.
+	WriteCache bool
 	// Waited, if not nil, is told the IDs of a request and of another process's that it had to wait for.
 	Waited func(waiter, cause int64)
 }
