@@ -77,8 +77,9 @@ type bandOptions struct {
 	periodKnown    bool
 	overheadMs     float64
 	reorders       bool
-	// readLagMs is the bus lag for each sector of a read, if the angles gave it.
-	readLagMs float64
+	// readLagMs is the bus lag for each sector of a read, if readLagKnown says that the angles gave it.
+	readLagMs    float64
+	readLagKnown bool
 	// longestLagMs is the bus time of a sector, if that is known.
 	longestLagMs float64
 }
@@ -126,7 +127,7 @@ func (b *band) setPriors(o bandOptions) {
 	if o.periodKnown {
 		b.priors[logHeight].spread = 1e-5
 	}
-	if o.readLagMs > 0 {
+	if o.readLagKnown {
 		b.priors[readSize] = prior{o.readLagMs * b.unitSectors / b.unitMs, 1e-5}
 	}
 	if !o.timesTransfers {

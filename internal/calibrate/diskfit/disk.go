@@ -137,7 +137,9 @@ func (f *Fitter) band(timesTransfers bool) *band {
 		overheadMs: max(0.1, 1.5*f.Disk.CachedReadOverheadMs), reorders: f.reorders(),
 	}
 	if f.layout != nil {
-		o.readLagMs = f.layout.ReadLag * f.periodMs()
+		o.readLagMs = max(f.layout.ReadLag, 0) * f.periodMs()
+		size := func(a *access) float64 { return float64(a.Sectors) }
+		o.readLagKnown = o.readLagMs > 0 || series.Quantile(f.accesses, 0.95, size) > 4*series.Quantile(f.accesses, 0.2, size)
 	}
 	if _, guessed := f.Doubts["bus_mb_per_s"]; !guessed && timesTransfers {
 		o.longestLagMs = blockio.SectorSize / f.Disk.BusMBPerS / 1e3
@@ -291,6 +293,7 @@ func (f *Fitter) fitMechanics() {
 		reads, shift, settle = bounded(reads-settle), shift+settle, 0
 	}
 	d.Seek, d.HeadSwitchMs = b.seekCurve(shift), bounded(b.ms(headSwitch)+shift)
+	f.limitShortestSeek(b)
 	d.InwardBiasMs = series.Clamp(b.ms(inwardBias), -0.4*d.Seek[0][1], 0.4*d.Seek[0][1])
 	d.WriteSettleMs, writes = bounded(settle+min(writes, 0)), bounded(writes)
 	// Writes that were timed through flushes say nothing of this.
@@ -307,6 +310,19 @@ func (f *Fitter) fitMechanics() {
 	d.ReadBusLag = series.Clamp(b.msPerSector(blockio.Read)*d.BusMBPerS*1e3/blockio.SectorSize, 0, 1)
 	d.WriteBusLag = series.Clamp(b.msPerSector(blockio.Write)*cmp.Or(d.WriteBusMBPerS, d.BusMBPerS)*1e3/blockio.SectorSize, 0, 1)
 	f.doubtMechanics(b)
+}
+
+// limitShortestSeek takes the seek to the next cylinder from the layout, if the trace has few of
+// them. The skew is there to cover that seek, and is made no larger than it needs to be.
+func (f *Fitter) limitShortestSeek(b *band) {
+	if f.layout == nil || b.count(func(p *bandPoint) bool { return !p.move.SameCylinder && p.move.Stroke < knots[1]/2 }) >= 20 {
+		return
+	}
+	skew := series.Quantile(f.layout.Zones, 0.5, func(z *profile.Zone) float64 { return z.CylinderSkew })
+	// A very small one is rather a layout whose tracks were not told apart.
+	if shortest := &f.Disk.Seek[0][1]; skew > 0.03 {
+		*shortest = min(*shortest, skew*f.periodMs())
+	}
 }
 
 func (f *Fitter) doubtMechanics(b *band) {

@@ -128,6 +128,7 @@ func (f *Fitter) fitMinReadAhead() {
 
 var (
 	ageingKnob = fitting.Knob{Key: "ageing", Values: []float64{0, 0.002, 0.005, 0.01, 0.02, 0.05, 0.1, 0.3}, Set: func(d *profile.Description, x float64) { d.Disk.Ageing = x }}
+	settleKnob = fitting.Knob{Values: []float64{0, 0.5, 1}, Set: func(d *profile.Description, ms float64) { d.Disk.WriteSettleMs = ms }}
 	depthKnob  = fitting.Knob{Values: []float64{2, 4, 8, 16, 32, 64, 128, 256}, Set: func(d *profile.Description, n float64) { d.QueueDepth = int(n) }}
 )
 
@@ -204,9 +205,6 @@ func (f *Fitter) fitRest(seeksKnown bool) {
 	default:
 		f.Disk.Queue = profile.FirstComeFirst
 	}
-	if f.buffers {
-		knobs = append(knobs, fitting.Knob{Values: []float64{0, 0.5, 1}, Set: func(d *profile.Description, ms float64) { d.Disk.WriteSettleMs = ms }})
-	}
 	if f.WriteCache || !seeksKnown {
 		knobs = append(knobs, bufferKnobs...)
 	}
@@ -217,6 +215,9 @@ func (f *Fitter) fitRest(seeksKnown bool) {
 	// A habit is taken up only on clear evidence, as one that made up for some small error here would mislead elsewhere.
 	clearly := margin + 0.05*min(f.Score(f.Description, misfit), 0.15)
 	f.Turn(knobs, misfit, clearly, rounds)
+	if f.buffers {
+		f.Turn([]fitting.Knob{settleKnob}, misfit, margin/3, 1)
+	}
 	before := f.Description
 	if f.Refine(f.dials(), misfit, margin, 1.15, 1.05); !reflect.DeepEqual(before, f.Description) {
 		f.Turn(knobs, misfit, clearly, 1)

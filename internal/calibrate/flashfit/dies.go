@@ -41,7 +41,7 @@ func fitFresh(f *fitting.Fitter) {
 	if k := f.Flash.Dies; !f.Has(blockio.Write) {
 		// Drives are built so that their dies about keep up with their link.
 		k.ProgramMs = min(float64(k.Count)*float64(k.PageSectors.Bytes())/f.Flash.WriteMBPerS/1e3, slowestProgramMs)
-		k.BufferSectors = usualBuffer
+		k.BufferSectors, f.Flash.WriteMs, f.Flash.FlushMs = usualBuffer, k.PageReadMs/4, k.PageReadMs/4
 	}
 }
 
@@ -51,6 +51,8 @@ func firstGuess(f *fitting.Fitter) *profile.Flash {
 	plain := flashFor(members, max(f.Deepest, 1))
 	least := func(op blockio.Op, otherwise float64) float64 {
 		some := series.Filter(f.Commands, func(c *fitting.Command) bool { return c.Op == op && !c.HeldOut })
+		// A long transfer says nothing of the fixed costs.
+		some = series.Filter(some, func(c *fitting.Command) bool { return c.Sectors <= 64*blockio.KiB })
 		return cmp.Or(series.Quantile(some, 0.1, (*fitting.Command).LatencyMs), otherwise)
 	}
 	readMs := least(blockio.Read, 0.1)
@@ -58,7 +60,7 @@ func firstGuess(f *fitting.Fitter) *profile.Flash {
 	const usualMBPerS = 550
 	read, write := linkRate(f, blockio.Read), linkRate(f, blockio.Write)
 	pageMs := min(0.9*readMs, slowestPageReadMs)
-	return &profile.Flash{
+	guess := &profile.Flash{
 		ReadMs: readMs - pageMs, WriteMs: writeMs / 2, FlushMs: min(least(blockio.Flush, writeMs), 2*writeMs), DiscardMs: plain.DiscardMs,
 		ReadMBPerS: cmp.Or(read, write, usualMBPerS), WriteMBPerS: cmp.Or(write, read, usualMBPerS),
 		Dies: &profile.Dies{
@@ -66,6 +68,11 @@ func firstGuess(f *fitting.Fitter) *profile.Flash {
 			LinkLag: 0.25, BufferSectors: usualBuffer,
 		},
 	}
+	// A buffered write is quicker than a read. If even the quickest are much slower, they wait for their programs.
+	if writeMs > 1.5*readMs {
+		guess.WriteMs, guess.Dies.ProgramMs, guess.Dies.BufferSectors = guess.ReadMs, min(writeMs-guess.ReadMs, slowestProgramMs), 0
+	}
+	return guess
 }
 
 // linkRate returns the bandwidth of an operation's quickest large commands, or 0 if there are too few.
@@ -127,7 +134,7 @@ func fitAddresses(f *fitting.Fitter) {
 	for n := range 32 {
 		counts = append(counts, n+1)
 	}
-	from, best := f.Description, 0.95*f.Score(f.Description, paired)-margin
+	from, best := f.Description, 0.9*f.Score(f.Description, paired)-3*margin
 	try := func(count int, page blockio.Sector, keepRate bool) {
 		d := from.Clone()
 		k := d.Flash.Dies
@@ -143,7 +150,7 @@ func fitAddresses(f *fitting.Fitter) {
 	}
 	for _, count := range counts {
 		for page := 4 * blockio.KiB; page <= 64*blockio.KiB; page *= 2 {
-			try(count, page, true)
+			try(count, page, from.Flash.Dies.BufferSectors > 0)
 		}
 	}
 	page := f.Flash.Dies.PageSectors
