@@ -90,7 +90,9 @@ func (c *contest) winner() *fitting.Fitter {
 	readMs := flashfit.ReadMs(&c.Fitter)
 	// No flash serves so few commands at once. That is how a full link looks when all are of one size.
 	narrow := readMs < usualFlashMs && best.Flash.Channels < 4
-	if best.loss < exactLoss && !narrow {
+	// A disk behind a long queue also has latencies that differ little, but not this little.
+	steady := readMs < usualFlashMs || max(best.Flash.ReadSpread, best.Flash.WriteSpread) < 0.01
+	if best.loss < exactLoss && steady && !narrow {
 		return best.Fitter
 	}
 	disk, handicap := entry{loss: math.Inf(1)}, 1.2
@@ -112,7 +114,7 @@ func (c *contest) winner() *fitting.Fitter {
 		}
 	}
 	// Anything can mimic a disk's distribution but not what a scheduler does to it, so it must win clearly.
-	if disk.loss < handicap*best.loss {
+	if disk.loss < handicap*best.loss+2*exactLoss {
 		best = disk
 	}
 	if c.options.Kind == Flash || c.Target.Array != nil {

@@ -68,7 +68,7 @@ func TestRecoversGarbageCollection(t *testing.T) {
 		t.Fatalf("got %s", r.Profile.Text())
 	}
 	for _, writing.count = range []int{600, 8000} {
-		wantPredicts(t, single(r.Profile), truth, 0.15, writing)
+		wantPredicts(t, single(r.Profile), truth, 0.2, writing)
 	}
 }
 

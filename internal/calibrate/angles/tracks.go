@@ -183,9 +183,22 @@ func strongest(periods []int64, count int, strength func(int64) float64) []int64
 }
 
 // lay fits a shape's skews, and where its cylinders begin, to a run.
-func (r *run) lay(s shape) zoneFit {
+func (r *run) lay(s shape) zoneFit { return r.layFrom(s, r.sightings[0].x) }
+
+// layAnyWay also starts half a cylinder on. From the wrong half, the skews settle with their difference reversed.
+func (r *run) layAnyWay(s shape) zoneFit {
+	z := r.lay(s)
+	if s.heads() > 2 {
+		even := r.shapeOf(s.perTrack, s.perCylinder)
+		if other := r.layFrom(even, z.pieces[0].origin+float64(s.heads()/2*s.perTrack)); other.cost < z.cost && other.plausible() {
+			return other
+		}
+	}
+	return z
+}
+
+func (r *run) layFrom(s shape, origin float64) zoneFit {
 	z := zoneFit{shape: s}
-	origin := r.sightings[0].x
 	for range 3 {
 		z.pieces = z.pieces[:0]
 		z.cut(r.sightings, origin, true)

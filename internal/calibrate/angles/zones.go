@@ -69,7 +69,7 @@ func FindLayout(marks []Mark, s Spin) *Survey {
 	fitted = fitZones(runs, fitted)
 	result.correct(all)
 	for i := range runs {
-		fitted[i] = runs[i].lay(fitted[i].shape)
+		fitted[i] = runs[i].layAnyWay(fitted[i].shape)
 		fitted[i].setMisses()
 	}
 	for _, z := range fitted {

@@ -285,7 +285,7 @@ func (f *Fitter) fitMechanics() {
 		shift = 0
 	}
 	writes, settle := reads+b.ms(writeOverhead), b.ms(writeSettle)
-	if b.count(func(p *bandPoint) bool { return p.write }) < fewestSeeks/2 {
+	if b.count(func(p *bandPoint) bool { return p.write }) < fewestSeeks/2 || settle < -f.periodMs()/4 {
 		writes, settle = reads, max(settle, 0)
 	}
 	if settle < 0 {

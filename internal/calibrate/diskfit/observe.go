@@ -99,12 +99,27 @@ func observe(members [][]fitting.Command, flushed bool) *evidence {
 		e.mediumMs = usualAccessMs(reads)
 	}
 	e.hits, e.buffered = findLine(rereads, e.mediumMs), findLine(writes, e.mediumMs)
-	// A host flushes only a drive that says it has a write cache.
-	e.buffers = e.buffered.found || flushed && len(writes) < 4*fewestOnLine
+	// A host flushes only a drive that says it has a write cache. Writes that mostly found it full lie on no line.
+	e.buffers = e.buffered.found || flushed && len(writes) < 4*fewestOnLine || flushesWork(members[0], e.mediumMs)
 	for member, commands := range members {
 		e.follow(member, commands)
 	}
 	return e
+}
+
+// flushesWork reports whether flushes were slow even with no write outstanding.
+func flushesWork(commands []fitting.Command, mediumMs float64) bool {
+	var writesEnd blockio.Time
+	var flushes []float64
+	for i := range commands {
+		if c := &commands[i]; c.Op == blockio.Write {
+			writesEnd = max(writesEnd, c.Completed)
+		} else if c.Op == blockio.Flush && c.Dispatched >= writesEnd {
+			flushes = append(flushes, c.BusyMs())
+		}
+	}
+	slices.Sort(flushes)
+	return series.Rank(flushes, 0.75) > 0.5*mediumMs
 }
 
 // usualAccessMs returns the median of the times that are too long to be cache hits, however many of them are.

@@ -15,7 +15,8 @@ import (
 // fitCollection adds garbage collection if the trace is clearly better explained with it.
 func fitCollection(f *fitting.Fitter) {
 	const fairLoss = 0.04
-	misfit, trial := f.Trial.Misfit(0.1), f.Trial
+	// Which command meets a pause depends on what was written before the trace began.
+	misfit, trial := f.Trial.Misfit(0.02), f.Trial
 	best, without := f.Description, f.Score(f.Description, misfit)
 	least := 0.75 * without
 	keep := func() {
@@ -24,10 +25,14 @@ func fitCollection(f *fitting.Fitter) {
 		}
 	}
 	if without > fairLoss && f.Has(blockio.Write) {
+		plain := f.Description
 		searchCollection(f, misfit, 0)
 		keep()
-		// One fit to both sides of a slowing suits neither, so the drive is fitted again to what came before it.
 		if from, fresh := slowing(trial.Commands); from > 0 {
+			f.Description = plain
+			searchCollection(f, misfit, fresh)
+			keep()
+			// One fit to both sides of a slowing may suit neither, so the drive is also fitted to what came before it.
 			early := slices.Clone(trial.Commands)
 			for i := from; i < len(early); i++ {
 				early[i].HeldOut = true
@@ -87,11 +92,11 @@ func searchCollection(f *fitting.Fitter, misfit fitting.Loss, fresh blockio.Sect
 	from, least := f.Description, math.Inf(1)
 	between := (written(f.Trial.Commands) - fresh) / 8
 	for pages := blockio.Sector(2); pages*from.Flash.Dies.PageSectors < between; pages *= 4 {
-		// The share is of the time spent programming, and the programs may have been quicker to make up for it.
-		for _, c := range []struct{ share, quicker float64 }{{0.3, 1.3}, {1, 1}, {1, 2}, {3, 1}, {3, 3}, {8, 1}} {
+		// The share is of the time spent programming, and the programs may have been quicker to make up for it, and the buffer larger.
+		for _, c := range []struct{ share, quicker, larger float64 }{{0.3, 1.3, 1}, {1, 1, 1}, {1, 2, 1}, {1, 2, 4}, {3, 1, 1}, {3, 3, 1}, {3, 3, 5}, {8, 1, 1}} {
 			d := from.Clone()
 			k := d.Flash.Dies
-			k.ProgramMs /= c.quicker
+			k.ProgramMs, k.BufferSectors = k.ProgramMs/c.quicker, k.BufferSectors*blockio.Sector(c.larger)
 			k.FreshSectors, k.CollectSectors, k.CollectMs = fresh, pages*k.PageSectors, c.share*float64(pages)*k.ProgramMs
 			if got := f.Score(d, misfit); got < least {
 				f.Description, least = d, got
@@ -107,5 +112,5 @@ func searchCollection(f *fitting.Fitter, misfit fitting.Loss, fresh blockio.Sect
 		func(d *profile.Description, factor float64) {
 			d.Flash.Dies.FreshSectors = blockio.Sector(float64(d.Flash.Dies.FreshSectors) * math.Sqrt(factor))
 		},
-	}, dieDials(f)...), misfit, margin, 1.4, 1.15, 1.05)
+	}, dieDials(f)...), misfit, margin, 2, 1.4, 1.15, 1.05)
 }

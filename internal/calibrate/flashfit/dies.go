@@ -37,7 +37,20 @@ func fitFresh(f *fitting.Fitter) {
 			d.Flash.Dies.ReadsPassPrograms = on != 0
 		}}}, misfit, margin, 1)
 	}
-	f.Refine(dials, misfit, margin/4, 1.2, 1.06, 1.02)
+	// The times trade against each other, so one pass over them may stop short.
+	for last, round := math.Inf(1), 0; round < 4; round++ {
+		loss := f.Refine(dials, misfit, margin/4, 1.2, 1.06, 1.02)
+		if loss > 0.9*last || loss < 10*margin {
+			break
+		}
+		last = loss
+	}
+	// A link whose speed shows in only one direction has it in both.
+	if linkRate(f, blockio.Write) == 0 {
+		f.Flash.WriteMBPerS = f.Flash.ReadMBPerS
+	} else if linkRate(f, blockio.Read) == 0 {
+		f.Flash.ReadMBPerS = f.Flash.WriteMBPerS
+	}
 	if k := f.Flash.Dies; !f.Has(blockio.Write) {
 		// Drives are built so that their dies about keep up with their link.
 		k.ProgramMs = min(float64(k.Count)*float64(k.PageSectors.Bytes())/f.Flash.WriteMBPerS/1e3, slowestProgramMs)
@@ -134,7 +147,12 @@ func fitAddresses(f *fitting.Fitter) {
 	for n := range 32 {
 		counts = append(counts, n+1)
 	}
-	from, best := f.Description, 0.9*f.Score(f.Description, paired)-3*margin
+	// Without writes, a few large pages look the same as many small ones, and would make small writes very dear.
+	largest := 16 * blockio.KiB
+	if f.Has(blockio.Write) {
+		largest *= 4
+	}
+	from, best := f.Description, 0.95*f.Score(f.Description, paired)-margin
 	try := func(count int, page blockio.Sector, keepRate bool) {
 		d := from.Clone()
 		k := d.Flash.Dies
@@ -149,7 +167,7 @@ func fitAddresses(f *fitting.Fitter) {
 		}
 	}
 	for _, count := range counts {
-		for page := 4 * blockio.KiB; page <= 64*blockio.KiB; page *= 2 {
+		for page := 4 * blockio.KiB; page <= largest; page *= 2 {
 			try(count, page, from.Flash.Dies.BufferSectors > 0)
 		}
 	}
