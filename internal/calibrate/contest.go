@@ -64,11 +64,8 @@ func (c *contest) enter(fit func(*fitting.Fitter)) entry {
 	if _, p, err := c.finished(f, f.Description); err == nil {
 		e.loss = c.misfit(c.whole.Run(c.Target.Builder(p)))
 	}
-	entered(e)
 	return e
 }
-
-var entered = func(entry) {}
 
 const (
 	// The losses at which a fit leaves nothing to explain, leaves little, and is no longer an account of the device.
