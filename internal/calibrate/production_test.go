@@ -1,12 +1,14 @@
 package calibrate
 
 import (
+	"math/rand/v2"
 	"strings"
 	"testing"
 
 	"blksim/blockio"
 	"blksim/diskmodel"
 	"blksim/internal/calibrate/fitting"
+	"blksim/internal/trace"
 )
 
 func TestADiskIsFoundBehindItsCacheHits(t *testing.T) {
@@ -102,5 +104,34 @@ func TestAShortTraceBorrowsAProfile(t *testing.T) {
 			t.Errorf("%s gave %s, with warnings %q", spec, r.Profile.Summary, r.Warnings)
 		}
 		wantPredicts(t, single(r.Profile), truth, 0.1, phase{count: 1000, depth: 1})
+	}
+}
+
+func TestADiskIsFoundThroughItsFlushes(t *testing.T) {
+	r := must(Capture(t.Context(), "../../testdata/applications/mail.base.bin.gz", trace.Options{}, Options{}))
+	if r.Kind != Disk || !r.description.WriteCache || !r.description.NoFUA || r.Score.Far() {
+		t.Fatalf("got %s, and %+v", r.Profile.Text(), r.Score)
+	}
+	wantNear(t, "rpm", r.Mechanics.RPM, 7200, 0.001)
+	for _, c := range r.Score.Classes {
+		if c.Share > 0.1 {
+			wantNear(t, c.Name, c.Simulated.Mean.Milliseconds(), c.Captured.Mean.Milliseconds(), 0.05)
+		}
+	}
+}
+
+func TestRecoversALayoutFromAnUnsteadyClock(t *testing.T) {
+	d := describe(must(diskmodel.Load(diskmodel.Default + ":capacity=1,transfer_scale=0.1")))
+	d.Disk.Zones = d.Disk.Zones[:1]
+	requests := capture(single(must(fitting.Build(d))), 1, phase{count: 3000, depth: 1, think: 3 * blockio.Millisecond})
+	random, drift := rand.New(rand.NewPCG(1, 1)), blockio.Time(0)
+	for i := range requests {
+		drift += blockio.Time(random.NormFloat64() * float64(250*blockio.Microsecond))
+		requests[i].Dispatched += drift
+		requests[i].Completed += drift
+	}
+	r := quickFit(t, requests, Options{})
+	if got, want := r.description.Disk.Zones[0].SectorsPerTrack, d.Disk.Zones[0].SectorsPerTrack; r.doubts("angle") || got != want {
+		t.Errorf("a track has %d sectors, want %d; doubts %v", got, want, r.Undetermined)
 	}
 }
