@@ -28,13 +28,14 @@ const kernelFixture = "../../testdata/recordings-v1/tracefs-6.1.tar.xz"
 // fakeKernel is a machine whose tracing instances are ordinary folders, filled from the fixture.
 type fakeKernel struct {
 	*machinetest.Tree
-	t     *testing.T
+	t     testing.TB
 	host  host
 	files map[string][]byte
 	// removed has the switches of each instance as they were when it was removed.
-	removed []map[string]string
-	options Options
-	said    []string
+	removed    []map[string]string
+	clockReads atomic.Int64
+	options    Options
+	said       []string
 }
 
 var readFixture = sync.OnceValues(func() (map[string][]byte, error) {
@@ -57,7 +58,7 @@ var readFixture = sync.OnceValues(func() (map[string][]byte, error) {
 	return files, nil
 })
 
-func newFakeKernel(t *testing.T) *fakeKernel {
+func newFakeKernel(t testing.TB) *fakeKernel {
 	files, err := readFixture()
 	if err != nil {
 		t.Fatal(err)
@@ -69,12 +70,11 @@ func newFakeKernel(t *testing.T) *fakeKernel {
 	for _, name := range []string{"tracing_on", "trace_clock", "buffer_size_kb", "free_buffer", "options/overwrite", "options/disable_on_free", "events/enable"} {
 		k.files[name] = nil
 	}
-	var calls atomic.Int64
 	k.host = host{
 		root:  k.Root,
 		mount: func(dir string) tracefs.Mount { return tracefs.Mount{Dir: dir, Mkdir: k.mkdir, Rmdir: k.rmdir} },
 		// All the fixture's events lie between the first look at the clock and the second.
-		now:        func() int64 { return min(calls.Add(1)-1, 1) << 50 },
+		now:        func() int64 { return min(k.clockReads.Add(1)-1, 1) << 50 },
 		ioPriority: func(int32) (uint16, bool) { return 0, false },
 		space:      func(*os.File) (int64, int64, error) { return math.MaxInt32, math.MaxInt32, nil },
 	}

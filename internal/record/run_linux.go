@@ -26,7 +26,7 @@ const (
 	drainEvery = 100 * time.Millisecond
 	// settling is how long other CPUs get to finish logging an event that they have stamped.
 	settling = 10 * time.Millisecond
-	// flushEvery bounds what kill -9 loses.
+	// flushEvery keeps what kill -9 loses small.
 	flushEvery = time.Second
 	// tidyingTime is how long further signals are ignored after the first.
 	tidyingTime = 5 * time.Second
@@ -238,6 +238,7 @@ func (s *session) store(stopped <-chan struct{}) error {
 		}
 		return nil
 	}
+	pacer := pacer{root: s.root, fullness: s.instance.Fullness}
 	ticker := time.NewTicker(drainEvery)
 	defer ticker.Stop()
 	for flushed := time.Now(); ; {
@@ -248,6 +249,9 @@ func (s *session) store(stopped <-chan struct{}) error {
 			}
 			return s.output.flush()
 		case <-ticker.C:
+		}
+		if !pacer.isDue(time.Now()) {
+			continue
 		}
 		err := s.instance.Drain(s.now()-int64(settling), visit)
 		if err == nil && time.Since(flushed) >= flushEvery {

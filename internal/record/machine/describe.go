@@ -10,6 +10,7 @@ import (
 	"slices"
 	"strconv"
 	"strings"
+	"time"
 
 	"blksim/internal/record/recording"
 )
@@ -119,4 +120,12 @@ func (r Root) availableMemory() int64 {
 	var kib int64
 	_, _ = fmt.Sscan(rest, &kib) // Old kernels lack the line.
 	return kib << 10
+}
+
+// IdleTime returns how long the CPUs together have had nothing to run, and whether that is known.
+func (r Root) IdleTime() (time.Duration, bool) {
+	const tick = 10 * time.Millisecond
+	var other, idle, awaitingIO int64
+	_, err := fmt.Sscanf(read(r.path("proc/stat")), "cpu %d %d %d %d %d", &other, &other, &other, &idle, &awaitingIO)
+	return time.Duration(idle+awaitingIO) * tick, err == nil
 }

@@ -165,7 +165,8 @@ func TestAnonymising(t *testing.T) {
 	if b := got.blocks; !strings.HasPrefix(b[0].Text, "prog-") || b[1].Text != "kworker/u4:1" || !strings.HasPrefix(b[2].Text, "jbd2/") {
 		t.Errorf("names are %q, %q and %q", b[0].Text, b[1].Text, b[2].Text)
 	}
-	if a := newAliases(); a.process("x") != a.process("x") || a.process("x") == newAliases().process("x") {
+	a := newAliases()
+	if first := a.process("x"); first != a.process("x") || first == newAliases().process("x") {
 		t.Error("an alias should hold within one recording alone")
 	}
 }

@@ -10,6 +10,7 @@ import (
 	"os"
 	"path/filepath"
 	"regexp"
+	"slices"
 	"strconv"
 	"strings"
 	"syscall"
@@ -33,8 +34,9 @@ type Instance struct {
 	// Cleared names the instances of killed recorders that were removed to make way.
 	Cleared []string
 
-	mount Mount
-	dir   string
+	mount     Mount
+	dir       string
+	bufferKiB int64
 	// claim is locked for as long as this process lives, which tells a running recorder from a killed one.
 	claim *os.File
 	// fuse makes the kernel stop tracing and free the buffers when it is closed, even by kill -9.
@@ -44,17 +46,14 @@ type Instance struct {
 	descriptors []int
 }
 
-var (
-	ownName   = regexp.MustCompile(`^blksim-\d+-[0-9a-f]{8}$`)
-	lossLines = regexp.MustCompile(`(?m)^(?:overrun|commit overrun|dropped events): *(\d+)$`)
-)
+var ownName = regexp.MustCompile(`^blksim-\d+-[0-9a-f]{8}$`)
 
 // Create makes an instance with a buffer of some size for each CPU. It traces nothing until Start.
 func (m Mount) Create(bufferKiB int64) (*Instance, error) {
-	in := &Instance{mount: m}
+	in := &Instance{mount: m, bufferKiB: bufferKiB}
 	err := in.make()
 	if err == nil {
-		err = in.configure(bufferKiB)
+		err = in.configure()
 	}
 	if err == nil {
 		err = in.openBuffers()
@@ -134,7 +133,7 @@ func (in *Instance) set(file, value string) error {
 	return errors.Join(err, f.Close())
 }
 
-func (in *Instance) configure(bufferKiB int64) (err error) {
+func (in *Instance) configure() (err error) {
 	// An instance starts with the options of the top level, which anyone may have changed.
 	for _, setting := range [][2]string{
 		{"tracing_on", "0"},
@@ -152,8 +151,8 @@ func (in *Instance) configure(bufferKiB int64) (err error) {
 	if in.fuse, err = os.OpenFile(filepath.Join(in.dir, "free_buffer"), os.O_WRONLY, 0); err != nil {
 		return err
 	}
-	if err := in.set("buffer_size_kb", strconv.FormatInt(bufferKiB, 10)); err != nil {
-		return fmt.Errorf("the kernel cannot spare %d KiB for each CPU (--buffer-size asks for less): %w", bufferKiB, err)
+	if err := in.set("buffer_size_kb", strconv.FormatInt(in.bufferKiB, 10)); err != nil {
+		return fmt.Errorf("the kernel cannot spare %d KiB for each CPU (--buffer-size asks for less): %w", in.bufferKiB, err)
 	}
 	return nil
 }
@@ -241,13 +240,31 @@ func (in *Instance) Stop() error {
 func (in *Instance) Dropped() int64 {
 	var dropped int64
 	for _, b := range in.buffers {
-		text, _ := os.ReadFile(filepath.Join(filepath.Dir(b.path), "stats")) // Records tell of losses too.
-		for _, found := range lossLines.FindAllSubmatch(text, -1) {
-			count, _ := strconv.ParseInt(string(found[1]), 10, 64)
-			dropped += count
-		}
+		dropped += b.count("overrun", "commit overrun", "dropped events")
 	}
 	return dropped
+}
+
+// Fullness returns about what share of the fullest buffer waits to be read.
+func (in *Instance) Fullness() float64 {
+	const recordBytes = 64
+	var most int64
+	for _, b := range in.buffers {
+		most = max(most, b.count("entries"))
+	}
+	return float64(most*recordBytes) / float64(in.bufferKiB<<10)
+}
+
+// count adds up some of a buffer's statistics.
+func (b *buffer) count(names ...string) (sum int64) {
+	text, _ := os.ReadFile(filepath.Join(filepath.Dir(b.path), "stats")) // A CPU without a buffer has none.
+	for line := range strings.Lines(string(text)) {
+		if name, value, _ := strings.Cut(line, ":"); slices.Contains(names, name) {
+			count, _ := strconv.ParseInt(strings.TrimSpace(value), 10, 64)
+			sum += count
+		}
+	}
+	return sum
 }
 
 // Close removes the instance. A second call does nothing.
