@@ -14,6 +14,20 @@ type interval struct {
 	entry int32
 }
 
+// sortStarts sorts intervals that are in order of their ends. Most are short, and so have little way to move.
+func sortStarts(starts []interval) {
+	moves := 16 * len(starts)
+	for i, next := range starts {
+		for ; i > 0 && starts[i-1].start > next.start; i, moves = i-1, moves-1 {
+			starts[i] = starts[i-1]
+		}
+		if starts[i] = next; moves < 0 {
+			slices.SortFunc(starts, func(a, b interval) int { return cmp.Compare(a.start, b.start) })
+			return
+		}
+	}
+}
+
 // shareCPUs takes the waits for a CPU out of the entries' computing. When more processes were computing than there
 // were CPUs, each is taken to have had an equal share, which is also how the replay shares them.
 func (g *Graph) shareCPUs(entries []entry) {
@@ -28,7 +42,7 @@ func (g *Graph) shareCPUs(entries []entry) {
 		}
 	}
 	g.intervals = starts
-	slices.SortFunc(starts, func(a, b interval) int { return cmp.Compare(a.start, b.start) })
+	sortStarts(starts)
 
 	// lost is the time that a process would have spent waiting for a CPU, had it computed from the start.
 	var now blockio.Time

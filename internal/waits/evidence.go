@@ -94,16 +94,16 @@ func (ev *evidence) conclude() {
 
 // weighEvidence counts the entries up to settled, and marks all that an established wait explains.
 func (g *Graph) weighEvidence(settled int) {
-	for _, i := range g.gaps {
-		if e := &g.window[i]; int(i) >= g.counted && int(i) < settled && !e.first {
-			g.count(e)
+	for _, i := range g.telling {
+		if int(i) >= g.counted && int(i) < settled {
+			g.count(&g.window[i])
 		}
 	}
 	for _, ev := range g.changed {
 		ev.conclude()
 	}
 	g.counted, g.changed = settled, g.changed[:0]
-	for _, i := range g.gaps {
+	for _, i := range g.telling {
 		e := &g.window[i]
 		e.prompted = false
 		for range g.prompters(e) {

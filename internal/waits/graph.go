@@ -32,11 +32,14 @@ type Graph struct {
 	window  []entry
 	counted int
 	changed []*evidence
-	// gaps indexes the entries whose delay needs explaining.
+	// telling indexes the entries that are evidence for or against a wait.
+	telling []int32
+	// gaps indexes those that may have paused: by process, then by class of previous request, then in order.
 	gaps    []int32
 	gapKeys []int64
 
-	inFlight pool.Heap[completion]
+	inFlight pool.Heap[*completion]
+	spare    pool.Pool[completion]
 	// completions are those up to now, in order, less the forgotten ones at the start.
 	completions []completion
 	forgotten   int
@@ -133,15 +136,16 @@ func (g *Graph) Close() error {
 func (g *Graph) completeUpTo(now blockio.Time) {
 	for g.inFlight.HasUpTo(int64(now)) {
 		_, c := g.inFlight.Pop()
-		c.process.complete(&c)
+		c.process.complete(c)
 		// A merged command's requests are one piece of evidence, not many.
 		if n := len(g.completions) - 1; n >= 0 && g.completions[n].at == c.at && g.completions[n].process == c.process && g.completions[n].kind == c.kind &&
 			g.completions[n].counter == c.counter && (len(g.window) == 0 || g.window[len(g.window)-1].horizon <= g.forgotten+n) {
 			c.sectors += g.completions[n].sectors
-			g.completions[n] = c
+			g.completions[n] = *c
 		} else {
-			g.completions = append(g.completions, c)
+			g.completions = append(g.completions, *c)
 		}
+		g.spare.Put(c)
 	}
 }
 

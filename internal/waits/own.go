@@ -91,7 +91,8 @@ func (g *Graph) followOwn(e *entry) {
 	p.class, p.end, p.sectors, p.woke = e.class, r.End(), r.Sectors, r.Queued+max(r.SlotWait, 0)
 	// A lost completion is never counted, here or in the replay, so nothing waits for it.
 	if r.Completed != blockio.Unknown {
-		c := completion{
+		c := g.spare.Get()
+		*c = completion{
 			at: r.Completed, latency: r.Completed - r.Queued, process: p, kind: kind{e.program, e.class},
 			readahead: readahead, ordinal: p.requests, request: r.ID, sectors: r.Sectors,
 		}

@@ -1,7 +1,6 @@
 package waits
 
 import (
-	"iter"
 	"slices"
 
 	"blksim/blockio"
@@ -78,45 +77,6 @@ func (g *Graph) firstCommit(e *entry) (first *completion) {
 		return false
 	})
 	return first
-}
-
-// findGaps lists the entries whose delay needs explaining: by process, then by class of previous request, then in order.
-func (g *Graph) findGaps() {
-	const indexBits, classBits = 24, 4
-	keys := g.gapKeys[:0]
-	for i := range g.window {
-		if e := &g.window[i]; e.first || e.Request.Flags&blockio.Plugged == 0 && g.isTelling(e) {
-			keys = append(keys, (int64(e.process.number)<<classBits|int64(e.after))<<indexBits|int64(i))
-		}
-	}
-	slices.Sort(keys)
-	g.gaps, g.gapKeys = g.gaps[:0], keys
-	for _, key := range keys {
-		g.gaps = append(g.gaps, int32(key&(1<<indexBits-1)))
-	}
-}
-
-// isTelling reports whether e's gap could be a pause, or is evidence for or against a wait.
-func (g *Graph) isTelling(e *entry) bool {
-	if gap := e.gap(); gap <= together || gap >= shortestPause {
-		return gap > together
-	}
-	before, after := g.before(e, 1), g.after(e, 1)
-	return len(before) > 0 && before[0].at > e.ready || len(after) > 0 && after[0].at-e.queued() < e.gap()
-}
-
-// groups yields the runs of g.gaps whose entries are alike.
-func (g *Graph) groups(alike func(a, b *entry) bool) iter.Seq[[]int32] {
-	return func(yield func([]int32) bool) {
-		for start, end := 0, 0; start < len(g.gaps); start = end {
-			for end = start + 1; end < len(g.gaps) && alike(&g.window[g.gaps[start]], &g.window[g.gaps[end]]); {
-				end++
-			}
-			if !yield(g.gaps[start:end]) {
-				return
-			}
-		}
-	}
 }
 
 // commonest sorts delays, and returns the middle of their densest cluster and its share of them.
