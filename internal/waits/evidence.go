@@ -122,9 +122,8 @@ func (g *Graph) count(e *entry) {
 			return
 		}
 		counted[n], n = c.kind, n+1
-		// Completions often come in a bunch, so one that follows the process's own closely shows nothing.
-		bin, waited := delayBin(delay), e.gap()-delay
-		if bin >= delayBins || delay > c.latency || waited < max(delay, together, min(c.latency/8, promptReply/2)) || !g.mayWaitFor(e, c, delay) {
+		bin := delayBin(delay)
+		if bin >= delayBins || delay > c.latency || 2*delay > e.gap() || !g.mayWaitFor(e, c, delay) {
 			return
 		}
 		if t := g.tallyFor(e, c); t != nil {

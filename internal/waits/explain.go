@@ -117,7 +117,7 @@ func (g *Graph) followWork(e *entry) bool {
 		c, long = g.busiestInGap(e), true
 	case e.program.kernel && e.after == commitClass:
 		c, long = g.latestInGap(e, func(c *completion) bool { return c.kind.class != readClass }), true
-	case e.program.coupled:
+	case e.program.coupled && (e.first || e.gap() >= shortestPause):
 		c = g.latestInGap(e, func(c *completion) bool { return c.kind.program == e.program || c.kind.program.kernel })
 	}
 	// A process that wakes now and then, with no rhythm, is more often at the end of a pipe than on a timer.

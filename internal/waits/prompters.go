@@ -57,8 +57,12 @@ func (g *Graph) rarePrompter(e *entry) *completion {
 	return c
 }
 
-// mayWaitFor rules out two look-alikes of a wait.
+// mayWaitFor rules out the look-alikes of a wait.
 func (g *Graph) mayWaitFor(e *entry, c *completion, delay blockio.Time) bool {
+	// Completions often come in a bunch, so one that follows the process's own closely shows nothing.
+	if e.gap()-delay < max(together, min(c.latency/8, promptReply/2)) {
+		return false
+	}
 	// A process that queues a request gives up its CPU. If that request is quick, the next to run seems to follow it.
 	if c.latency < handover && g.crowded(e) || e.afterCommit {
 		return false
