@@ -23,6 +23,10 @@ func (c *capture) adopt(stream format.Stream, eventsOnly bool) {
 		if c.cpus = c.system().CPUs; c.options.Device != "" || !c.options.AllDevices {
 			c.options.Device = stream.Device
 		}
+		// md and dm pass each request on as it comes, so that is as near as they have to a command.
+		if d := c.system().Device(c.options.Device); d != nil && d.HardwareQueues == 0 && c.options.ReplayFrom == blktrace.Issue {
+			c.options.ReplayFrom = blktrace.Queue
+		}
 	}
 	if eventsOnly {
 		c.dropUnwantedThreads()
