@@ -14,8 +14,8 @@ func newTuneCommand() *cobra.Command {
 	cmd := &cobra.Command{
 		Use:   "tune INPUT",
 		Short: "Search schedulers, tunables and queue depth for a goal",
-		Long: "Search schedulers, tunables and queue depth for a goal, on the first half of a trace, and report the\n" +
-			"gain on the second. The what-if flags describe the machine as it is today, which is the baseline;\n" +
+		Long: "Search schedulers, tunables and queue depth for a goal, on one part of a trace, and report the\n" +
+			"gain on another. The what-if flags describe the machine as it is today, which is the baseline;\n" +
 			"--queue-depth is also the deepest that is tried. tune prints how to apply a setting, and never applies it.",
 		Example: "  blksim tune sda --disk disk.toml --goal read-p99 --require 'write-p99<200ms' --target sda",
 		Args:    cobra.ExactArgs(1),
@@ -26,6 +26,7 @@ func newTuneCommand() *cobra.Command {
 	requirements := flags.StringArray("require", nil, "`bound` that a setting must meet, such as 'write-p99<200ms'")
 	flags.IntVar(&options.Budget, "budget", 80, "most `runs` that the search may make")
 	flags.BoolVar(&options.EveryScheduler, "all-schedulers", false, "also try the schedulers that today's kernels lack")
+	flags.BoolVar(&options.Exhaustive, "exhaustive", false, "search on the whole first half of a long trace, and not on stretches of it")
 	flags.StringVar(&options.Target, "target", sysfs.Placeholder, "`device` for the printed commands: a disk, a partition, or an md or dm device")
 	_ = cmd.RegisterFlagCompletionFunc("goal", cobra.FixedCompletions(stats.MetricNames(), cobra.ShellCompDirectiveNoFileComp))
 	cmd.RunE = func(cmd *cobra.Command, args []string) (err error) {

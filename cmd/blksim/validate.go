@@ -70,6 +70,7 @@ With --disk, the captured service times are also compared with that disk model's
 	flags.StringArrayVar(&f.priorities, "ioprio", nil, "I/O priority `rule` by pid or name, such as 1234=rt:4 or rsync=idle")
 	flags.StringVar(&f.disk, "disk", "", "`profile` of the disk that was captured, to check its service times too")
 	flags.IntVar(&f.Disagreements, "disagreements", 3, "`number` of disagreements to show")
+	flags.BoolVar(&f.Exhaustive, "exhaustive", false, "take every scheduler through the whole of a long capture, however far behind it falls")
 	f.diskCheck, f.trace = addDiskCheck(cmd), addTraceFlags(cmd)
 	// The rest of a replay's command line may be left as it is.
 	for _, w := range whatIfs {

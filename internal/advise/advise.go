@@ -2,7 +2,7 @@
 //
 // The baseline is the captured machine. A candidate is a set of changes to it.
 // The search finds the best candidates cheaply, and the finalists are then
-// judged on the whole capture, across all that it leaves open.
+// judged on the whole capture, or on a sample of a very long one, across all that it leaves open.
 package advise
 
 import (
@@ -54,10 +54,13 @@ type outcome struct {
 	candidate
 	run      *parquet.Run
 	evidence *experiment.Evidence
+	// folds are its runs on each fold of a sampled capture.
+	folds []*stats.Summary
 }
 
 // Run works out the answer. It also returns the runs that it wrote, if any.
 func Run(ctx context.Context, o Options) (*answer.Answer, []parquet.Run, error) {
+	o.Sweep.Sampling = true
 	a := &adviser{Options: o, session: &experiment.Session{Environment: o.Sweep.Environment}}
 	defer a.session.Close()
 	if err := a.study(ctx); err != nil {
@@ -99,11 +102,10 @@ func (a *adviser) study(ctx context.Context) (err error) {
 		a.space.adoptHardware()
 	}
 	a.space.settle(a.capture.Machine, a.target)
-	judged, err := a.try(ctx, true, a.space.baseline)
-	if err != nil {
+	if a.baseline, err = a.judge(ctx, a.space.baseline); err != nil {
 		return err
 	}
-	a.baseline, a.shown = judged[0], []candidate{a.space.baseline}
+	a.shown = []candidate{a.space.baseline}
 	a.goal = newGoal(a.Goal, &a.capture.History.Summary)
 	a.answer = &answer.Answer{
 		FormatVersion: answer.FormatVersion, Input: a.capture.Name, Goal: a.goal.name(), Tried: 1,
@@ -126,6 +128,9 @@ func (a *adviser) decide(ctx context.Context) error {
 		return nil
 	}
 	if err := a.goal.check(&a.baseline.run.Summary); err != nil {
+		if a.capture.Sampled {
+			return fmt.Errorf("%w (in a sample of this long capture; --exhaustive uses all of it)", err)
+		}
 		return err
 	}
 	a.answer.Diagnosis = diagnose(a.capture.History, a.baseline.run)
@@ -157,10 +162,10 @@ func (a *adviser) setTrust(v trust.Verdict) {
 	a.answer.Trust, a.answer.Reasons, a.answer.Remedies = v.Level.String(), v.Reasons, v.Remedies
 }
 
-// try runs some candidates: judged and on the whole capture, or quickly.
-func (a *adviser) try(ctx context.Context, judged bool, candidates ...candidate) ([]*outcome, error) {
+// try runs some candidates on a part of the capture.
+func (a *adviser) try(ctx context.Context, part captured.Part, judged bool, candidates ...candidate) ([]*outcome, error) {
 	grid := a.space.grid(candidates)
-	grid.KeepDuplicates, grid.Excerpt = true, !judged
+	grid.KeepDuplicates, grid.Part = true, part
 	plan, err := a.session.Plan(ctx, grid)
 	if err != nil {
 		return nil, err

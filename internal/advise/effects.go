@@ -41,7 +41,8 @@ func (a *adviser) effect(metric stats.Metric, o *outcome) answer.Effect {
 	e.After, _ = metric.Value(&o.run.Summary)
 	rising := metric
 	rising.HigherIsBetter = false
-	changes := a.spread(o, func(before, after *stats.Summary) float64 { return loss(rising, before, after) })
+	change := func(before, after *stats.Summary) float64 { return loss(rising, before, after) }
+	changes := a.spread(o, change)
 	// The replay's error in the baseline may carry over to the prediction, or it may not.
 	if real, ok := metric.Value(&a.capture.History.Summary); ok && real > 0 {
 		if e.Captured = &real; e.After > 0 && a.baseline.run.Speed == 1 {
@@ -52,7 +53,7 @@ func (a *adviser) effect(metric stats.Metric, o *outcome) answer.Effect {
 	// A model that misses the baseline by some share is taken to miss a change by twice that, since a change has two ends.
 	happened := &a.capture.History.Summary
 	miss := trust.Widest(trust.Figures(happened), happened, &a.baseline.run.Summary).Weight()
-	noise += min(2*miss, mostMissed) * math.Abs(changes[0])
+	noise += min(2*miss, mostMissed)*math.Abs(changes[0]) + a.samplingError(o, change)
 	e.Low, e.High = math.Expm1(slices.Min(changes)-noise), math.Expm1(slices.Max(changes)+noise)
 	verb := map[bool]string{true: "rises", false: "falls"}[e.After > e.Before]
 	e.Text = fmt.Sprintf("%s %s from %s to %s (%s to %s)", metric.Title, verb, metric.Format(e.Before), metric.Format(e.After), signed(e.Low), signed(e.High))

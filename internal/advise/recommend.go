@@ -23,13 +23,16 @@ func (a *adviser) recommend(ctx context.Context) error {
 	if err != nil {
 		return err
 	}
+	leaders, err := s.narrow(ctx)
+	if err != nil {
+		return err
+	}
 	var chosen, unproven *outcome
-	for _, finalist := range s.finalists() {
-		judged, err := a.try(ctx, true, finalist)
-		if err != nil {
+	for _, finalist := range leaders.finalists() {
+		if chosen, err = a.judge(ctx, finalist); err != nil {
 			return err
 		}
-		if chosen = judged[0]; a.holds(chosen) {
+		if a.holds(chosen) {
 			break
 		}
 		if unproven == nil {
@@ -218,11 +221,10 @@ func (a *adviser) consider(ctx context.Context, hardware experiment.Level) error
 	if err != nil {
 		return err
 	}
-	judged, err := a.try(ctx, true, s.best().candidate)
+	o, err := a.judge(ctx, s.best().candidate)
 	if err != nil {
 		return err
 	}
-	o := judged[0]
 	effects := []answer.Effect{a.effect(elapsed, o)}
 	gains, costs := a.effects(o)
 	for _, list := range [][]answer.Effect{gains, costs} {

@@ -7,6 +7,7 @@ import (
 	"strings"
 	"unicode"
 
+	"blksim/internal/captured"
 	"blksim/internal/experiment"
 	"blksim/internal/stats"
 	"blksim/internal/trust"
@@ -19,11 +20,14 @@ const (
 	// furtherChange is what each change after the first must add. It keeps advice simple, and away from tunables that suit only this capture.
 	furtherChange = 0.15
 	mostFinalists = 3
+	// clearlyBehind is how much worse than the leader a candidate must do on an excerpt to be dropped there.
+	clearlyBehind = 0.05
 )
 
 // search looks for the best candidates on one piece of hardware.
 type search struct {
 	*adviser
+	part captured.Part
 	// reference is the baseline on the part of the capture that is searched.
 	reference *stats.Summary
 	tried     []*outcome
@@ -31,9 +35,9 @@ type search struct {
 
 // explore returns everything that was tried, the best first.
 func (a *adviser) explore(ctx context.Context, hardware experiment.Level) (*search, error) {
-	s := &search{adviser: a, reference: &a.baseline.run.Summary}
-	if a.capture.Excerpted {
-		reference, err := a.try(ctx, false, a.space.baseline)
+	s := &search{adviser: a, part: captured.Excerpt, reference: &a.baseline.run.Summary}
+	if a.capture.Long {
+		reference, err := a.try(ctx, s.part, false, a.space.baseline)
 		if err != nil {
 			return nil, err
 		}
@@ -55,6 +59,24 @@ func (a *adviser) explore(ctx context.Context, hardware experiment.Level) (*sear
 		}
 	}
 	return s, s.measure(ctx, s.priorities())
+}
+
+// narrow ranks again, on more of a long capture, the few candidates that an excerpt leaves in the running.
+func (s *search) narrow(ctx context.Context) (*search, error) {
+	if !s.capture.Long {
+		return s, nil
+	}
+	var near []candidate
+	for _, o := range s.tried {
+		if o.label() != s.space.baseline.label() && len(near) < mostFinalists && s.cost(o) < min(s.cost(s.best()), 0)+clearlyBehind {
+			near = append(near, o.candidate)
+		}
+	}
+	if len(near) == 0 || len(near) == 1 && s.cost(s.best()) < -clearlyBehind {
+		return s, nil
+	}
+	closer := &search{adviser: s.adviser, part: captured.Whole, reference: &s.baseline.run.Summary}
+	return closer, closer.measure(ctx, append(near, s.finalists()...))
 }
 
 func (s *search) best() *outcome { return s.tried[0] }
@@ -80,11 +102,13 @@ func (s *search) measure(ctx context.Context, candidates []candidate) error {
 	if fresh == nil {
 		return nil
 	}
-	outcomes, err := s.try(ctx, false, fresh...)
+	outcomes, err := s.try(ctx, s.part, false, fresh...)
 	if err != nil {
 		return err
 	}
-	s.answer.Tried += len(fresh)
+	if s.part == captured.Excerpt {
+		s.answer.Tried += len(fresh)
+	}
 	s.tried = append(s.tried, outcomes...)
 	slices.SortStableFunc(s.tried, func(a, b *outcome) int { return cmp.Compare(s.cost(a), s.cost(b)) })
 	return nil

@@ -48,12 +48,8 @@ func (s *Sample) Add(r *blockio.Request) {
 		r.Errno != 0 || r.Sector < 0 || r.Op <= blockio.Write && r.Sectors > longestCommand {
 		return
 	}
-	s.reach = max(s.reach, r.End())
-	if r.Op == blockio.Write {
-		s.written += float64(r.Sectors)
-	}
 	stretch := s.timed / stretchLength
-	s.timed++
+	s.pass(r.Op, r.Sector, r.Sectors)
 	if len(s.kept) == mostStretches*stretchLength {
 		for i := 1; i < mostStretches/2; i++ {
 			copy(s.kept[i*stretchLength:(i+1)*stretchLength], s.kept[2*i*stretchLength:])
@@ -69,6 +65,19 @@ func (s *Sample) Add(r *blockio.Request) {
 		})
 	}
 }
+
+// pass counts a command without keeping it.
+func (s *Sample) pass(op blockio.Op, sector, sectors blockio.Sector) {
+	if s.timed++; sectors > 0 {
+		s.reach = max(s.reach, sector+sectors)
+	}
+	if op == blockio.Write {
+		s.written += float64(sectors)
+	}
+}
+
+// wantsNext reports whether the next command would be kept.
+func (s *Sample) wantsNext() bool { return s.timed/stretchLength%(1<<s.thinning) == 0 }
 
 // commands joins requests that were merged, and returns the result in order of dispatch.
 func (s *Sample) commands() []fitting.Command {

@@ -10,12 +10,6 @@ import (
 	"blksim/internal/trace"
 )
 
-// An excerpt is from mostStretches/2 to mostStretches evenly spaced runs of stretchLength requests.
-const (
-	stretchLength = 8192
-	mostStretches = 16
-)
-
 // History is what really happened during a capture.
 type History struct {
 	stats.Summary
@@ -46,10 +40,6 @@ func Read(ctx context.Context, path string, options trace.Options) (*History, er
 type Witness struct {
 	collector      stats.Collector
 	busy, flushing cover
-	seen           int64
-	stretches      [][]blockio.Request
-	// One stretch in 1<<thinning is kept.
-	thinning int
 }
 
 // cover measures the union of intervals that arrive in order of their start.
@@ -69,7 +59,6 @@ func (w *Witness) Add(requests []blockio.Request) {
 
 func (w *Witness) add(r *blockio.Request) {
 	w.collector.Request(r)
-	w.keep(r)
 	if r.Completed == blockio.Unknown {
 		return
 	}
@@ -79,75 +68,7 @@ func (w *Witness) add(r *blockio.Request) {
 	}
 }
 
-func (w *Witness) keep(r *blockio.Request) {
-	stretch, starts := w.seen/stretchLength, w.seen%stretchLength == 0
-	w.seen++
-	if stretch&(1<<w.thinning-1) != 0 {
-		return
-	}
-	if starts {
-		if len(w.stretches) == mostStretches {
-			for i := range mostStretches / 2 {
-				w.stretches[i] = w.stretches[2*i]
-			}
-			clear(w.stretches[mostStretches/2:])
-			w.stretches, w.thinning = w.stretches[:mostStretches/2], w.thinning+1
-		}
-		w.stretches = append(w.stretches, make([]blockio.Request, 0, stretchLength))
-	}
-	last := &w.stretches[len(w.stretches)-1]
-	*last = append(*last, *r)
-}
-
 // History sums up the requests. It may be called once.
 func (w *Witness) History() *History {
 	return &History{w.collector.Summary(blockio.Unknown), w.busy.total, w.flushing.total}
-}
-
-// Excerpt returns stretches from all through a long capture, joined end to end. It is nil for one that is short enough to use whole.
-func (w *Witness) Excerpt(cpus int) *Excerpt {
-	if w.thinning == 0 {
-		return nil
-	}
-	var end blockio.Time
-	var id int64
-	var joined stats.Collector
-	for _, stretch := range w.stretches {
-		shift := end - stretch[0].Queued
-		for i := range stretch {
-			r := &stretch[i]
-			for _, t := range []*blockio.Time{&r.Queued, &r.Dispatched, &r.Completed} {
-				if *t != blockio.Unknown {
-					*t += shift
-					end = max(end, *t)
-				}
-			}
-			r.ID, id = id, id+1
-			joined.Request(r)
-		}
-	}
-	return &Excerpt{&History{Summary: joined.Summary(blockio.Unknown)}, w.stretches, cpus}
-}
-
-// Excerpt reads like a trace.
-type Excerpt struct {
-	// History has only its Summary.
-	History   *History
-	stretches [][]blockio.Request
-	cpus      int
-}
-
-// CPUs returns how many the whole capture shows.
-func (e *Excerpt) CPUs() int { return e.cpus }
-
-// Read gives the next requests, and then io.EOF.
-func (e *Excerpt) Read(buffer []blockio.Request) (int, error) {
-	if len(e.stretches) == 0 {
-		return 0, io.EOF
-	}
-	n := copy(buffer, e.stretches[0])
-	if e.stretches[0] = e.stretches[0][n:]; len(e.stretches[0]) == 0 {
-		e.stretches = e.stretches[1:]
-	}
-	return n, nil
 }

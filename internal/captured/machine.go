@@ -45,8 +45,9 @@ type Machine struct {
 	fewTagsPossible bool
 }
 
-// Infer works out the machine from the trace at a path, which it reads more than once. The system is nil unless that is a recording.
-func Infer(ctx context.Context, path string, reading trace.Options, system *recording.System) (*Machine, error) {
+// Infer works out the machine from the trace at a path. The system is nil unless that is a recording.
+// It reads the start of the trace for the block layer, and all of it if it is not given the device's commands.
+func Infer(ctx context.Context, path string, reading trace.Options, system *recording.System, commands *calibrate.Sample) (*Machine, error) {
 	// The device served every process, whichever are to be replayed.
 	reading.PIDs, reading.Processes, reading.Ops = nil, nil, nil
 	m, options := &Machine{}, validate.LayerOptions{Rotational: true}
@@ -56,10 +57,15 @@ func Infer(ctx context.Context, path string, reading trace.Options, system *reco
 		reading.Device, fitting.Capacity = disk.Name, blockio.Sector(disk.Sectors)
 	}
 	// The caller has read the trace, so a failure here is one of too little evidence.
-	if fit, err := calibrate.Capture(ctx, path, reading, fitting); err == nil {
-		m.Fit, options.Rotational = fit, looksRotational(fit.Profile)
-	}
 	var err error
+	if commands != nil {
+		m.Fit, err = commands.Estimate(ctx, fitting)
+	} else {
+		m.Fit, err = calibrate.Capture(ctx, path, reading, fitting)
+	}
+	if err == nil {
+		options.Rotational = looksRotational(m.Fit.Profile)
+	}
 	if m.Layer, err = validate.InferLayer(ctx, path, reading, options); err != nil {
 		return nil, err
 	}

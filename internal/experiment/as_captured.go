@@ -34,11 +34,15 @@ func (s *Session) capturedMachine(ctx context.Context, settings *Settings, in *i
 		return nil, spec.Errorf("%s is a generated workload, so it has no captured machine to start from", in.Name)
 	}
 	return s.machines.Get(settings.machineKey(), func(inputKey) (*captured.Machine, error) {
-		m, err := captured.Infer(ctx, in.path, in.reading, in.info.System)
+		m, err := captured.Infer(ctx, in.path, in.reading, in.info.System, in.commands)
 		if err != nil || in.isFiltered() || !in.info.HasCompletions {
 			return m, err
 		}
-		return s.settle(ctx, m, cmp.Or(in.excerpt, in))
+		excerpt, err := in.part(ctx, captured.Excerpt)
+		if err != nil {
+			return nil, err
+		}
+		return s.settle(ctx, m, excerpt)
 	})
 }
 

@@ -6,6 +6,8 @@ import (
 	"os"
 	"path/filepath"
 	"testing"
+
+	"blksim/internal/captured"
 )
 
 // longCapture is one reader with a request every millisecond, which takes 200 µs.
@@ -27,21 +29,22 @@ func TestALongCaptureIsSearchedOnAnExcerptAndJudgedWhole(t *testing.T) {
 	session := &Session{}
 	defer session.Close()
 	grid := Grid{Axes: []Axis{Fix("input", longCapture(t, requests)), Fix("as_captured", "true")}}
-	for _, grid.Excerpt = range []bool{true, false} {
+	for _, grid.Part = range []captured.Part{captured.Excerpt, captured.Whole} {
+		excerpt := grid.Part == captured.Excerpt
 		plan, err := session.Plan(t.Context(), grid)
 		if err != nil {
 			t.Fatal(err)
 		}
 		var evidence *Evidence
-		runs, err := plan.Execute(t.Context(), Execution{Unjudged: grid.Excerpt, Judged: func(_ int, e *Evidence) { evidence = e }})
+		runs, err := plan.Execute(t.Context(), Execution{Unjudged: excerpt, Judged: func(_ int, e *Evidence) { evidence = e }})
 		if err != nil {
 			t.Fatal(err)
 		}
 		run := runs[0]
-		if whole := run.Requests == requests; whole == grid.Excerpt || run.Latency.Mean < 190e3 || run.Latency.Mean > 210e3 {
-			t.Errorf("excerpt %v: %d requests, mean latency %v", grid.Excerpt, run.Requests, run.Latency.Mean)
+		if whole := run.Requests == requests; whole == excerpt || run.Latency.Mean < 190e3 || run.Latency.Mean > 210e3 {
+			t.Errorf("excerpt %v: %d requests, mean latency %v", excerpt, run.Requests, run.Latency.Mean)
 		}
-		if !grid.Excerpt && (run.Trust != "sound" || evidence.Centre.Requests >= requests || len(evidence.Variations) == 0) {
+		if !excerpt && (run.Trust != "sound" || evidence.Centre.Requests >= requests || len(evidence.Variations) == 0) {
 			t.Errorf("%s %q, with %d variations of %d requests", run.Trust, run.TrustReasons, len(evidence.Variations), evidence.Centre.Requests)
 		}
 	}

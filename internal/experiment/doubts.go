@@ -113,7 +113,7 @@ func (in *input) remedy(step string) string {
 	switch {
 	case step == trust.Record && in.isRecording():
 		return trust.CaptureThere
-	case step == trust.Recapture && in.excerpt != nil:
+	case step == trust.Recapture && in.stretches != nil:
 		return ""
 	}
 	return step

@@ -63,7 +63,7 @@ func (p *Plan) Execute(ctx context.Context, e Execution) ([]parquet.Run, error) 
 	}
 	for _, run := range runs {
 		if run.captured != nil && !e.Unjudged && !finished[run.record.ID] {
-			if run.trial, err = p.session.planTrial(run); err != nil {
+			if run.trial, err = p.session.planTrial(ctx, run); err != nil {
 				return nil, err
 			}
 		}

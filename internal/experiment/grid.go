@@ -5,6 +5,7 @@ import (
 	"slices"
 	"strings"
 
+	"blksim/internal/captured"
 	"blksim/internal/machine"
 	"blksim/internal/policy"
 	"blksim/internal/spec"
@@ -22,8 +23,8 @@ type Grid struct {
 	File string
 	// KeepDuplicates gives every point a run, even one that another point has. They cannot share a folder.
 	KeepDuplicates bool
-	// Excerpt runs on stretches of a long capture in place of the whole. It needs as_captured.
-	Excerpt bool
+	// Part runs on some stretches of a long capture in place of the whole, if the session keeps them.
+	Part captured.Part
 }
 
 // Assignment gives a setting a value. See [Settings.Set] for the keys.

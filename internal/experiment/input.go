@@ -11,7 +11,9 @@ import (
 	"strings"
 
 	"blksim/blockio"
+	"blksim/internal/calibrate"
 	"blksim/internal/captured"
+	"blksim/internal/memo"
 	"blksim/internal/spec"
 	"blksim/internal/textio"
 	"blksim/internal/trace"
@@ -38,15 +40,20 @@ type input struct {
 	path    string
 	reading trace.Options
 	spooled bool
-	// history and excerpt are kept for as_captured. Only a long capture has an excerpt.
-	history *captured.History
-	excerpt *input
+	// history is kept for as_captured, and so are commands where one pass could give them.
+	history  *captured.History
+	commands *calibrate.Sample
+	// Only a long capture has stretches, and parts made of them.
+	stretches *captured.Stretches
+	parts     memo.Map[captured.Part, *input]
+	// whole is the history of the capture, if the workload is only a sample of it.
+	whole *captured.History
 }
 
 func (in *input) Close() error {
 	err := in.Workload.Close()
-	if in.excerpt != nil {
-		err = errors.Join(err, in.excerpt.Close())
+	for _, part := range in.parts {
+		err = errors.Join(err, part.Close())
 	}
 	if in.spooled {
 		err = errors.Join(err, os.Remove(in.path))
@@ -78,6 +85,8 @@ type Environment struct {
 	Reading func(done, total int64)
 	// Exhaustive makes every run on the whole of a capture, however long.
 	Exhaustive bool
+	// Searching keeps stretches of a long capture even without as_captured. Sampling lets them stand in for a very long one.
+	Searching, Sampling bool
 }
 
 func (e *Environment) open(ctx context.Context, s *Settings) (*input, error) {
@@ -183,57 +192,4 @@ func (e *Environment) record(ctx context.Context, s *Settings, options trace.Opt
 		in.path = ""
 	}
 	return in, err
-}
-
-// read decodes a trace into an input. For as_captured, the same pass notes what really happened.
-func (e *Environment) read(ctx context.Context, in *input, name string, witnessed bool) error {
-	reader, err := trace.Open(ctx, in.path, in.reading)
-	if err != nil {
-		return err
-	}
-	defer reader.Close()
-	watched := watchedReader{Reader: reader, watch: e.Reading}
-	if witnessed {
-		watched.witness = &captured.Witness{}
-	}
-	recorded, err := workload.Record(ctx, watched)
-	if err != nil {
-		return err
-	}
-	d := &recorded.Description
-	in.info = new(reader.Info())
-	d.Name, d.Warnings = name, in.info.Warnings
-	in.Workload, in.Description, in.sample = recorded, *d, recorded.Sample
-	if !witnessed {
-		return nil
-	}
-	in.history = watched.witness.History()
-	if excerpt := watched.witness.Excerpt(d.CPUs); excerpt != nil && !e.Exhaustive {
-		part, err := workload.Record(ctx, excerpt)
-		if err != nil {
-			return errors.Join(err, recorded.Close())
-		}
-		part.Description.Name = name
-		in.excerpt = &input{
-			Workload: part, Description: part.Description, sample: part.Sample, info: in.info, reading: in.reading, history: excerpt.History,
-		}
-	}
-	return nil
-}
-
-type watchedReader struct {
-	*trace.Reader
-	watch   func(done, total int64)
-	witness *captured.Witness
-}
-
-func (w watchedReader) Read(requests []blockio.Request) (int, error) {
-	if w.watch != nil {
-		w.watch(w.Progress())
-	}
-	n, err := w.Reader.Read(requests)
-	if w.witness != nil {
-		w.witness.Add(requests[:n])
-	}
-	return n, err
 }

@@ -74,7 +74,7 @@ type variation struct {
 }
 
 // planTrial lists the other answers to what a run's capture leaves open.
-func (s *Session) planTrial(run *plannedRun) (*trial, error) {
+func (s *Session) planTrial(ctx context.Context, run *plannedRun) (*trial, error) {
 	in, m, given := run.input, run.captured, run.given
 	var same []Assignment
 	for _, a := range given {
@@ -82,7 +82,10 @@ func (s *Session) planTrial(run *plannedRun) (*trial, error) {
 			same = append(same, a)
 		}
 	}
-	var failure error
+	part, failure := in.part(ctx, captured.Excerpt)
+	if failure != nil {
+		return nil, failure
+	}
 	plan := func(m *captured.Machine, on *input, assignments []Assignment, change func(*Settings)) *plannedRun {
 		planned, err := s.planCaptured(m, on, assignments, func(settings *Settings) {
 			settings.Seed = run.settings.Seed
@@ -91,7 +94,7 @@ func (s *Session) planTrial(run *plannedRun) (*trial, error) {
 		failure = cmp.Or(failure, err)
 		return planned
 	}
-	part, unchanged := cmp.Or(in.excerpt, in), func(*Settings) {}
+	unchanged := func(*Settings) {}
 	pair := func(cause, remedy string, m *captured.Machine, change func(*Settings)) variation {
 		return variation{cause, remedy, plan(m, part, given, change), plan(m, part, same, change)}
 	}

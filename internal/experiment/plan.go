@@ -84,7 +84,7 @@ func (s *Session) Plan(ctx context.Context, grid Grid) (*Plan, error) {
 	}
 	plan, seen := &Plan{session: s}, map[string]bool{}
 	for i := range points {
-		run, err := s.planPoint(ctx, &points[i], grid.Excerpt)
+		run, err := s.planPoint(ctx, &points[i], grid.Part)
 		if err != nil {
 			return nil, OriginError(points[i].originOf(err), err)
 		}
@@ -139,7 +139,7 @@ func (s *Session) input(ctx context.Context, settings *Settings) (*input, error)
 }
 
 // planPoint reads a point's input, and plans its run.
-func (s *Session) planPoint(ctx context.Context, p *Point, excerpt bool) (*plannedRun, error) {
+func (s *Session) planPoint(ctx context.Context, p *Point, part captured.Part) (*plannedRun, error) {
 	if err := ctx.Err(); err != nil {
 		return nil, err
 	}
@@ -158,8 +158,8 @@ func (s *Session) planPoint(ctx context.Context, p *Point, excerpt bool) (*plann
 		}
 		settings.Seed = p.Settings.Seed
 	}
-	if excerpt && in.excerpt != nil {
-		in = in.excerpt
+	if in, err = in.part(ctx, part); err != nil {
+		return nil, err
 	}
 	run, err := s.planSettings(settings, in)
 	if err != nil {
@@ -178,6 +178,7 @@ func (s *Session) planPoint(ctx context.Context, p *Point, excerpt bool) (*plann
 		}
 	}
 	s.noteDoubts(run)
+	run.noteSampling()
 	return run, nil
 }
 
@@ -287,13 +288,15 @@ type Outline struct {
 	Start, Midpoint blockio.Time
 	// DeviceDepth is the deepest queue that the device takes, or 0 if it sets no limit.
 	DeviceDepth int
+	// Long says that [Grid.Part] shortens the trace.
+	Long bool
 }
 
 // First outlines the plan's first run.
 func (p *Plan) First() Outline {
 	run := p.runs[0]
 	device, _ := run.machine.Device(&blockio.Clock{}, 0, nil)
-	outline := Outline{Run: run.record, DeviceDepth: device.Info().MaxDepth}
+	outline := Outline{Run: run.record, DeviceDepth: device.Info().MaxDepth, Long: run.input.stretches != nil}
 	if t, ok := run.input.Workload.(*workload.Trace); ok {
 		outline.Requests, outline.Start, outline.Midpoint = t.Requests, t.Sample[0].Queued, t.Midpoint()
 	}
@@ -306,14 +309,14 @@ type Capture struct {
 	Machine *captured.Machine
 	History *captured.History
 	Info    *trace.Info
-	// Excerpted says that the capture is long enough for [Grid.Excerpt] to shorten it.
-	Excerpted bool
+	// Long says that [Grid.Part] shortens the capture, and Sampled that even its Whole, and History, are a sample.
+	Long, Sampled bool
 }
 
 // Capture describes the first run's input, which must have been planned with as_captured.
 func (p *Plan) Capture() Capture {
 	in := p.runs[0].input
-	return Capture{in.Name, p.runs[0].captured, in.history, in.info, in.excerpt != nil}
+	return Capture{in.Name, p.runs[0].captured, in.history, in.info, in.stretches != nil, in.whole != nil}
 }
 
 // ModelsCapturedDevice reports whether the first run's disk is the user's own calibration of the captured device.

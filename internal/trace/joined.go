@@ -75,6 +75,9 @@ func (s *joinedSource) collect(rows []Row) int {
 
 func (s *joinedSource) feed() error {
 	events, err := s.next()
+	if watch := s.capture.options.OnEvents; watch != nil {
+		watch(events)
+	}
 	if s.ended = errors.Is(err, io.EOF); s.ended {
 		s.joiner.Finish()
 		return nil

@@ -48,6 +48,8 @@ type Options struct {
 	Messages bool
 	// OnCommand, if set, is asked for each device's observer of commands. Both run on the decoding goroutine.
 	OnCommand func(device string) func(blktrace.Command)
+	// OnEvents, if set, is shown every device's events before they are joined, and then none. It runs on the decoding goroutine.
+	OnEvents func([]blktrace.Event)
 	// OnProgress, if set, is given Reader.Progress now and then by Each and Convert.
 	OnProgress func(done, total int64)
 	// OnOpen, if set, is shown the Reader by Each before anything has been read.

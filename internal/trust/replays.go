@@ -50,6 +50,16 @@ func Sensitivity(figures []stats.Metric, run *stats.Summary, variations []Variat
 		worst.Cause, widest.subject(), widest.Metric.Format(widest.To), widest.Metric.Format(widest.From))
 }
 
+// Sampling doubts stretches of a capture whose latencies are unlike those of the whole.
+func Sampling(figures []stats.Metric, whole, sample *stats.Summary) Doubt {
+	gap := Widest(figures, whole, sample)
+	if gap.Level() == Sound {
+		return Doubt{}
+	}
+	return doubt(Doubtful, "Add --exhaustive, which replays the whole capture.", "In the stretches that were replayed %s was %s, but in the whole capture it was %s.",
+		gap.subject(), gap.Metric.Format(gap.To), gap.Metric.Format(gap.From))
+}
+
 // Shift doubts a what-if that runs at quite another pace than the capture.
 func Shift(baseline, run *stats.Summary, remedy string) Doubt {
 	gap, ok := GapIn(stats.MustMetric("elapsed"), baseline, run)

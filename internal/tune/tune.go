@@ -11,6 +11,7 @@ import (
 	"slices"
 	"strconv"
 
+	"blksim/internal/captured"
 	"blksim/internal/experiment"
 	"blksim/internal/report/ranking"
 	"blksim/internal/spec"
@@ -63,6 +64,7 @@ func Run(ctx context.Context, o Options) (*Result, error) {
 	if err != nil {
 		return nil, err
 	}
+	o.Searching = true
 	t := tuner{Options: o, target: target, session: &experiment.Session{Environment: o.Environment}, schedulerKey: "scheduler"}
 	defer t.session.Close()
 	plan, err := t.session.Plan(ctx, o.Baseline)
@@ -120,23 +122,36 @@ type part struct {
 	repeats           int
 	// judged says that its runs earn a trust, which can take several more runs each.
 	judged bool
+	// stretches shortens a long trace.
+	stretches captured.Part
 }
 
 // split returns the part to search on, the part held out, and for a trace the whole.
 func split(first experiment.Outline) ([]part, error) {
 	if first.Requests == 0 {
 		seed := experiment.Fix("seed", strconv.FormatInt(first.Seed+1, 10))
-		return []part{{"search", "searched seed", nil, 1, false}, {"held_out", "other seeds", []experiment.Axis{seed}, checkRepeats, true}}, nil
+		return []part{
+			{name: "search", description: "searched seed", repeats: 1},
+			{name: "held_out", description: "other seeds", overrides: []experiment.Axis{seed}, repeats: checkRepeats, judged: true},
+		}, nil
 	}
 	if first.Requests < fewestRequests || first.Midpoint <= first.Start {
 		return nil, fmt.Errorf("%s: tune needs at least %d requests, spread over time, to search on one half and check on the other; this has %d",
 			first.Input, fewestRequests, first.Requests)
 	}
+	whole := part{name: "whole", description: "whole trace", repeats: 1, judged: true}
+	if first.Long {
+		return []part{
+			{name: "search", description: "some stretches (searched)", repeats: 1, stretches: captured.Excerpt},
+			{name: "held_out", description: "other stretches (held out)", repeats: checkRepeats, stretches: captured.HeldOut},
+			whole,
+		}, nil
+	}
 	midpoint := strconv.FormatInt(int64(first.Midpoint), 10) + "ns"
 	return []part{
-		{"search", "first half (searched)", []experiment.Axis{experiment.Fix("to", midpoint)}, 1, false},
-		{"held_out", "second half (held out)", []experiment.Axis{experiment.Fix("from", midpoint)}, checkRepeats, false},
-		{"whole", "whole trace", nil, 1, true},
+		{name: "search", description: "first half (searched)", overrides: []experiment.Axis{experiment.Fix("to", midpoint)}, repeats: 1},
+		{name: "held_out", description: "second half (held out)", overrides: []experiment.Axis{experiment.Fix("from", midpoint)}, repeats: checkRepeats},
+		whole,
 	}, nil
 }
 
@@ -181,7 +196,7 @@ func (t *tuner) checkMetrics(run *parquet.Run) error {
 // run returns the repeats of each of some distinct settings, in order.
 func (t *tuner) run(ctx context.Context, on part, settings []Setting) ([]parquet.Run, error) {
 	grid := t.Baseline
-	grid.Repeats, grid.KeepDuplicates = on.repeats, true
+	grid.Repeats, grid.KeepDuplicates, grid.Part = on.repeats, true, on.stretches
 	// The baseline's tunables are in its Setting already, and would not suit other schedulers.
 	grid.Axes = slices.DeleteFunc(slices.Clone(grid.Axes), func(a experiment.Axis) bool { return a.Owner() == t.schedulerKey })
 	for _, axis := range on.overrides {

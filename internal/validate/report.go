@@ -103,18 +103,19 @@ func (t *trial) describe(sent *held, answer *schedulers.Command) Disagreement {
 	return d
 }
 
-func newReport(trials []*trial, past *history, options Options) *Report {
-	for _, t := range trials {
+func newReport(trials, dropped []*trial, past *history, options Options) *Report {
+	for _, t := range slices.Concat(trials, dropped) {
 		t.Agreement = float64(t.Agreed) / float64(t.Dispatches)
 	}
-	slices.SortStableFunc(trials, func(a, b *trial) int { return cmp.Compare(a.faults(), b.faults()) })
+	slices.SortStableFunc(trials, byFaults)
+	slices.SortStableFunc(dropped, func(a, b *trial) int { return cmp.Compare(b.Agreement, a.Agreement) })
 	likely := mostLikely(trials, &past.tracker.signs)
 	r := &Report{Score: likely[0].Score, QueueDepth: likely[0].queueDepth, Unscored: past.unscored}
-	if len(trials) > 1 {
+	if len(trials)+len(dropped) > 1 {
 		for _, t := range likely {
 			r.MostLikely = append(r.MostLikely, t.Scheduler)
 		}
-		for _, t := range trials {
+		for _, t := range slices.Concat(trials, dropped) {
 			t.Disagreements = nil
 			r.Candidates = append(r.Candidates, t.Score)
 		}

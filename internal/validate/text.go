@@ -45,7 +45,11 @@ func percent(share float64) string { return fmt.Sprintf("%.1f%%", math.Floor(sha
 func (r *Report) writeRanking(w io.Writer) {
 	fmt.Fprintln(w, "\nscheduler\tagreement\tmissed idles\trefused merges")
 	for _, s := range r.Candidates {
-		fmt.Fprintf(w, "%s\t%9s\t%12d\t%14d\n", s.Scheduler, percent(s.Agreement), s.MissedIdles, s.RefusedMerges)
+		fmt.Fprintf(w, "%s\t%9s\t%12d\t%14d", s.Scheduler, percent(s.Agreement), s.MissedIdles, s.RefusedMerges)
+		if s.Dispatches < r.Dispatches {
+			fmt.Fprintf(w, "  (dropped after %d dispatches)", s.Dispatches)
+		}
+		fmt.Fprintln(w)
 	}
 }
 

@@ -12,6 +12,7 @@ import (
 	"errors"
 	"fmt"
 	"runtime"
+	"slices"
 
 	"golang.org/x/sync/errgroup"
 
@@ -31,6 +32,8 @@ type Options struct {
 	QueueDepth, NrRequests int
 	// Disagreements is how many to describe.
 	Disagreements int
+	// Exhaustive takes every scheduler through the whole of a long capture, however far behind it falls.
+	Exhaustive bool
 }
 
 // ErrNoDecisions is returned for a capture that does not show a scheduler at work.
@@ -43,7 +46,7 @@ func run(ctx context.Context, name string, source blktrace.Source, options Optio
 		policies = everyPolicy()
 	}
 	past := newHistory(source, options.Priorities)
-	var trials []*trial
+	var trials, dropped []*trial
 	for {
 		steps, err := past.next(ctx)
 		if err != nil {
@@ -64,12 +67,35 @@ func run(ctx context.Context, name string, source blktrace.Source, options Optio
 			trials[i].queueDepth = queueDepth
 			trials[i].run(steps)
 		})
+		if len(options.Policies) == 0 && !options.Exhaustive {
+			trials, dropped = dropBehind(trials, dropped, &past.tracker.signs)
+		}
 	}
 	if reason := past.lack(trials); reason != "" {
 		return nil, fmt.Errorf("%s: %w: %s", name, ErrNoDecisions, reason)
 	}
-	return newReport(trials, past, options), nil
+	return newReport(trials, dropped, past, options), nil
 }
+
+// dropBehind stops trying the schedulers that a long capture has already ruled out.
+func dropBehind(trials, dropped []*trial, signs *signs) (running, stopped []*trial) {
+	const fewestDispatches, clearShare = 50_000, 20
+	leader := slices.MinFunc(trials, byFaults)
+	if leader.Dispatches < fewestDispatches {
+		return trials, dropped
+	}
+	for _, t := range trials {
+		evident := t.policy.Name() == signs.logger || signs.unscheduled() && signs.allow(t.policy)
+		if evident || t.faults() <= 2*leader.faults()+leader.Dispatches/clearShare {
+			running = append(running, t)
+		} else {
+			dropped = append(dropped, t)
+		}
+	}
+	return running, dropped
+}
+
+func byFaults(a, b *trial) int { return cmp.Compare(a.faults(), b.faults()) }
 
 func startTrial(policy replay.Policy, options Options, queueDepth int, sample []step) *trial {
 	layer := replay.LayerConfig{Policy: policy, QueueDepth: queueDepth, NrRequests: options.NrRequests}.Resolve(options.Device)

@@ -1,0 +1,43 @@
+package advise
+
+import (
+	"context"
+	"math"
+
+	"gonum.org/v1/gonum/stat"
+
+	"blksim/internal/captured"
+	"blksim/internal/stats"
+)
+
+// judge runs a candidate on all that advice is confirmed on, with the evidence for its trust.
+func (a *adviser) judge(ctx context.Context, c candidate) (*outcome, error) {
+	judged, err := a.try(ctx, captured.Whole, true, c)
+	if err != nil {
+		return nil, err
+	}
+	o := judged[0]
+	for _, fold := range captured.Folds {
+		if !a.capture.Sampled {
+			break
+		}
+		part, err := a.try(ctx, fold, false, c)
+		if err != nil {
+			return nil, err
+		}
+		o.folds = append(o.folds, &part[0].run.Summary)
+	}
+	return o, nil
+}
+
+// samplingError returns twice the standard error of a score, where it is of a sample of the capture.
+func (a *adviser) samplingError(o *outcome, score func(before, after *stats.Summary) float64) float64 {
+	if o.folds == nil {
+		return 0
+	}
+	var scores []float64
+	for i, after := range o.folds {
+		scores = append(scores, score(a.baseline.folds[i], after))
+	}
+	return 2 * stat.StdDev(scores, nil) / math.Sqrt(float64(len(scores)))
+}

@@ -1,0 +1,77 @@
+package experiment
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"io"
+	"slices"
+
+	"blksim/blockio"
+	"blksim/internal/captured"
+	"blksim/internal/trust"
+	"blksim/internal/workload"
+)
+
+// part returns some stretches of a long capture as an input of their own, or else the input itself.
+func (in *input) part(ctx context.Context, part captured.Part) (*input, error) {
+	if in.stretches == nil || part == captured.Whole {
+		return in, nil
+	}
+	return in.parts.Get(part, func(captured.Part) (*input, error) {
+		var witness captured.Witness
+		recorded, err := workload.Record(ctx, witnessed{in.stretches.Join(part, in.CPUs), &witness})
+		if err != nil {
+			return nil, err
+		}
+		// The device must be sized as for the whole.
+		d := &recorded.Description
+		d.Name, d.Extent = in.Name, max(d.Extent, in.Extent)
+		return &input{Workload: recorded, Description: *d, sample: recorded.Sample, info: in.info, reading: in.reading, history: witness.History()}, nil
+	})
+}
+
+type witnessed struct {
+	*captured.Joined
+	witness *captured.Witness
+}
+
+func (w witnessed) Read(requests []blockio.Request) (int, error) {
+	n, err := w.Joined.Read(requests)
+	w.witness.Add(requests[:n])
+	return n, err
+}
+
+// standIn reads the rest of a capture that is too long to replay, and puts its sample in its place.
+func (in *input) standIn(ctx context.Context, rest *watchedReader) error {
+	rest.limit = 0
+	var err error
+	for batch := make([]blockio.Request, 1024); err == nil; {
+		_, err = rest.Read(batch)
+	}
+	if !errors.Is(err, io.EOF) {
+		return err
+	}
+	in.info, in.CPUs, in.whole = new(rest.Info()), rest.CPUs(), rest.witness.History()
+	sample, err := in.part(ctx, captured.Sample)
+	if err != nil {
+		return err
+	}
+	delete(in.parts, captured.Sample)
+	err = in.Workload.Close()
+	in.Workload, in.Description, in.sample, in.history = sample.Workload, sample.Description, sample.sample, sample.history
+	return err
+}
+
+// noteSampling says that a run is of a sample, and doubts one that is unlike the whole.
+func (run *plannedRun) noteSampling() {
+	in := run.input
+	if in.whole == nil {
+		return
+	}
+	run.record.Warnings = append(run.record.Warnings, fmt.Sprintf(
+		"the runs are of %d of the capture's %d requests, from all through it, so their elapsed times are shorter than its (--exhaustive uses all)",
+		in.history.Requests, in.whole.Requests))
+	latencies := slices.Delete(trust.Figures(&in.whole.Summary), 0, 1)
+	run.doubts = append(run.doubts, trust.Sampling(latencies, &in.whole.Summary, &in.history.Summary))
+}
