@@ -1,8 +1,6 @@
 package main
 
 import (
-	"bufio"
-	"encoding/binary"
 	"io"
 	"os"
 	"os/exec"
@@ -14,75 +12,21 @@ import (
 	"testing"
 	"time"
 
-	"github.com/klauspost/compress/zstd"
-
 	"blksim/internal/policy"
 )
 
-// These benchmarks time whole commands, as processes, on a real capture laid end to end.
+// These benchmarks time whole commands, as processes.
 const (
-	tileRequests  = 4400
-	tileProcesses = 10
-	tiles         = 200
-
 	oneDisk = " --scheduler deadline --queue-depth 1"
 	raid5   = " --scheduler deadline --array raid5:disks=8,chunk=64k --queue-depth 32"
 )
 
-// The parts of a version 7 record that tiling changes.
-const (
-	sequenceAt, timeAt, pidAt, payloadSizeAt = 4, 8, 32, 46
-	headerSize                               = 48
-)
-
-// writeTiles repeats the capture's plain records. With newProcesses, each copy has pids of its own.
-func writeTiles(w io.Writer, copies int, newProcesses bool) error {
-	packed, err := os.ReadFile("../../testdata/linux-6.12/readwrite.mq-deadline.bin.zst")
-	if err != nil {
-		return err
-	}
-	raw, err := zstd.DecodeTo(nil, packed)
-	if err != nil {
-		return err
-	}
-	le := binary.LittleEndian
-	var tile []byte
-	for len(raw) > 0 {
-		payload := int(le.Uint16(raw[payloadSizeAt:]))
-		if payload == 0 {
-			tile = append(tile, raw[:headerSize]...)
-		}
-		raw = raw[headerSize+payload:]
-	}
-	span := le.Uint64(tile[len(tile)-headerSize+timeAt:]) - le.Uint64(tile[timeAt:]) + 1e6
-	out, sequence := bufio.NewWriterSize(w, 1<<20), uint32(0)
-	for range copies {
-		for record := range slices.Chunk(tile, headerSize) {
-			sequence++
-			le.PutUint32(record[sequenceAt:], sequence)
-			le.PutUint64(record[timeAt:], le.Uint64(record[timeAt:])+span)
-			if newProcesses {
-				le.PutUint32(record[pidAt:], le.Uint32(record[pidAt:])+tileProcesses)
-			}
-		}
-		if _, err := out.Write(tile); err != nil {
-			return err
-		}
-	}
-	return out.Flush()
-}
-
-func tiledCapture(b *testing.B) (folder string) {
-	folder = b.TempDir()
-	file, err := os.Create(filepath.Join(folder, "sda.blktrace.0"))
-	if err == nil {
-		defer file.Close()
-		err = writeTiles(file, tiles, false)
-	}
-	if err != nil {
-		b.Fatal(err)
-	}
-	return folder
+var wholeCommands = [][2]string{
+	{"inspect", " inspect sda"},
+	{"convert", " convert sda -o out.parquet --force"},
+	{"replay-disk", " replay sda" + oneDisk},
+	{"replay-raid5", " replay sda" + raid5},
+	{"replay-raid5-parquet", " replay sda -o out --force" + raid5},
 }
 
 // timed runs a command line in a folder, and reports its peak memory. It returns the best of some runs.
@@ -110,34 +54,44 @@ func timed(b *testing.B, folder, line string, runs int, prepare func(*exec.Cmd))
 }
 
 func BenchmarkBesideBlkparse(b *testing.B) {
-	folder := tiledCapture(b)
-	var peer time.Duration
-	for _, c := range [][2]string{
-		{"blkparse", "blkparse -i sda -o /dev/null"},
-		{"inspect", "blksim inspect sda"},
-		{"convert", "blksim convert sda -o out.parquet --force"},
-		{"replay-disk", "blksim replay sda" + oneDisk},
-		{"replay-raid5", "blksim replay sda" + raid5},
-		{"replay-raid5-parquet", "blksim replay sda -o out --force" + raid5},
-	} {
+	if _, err := exec.LookPath("blkparse"); err != nil {
+		b.Skip(err)
+	}
+	folder := tiledCapture(b, tiles, 1)
+	peer := timed(b, folder, "blkparse -i sda -o /dev/null", 3, nil)
+	for _, c := range wholeCommands {
 		b.Run(c[0], func(b *testing.B) {
-			if _, err := exec.LookPath(strings.Fields(c[1])[0]); err != nil {
-				b.Skip(err)
-			}
-			took := timed(b, folder, c[1], 3, nil)
-			if c[0] == "blkparse" {
-				peer = took
-			}
+			took := timed(b, folder, "blksim"+c[1], 5, nil)
 			b.ReportMetric(tiles*tileRequests/took.Seconds(), "requests/s")
-			if peer != 0 {
-				b.ReportMetric(peer.Seconds()/took.Seconds(), "x-blkparse")
+			b.ReportMetric(peer.Seconds()/took.Seconds(), "x-blkparse")
+		})
+	}
+}
+
+// BenchmarkBesideRelease builds an earlier release from git's history, and runs the two in turn.
+func BenchmarkBesideRelease(b *testing.B) {
+	const release = "db5e95a"
+	source := b.TempDir()
+	build := exec.Command("sh", "-c", `git -C ../.. archive `+release+` | tar -x -C "$0" && cd "$0" && go build -trimpath -o earlier ./cmd/blksim`, source)
+	if output, err := build.CombinedOutput(); err != nil {
+		b.Skipf("%v\n%s", err, output)
+	}
+	folder := tiledCapture(b, tiles, 1)
+	for _, c := range wholeCommands {
+		b.Run(c[0], func(b *testing.B) {
+			var ratios []float64
+			for range 7 {
+				earlier := timed(b, folder, filepath.Join(source, "earlier")+c[1], 1, nil)
+				ratios = append(ratios, earlier.Seconds()/timed(b, folder, "blksim"+c[1], 1, nil).Seconds())
 			}
+			slices.Sort(ratios)
+			b.ReportMetric(ratios[len(ratios)/2], "x-"+release)
 		})
 	}
 }
 
 func BenchmarkWholeRunByScheduler(b *testing.B) {
-	folder := tiledCapture(b)
+	folder := tiledCapture(b, tiles, 1)
 	line := "blksim replay sda --array raid5:disks=8 --queue-depth 4 --scheduler "
 	var deadline time.Duration
 	for _, name := range policy.Names() {
@@ -167,7 +121,7 @@ func BenchmarkWholeRunByQueueLength(b *testing.B) {
 }
 
 func BenchmarkTenRunsOnTwoCores(b *testing.B) {
-	folder := tiledCapture(b)
+	folder := tiledCapture(b, tiles, 1)
 	on := func(cores string) time.Duration {
 		return timed(b, folder, "blksim compare sda --array raid5:disks=8 --scheduler deadline,mq-deadline,cfq,bfq,kyber --queue-depth 4,32", 2,
 			func(c *exec.Cmd) { c.Env = append(os.Environ(), "GOMAXPROCS="+cores) })
@@ -177,7 +131,7 @@ func BenchmarkTenRunsOnTwoCores(b *testing.B) {
 
 // BenchmarkTypicalUse runs commands in this process, so that `make profile` can see them.
 func BenchmarkTypicalUse(b *testing.B) {
-	b.Chdir(tiledCapture(b))
+	b.Chdir(tiledCapture(b, tiles, 1))
 	for b.Loop() {
 		for _, line := range []string{
 			"inspect sda", "inspect sda", "convert sda -o out.parquet --force", "replay sda" + oneDisk, "replay sda --queue-depth 4",
@@ -194,25 +148,26 @@ func BenchmarkTypicalUse(b *testing.B) {
 	}
 }
 
-// BenchmarkMemory pipes its traces in, since the longest would be a 16 GB file.
+// BenchmarkMemory pipes its traces in where it can, since the longest would be a 16 GB file.
 func BenchmarkMemory(b *testing.B) {
+	const replay = "blksim replay -o out --force" + raid5
 	for _, c := range []struct {
-		name         string
-		copies       int
-		newProcesses bool
+		name  string
+		write func(io.Writer) error
 	}{
-		{"500k-requests", 500_000 / tileRequests, false},
-		{"5M-requests", 5_000_000 / tileRequests, false},
-		{"50M-requests", 50_000_000/tileRequests + 1, false},
-		{"100k-processes", 100_000 / tileProcesses, true},
+		{"500k-requests", func(w io.Writer) error { return writeTiles(500_000/tileRequests, false, w) }},
+		{"5M-requests", func(w io.Writer) error { return writeTiles(5_000_000/tileRequests, false, w) }},
+		{"50M-requests", func(w io.Writer) error { return writeTiles(50_000_000/tileRequests+1, false, w) }},
+		{"100k-processes", func(w io.Writer) error { return writeTiles(100_000/tileProcesses, true, w) }},
+		{"100k-waiting-processes", func(w io.Writer) error { return writeChain(w, 100_000) }},
 	} {
 		b.Run(c.name, func(b *testing.B) {
-			took := timed(b, b.TempDir(), "blksim replay - -o out --force"+raid5, 1, func(command *exec.Cmd) {
+			timed(b, b.TempDir(), replay+" -", 1, func(command *exec.Cmd) {
 				reader, writer := io.Pipe()
-				go func() { writer.CloseWithError(writeTiles(writer, c.copies, c.newProcesses)) }()
+				go func() { writer.CloseWithError(c.write(writer)) }()
 				command.Stdin = reader
 			})
-			b.ReportMetric(float64(c.copies*tileRequests)/took.Seconds(), "requests/s")
 		})
 	}
+	b.Run("128-CPUs", func(b *testing.B) { timed(b, tiledCapture(b, 5_000_000/tileRequests, 128), replay+" sda", 1, nil) })
 }

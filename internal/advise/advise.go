@@ -120,7 +120,7 @@ func (a *adviser) study(ctx context.Context) (err error) {
 func (a *adviser) decide(ctx context.Context) error {
 	verdict := a.verdict(a.baseline)
 	if verdict.Level == trust.Unsound {
-		a.answer.Diagnosis = describeCapture(a.capture.History)
+		a.answer.Diagnosis = describeCapture(cmp.Or(a.capture.Unsampled, a.capture.History))
 		if a.capture.Machine.Stacked {
 			verdict.Remedies = []string{captureBeneath}
 		}
@@ -128,7 +128,7 @@ func (a *adviser) decide(ctx context.Context) error {
 		return nil
 	}
 	if err := a.goal.check(&a.baseline.run.Summary); err != nil {
-		if a.capture.Sampled {
+		if a.capture.Unsampled != nil {
 			return fmt.Errorf("%w (in a sample of this long capture; --exhaustive uses all of it)", err)
 		}
 		return err

@@ -17,10 +17,10 @@ func (a *adviser) judge(ctx context.Context, c candidate) (*outcome, error) {
 		return nil, err
 	}
 	o := judged[0]
+	if a.capture.Unsampled == nil {
+		return o, nil
+	}
 	for _, fold := range captured.Folds {
-		if !a.capture.Sampled {
-			break
-		}
 		part, err := a.try(ctx, fold, false, c)
 		if err != nil {
 			return nil, err

@@ -37,7 +37,8 @@ func (t *Tap) Events(events []blktrace.Event) {
 	var command blockio.Request
 	for device, ready := t.joiner.Next(&command); ready; device, ready = t.joiner.Next(&command) {
 		t.failed = t.failed || t.sample.timed > 0 && device != t.device
-		t.device = device
+		// Each joiner numbers its commands afresh, and equal numbers would be taken for one command.
+		t.device, command.CommandID = device, blockio.Unknown
 		t.sample.Add(&command)
 	}
 	if !t.sample.wantsNext() {

@@ -309,14 +309,16 @@ type Capture struct {
 	Machine *captured.Machine
 	History *captured.History
 	Info    *trace.Info
-	// Long says that [Grid.Part] shortens the capture, and Sampled that even its Whole, and History, are a sample.
-	Long, Sampled bool
+	// Long says that [Grid.Part] shortens the capture.
+	Long bool
+	// Unsampled is the history of all of it, if History and the runs are only of a sample, and otherwise nil.
+	Unsampled *captured.History
 }
 
 // Capture describes the first run's input, which must have been planned with as_captured.
 func (p *Plan) Capture() Capture {
 	in := p.runs[0].input
-	return Capture{in.Name, p.runs[0].captured, in.history, in.info, in.stretches != nil, in.whole != nil}
+	return Capture{in.Name, p.runs[0].captured, in.history, in.info, in.stretches != nil, in.whole}
 }
 
 // ModelsCapturedDevice reports whether the first run's disk is the user's own calibration of the captured device.

@@ -41,7 +41,7 @@ func convertToTimeline(ctx context.Context, path string, options trace.Options, 
 			return c.result("requests", id, reader.Info()), out.Commit()
 		}
 		for i := 0; i < len(rows) && err == nil; i, id = i+1, id+1 {
-			rows[i].Request.ID = id
+			rows[i].ID = id
 			out.Command(&rows[i].Request)
 			err = stage.Add(&rows[i].Request)
 		}

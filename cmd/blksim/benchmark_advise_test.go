@@ -1,0 +1,74 @@
+package main
+
+import (
+	"encoding/json"
+	"io"
+	"os"
+	"os/exec"
+	"strconv"
+	"strings"
+	"testing"
+
+	"blksim/internal/advise/answer"
+)
+
+// BenchmarkAdviseBesideInspect needs 16 GB of disk for its longer capture.
+func BenchmarkAdviseBesideInspect(b *testing.B) {
+	for _, millions := range []int{5, 50} {
+		b.Run(strconv.Itoa(millions)+"M-requests", func(b *testing.B) {
+			folder := tiledCapture(b, millions*1_000_000/tileRequests+1, 1)
+			inspect := timed(b, folder, "blksim inspect sda", 2, nil)
+			b.ReportMetric(timed(b, folder, "blksim advise sda", 1, nil).Seconds()/inspect.Seconds(), "x-inspect")
+		})
+	}
+}
+
+// BenchmarkAdviceBesideExhaustive reports how much worse for the goal, on the whole capture, is the choice that was made on stretches.
+func BenchmarkAdviceBesideExhaustive(b *testing.B) {
+	const applications = "../../../shared/data/applications/"
+	if _, err := os.Stat(applications); err != nil {
+		b.Skip(err)
+	}
+	for _, c := range []struct{ workloads, goal, column string }{
+		{"backup+oltp+batch", "read-p99", "read_latency_p99_ns"},
+		{"mail+copy+sqlite", "read-mean", "read_latency_mean_ns"},
+		{"build+batch+backup", "elapsed", "elapsed_ns"},
+	} {
+		b.Run(c.workloads, func(b *testing.B) {
+			var paths []string
+			for name := range strings.SplitSeq(c.workloads, "+") {
+				paths = append(paths, applications+name+".base.bin.gz")
+			}
+			folder := captureOf(b, 1, func(files ...io.Writer) error { return writeJoined(files[0], 1_400_000, paths...) })
+			figure := func(flags ...string) float64 {
+				var advice answer.Answer
+				decodeOutput(b, folder, &advice, append([]string{"advise", "sda", "--goal", c.goal}, flags...))
+				chosen := advice.Recommended
+				if chosen == nil {
+					b.Fatal(advice.Headline, advice.Reasons)
+				}
+				line := []string{"replay", "sda", "--as-captured", "--scheduler", chosen.Scheduler, "--queue-depth", strconv.Itoa(chosen.QueueDepth)}
+				for _, rule := range chosen.IOPrio {
+					line = append(line, "--ioprio", rule)
+				}
+				var run map[string]any
+				decodeOutput(b, folder, &run, line)
+				b.Log(flags, chosen.Label, run[c.column], "of", run["requests"], "requests")
+				return run[c.column].(float64)
+			}
+			b.ReportMetric(100*(figure()/figure("--exhaustive")-1), "%-worse")
+		})
+	}
+}
+
+func decodeOutput(b *testing.B, folder string, into any, arguments []string) {
+	command := exec.Command("blksim", append(arguments, "--json")...)
+	command.Dir = folder
+	output, err := command.Output()
+	if err == nil {
+		err = json.Unmarshal(output, into)
+	}
+	if err != nil {
+		b.Fatal(arguments, err)
+	}
+}
