@@ -18,11 +18,17 @@ func Programs(s *stats.Summary) []*stats.Program {
 	var programs []*stats.Program
 	for i := range s.Programs {
 		p := &s.Programs[i]
-		if strays := IsLauncher(p.Name) && p.Processes > 2; p.Name != "" && !p.Kernel && p.Requests >= fewestForMean && !strays {
+		if strays := IsLauncher(p.Name) && p.Processes > 2; p.Name != "" && !p.Kernel && p.Requests >= fewestForMean && !strays && !isBurst(p) {
 			programs = append(programs, p)
 		}
 	}
 	return programs
+}
+
+// isBurst reports whether a program made its requests all at once, as sync does. They then share one fate, and are one measurement.
+func isBurst(p *stats.Program) bool {
+	const fewestRounds = 10
+	return p.Finished != nil && p.Latency != nil && *p.Finished-p.FirstQueued < fewestRounds*p.Latency.Mean
 }
 
 // LatencyOf returns a statistic of the latency that a program feels: that of its reads, if it makes enough of them.

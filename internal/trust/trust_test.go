@@ -67,3 +67,13 @@ func TestDamageIsJudgedByItsShare(t *testing.T) {
 		}
 	}
 }
+
+func TestAProgramThatMadeOneBurstIsNotJudged(t *testing.T) {
+	program := func(name string, finished blockio.Time) stats.Program {
+		return stats.Program{Name: name, Requests: 200, Finished: &finished, Latency: &stats.Latency{Count: 200, Mean: blockio.Millisecond}}
+	}
+	judged := Programs(&stats.Summary{Programs: []stats.Program{program("sync", 2*blockio.Millisecond), program("tar", blockio.Second)}})
+	if len(judged) != 1 || judged[0].Name != "tar" {
+		t.Errorf("judged %v", judged)
+	}
+}
