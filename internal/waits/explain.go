@@ -57,6 +57,10 @@ func (g *Graph) explainGap(e *entry) {
 		e.ready = ready
 		return
 	}
+	if e.polled {
+		g.followHolder(e)
+		return
+	}
 	// A server may start during the capture, and its clients only once it is up.
 	if e.Timing == Arrival && e.program.arrivals < startingUp {
 		e.Timing = Relative

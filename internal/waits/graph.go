@@ -71,6 +71,8 @@ type entry struct {
 	// afterCommit says that the pause starts when another process's commit ends, not the process's own request.
 	afterCommit bool
 	prompted    bool
+	// polled says that it slept until it found a lock free.
+	polled bool
 	// lockFree is when the write that it rewrites was over, if there is one.
 	lockFree blockio.Time
 }
@@ -168,6 +170,7 @@ func (g *Graph) judge(n, settled int) error {
 	g.findSteadyPauses()
 	g.weighEvidence(settled)
 	g.findArrivals()
+	g.findPolling()
 	g.edges = g.edges[:0]
 	for i := range n {
 		g.explain(&g.window[i])

@@ -174,7 +174,7 @@ func (g *Graph) shareCompletions(e *entry) {
 	}
 	p.spare = p.spare[:last]
 	first.Completed--
-	e.Completed = 1
+	e.Completed, e.Refill = 1, true
 }
 
 // needWrites makes e wait for its process's background writes only where it shows that it did. Being held back by

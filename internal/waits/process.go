@@ -56,8 +56,9 @@ type program struct {
 	latest *process
 	// evidence is indexed by the class of a request, then by that of its process's previous one.
 	evidence [noClass][noClass + 1]*evidence
-	// pace is worked out afresh for each window.
-	pace pace
+	// These are worked out afresh for each window.
+	pace   pace
+	sleeps sleeps
 }
 
 // process is one thread.

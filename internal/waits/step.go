@@ -35,6 +35,8 @@ type Step struct {
 	Completed, Written int64
 	// Recent has bit i set if the process's request i+1 before this one must be among them.
 	Recent uint64
+	// Refill marks a step whose completion came together with an earlier step's, so that its Compute has no waking in it.
+	Refill bool
 	Others []Edge
 
 	Timing Timing

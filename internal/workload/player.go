@@ -40,7 +40,8 @@ type player struct {
 	unfinished uint64
 	requests   int64
 	// cause is the request of another process that last held the current step up, or Unknown.
-	cause int64
+	cause  int64
+	waking waking
 
 	plug        []*blockio.Request
 	outstanding int
@@ -52,7 +53,7 @@ func (p *player) begin(run *ensemble, index int32) {
 	}
 	p.run, p.index, p.process = run, index, &run.processes[index]
 	p.process.player = p
-	p.born, p.state, p.needed, p.unfinished, p.requests = false, unborn, [2]int64{}, 0, 0
+	p.born, p.state, p.needed, p.unfinished, p.requests, p.waking = false, unborn, [2]int64{}, 0, 0, 0
 	s := &run.trace.scripts[index]
 	p.script.open(s)
 	if p.advance(); s.cued && run.holds(&s.cue) {
@@ -135,8 +136,9 @@ func (p *player) endOfPause() blockio.Time {
 }
 
 func (p *player) compute() {
+	work := p.waking.computing(&p.script.step, p.state == awaitingOwn)
 	p.enter(computing)
-	if work := p.run.scale(p.script.compute); work > 0 && p.run.cpus.limited() {
+	if work = p.run.scale(work); work > 0 && p.run.cpus.limited() {
 		p.run.cpus.start(p, work)
 	} else {
 		p.run.clock.Set(&p.timer, p.run.clock.Now()+work)

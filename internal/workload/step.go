@@ -19,6 +19,7 @@ type step struct {
 	op              blockio.Op
 
 	completed int64
+	refill    bool
 	compute   blockio.Time
 	unusual
 	edges []edge
@@ -99,7 +100,11 @@ func (s *step) appendTo(out []byte, previous *position) []byte {
 	out = appendNumber(out, uint64(s.id-previous.id))
 	out = appendNumber(out, uint64(s.queued-previous.queued))
 	out = appendNumber(out, uint64(s.latency-blockio.Unknown))
-	out = appendNumber(out, uint64(s.completed))
+	if s.refill {
+		out = appendNumber(out, uint64(s.completed)<<1|1)
+	} else {
+		out = appendNumber(out, uint64(s.completed)<<1)
+	}
 	out = appendNumber(out, uint64(s.compute))
 	if s.unusual != (unusual{}) {
 		head |= hasUnusual
@@ -179,7 +184,8 @@ func (s *step) advance(in []byte) []byte {
 	s.id += int64(number())
 	s.queued += blockio.Time(number())
 	s.latency = blockio.Time(number()) + blockio.Unknown
-	s.completed, s.compute = int64(number()), blockio.Time(number())
+	own := number()
+	s.completed, s.refill, s.compute = int64(own>>1), own&1 != 0, blockio.Time(number())
 	s.unusual, s.edges = unusual{}, s.edges[:0]
 	if head&hasUnusual != 0 {
 		marks := in[at]
