@@ -187,7 +187,7 @@ func (j *joiner) carryOver(r *entry) {
 
 // hasMovedOn reports whether a flush's thread has queued something since. Most wait for their flush, so it has then ended.
 func (j *joiner) hasMovedOn(p *piece) bool {
-	return j.plugs.thread(j.pending.at(p.entry).pid).newest > p.entry
+	return j.plugs.thread(p.owner.pid).newest > p.entry
 }
 
 // flushesSuffice reports whether the events ahead complete all the flush commands in flight. It may stall.
@@ -261,7 +261,7 @@ func (j *joiner) releaseUnissuedFlush(e *Event) {
 			return
 		} else if !stale {
 			j.learn(p, e)
-			j.finishFlush(j.pending.at(p.entry), e)
+			j.finishFlush(p.owner, e)
 			return
 		}
 		j.dropStale(p)
@@ -302,7 +302,7 @@ func (j *joiner) releaseWrite(e *Event) bool {
 func (j *joiner) releaseUnwritten(e *Event) bool {
 	for _, s := range [...]stage{issued, waiting} {
 		for _, p := range slices.Backward(j.pending.overlapping(kindOf(s, blockio.Write), e.Sector, e.Sector+1, j.now-j.loss.slowestRequest)) {
-			if r := j.pending.at(p.entry); p.start == e.Sector && r.flags&(blockio.Preflush|blockio.FUA) != 0 && e.Sector > 0 {
+			if r := p.owner; p.start == e.Sector && r.flags&(blockio.Preflush|blockio.FUA) != 0 && e.Sector > 0 {
 				if p.ticket != 0 {
 					j.loss.unfinishedCommands++
 					j.inFlight.cancel(p.ticket)

@@ -91,7 +91,7 @@ func (j *joiner) abandon(r *entry) {
 
 // drop forgets a piece, whose request is then unfinished unless its data was done.
 func (j *joiner) drop(p *piece) {
-	if r := j.pending.at(p.entry); (p.kind.stage() != flushing || p.kind.op() == blockio.Flush || p.emulated && j.loss.seen) && !r.lost {
+	if r := p.owner; (p.kind.stage() != flushing || p.kind.op() == blockio.Flush || p.emulated && j.loss.seen) && !r.lost {
 		if r.lost = true; !r.hidden {
 			j.Counts.Unfinished++
 		}

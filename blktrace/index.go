@@ -24,8 +24,10 @@ const (
 type piece struct {
 	start, end blockio.Sector
 	// since is when it reached its stage.
-	since   blockio.Time
+	since blockio.Time
+	// entry is the number of its owner.
 	entry   int64
+	owner   *entry
 	command int64
 	// ticket is held by the one piece that stands for its command among the commands in flight.
 	ticket ticket
@@ -90,6 +92,11 @@ func (x *index) insert(p *piece) {
 		x.grow()
 	}
 	p.level = levelOf(p.end - p.start)
+	x.restore(p)
+}
+
+// restore puts back a piece that was removed, and has kept its length.
+func (x *index) restore(p *piece) {
 	x.size++
 	x.counts[p.kind][p.level]++
 	x.chain(p)

@@ -251,23 +251,23 @@ func (j *joiner) issue(e *Event) {
 		return
 	}
 	fresh := len(pieces) == 0 || !pieces[0].requeued
-	if j.loss.commands++; birth == Queue && (len(pieces) == 0 || j.pending.at(pieces[0].entry).standsIn || pieces[0].start != e.Sector) {
+	if j.loss.commands++; birth == Queue && (len(pieces) == 0 || pieces[0].owner.standsIn || pieces[0].start != e.Sector) {
 		j.loss.unqueuedCommands++
 	}
 	switch {
 	case again && birth == Issue:
 		// With no R to say what became of the first issue, the request is the one that was served.
-		j.pending.at(pieces[0].entry).hidden = true
+		pieces[0].owner.hidden = true
 		pieces = append(pieces[:0], j.createCommand(e, pieces))
 	case len(pieces) == 0:
 		pieces = append(pieces, j.createCommand(e, nil))
 		if birth == Queue {
 			// It is followed all the same, so that its completion is not taken for another's.
-			r := j.pending.at(pieces[0].entry)
+			r := pieces[0].owner
 			r.hidden, r.standsIn = !j.FromIssue, true
 			j.noteOrphan(&j.Counts.OrphanCommands, &j.loss.lastOrphanCommand, j.loss.slowestRequest)
 		}
-	case j.FromIssue && j.pending.at(pieces[0].entry).hidden:
+	case j.FromIssue && pieces[0].owner.hidden:
 		pieces = append(pieces[:0], j.createCommand(e, pieces))
 	case birth == Insert:
 		j.stretch(pieces, e)
@@ -288,7 +288,7 @@ func (j *joiner) stretch(pieces []*piece, e *Event) {
 		if i+1 < len(pieces) {
 			end = pieces[i+1].start
 		}
-		if r := j.pending.at(p.entry); r.sector == p.start && r.sector+blockio.Sector(r.sectors) == p.end {
+		if r := p.owner; r.sector == p.start && r.sector+blockio.Sector(r.sectors) == p.end {
 			j.pending.remove(p)
 			p.start, p.end, r.sector, r.sectors = start, end, start, int32(end-start)
 			j.pending.insert(p)
@@ -301,7 +301,7 @@ func (j *joiner) createCommand(e *Event, carried []*piece) *piece {
 	r := j.create(e)
 	if len(carried) > 0 {
 		// A command is often issued by a worker, and old kernels garble its flags.
-		first := j.pending.at(carried[0].entry)
+		first := carried[0].owner
 		const inherited = blockio.Sync | blockio.Meta | blockio.Readahead
 		r.pid, r.process, r.flags = first.pid, first.process, r.flags&blockio.FUA|first.flags&inherited
 		r.priority = first.priority
@@ -316,7 +316,7 @@ func (j *joiner) dispatch(pieces []*piece, e *Event) {
 	for _, p := range pieces {
 		j.pending.move(p, issued, j.now)
 		p.command = j.commands
-		r := j.pending.at(p.entry)
+		r := p.owner
 		if r.dispatched == blockio.Unknown {
 			r.dispatched, r.command = j.now, j.commands
 		}
@@ -336,7 +336,7 @@ func (j *joiner) dispatch(pieces []*piece, e *Event) {
 func (j *joiner) requeue(pieces []*piece) {
 	for _, p := range pieces {
 		j.inFlight.cancel(p.ticket)
-		if r := j.pending.at(p.entry); r.command == p.command {
+		if r := p.owner; r.command == p.command {
 			r.dispatched, r.command = blockio.Unknown, blockio.Unknown
 		}
 		p.ticket, p.requeued = 0, true
@@ -377,7 +377,7 @@ func (j *joiner) finish(pieces []*piece, e *Event) {
 	for _, p := range pieces {
 		j.inFlight.end(p.ticket, j.now, true)
 		p.ticket = 0
-		r := j.pending.at(p.entry)
+		r := p.owner
 		if e.Errno != 0 {
 			r.errno = e.Errno
 		}

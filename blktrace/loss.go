@@ -126,7 +126,7 @@ func (j *joiner) learn(p *piece, e *Event) {
 // starve a thread for any time, so among waiting pieces only those of its own thread count.
 func (j *joiner) served(p *piece) *blockio.Time {
 	if p.kind.stage() == waiting {
-		return &j.plugs.thread(j.pending.at(p.entry).pid).served[p.kind.op()]
+		return &j.plugs.thread(p.owner.pid).served[p.kind.op()]
 	}
 	return &j.loss.served
 }
@@ -163,7 +163,7 @@ func (j *joiner) isOutnumbered(p *piece, rivals []*piece, e *Event) bool {
 	if p.accompanied {
 		enough = max(enough, margin*j.pending.typical[p.kind.stage()])
 	}
-	gap := j.pending.at(newest.entry).queued - p.since
+	gap := newest.owner.queued - p.since
 	// A lost Q would make up the numbers, so where that is likely only the events of these pieces count.
 	typical := j.pending.typical[p.kind.stage()]
 	strict := j.loss.seen || gap > margin*typical || p.kind.op() == blockio.Flush && gap > typical

@@ -83,6 +83,7 @@ func (q *pending) attach(number int64, k kind, start, end blockio.Sector, since 
 	p.start, p.end, p.since, p.entry, p.command, p.kind = start, end, since, number, blockio.Unknown, k
 	p.ticket, p.requeued, p.accompanied, p.emulated, p.passedOver = 0, false, false, false, false
 	owner := q.at(number)
+	p.owner = owner
 	if p.sibling, p.siblingLink = owner.pieces, &owner.pieces; p.sibling != nil {
 		p.sibling.siblingLink = &p.sibling
 	}
@@ -102,7 +103,7 @@ func (q *pending) detach(p *piece) {
 func (q *pending) move(p *piece, to stage, now blockio.Time) {
 	q.remove(p)
 	p.kind, p.since = kindOf(to, p.kind.op()), now
-	q.insert(p)
+	q.restore(p)
 }
 
 // match returns the pieces in a stage that an event covers, each sector at most

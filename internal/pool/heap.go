@@ -33,9 +33,12 @@ func (h *Heap[T]) Pop() (key int64, value T) {
 	first, n := cells[0], len(cells)-1
 	i := 0
 	for child := 1; child < n; child = 2*i + 1 {
-		if child+1 < n && cells[child+1].key < cells[child].key {
-			child++
+		// The lesser child is picked by arithmetic, since a branch here would be a coin toss.
+		var right int
+		if cells[child+1].key < cells[child].key {
+			right = 1
 		}
+		child = min(child+right, n-1)
 		if cells[child].key >= cells[n].key {
 			break
 		}

@@ -75,8 +75,8 @@ type process struct {
 	expected int64
 	// lastAt is the time of its latest completion.
 	lastAt blockio.Time
-	// explained is the number of its latest request to be explained.
-	explained int64
+	// explained is the number of its latest request to be explained, and previousID that request's ID.
+	explained, previousID int64
 	// running says that it has started and not ended, as of the request being explained.
 	running bool
 	// dirties says that it is taken to be the source of writeback. heldAt is the latest writeback that it has had to wait for.

@@ -8,30 +8,28 @@ const recentWrites = 8
 // writes holds the latest synchronous writes, each with the flush that its process sent next.
 type writes struct {
 	ring [recentWrites]write
-	next int
+	next uint
 }
 
 type write struct {
 	process     *process
 	sector, end blockio.Sector
-	// data and flush are request IDs. open says that the process has queued nothing since the data.
+	// data and flush are request IDs.
 	data, flush int64
-	open        bool
 }
 
 func (g *Graph) noteWrite(e *entry) {
 	w, r := &g.writes, &e.Request
-	if e.after == writeClass {
+	if e.after == writeClass && e.class == flushClass {
 		for i := range w.ring {
-			if old := &w.ring[i]; old.open && old.process == e.process {
-				if old.open = false; e.class == flushClass {
-					old.flush = r.ID
-				}
+			if old := &w.ring[i]; old.process == e.process && old.data == e.process.previousID {
+				old.flush = r.ID
 			}
 		}
 	}
+	e.process.previousID = r.ID
 	if e.class == writeClass && r.Op == blockio.Write && r.Flags&blockio.Sync != 0 {
-		w.ring[w.next] = write{e.process, r.Sector, r.End(), r.ID, blockio.Unknown, true}
+		w.ring[w.next] = write{e.process, r.Sector, r.End(), r.ID, blockio.Unknown}
 		w.next = (w.next + 1) % recentWrites
 	}
 }
@@ -43,9 +41,10 @@ func (g *Graph) followRewrite(e *entry) {
 		return
 	}
 	w, r := &g.writes, &e.Request
-	for back := 1; back <= recentWrites; back++ {
+	for back := uint(1); back <= recentWrites; back++ {
 		old := &w.ring[(w.next+recentWrites-back)%recentWrites]
-		if old.sector >= r.End() || r.Sector >= old.end {
+		// One comparison, since either half of the usual two would be a coin toss.
+		if uint64(old.end-r.Sector-1) >= uint64(old.end-old.sector+r.Sectors-1) || old.process == nil {
 			continue
 		}
 		before := g.before(e, farthestCause)
