@@ -34,6 +34,7 @@ func main() {
 func newCommand() *cobra.Command {
 	var options thesis.Options
 	var docs string
+	var fit bool
 	cmd := &cobra.Command{
 		Use:           "thesis",
 		Short:         "Rerun the thesis's experiments, judge its findings and write thesis.md",
@@ -42,6 +43,13 @@ func newCommand() *cobra.Command {
 		SilenceUsage:  true,
 		SilenceErrors: true,
 		RunE: func(cmd *cobra.Command, _ []string) error {
+			if fit {
+				machine, err := thesis.Fit(cmd.Context(), options.Experiments, cmd.ErrOrStderr())
+				if err == nil {
+					fmt.Fprintln(cmd.OutOrStdout(), machine)
+				}
+				return err
+			}
 			if options.Log = cmd.ErrOrStderr(); options.Quick && !cmd.Flags().Changed("output") {
 				options.Dir = ""
 			}
@@ -51,6 +59,7 @@ func newCommand() *cobra.Command {
 	cmd.SetFlagErrorFunc(func(_ *cobra.Command, err error) error { return spec.Errorf("%v", err) })
 	flags := cmd.Flags()
 	flags.BoolVar(&options.Quick, "quick", false, "check only the findings that the quick forms cover, and write no documents")
+	flags.BoolVar(&fit, "fit", false, "only fit the machine's unknown values, and print them")
 	flags.StringVarP(&options.Dir, "output", "o", "out/thesis", "keep the runs in this `folder`, and go on from those that this build left there")
 	flags.BoolVar(&options.Resume, "resume", false, "also keep the runs that another build left, whose models may differ")
 	flags.StringSliceVar(&options.Only, "only", nil, "run only these `experiments`, and write no documents: "+strings.Join(thesis.Names(), ", "))

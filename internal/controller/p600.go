@@ -10,6 +10,7 @@ import (
 type p600Settings struct {
 	cache, readAhead           blockio.Sector
 	readPercent, depth         int
+	memberDepth                int
 	writeBack, driveWriteCache bool
 	hostRate, sasRate          float64
 	overhead                   blockio.Time
@@ -27,6 +28,7 @@ func configureP600(s *spec.Spec) builder {
 		writeBack:       s.Bool("write_back", true, "complete a write once it is in the buffer"),
 		driveWriteCache: s.Bool("drive_write_cache", false, "let the members use their own write caches"),
 		depth:           s.Int("depth", 512, 1, 1<<16, "commands that the controller works on at once"),
+		memberDepth:     s.Int("member_depth", 0, 0, 1<<16, "operations that a member is given at once, while the rest are sorted; 0 sends all as they come"),
 		overhead:        s.Duration("overhead", 30*blockio.Microsecond, blockio.Microsecond, "processor time for each command"),
 		hostRate:        s.Float("host_mb_per_s", 1074, 1, 1e6, "bandwidth of the host bus"),
 		sasRate:         s.Float("sas_mb_per_s", 1500, 1, 1e6, "bandwidth that the members share"),
@@ -74,6 +76,9 @@ func newP600(set p600Settings, e *engine) *p600 {
 	p.sas.init(e.clock, e.opDone)
 	p.onPassed = p.passed
 	e.onOpDone = p.crossSAS
+	if set.memberDepth > 0 {
+		sweepEach(e.members, set.memberDepth, e.onOpDone)
+	}
 	if !set.driveWriteCache && e.info.WriteCache {
 		e.writeFlags = blockio.FUA
 	}

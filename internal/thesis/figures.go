@@ -29,7 +29,7 @@ func (s *Study) thesisFigures() (map[string]chart.Chart, error) {
 	}
 	for i, arrays := range [][]string{
 		{"RAID 0 (2)", "RAID 0 (4)"}, {raid0, "RAID 1+0 (2)"}, {"RAID 1+0 (4)", raid10},
-		{"RAID 5 (3)", "RAID 5 (5)"}, {raid5, "disk (P600)"}, {hostDisk},
+		{"RAID 5 (3)", "RAID 5 (5)"}, {raid5, p600Disk}, {hostDisk},
 	} {
 		title := fmt.Sprintf("Figure 5.%d: anticipation, by think time", 5+i)
 		figures[fmt.Sprintf("figure-5.%d", 5+i)] = anticipationPanels(s.tables[anticipation].on(arrays...), title)

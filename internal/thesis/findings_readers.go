@@ -13,6 +13,7 @@ import (
 
 const (
 	hostDisk = "disk (host)"
+	p600Disk = "disk (P600)"
 	raid0    = "RAID 0 (8)"
 	raid5    = "RAID 5 (8)"
 	raid6    = "RAID 6 (8)"

@@ -125,10 +125,7 @@ func (o *Options) run(ctx context.Context, name string) (table, error) {
 	if err != nil {
 		return nil, err
 	}
-	t := make(table, len(result.Runs))
-	for i := range t {
-		t[i] = &result.Runs[i]
-	}
+	t := tableOf(result.Runs)
 	if sweep.KeepDetail {
 		err = t.loadDetail(sweep.Dir)
 	}

@@ -26,6 +26,14 @@ const (
 // table is some of an experiment's runs, in the order of its grid.
 type table []*parquet.Run
 
+func tableOf(runs []parquet.Run) table {
+	t := make(table, len(runs))
+	for i := range t {
+		t[i] = &runs[i]
+	}
+	return t
+}
+
 // measure reads a figure from a run. Whatever is missing is NaN, which fails every comparison.
 type measure func(*parquet.Run) float64
 
