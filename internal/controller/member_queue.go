@@ -5,7 +5,32 @@ import (
 	"slices"
 
 	"blksim/blockio"
+	"blksim/internal/pool"
 )
+
+// relay hears of an operation's end before the engine does.
+type relay struct {
+	onDone func(*blockio.Request)
+	// readDone and writeDone are what was replaced. All operations of a kind have the same.
+	readDone, writeDone func(*blockio.Request)
+}
+
+func (y *relay) intercept(r *blockio.Request) {
+	if r.Op == blockio.Write {
+		y.writeDone = r.Done
+	} else {
+		y.readDone = r.Done
+	}
+	r.Done = y.onDone
+}
+
+func (y *relay) done(r *blockio.Request) {
+	if r.Op == blockio.Write {
+		y.writeDone(r)
+	} else {
+		y.readDone(r)
+	}
+}
 
 // sweepingQueue gives a member only so many operations at once, and sends the rest in sweeps of ascending sector order.
 type sweepingQueue struct {
@@ -15,14 +40,13 @@ type sweepingQueue struct {
 	// waiting is in order of sector, then of arrival. The sweep goes on from cursor.
 	waiting []*blockio.Request
 	cursor  blockio.Sector
-	// done takes each finished operation, in place of its own Done.
-	done, onDone func(*blockio.Request)
+	relay
 }
 
 // sweepEach puts a sweepingQueue before each member.
-func sweepEach(members []member, depth int, done func(*blockio.Request)) {
+func sweepEach(members []member, depth int) {
 	for i := range members {
-		q := &sweepingQueue{Device: members[i].Device, room: depth, done: done}
+		q := &sweepingQueue{Device: members[i].Device, room: depth}
 		q.onDone = q.finished
 		members[i].Device = q
 	}
@@ -35,7 +59,7 @@ func (q *sweepingQueue) from(sector blockio.Sector) int {
 }
 
 func (q *sweepingQueue) Submit(r *blockio.Request) {
-	if r.Done = q.onDone; q.room == 0 {
+	if q.intercept(r); q.room == 0 {
 		q.waiting = slices.Insert(q.waiting, q.from(r.Sector+1), r)
 		return
 	}
@@ -59,4 +83,41 @@ func (q *sweepingQueue) finished(r *blockio.Request) {
 		q.send(next)
 	}
 	q.done(r)
+}
+
+// writeGate gives a member only so many writes at once, in order of arrival. Other operations pass.
+type writeGate struct {
+	blockio.Device
+	room    int
+	waiting pool.Queue[*blockio.Request]
+	relay
+}
+
+// gateEach puts a writeGate before each member.
+func gateEach(members []member, depth int) {
+	for i := range members {
+		g := &writeGate{Device: members[i].Device, room: depth}
+		g.onDone = g.finished
+		members[i].Device = g
+	}
+}
+
+func (g *writeGate) Submit(r *blockio.Request) {
+	if r.Op == blockio.Write {
+		if g.intercept(r); g.room == 0 {
+			g.waiting.Push(r)
+			return
+		}
+		g.room--
+	}
+	g.Device.Submit(r)
+}
+
+func (g *writeGate) finished(r *blockio.Request) {
+	if g.waiting.Len() > 0 {
+		g.Device.Submit(g.waiting.Pop())
+	} else {
+		g.room++
+	}
+	g.done(r)
 }

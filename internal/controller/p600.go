@@ -37,6 +37,7 @@ func configureP600(s *spec.Spec) builder {
 			highPercent: s.Int("destage_high_percent", 75, 0, 100, "how full it is when destaging reaches destage_depth"),
 			depth:       s.Int("destage_depth", 8, 1, 1024, "the most destage writes in flight for each member"),
 			delay:       s.Duration("destage_delay", blockio.Second, blockio.Millisecond, "how often a buffer below destage_low_percent is swept"),
+			join:        s.Bool("join_writes", true, "sort and join buffered writes; false destages each by itself, in order of arrival"),
 			gather:      s.Duration("gather_time", 50*blockio.Millisecond, blockio.Millisecond, "how long after its last write a partial stripe is left to fill"),
 		},
 		balance: readBalance(s),
@@ -77,7 +78,10 @@ func newP600(set p600Settings, e *engine) *p600 {
 	p.onPassed = p.passed
 	e.onOpDone = p.crossSAS
 	if set.memberDepth > 0 {
-		sweepEach(e.members, set.memberDepth, e.onOpDone)
+		sweepEach(e.members, set.memberDepth)
+	}
+	if !set.destage.join {
+		gateEach(e.members, set.destage.depth)
 	}
 	if !set.driveWriteCache && e.info.WriteCache {
 		e.writeFlags = blockio.FUA

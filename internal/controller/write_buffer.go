@@ -29,6 +29,8 @@ type writeBuffer struct {
 	waiting *btree.BTreeG[blockio.Sector]
 
 	destager
+	// singles takes the place of the segments, if writes are not joined.
+	singles singles
 }
 
 // segment is the buffered data of one stripe.
@@ -53,6 +55,7 @@ func (b *writeBuffer) init(e *engine, capacity blockio.Sector, set destageSettin
 		b.segmentSize = e.planner.Chunk()
 	}
 	b.initDestager(set)
+	b.singles.onDone = b.destagedSingly
 }
 
 func (b *writeBuffer) write(r *blockio.Request) {
@@ -64,10 +67,18 @@ func (b *writeBuffer) write(r *blockio.Request) {
 func (b *writeBuffer) admit() {
 	for b.stalled.Len() > 0 && b.used+b.stalled.Front().Sectors <= b.capacity {
 		r := b.stalled.Pop()
-		b.store(r)
+		if b.join {
+			b.store(r)
+		} else {
+			b.storeSingly(r)
+		}
 		b.accepted(r)
 	}
-	b.destage()
+	if b.join {
+		b.destage()
+	} else {
+		b.destageSingly()
+	}
 }
 
 func (b *writeBuffer) store(r *blockio.Request) {

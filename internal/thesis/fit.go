@@ -4,56 +4,72 @@ import (
 	"context"
 	"fmt"
 	"io"
-	"maps"
 	"math"
 	"slices"
 	"strings"
+
+	"blksim/internal/experiment"
 )
 
 // unknown is something about the thesis's machine that the thesis does not say.
 type unknown struct {
-	// key is the setting, and meaning what it stands for.
-	key, meaning string
-	// values are those that the fit may choose. The first is the typical one, from which it starts.
+	// setting is disk, controller or scheduler.
+	setting, meaning string
+	// values are the parameters that the fit may choose from. The first is the typical one, from which it starts.
 	values []string
 }
 
-const tickRate = "scheduler.hz"
-
-var unknowns = []unknown{
-	{"disk.min_read_ahead", "How far the drive reads ahead of a stream while other commands wait, in KiB", []string{"0", "32", "64", "128", "256"}},
-	{"controller.member_depth", "Commands that the controller gives each drive while it sorts the rest; 0 does not sort", []string{"0", "4", "16", "64"}},
-	{"controller.read_ahead", "The controller's read-ahead, in KiB", []string{"256", "0", "64", "1024"}},
-	{"controller.overhead", "The controller's time for each command, in µs", []string{"30", "100", "300"}},
-	{"controller.host_mb_per_s", "The rate at which the controller really moves data, in MB/s", []string{"1074", "500", "250"}},
-	{"controller.destage_depth", "Writes from the controller's buffer in flight for each drive", []string{"8", "1", "32"}},
-	{tickRate, "The kernel's tick rate, in Hz", []string{"1000", "250"}},
+func choices(key string, values ...any) (parameters []string) {
+	for _, value := range values {
+		parameters = append(parameters, fmt.Sprintf("%s=%v", key, value))
+	}
+	return parameters
 }
 
-// machine gives each unknown a value, by its key.
-type machine map[string]string
+var unknowns = []unknown{
+	{"disk", "How far the drive reads ahead of a stream while other commands wait, in KiB", choices("min_read_ahead", 0, 32, 64, 128, 256)},
+	{"controller", "Whether the controller joins buffered writes, and how many it gives a drive at once",
+		append(choices("destage_depth", 8, 1), choices("join_writes=false,destage_depth", 8, 2, 1)...)},
+	{"controller", "How many commands it gives a drive while it sorts the rest; 0 does not sort", choices("member_depth", 0, 4, 16, 64)},
+	{"controller", "Its read-ahead, in KiB", choices("read_ahead", 256, 0, 64, 1024)},
+	{"controller", "Its time for each command, in µs", choices("overhead", 30, 100, 300)},
+	{"controller", "The rate at which it really moves data, in MB/s", choices("host_mb_per_s", 1074, 500, 250)},
+	{"scheduler", "The kernel's tick rate, in Hz", choices("hz", 1000, 250)},
+}
 
-func typicalMachine() machine {
-	m := machine{}
+// machine has a value for each of the unknowns.
+type machine []string
+
+func typicalMachine() (m machine) {
 	for _, u := range unknowns {
-		m[u.key] = u.values[0]
+		m = append(m, u.values[0])
 	}
 	return m
 }
 
-// spec spells the values that belong to one setting, such as disk, as parameters of name.
-func (m machine) spec(setting, name string) string {
-	var parameters []string
-	for _, u := range unknowns {
-		if key, belongs := strings.CutPrefix(u.key, setting+"."); belongs {
-			parameters = append(parameters, key+"="+m[u.key])
+// parameters spells the values that belong to one setting.
+func (m machine) parameters(setting string) string {
+	var values []string
+	for i, u := range unknowns {
+		if u.setting == setting {
+			values = append(values, m[i])
 		}
 	}
-	return name + ":" + strings.Join(parameters, ",")
+	return strings.Join(values, ",")
+}
+
+func (m machine) disk() string { return typicalDisk + ":" + m.parameters("disk") }
+
+func (m machine) controller() string { return typicalController + ":" + m.parameters("controller") }
+
+// ticks sets the tick rate, for the schedulers that have one.
+func (m machine) ticks() experiment.Axis {
+	key, rate, _ := strings.Cut(m.parameters("scheduler"), "=")
+	return experiment.Fix("scheduler."+key, rate)
 }
 
 func (m machine) String() string {
-	return fmt.Sprintf("%s %s hz=%s", m.spec("disk", typicalDisk), m.spec("controller", typicalController), m[tickRate])
+	return m.disk() + " " + m.controller() + " " + m.parameters("scheduler")
 }
 
 // misfit adds up errors that are each in units of their tolerance. It grows
@@ -71,15 +87,15 @@ func descend(score func(machine) (float64, error)) (machine, error) {
 	const leastGain = math.Ln2
 	best := typicalMachine()
 	least, err := score(best)
-	for i, unchanged := 0, 0; err == nil && unchanged < len(unknowns); i++ {
-		u, from, toBeat := unknowns[i%len(unknowns)], best, least-leastGain
+	for i, unchanged := 0, 0; err == nil && unchanged < len(unknowns); i = (i + 1) % len(unknowns) {
+		from, toBeat := best, least-leastGain
 		unchanged++
-		for _, value := range u.values {
-			if value == from[u.key] {
+		for _, value := range unknowns[i].values {
+			if value == from[i] {
 				continue
 			}
-			trial := maps.Clone(from)
-			trial[u.key] = value
+			trial := slices.Clone(from)
+			trial[i] = value
 			got, err := score(trial)
 			if err != nil {
 				return nil, err

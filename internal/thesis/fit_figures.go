@@ -26,13 +26,14 @@ type observation struct {
 	errors func(*bench) figures
 }
 
-// observations were chosen before the fit was first run. Every other figure is left to be predicted.
+// observations were chosen before the fit was first run, but for the last. Every other figure is left to be predicted.
 var observations = []observation{
 	{"Table 5.2's rows for both single disks, RAID 0 (2), RAID 1+0 (4) and RAID 5 (8), which are 10 of its 22 figures", 15, windowErrors},
 	{"Table 5.1's figure for deadline on XFS, which is one of its 20, and XFS's gain of 35% from 4 to 8 disks of RAID 1+0", 0, postmarkErrors},
 	{"Big-queue FIFO's lead on 2 disks", 4, bigQueueLeadErrors},
 	{"Big-queue FIFO's failure to scale on one disk behind the P600", 5, bigQueueScalingErrors},
 	{"Anticipation's cost of 5% for 1 MiB reads, on RAID 0 (8) alone", 12, largeAnticipationErrors},
+	{"Table 5.1's figures for noop and FIFO on ext2", 13, mergingErrors},
 }
 
 // bench runs small parts of the experiments on a machine. After an error, it gives no more runs.
@@ -56,7 +57,7 @@ func (b *bench) run(name string, keep labels, changes ...experiment.Axis) table 
 	}
 	grid := file.Grid
 	grid.Base = append(grid.Base,
-		experiment.Assign("disk", b.machine.spec("disk", typicalDisk)), experiment.Assign("controller", b.machine.spec("controller", typicalController)))
+		experiment.Assign("disk", b.machine.disk()), experiment.Assign("controller", b.machine.controller()))
 	for i, axis := range grid.Axes {
 		if kept, narrowed := keep[axis.Name]; narrowed {
 			grid.Axes[i].Levels = slices.DeleteFunc(axis.Levels, func(l experiment.Level) bool { return !slices.Contains(kept, l.Label) })
@@ -76,7 +77,7 @@ func (b *bench) run(name string, keep labels, changes ...experiment.Axis) table 
 func (b *bench) anticipationGains(array string, thinkUs float64, loads ...string) figures {
 	return b.run(anticipation, labels{byArray: {array}, byScheduler: {as, asNoAntic}},
 		experiment.Fix(byThink, fmt.Sprint(thinkUs)), experiment.Vary(bySeekers, loads...),
-		experiment.Fix("workload.runtime", "20"), experiment.Fix(tickRate, b.machine[tickRate]),
+		experiment.Fix("workload.runtime", "20"), b.machine.ticks(),
 	).each(ratio(mibPerSecond, as, asNoAntic), bySeekers)
 }
 
@@ -100,7 +101,7 @@ func postmarkErrors(b *bench) figures {
 }
 
 func bigQueueLeadErrors(b *bench) figures {
-	t := b.run(randomReaders, labels{byArray: {"RAID 1+0 (2)"}, byScheduler: {bigQueue, sstf}, byLoad: {"64", "128", "224"}}, experiment.Fix("workload.runtime", "15"))
+	t := b.run(randomReaders, labels{byArray: {"RAID 1+0 (2)"}, byScheduler: {bigQueue, scan, sstf}}, experiment.Fix("workload.runtime", "15"))
 	return figures{max(1+alike-lead(mibPerSecond, bigQueue)(t), 0) / alike}
 }
 
@@ -111,6 +112,12 @@ func bigQueueScalingErrors(b *bench) figures {
 
 func largeAnticipationErrors(b *bench) figures {
 	t := b.run(sequentialReaders, labels{byArray: {raid0}, byScheduler: {as, asNoAntic}, byLoad: {"64"}},
-		experiment.Fix("workload.runtime", "60"), experiment.Fix(tickRate, b.machine[tickRate]))
+		experiment.Fix("workload.runtime", "60"), b.machine.ticks())
 	return figures{(ratio(mibPerSecond, as, asNoAntic)(t) - 0.95) / alike}
+}
+
+func mergingErrors(b *bench) figures {
+	t := b.run(postmarkRuns, labels{byFS: {"ext2"}, byScheduler: {noop, fifo}}, experiment.Fix("workload.transactions", "200"))
+	level := t.under(noop).mean(tps) / number(theirPostmark[noop][0])
+	return figures{math.Log(level) / math.Log(roughly), (ratio(tps, noop, fifo)(t) - 1.36) / (0.36 / loosely)}
 }
