@@ -18,9 +18,18 @@ type p600Settings struct {
 	balance                    balancer
 }
 
+func configureP600(s *spec.Spec) builder {
+	return configureCaching(s, destageSettings{join: true, depth: 8})
+}
+
+// configureFittedP600 destages as the fit in package thesis chose.
+func configureFittedP600(s *spec.Spec) builder {
+	return configureCaching(s, destageSettings{join: false, depth: 1})
+}
+
 // The sizes, depth and bandwidths are those of the thesis's Tables 4.2 and 4.4.
 // HP does not publish the rest, which are typical values.
-func configureP600(s *spec.Spec) builder {
+func configureCaching(s *spec.Spec, defaults destageSettings) builder {
 	set := p600Settings{
 		cache:           s.Size("cache_size", 256*blockio.MiB, blockio.MiB, "memory for the read cache and the write-back buffer"),
 		readPercent:     s.Int("read_percent", 50, 0, 100, "the read cache's share of the memory"),
@@ -35,9 +44,9 @@ func configureP600(s *spec.Spec) builder {
 		destage: destageSettings{
 			lowPercent:  s.Int("destage_low_percent", 25, 0, 100, "how full the buffer is when destaging starts"),
 			highPercent: s.Int("destage_high_percent", 75, 0, 100, "how full it is when destaging reaches destage_depth"),
-			depth:       s.Int("destage_depth", 8, 1, 1024, "the most destage writes in flight for each member"),
+			depth:       s.Int("destage_depth", defaults.depth, 1, 1024, "the most destage writes in flight for each member"),
 			delay:       s.Duration("destage_delay", blockio.Second, blockio.Millisecond, "how often a buffer below destage_low_percent is swept"),
-			join:        s.Bool("join_writes", true, "sort and join buffered writes; false destages each by itself, in order of arrival"),
+			join:        s.Bool("join_writes", defaults.join, "sort and join buffered writes; false destages each by itself, in order of arrival"),
 			gather:      s.Duration("gather_time", 50*blockio.Millisecond, blockio.Millisecond, "how long after its last write a partial stripe is left to fill"),
 		},
 		balance: readBalance(s),

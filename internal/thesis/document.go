@@ -24,11 +24,15 @@ var documentTemplate = template.Must(template.New("thesis.md").Funcs(template.Fu
 
 // document is what the template is filled from.
 type document struct {
-	Verdicts, Misses                                     []Verdict
-	Tally                                                map[string]int
+	Verdicts, Misses []Verdict
+	Tally            map[string]int
+	Lab, Unknowns    [][]string
+	Seen             []string
+	// Predicted counts the findings that hold and that the fit did not see.
+	Predicted                                            int
 	Runs                                                 int
 	Batching, Postmark, Windows, RAIDAware, ProposalLoss [][]string
-	Adaptive, AwareOnGrid, Prefetch                      string
+	Adaptive, AwareOnGrid, Agreement                     string
 	Answers                                              []answer
 }
 
@@ -58,13 +62,16 @@ func (s *Study) document(charts map[string]chart.Chart) document {
 		Verdicts: s.Verdicts(), Tally: map[string]int{},
 		Batching: batchingRows(s.tables[batchCount]), Postmark: postmarkRows(s.tables[postmarkRuns]), Windows: windowRows(s.tables[anticipation]),
 		Adaptive: adaptiveAgainstScan(s.tables[adaptive]), RAIDAware: raidAwareRows(s.tables[againstAll]),
-		Prefetch:     prefetchWindows(s.tables[driveReadAhead]),
+		Lab: labRows(s.tables[labPostmark]), Agreement: postmarkAgreement(s.tables[postmarkRuns]),
+		Unknowns: unknownRows(), Seen: seenFigures(),
 		AwareOnGrid:  awareAgainstScan(s.tables[adaptive]),
 		ProposalLoss: lossRows(s.tables[adaptive], s.tables[elsewhere]),
 	}
 	for _, v := range d.Verdicts {
 		if d.Tally[v.Outcome()]++; v.Outcome() != holds {
 			d.Misses = append(d.Misses, v)
+		} else if v.Basis() == predicted {
+			d.Predicted++
 		}
 	}
 	for _, t := range s.tables {

@@ -64,12 +64,3 @@ func judgeLongThought(t table) []part {
 		check(effects.spread() <= alike, "%s.", effects.span(gain)),
 	}
 }
-
-// prefetchWindows gives the single disk's longest useful think time for drives that always read some way ahead.
-func prefetchWindows(t table) string {
-	var words []string
-	for _, drive := range t.split("disk.min_read_ahead") {
-		words = append(words, fmt.Sprintf("%s at %s KiB", thinkTime(windowOf(drive).thinkUs), drive.level("disk.min_read_ahead")))
-	}
-	return list(words)
-}

@@ -40,6 +40,11 @@ var unknowns = []unknown{
 // machine has a value for each of the unknowns.
 type machine []string
 
+// fitted is what Fit finds. The profiles hp-fitted and p600-fitted have these values.
+var fitted = machine{
+	"min_read_ahead=64", "join_writes=false,destage_depth=1", "member_depth=0", "read_ahead=256", "overhead=30", "host_mb_per_s=1074", "hz=1000",
+}
+
 func typicalMachine() (m machine) {
 	for _, u := range unknowns {
 		m = append(m, u.values[0])
@@ -123,4 +128,24 @@ func Fit(ctx context.Context, experiments string, log io.Writer) (string, error)
 		return misfit(errors), nil
 	})
 	return best.String(), err
+}
+
+func unknownRows() (rows [][]string) {
+	for i, u := range unknowns {
+		var tried []string
+		for j, value := range u.values {
+			// A key is spelt only where it changes.
+			if key := value[:strings.LastIndex(value, "=")+1]; j > 0 && strings.HasPrefix(u.values[j-1], key) {
+				tried = append(tried, strings.TrimPrefix(value, key))
+			} else {
+				tried = append(tried, "`"+value+"`")
+			}
+		}
+		chosen := "the first"
+		if fitted[i] != u.values[0] {
+			chosen = "**`" + fitted[i] + "`**"
+		}
+		rows = append(rows, []string{u.meaning, strings.Join(tried, ", "), chosen})
+	}
+	return rows
 }

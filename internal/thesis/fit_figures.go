@@ -121,3 +121,10 @@ func mergingErrors(b *bench) figures {
 	level := t.under(noop).mean(tps) / number(theirPostmark[noop][0])
 	return figures{math.Log(level) / math.Log(roughly), (ratio(tps, noop, fifo)(t) - 1.36) / (0.36 / loosely)}
 }
+
+func seenFigures() (words []string) {
+	for _, o := range observations {
+		words = append(words, o.what)
+	}
+	return words
+}

@@ -44,6 +44,16 @@ func (f figures) countFrom(least float64) (count int) {
 	return count
 }
 
+// ranks numbers the figures from the least. Those that tie share the mean of their places.
+func (f figures) ranks() figures {
+	ranks := make(figures, len(f))
+	for i, value := range f {
+		notBelow, above := f.countFrom(value), f.countFrom(math.Nextafter(value, math.Inf(1)))
+		ranks[i] = float64(len(f)) - float64(notBelow+above-1)/2
+	}
+	return ranks
+}
+
 // span spells the least and the greatest.
 func (f figures) span(format func(float64) string) string {
 	low, high := format(f.min()), format(f.max())

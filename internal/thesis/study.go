@@ -31,7 +31,7 @@ const (
 	anticipation      = "4.3.5-anticipation"
 	queueDepth        = "4.3.6-queue-depth"
 
-	driveReadAhead   = "5.3-drive-read-ahead"
+	labPostmark      = "5.2-lab-postmark"
 	stripeUnit       = "6.2-stripe-unit"
 	bestDepth        = "6.2-best-depth"
 	diskSpeed        = "6.3-disk-speed"
@@ -90,7 +90,7 @@ func Run(ctx context.Context, o Options) (*Study, error) {
 // Names lists the experiments: the thesis's own, then those for its open questions.
 func Names() []string {
 	return []string{
-		batchCount, startSector, randomReaders, sequentialReaders, postmarkRuns, anticipation, queueDepth, driveReadAhead,
+		batchCount, startSector, randomReaders, sequentialReaders, postmarkRuns, anticipation, queueDepth, labPostmark,
 		stripeUnit, bestDepth, diskSpeed, adaptive, largeArrays, fairness, writeThrough, diskAnticipation, softwareRAID, againstAll, elsewhere,
 	}
 }

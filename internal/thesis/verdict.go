@@ -41,6 +41,16 @@ func (v Verdict) Outcome() string {
 	return misses
 }
 
+const predicted = "predicted"
+
+// Basis is "fitted" if the fit saw a figure that the finding's criterion tests, and otherwise "predicted".
+func (v Verdict) Basis() string {
+	if slices.ContainsFunc(observations, func(o observation) bool { return o.finding == v.Number }) {
+		return "fitted"
+	}
+	return predicted
+}
+
 // Ours gives our figures, with those that miss in Markdown's bold.
 func (v Verdict) Ours() string {
 	var sentences []string
