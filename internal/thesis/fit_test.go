@@ -67,7 +67,7 @@ func TestEveryExperimentHasTheFittedMachine(t *testing.T) {
 			t.Fatal(err)
 		}
 		otherDisk := name == batchCount || name == startSector
-		if strings.Contains(string(text), `disk = "hp-fitted"`) == otherDisk || strings.Count(string(text), `"p600`) != strings.Count(string(text), `"p600-fitted`) {
+		if strings.Contains(string(text), `disk = "hp-fitted`) == otherDisk || strings.Count(string(text), `"p600`) != strings.Count(string(text), `"p600-fitted`) {
 			t.Errorf("%s has another machine", name)
 		}
 	}

@@ -51,8 +51,8 @@ func answerStripeUnit(t table) (string, chart.Chart) {
 	awareness := func(t table) string { return t.each(ratio(mibPerSecond, aware, noop), byArray, byChunk).span(gain) }
 	reads, writes, mail := t.running(smallReads), t.running("small writes"), t.running("Postmark on ext2")
 	text := fmt.Sprintf("A small stripe unit does not cancel the gain. For 4 KiB sequential reads, merging gives %s at units from 16 KiB to 1 MiB, with no steady trend. "+
-		"For such writes, as the unit grows, it goes from %s on RAID 0 and from %s on RAID 5, where full stripes become rare. "+
-		"The buffer joins writes anyway, so that gain is only the controller's time for each command, which is an assumed figure. For Postmark on ext2 it is %s.\n\n"+
+		"For such writes, as the unit grows, it goes from %s on RAID 0 and from %s on RAID 5. "+
+		"That gain is so large because the fitted controller does not join writes itself. For Postmark on ext2 it is %s.\n\n"+
 		"Stripe-aware merging, which never merges across a chunk, gains a little with large chunks and can lose much with small ones: "+
 		"for the reads it gives %s at 256 KiB and %s at 16 KiB. It gives %s for the writes and %s for Postmark.",
 		reads.each(merging, byArray, byChunk).span(gain), writes.on(raid0).change(byChunk, merging, gain), writes.on(raid5).change(byChunk, merging, gain),
@@ -207,8 +207,8 @@ func answerWriteThrough(t table) (string, chart.Chart) {
 		return t.where(byBuffer, "false").bandwidth() / t.where(byBuffer, "true").bandwidth()
 	}
 	deep := t.last(byDepth)
-	text := fmt.Sprintf("No, unless the host already buffers and there is no parity. At a depth of 256, write-through gives a lone random writer %s of write-back's throughput, "+
-		"and 256 writers %s, since the buffer sorts thousands of writes where the queue sorts hundreds. Behind a page cache, Postmark keeps %s on RAID 1+0, but %s on RAID 5, where the buffer also gathers full stripes.",
+	text := fmt.Sprintf("Not for a writer that waits, but nearly so for many writers or behind a page cache. At a depth of 256, write-through gives a lone random writer %s of write-back's throughput, "+
+		"and 256 writers %s. Postmark keeps %s on RAID 1+0 and %s on RAID 5. A buffer that sorts and joins writes, as `p600`'s does, would lead by more.",
 		deep.running("1 writer").each(through, byArray).span(percent), deep.running("256 writers").each(through, byArray).span(percent),
 		percent(through(deep.running(postmarkOnXFS).on(raid10))), percent(through(deep.running(postmarkOnXFS).on(raid5))))
 	return text, panels(t, "Write-through's throughput as a share of write-back's", func(t table, title string) chart.Chart {
@@ -228,7 +228,7 @@ func answerDiskAnticipation(t table) (string, chart.Chart) {
 	}
 	text := fmt.Sprintf("Yes, given streams enough for the disks. With 16 sequential and 16 random readers, as the array grows from 2 to 16 disks, AS's anticipation goes from %s, "+
 		"and `raid-aware`'s from %s. With one stream `raid-aware`'s gives only %s, and AS is better on the smallest arrays. "+
-		"This is with the controller's read-ahead off; with it on, streams already hit its cache and `raid-aware` does not wait.",
+		"This is with read-ahead off in the controller and the drives. With either on, streams hit a cache and `raid-aware` does not wait, which is why it loses to AS above.",
 		effect("16", as, asNoAntic), effect("16", raidAware, raidAwareNoAntic),
 		t.where(byStreams, "1").each(ratio(mibPerSecond, raidAware, raidAwareNoAntic), byDisks).span(gain))
 	return text, panels(t, "Sequential readers among 16 random ones, on RAID 0", func(t table, streams string) chart.Chart {
