@@ -50,7 +50,7 @@ func answerStripeUnit(t table) (string, chart.Chart) {
 	merging := ratio(mibPerSecond, noop, fifo)
 	awareness := func(t table) string { return t.each(ratio(mibPerSecond, aware, noop), byArray, byChunk).span(gain) }
 	reads, writes, mail := t.running(smallReads), t.running("small writes"), t.running("Postmark on ext2")
-	text := fmt.Sprintf("A small stripe unit does not cancel the gain. For 4 KiB sequential reads, merging gives %s at units from 16 KiB to 1 MiB, with no steady trend. "+
+	text := fmt.Sprintf("A small stripe unit lessens the gain, but does not cancel it. For 4 KiB sequential reads, merging gives %s at units from 16 KiB to 1 MiB, and more with the larger ones. "+
 		"For such writes, as the unit grows, it goes from %s on RAID 0 and from %s on RAID 5. "+
 		"That gain is so large because the fitted controller does not join writes itself. For Postmark on ext2 it is %s.\n\n"+
 		"Stripe-aware merging, which never merges across a chunk, gains a little with large chunks and can lose much with small ones: "+
