@@ -44,6 +44,8 @@ type Graph struct {
 	completions []completion
 	forgotten   int
 	now         blockio.Time
+	// herdAt is when the latest run of closely spaced requests began.
+	herdAt blockio.Time
 
 	edges     []Edge
 	intervals []interval
@@ -63,6 +65,8 @@ type entry struct {
 	quiet bool
 	// ready is when the process's own requests had stopped holding it up.
 	ready blockio.Time
+	// herdAt is when the run of closely spaced requests that it is part of began.
+	herdAt blockio.Time
 	// horizon is the number of completions before the request.
 	horizon int
 
@@ -107,6 +111,9 @@ func NewGraph(cpus func() int, emit func(*Step) error) *Graph {
 
 // Add implements Stage.
 func (g *Graph) Add(r *blockio.Request) error {
+	if r.Queued-g.now > herdGap {
+		g.herdAt = r.Queued
+	}
 	g.now = max(g.now, r.Queued)
 	g.completeUpTo(g.now)
 	if len(g.window) == cap(g.window) {
@@ -116,7 +123,7 @@ func (g *Graph) Add(r *blockio.Request) error {
 	e := &g.window[len(g.window)-1]
 	*e = entry{}
 	e.Request = *r
-	e.Request.Queued = g.now
+	e.Request.Queued, e.herdAt = g.now, g.herdAt
 	if r.Completed != blockio.Unknown {
 		e.Request.Completed = g.now + max(r.Completed-r.Queued, 0)
 	}

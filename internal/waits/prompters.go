@@ -12,6 +12,8 @@ const (
 	handover = 200 * blockio.Microsecond
 	// lockstepDelay is the longest wake-up that can overrule a steady pause.
 	lockstepDelay = 250 * blockio.Microsecond
+	// herdGap is the most between the requests of processes that were woken together, and take turns on a CPU.
+	herdGap = 2 * handover
 )
 
 // prompters yields the completions that established waits link e to, latest first.
@@ -68,8 +70,9 @@ func (g *Graph) mayWaitFor(e *entry, c *completion, delay blockio.Time) bool {
 		return false
 	}
 	// On a very regular device, a delay is steady both after the process's own request and after another's.
-	// Only a quick reply to a different kind of work is then a wait.
-	return !e.keepsHabit() || delay <= lockstepDelay && (c.kind.class != e.class || c.kind.program.kernel)
+	// Only a quick reply to a different kind of work is then a wait. Of those that one commit wakes, only the first can be quick.
+	quick := delay <= lockstepDelay || e.herdAt >= c.at && e.herdAt-c.at <= lockstepDelay
+	return !e.keepsHabit() || quick && (c.kind.class != e.class || c.kind.program.kernel)
 }
 
 // crowded reports whether more processes were active around e than there were CPUs.
