@@ -32,6 +32,7 @@ func fitFresh(f *fitting.Fitter) {
 	fitAddresses(f)
 	f.Refine(dials, misfit, margin, 1.4, 1.15)
 	fitAddresses(f)
+	trySmallerPages(f, dials, misfit)
 	if f.Has(blockio.Write) && f.Has(blockio.Read) {
 		f.Turn([]fitting.Knob{{Key: "reads_pass_programs", Values: fitting.OffOn, Set: func(d *profile.Description, on float64) {
 			d.Flash.Dies.ReadsPassPrograms = on != 0
@@ -174,6 +175,21 @@ func fitAddresses(f *fitting.Fitter) {
 	page := f.Flash.Dies.PageSectors
 	for _, count := range counts {
 		try(count, page, false)
+	}
+}
+
+// trySmallerPages looks past half as many dies with pages twice as large. Those have every true collision too, so the
+// search can settle on them, and bend the times to suit. The finer layout wins only once its times have been fitted.
+func trySmallerPages(f *fitting.Fitter, dials []fitting.Dial, misfit fitting.Loss) {
+	if f.Flash.Dies.PageSectors <= 4*blockio.KiB {
+		return
+	}
+	before, kept := f.Refine(dials, misfit, margin, 1.15), f.Description
+	f.Description = kept.Clone()
+	k := f.Flash.Dies
+	k.Count, k.PageSectors = 2*k.Count, k.PageSectors/2
+	if f.Refine(dials, misfit, margin, 1.6, 1.25, 1.15) > before-margin {
+		f.Description = kept
 	}
 }
 
