@@ -90,8 +90,8 @@ func (g *Graph) explainGap(e *entry) {
 	if g.followWork(e) || !e.first {
 		return
 	}
-	// With nothing else going on, whatever came last is all that a new process can have waited for.
-	if c := g.latestInGap(e, func(*completion) bool { return true }); c != nil && e.quiet && !g.othersGoOn(e) {
+	// With nothing else going on, or only the kernel's work, whatever came last is all that a new process can have waited for.
+	if c := g.latestInGap(e, func(*completion) bool { return true }); c != nil && (e.quiet || g.lives.running == 0) && !g.othersGoOn(e) {
 		g.follow(e, c, Sure)
 	} else {
 		g.succeed(e, longSilence)

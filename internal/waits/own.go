@@ -117,7 +117,7 @@ func (g *Graph) followOwn(e *entry) {
 // keeps a queue full, but read-ahead is consumed in order, so there it matters which.
 func (g *Graph) needCompletions(e *entry) {
 	p := e.process
-	if p.requests < p.heldUntil && p.readaheads == 0 && e.class == p.class && !e.class.flushes() {
+	if p.requests < p.heldUntil && p.readaheads == 0 && e.class == p.class && !e.class.flushes() && !p.drained(e.ready) {
 		p.needRoom(e)
 		return
 	}
@@ -146,6 +146,11 @@ func (g *Graph) needCompletions(e *entry) {
 	if p.seen = kept; e.Recent != 0 || e.class.flushes() {
 		p.spare = p.spare[:0]
 	}
+}
+
+// drained reports whether the process, though free to submit since woke, let all that it had complete first.
+func (p *process) drained(woke blockio.Time) bool {
+	return p.expected == p.counters[Completed]+p.counters[Written] && p.lastAt > woke+together
 }
 
 // needRoom is for a process whose queue the captured block layer kept short. It needs only as

@@ -173,3 +173,45 @@ func TestTallySaysWhoWaitsForWhom(t *testing.T) {
 		t.Errorf("got %v in %d requests, want %v", relations, n, want)
 	}
 }
+
+// A journal without flushes: two blocks, the first of which sleeps for a slot, and then the commit record.
+func TestASleepForASlotDoesNotLoosenAWaitThatFollows(t *testing.T) {
+	const ms = blockio.Millisecond
+	var needed []int64
+	graph := waits.NewGraph(func() int { return 1 }, func(s *waits.Step) error {
+		needed = append(needed, s.Completed)
+		return nil
+	})
+	for i, r := range []blockio.Request{{SlotWait: 5 * ms, Completed: 20 * ms}, {Queued: 5 * ms, Completed: 20 * ms}, {Queued: 20*ms + ms/10, Completed: 30 * ms}} {
+		r.ID, r.PID, r.Process, r.Op, r.Flags, r.Sector, r.Sectors = int64(i), 1, "jbd2/sda-8", blockio.Write, blockio.Sync|blockio.Meta, blockio.Sector(8*i), 8
+		if err := graph.Add(&r); err != nil {
+			t.Fatal(err)
+		}
+	}
+	if err := graph.Close(); err != nil || !slices.Equal(needed, []int64{0, 0, 2}) {
+		t.Errorf("the requests wait for %v completions (%v)", needed, err)
+	}
+}
+
+func TestAScriptsNextCommandFollowsTheKernelsWork(t *testing.T) {
+	const s = blockio.Second
+	var last waits.Step
+	graph := waits.NewGraph(func() int { return 1 }, func(step *waits.Step) error {
+		last = *step
+		return nil
+	})
+	for i, r := range []blockio.Request{
+		{PID: 1, Process: "cp", Completed: s / 100},
+		{PID: 2, Process: "kworker/u4:0", Op: blockio.Write, Queued: s / 50, Completed: 3 * s},
+		{PID: 3, Process: "jbd2/sda-8", Op: blockio.Write, Flags: blockio.Sync | blockio.Meta, Queued: s, Completed: 2 * s},
+		{PID: 4, Process: "sync", Op: blockio.Write, Flags: blockio.Sync, Queued: 2*s + s/1000, Completed: 4 * s},
+	} {
+		r.ID, r.Sector, r.Sectors = int64(i), blockio.Sector(1000*i), 8
+		if err := graph.Add(&r); err != nil {
+			t.Fatal(err)
+		}
+	}
+	if err := graph.Close(); err != nil || last.Timing != waits.Relative || len(last.Others) != 1 || last.Others[0].Request != 2 {
+		t.Errorf("sync has timing %v and waits for %+v (%v)", last.Timing, last.Others, err)
+	}
+}

@@ -41,6 +41,8 @@ type Survey struct {
 	WriteDelay float64
 	// ReadLag is how much later a read completes for each sector in it, in revolutions.
 	ReadLag float64
+	// Agreement is 1 if every sighting is where the layout says, and 0 for chance.
+	Agreement float64
 }
 
 // FindLayout takes one member's marks. It returns nil if they do not show a layout.
@@ -76,14 +78,12 @@ func FindLayout(marks []Mark, s Spin) *Survey {
 		result.Zones = z.appendTo(result.Zones, &result.End)
 	}
 	result.EndRate = 1 / runs[len(runs)-1].rate
-	// Agreement is 1 if every sighting is where the layout says, and 0 for chance.
-	agreement := 0.0
 	for _, r := range runs {
 		for _, p := range r.sightings {
-			agreement += real(phasor(p.miss)) / float64(len(all))
+			result.Agreement += real(phasor(p.miss)) / float64(len(all))
 		}
 	}
-	if agreement < 0.4 {
+	if result.Agreement < 0.4 {
 		return nil
 	}
 	return result

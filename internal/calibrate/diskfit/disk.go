@@ -214,13 +214,14 @@ func (f *Fitter) survey(late bool, low, high float64) (angles.Spin, *angles.Surv
 		member := marks[len(marks)/2].Member
 		own := series.Filter(marks, func(m *angles.Mark) bool { return m.Member == member })
 		if layout := angles.FindLayout(own, s); layout != nil {
-			// What repeats with each revolution also repeats with each half and third of one.
+			// What repeats with each revolution also repeats with each half and third of one, though less exactly.
+			// A stream keeps step with half the true speed too, but the other accesses then agree less.
 			for _, parts := range []float64{2, 3} {
 				slower := angles.Spin{PerMs: s.PerMs / parts, TrackSectors: s.TrackSectors * parts, Evidence: s.Evidence}
 				if slower.PerMs < angles.SlowestSpin {
 					break
 				}
-				if other := angles.FindLayout(own, slower); other != nil {
+				if other := angles.FindLayout(own, slower); other != nil && other.Agreement > 0.9*layout.Agreement {
 					return slower, other
 				}
 			}

@@ -1,0 +1,26 @@
+package calibrate
+
+import (
+	"testing"
+
+	"blksim/internal/trace"
+)
+
+func fitCapture(t *testing.T, name string) *Result {
+	t.Helper()
+	result, err := Capture(t.Context(), "../../testdata/applications/"+name, trace.Options{}, Options{})
+	if err != nil {
+		t.Fatal(err)
+	}
+	return result
+}
+
+func TestStreamsDoNotHalveTheSpeed(t *testing.T) {
+	wantNear(t, "rpm", fitCapture(t, "copies.bin.xz").Mechanics.RPM, 7200, 0.001)
+}
+
+func TestDiesAreNotTakenInPairs(t *testing.T) {
+	if dies := describe(fitCapture(t, "probe.six-dies.bin.xz").Profile).Flash.Dies; dies == nil || dies.Count != 6 || dies.PageSectors != 32 {
+		t.Errorf("got %+v", dies)
+	}
+}
