@@ -9,7 +9,7 @@ import (
 // lockstepShare is the part of a program's sleeps that, if they are of one length, can settle into turns with no lock.
 const lockstepShare = 0.8
 
-// sleeps counts a program's long delays in the window.
+// sleeps counts a program's long delays in the window, after one class of request.
 type sleeps struct {
 	count, habitual, clashes int
 	// chances is how many clashes there would be if the sleepers took no notice of each other.
@@ -26,30 +26,40 @@ func (s *sleeps) arePolls() bool {
 // on a timer, so it looks like a think time. But it seldom ends while another of the program's processes is writing.
 func (g *Graph) findPolling() {
 	for _, i := range g.gaps {
-		g.window[i].program.sleeps = sleeps{}
+		*g.window[i].sleeps() = sleeps{}
 	}
 	for _, i := range g.gaps {
 		e := &g.window[i]
 		if !e.slept() {
 			continue
 		}
-		s := &e.program.sleeps
+		s := e.sleeps()
 		s.count, s.chances = s.count+1, s.chances+g.siblingsShare(e)
 		if e.keepsHabit() {
 			s.habitual++
 		}
-		// One that was prompted also came during the other's turn, and blocked.
-		if e.prompted || g.siblingIsWriting(e) {
+		if g.blocked(e) || g.siblingIsWriting(e) {
 			s.clashes++
 		}
 	}
 	for _, i := range g.gaps {
 		e := &g.window[i]
-		if e.polled = e.slept() && !e.prompted && e.program.sleeps.arePolls() && g.latestInGap(e, e.isSiblingsWrite) != nil; e.polled {
-			e.Timing = Relative
+		if e.polled = e.slept() && e.sleeps().arePolls() && !g.blocked(e) && g.latestInGap(e, e.isSiblingsWrite) != nil; e.polled {
+			e.Timing, e.prompted = Relative, false
 		}
 	}
 }
+
+// blocked reports whether e came during another's turn, and was woken as that ended. Polls also
+// seem to follow the ends of turns, since they never come just before one, but not so closely.
+func (g *Graph) blocked(e *entry) bool {
+	for c := range g.prompters(e) {
+		return e.queued()-c.at <= promptReply
+	}
+	return false
+}
+
+func (e *entry) sleeps() *sleeps { return &e.program.sleeps[e.after] }
 
 func (e *entry) slept() bool {
 	return !e.first && !e.program.kernel && e.Timing != Timed && e.gap() >= idleGap
@@ -59,12 +69,17 @@ func (e *entry) isSiblingsWrite(c *completion) bool {
 	return c.kind.program == e.program && c.process != e.process && c.kind.class != readClass
 }
 
+// holdsLock reports whether a request could be one that a sibling waits for with the lock held. After a read, a commit cannot be e's own.
+func (e *entry) holdsLock(c *completion) bool {
+	return e.isSiblingsWrite(c) || e.after == readClass && c.kind.program.kernel && c.kind.class == commitClass
+}
+
 // siblingsShare returns the part of e's gap for which another process of its program was writing or flushing.
 func (g *Graph) siblingsShare(e *entry) float64 {
 	var writing blockio.Time
 	counted := e.queued()
 	g.latestInGap(e, func(c *completion) bool {
-		if start := max(c.at-c.latency, e.ready); e.isSiblingsWrite(c) && start < counted {
+		if start := max(c.at-c.latency, e.ready); e.holdsLock(c) && start < counted {
 			writing, counted = writing+min(c.at, counted)-start, start
 		}
 		return false
@@ -75,7 +90,7 @@ func (g *Graph) siblingsShare(e *entry) float64 {
 func (g *Graph) siblingIsWriting(e *entry) bool {
 	after := g.after(e, farthestCause)
 	for i := range after {
-		if c := &after[i]; c.at-c.latency < e.queued() && e.isSiblingsWrite(c) {
+		if c := &after[i]; c.at-c.latency < e.queued() && e.holdsLock(c) {
 			return true
 		}
 	}
@@ -85,7 +100,7 @@ func (g *Graph) siblingIsWriting(e *entry) bool {
 // followHolder makes a process that polled wait for its siblings' progress. They take the lock again and again
 // while it sleeps, so the rest of its sleep is kept only if the device had nothing to do.
 func (g *Graph) followHolder(e *entry) {
-	c := g.latestInGap(e, func(c *completion) bool { return c.kind.program == e.program })
+	c := g.latestInGap(e, func(c *completion) bool { return c.kind.program == e.program || e.holdsLock(c) })
 	if c != nil {
 		g.follow(e, c, Sure)
 	}

@@ -58,7 +58,7 @@ type program struct {
 	evidence [noClass][noClass + 1]*evidence
 	// These are worked out afresh for each window.
 	pace   pace
-	sleeps sleeps
+	sleeps [noClass + 1]sleeps
 }
 
 // process is one thread.
