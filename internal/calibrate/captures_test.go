@@ -24,3 +24,7 @@ func TestDiesAreNotTakenInPairs(t *testing.T) {
 		t.Errorf("got %+v", dies)
 	}
 }
+
+func TestFlushesThatShowNoLayoutStillGiveADisk(t *testing.T) {
+	wantNear(t, "rpm", fitCapture(t, "spool.bin.xz").Mechanics.RPM, 5900, 0.02)
+}

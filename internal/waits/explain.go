@@ -111,7 +111,7 @@ func (g *Graph) othersGoOn(e *entry) bool {
 // timer, since what they write is what the programs have made. It is also so of a program whose processes wait for each other.
 func (g *Graph) followWork(e *entry) bool {
 	long := e.first || e.gap() >= idleGap
-	if c := g.rarePrompter(e); c != nil && long && !e.first {
+	if c := g.rarePrompter(e); c != nil && long && (!e.first || e.mayStartAfter(c)) {
 		g.follow(e, c, Likely)
 		return true
 	}
@@ -146,6 +146,11 @@ func (g *Graph) followWork(e *entry) bool {
 		e.Pause = e.gap()
 	}
 	return true
+}
+
+// mayStartAfter reports whether a process's first request can have waited for c: sync does so for the journal, and the journal for writeback.
+func (e *entry) mayStartAfter(c *completion) bool {
+	return c.kind.program.kernel && (e.program.kernel || !c.isWriteback())
 }
 
 // latestInGap returns the latest wanted completion of another process during e's gap, or nil.

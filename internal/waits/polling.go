@@ -44,7 +44,7 @@ func (g *Graph) findPolling() {
 	}
 	for _, i := range g.gaps {
 		e := &g.window[i]
-		if e.polled = e.slept() && e.sleeps().arePolls() && !g.blocked(e) && g.latestInGap(e, e.isSiblingsWrite) != nil; e.polled {
+		if e.polled = e.slept() && e.sleeps().arePolls() && !g.blocked(e) && g.latestInGap(e, e.holdsLock) != nil; e.polled {
 			e.Timing, e.prompted = Relative, false
 		}
 	}
@@ -65,16 +65,15 @@ func (e *entry) slept() bool {
 	return !e.first && !e.program.kernel && e.Timing != Timed && e.gap() >= idleGap
 }
 
-func (e *entry) isSiblingsWrite(c *completion) bool {
+// holdsLock reports whether a request could be one that a sibling waits for with the lock held. After a read, a commit cannot be e's own.
+func (e *entry) holdsLock(c *completion) bool {
+	if c.kind.program.kernel {
+		return e.after == readClass && c.kind.class == commitClass
+	}
 	return c.kind.program == e.program && c.process != e.process && c.kind.class != readClass
 }
 
-// holdsLock reports whether a request could be one that a sibling waits for with the lock held. After a read, a commit cannot be e's own.
-func (e *entry) holdsLock(c *completion) bool {
-	return e.isSiblingsWrite(c) || e.after == readClass && c.kind.program.kernel && c.kind.class == commitClass
-}
-
-// siblingsShare returns the part of e's gap for which another process of its program was writing or flushing.
+// siblingsShare returns the part of e's gap for which a sibling could have held the lock.
 func (g *Graph) siblingsShare(e *entry) float64 {
 	var writing blockio.Time
 	counted := e.queued()
@@ -97,16 +96,11 @@ func (g *Graph) siblingIsWriting(e *entry) bool {
 	return false
 }
 
-// followHolder makes a process that polled wait for its siblings' progress. They take the lock again and again
-// while it sleeps, so the rest of its sleep is kept only if the device had nothing to do.
+// followHolder makes a process that polled wait for its siblings' progress, and then sleep on.
 func (g *Graph) followHolder(e *entry) {
-	c := g.latestInGap(e, func(c *completion) bool { return c.kind.program == e.program || e.holdsLock(c) })
-	if c != nil {
+	began := e.ready
+	if c := g.latestInGap(e, func(c *completion) bool { return c.kind.program == e.program || e.holdsLock(c) }); c != nil {
 		g.follow(e, c, Sure)
 	}
-	if c == nil || e.quiet {
-		e.Pause = e.gap()
-	} else {
-		e.ready = e.queued()
-	}
+	e.Pause, e.Polled = e.gap(), e.ready-began
 }

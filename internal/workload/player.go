@@ -42,6 +42,8 @@ type player struct {
 	// cause is the request of another process that last held the current step up, or Unknown.
 	cause  int64
 	waking waking
+	// othersSince is when the current step began to wait for other processes, or Never.
+	othersSince blockio.Time
 
 	plug        []*blockio.Request
 	outstanding int
@@ -63,7 +65,7 @@ func (p *player) begin(run *ensemble, index int32) {
 }
 
 func (p *player) advance() {
-	p.ended, p.cause = !p.script.advance(&p.run.playback), blockio.Unknown
+	p.ended, p.cause, p.othersSince = !p.script.advance(&p.run.playback), blockio.Unknown, blockio.Never
 	p.needed[waits.Completed] += p.script.completed
 	p.needed[waits.Written] += p.script.written
 }
@@ -104,7 +106,7 @@ func (p *player) proceed() {
 	for i := range s.edges {
 		if wait := &s.edges[i]; wait.certainty <= run.keptUpTo && s.timing != waits.AtLatest && s.timing != waits.Pooled && !run.holds(wait) {
 			p.enter(awaitingOthers)
-			p.cause = wait.request
+			p.cause, p.othersSince = wait.request, min(p.othersSince, run.clock.Now())
 			run.await(p.index, wait)
 			return
 		}
@@ -122,6 +124,9 @@ func (p *player) endOfPause() blockio.Time {
 	run, s := p.run, &p.script
 	afterPause, captured := run.clock.Now()+run.scale(s.pause), run.scale(s.queued)-run.scale(s.compute)
 	switch reading := run.options.Reading; {
+	case s.polled > 0:
+		share := min(float64(max(run.clock.Now()-p.othersSince, 0))/float64(s.polled), 1)
+		return run.clock.Now() + run.scale(blockio.Time(share*float64(s.pause)))
 	case s.timing == waits.Timed:
 		return captured
 	case s.timing == waits.AtLatest:

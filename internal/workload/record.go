@@ -135,7 +135,7 @@ func (rec *recorder) add(from *waits.Step) error {
 	s.sector, s.sectors, s.flags, s.priority, s.op = r.Sector, r.Sectors, r.Flags, r.Priority, r.Op
 	s.completed, s.refill, s.compute, s.edges = from.Completed, from.Refill, max(from.Compute, 0), s.edges[:0]
 	s.unusual = unusual{
-		slotWait: max(r.SlotWait, 0), pause: max(from.Pause, 0), written: from.Written, recent: from.Recent,
+		slotWait: max(r.SlotWait, 0), pause: max(from.Pause, 0), polled: from.Polled, written: from.Written, recent: from.Recent,
 		timing: from.Timing, pass: from.Pass, background: from.Background, implied: from.Implied,
 	}
 	for _, e := range from.Others {

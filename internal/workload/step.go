@@ -28,6 +28,7 @@ type step struct {
 // unusual holds what most steps leave at zero.
 type unusual struct {
 	slotWait, pause  blockio.Time
+	polled           blockio.Time
 	written          int64
 	recent           uint64
 	timing           waits.Timing
@@ -59,6 +60,7 @@ const (
 	isBackground    = 1 << 4
 	impliesPreflush = 1 << 5
 	impliesFUA      = 1 << 6
+	isPolled        = 1 << 7
 )
 
 // A number takes one to eight bytes, and its low bits say how many. Unlike a varint it is
@@ -148,7 +150,11 @@ func (s *step) appendUnusual(out []byte) []byte {
 	if s.implied&blockio.FUA != 0 {
 		marks |= impliesFUA
 	}
-	out = append(out, marks)
+	if s.polled > 0 {
+		out = appendNumber(append(out, marks|isPolled), uint64(s.polled))
+	} else {
+		out = append(out, marks)
+	}
 	out = appendNumber(out, uint64(s.slotWait))
 	out = appendNumber(out, uint64(s.pause))
 	out = appendNumber(out, uint64(s.written))
@@ -196,6 +202,9 @@ func (s *step) advance(in []byte) []byte {
 		}
 		if marks&impliesFUA != 0 {
 			s.implied |= blockio.FUA
+		}
+		if marks&isPolled != 0 {
+			s.polled = blockio.Time(number())
 		}
 		s.slotWait, s.pause, s.written, s.recent = blockio.Time(number()), blockio.Time(number()), int64(number()), number()
 	}

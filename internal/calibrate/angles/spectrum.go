@@ -56,6 +56,9 @@ func (s *signal) transformSize(low, high, oversampling float64) float64 {
 
 // peak returns the frequency from low to high at which the Fourier sum scores best.
 func (s *signal) peak(low, high, oversampling float64, score func(frequency float64, sum complex128) float64) float64 {
+	if high <= low {
+		return low
+	}
 	// Shifting the band down to zero lets the bins be as wide as its width allows.
 	centre, binWidth := (low+high)/2, 1/(2*(high-low))
 	bins := make([]complex128, 1<<bits.Len(uint(s.transformSize(low, high, oversampling))+64))

@@ -52,7 +52,8 @@ func Steady(marks []Mark, perMs float64) ([]Mark, Spin) {
 	}
 	all := func(perMs float64) float64 { return agreement(within(math.Inf(1), perMs), rate) }
 	perMs = climb(perMs, 0.005*perMs, all)
-	if all(perMs) < 0.3 {
+	// With nothing to find, the climbs may have wandered off to a rate that no track has.
+	if all(perMs) < 0.3 || rate < 0.5/longestTrack {
 		return nil, Spin{}
 	}
 	left := make([]complex128, len(marks))
