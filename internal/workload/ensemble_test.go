@@ -197,3 +197,21 @@ func TestFlushesAreAddedOnlyForACaptureThatWasWrittenThrough(t *testing.T) {
 		}
 	}
 }
+
+func TestAPolledLockKeepsPaceWithTheDevice(t *testing.T) {
+	// Two writers take turns. Each write takes 40 ms, and the other finds the lock free 9 to 15 ms after it.
+	var captured []blockio.Request
+	random, now := rand.New(rand.NewPCG(1, 1)), blockio.Time(0)
+	for i := range int32(200) {
+		r := blockio.Request{PID: i % 2, Process: "db", Op: blockio.Write, Flags: blockio.Sync, Sector: blockio.Sector(random.IntN(1e6)), Sectors: 8}
+		r.Queued, r.Completed = now, now+40*blockio.Millisecond
+		captured, now = append(captured, r), r.Completed+9*blockio.Millisecond+blockio.Time(random.IntN(6e6))
+	}
+	took, recorded := elapsed(captured), record(t, counted{new(sliceReader(captured)), 1})
+	for disk, want := range map[string]blockio.Time{"constant:latency=40ms": took, "constant:latency=2ms": took / 20} {
+		done, _ := run(t, recorded, disk, replay.LayerConfig{}, workload.Options{})
+		if got := elapsed(done); got < want*9/10 || got > want*11/10 {
+			t.Errorf("on %s it takes %v, want %v", disk, got, want)
+		}
+	}
+}
