@@ -30,6 +30,7 @@ func (g *Graph) followLives(e *entry) {
 		p := c.process
 		if p.running && p.lastAt == c.at && c.count == p.counters[c.counter] && p.counters[Completed]+p.counters[Written] == p.expected {
 			p.running = false
+			p.shrink()
 			l.running--
 			if l.ended = append(l.ended, *c); len(l.ended) > mostEnded {
 				l.ended = slices.Delete(l.ended, 0, 1)

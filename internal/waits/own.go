@@ -34,6 +34,8 @@ type own struct {
 
 	// seen holds the completions that no step has needed yet, other than those of background writes.
 	seen []sighting
+	// folded counts earlier such completions, from before it seemed to end.
+	folded int64
 	// writtenAt is when its latest background write ended, and writtenNeeded how many of them its steps have needed.
 	writtenAt     blockio.Time
 	writtenNeeded int64
@@ -59,6 +61,14 @@ func (p *process) complete(c *completion) {
 		p.readaheads--
 	}
 	p.seen = append(p.seen, sighting{c.at, c.ordinal, c.readahead})
+}
+
+// shrink gives back the memory of a process that seems to have ended, since a capture may have a great many.
+func (p *process) shrink() {
+	if last := len(p.seen) - 1; last >= 0 {
+		p.folded, p.seen = p.folded+int64(last), []sighting{p.seen[last]}
+	}
+	p.spare = nil
 }
 
 // followOwn settles which of its own requests the newest entry waited for, and puts it in flight.
@@ -117,6 +127,7 @@ func (g *Graph) followOwn(e *entry) {
 // keeps a queue full, but read-ahead is consumed in order, so there it matters which.
 func (g *Graph) needCompletions(e *entry) {
 	p := e.process
+	e.Completed, p.folded = p.folded, 0
 	if p.requests < p.heldUntil && p.readaheads == 0 && e.class == p.class && !e.class.flushes() && !p.drained(e.ready) {
 		p.needRoom(e)
 		return
@@ -160,8 +171,8 @@ func (p *process) needRoom(e *entry) {
 		e.ready = max(e.ready, p.seen[len(p.seen)-1].at)
 	}
 	inFlight := p.expected - p.counters[Completed] - p.counters[Written]
-	e.Completed = min(max(inFlight+int64(len(p.seen))+1-p.deepest, 0), int64(len(p.seen)))
-	p.seen, p.spare = slices.Delete(p.seen, 0, int(e.Completed)), p.spare[:0]
+	needed := min(max(inFlight+int64(len(p.seen))+1-p.deepest, 0), int64(len(p.seen)))
+	e.Completed, p.seen, p.spare = e.Completed+needed, slices.Delete(p.seen, 0, int(needed)), p.spare[:0]
 }
 
 // shareCompletions gives e one of several completions that came together, because the capture's scheduler had
