@@ -25,6 +25,7 @@ func (g *Graph) explain(e *entry) {
 	e.ready = max(e.ready, e.lockFree)
 	e.Pause = min(e.Pause, e.gap())
 	g.noteWrite(e)
+	e.Alone = e.first && !e.program.kernel && g.lives.running == 0
 	g.lives.run(e)
 	g.noteWriteback(e)
 	switch rest := e.gap() - e.Pause; {

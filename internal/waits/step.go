@@ -26,6 +26,8 @@ type Step struct {
 	Request blockio.Request
 	// Pass marks a step that queues nothing, and only passes a wake-up on. Its Request has PID, Process and Queued alone.
 	Pass bool
+	// Alone marks a program's first step, if every earlier process had ended.
+	Alone bool
 	// Background marks a write whose completion adds to the Written counter, not to Completed.
 	Background bool
 	// Implied holds the Preflush and FUA flags that a write would have had, if its device had no write cache and were given one.
@@ -90,13 +92,13 @@ type Timing uint8
 const (
 	// Relative pauses once the waits are over.
 	Relative Timing = iota
-	// Timed keeps its timestamp in place of a pause, unless the waits end later.
+	// Timed keeps its time after an earlier start in place of a pause, unless the waits end later.
 	Timed
 	// Arrival probably keeps its time after its program's first Arrival, but its Pause may be a think time.
 	Arrival
 	// MaybeArrival is probably Relative, but may be Timed.
 	MaybeArrival
-	// AtLatest is for a first step. It is Relative, but its process starts at its timestamp if it has not by then.
+	// AtLatest is for a first step. It is Relative, but its process starts no later after the one that it follows than it did in the capture.
 	AtLatest
 	// Pooled is for a first step whose one edge is the end of another of a pool's jobs. It is Relative,
 	// but whichever job ends first starts the next in line, as in a real pool.

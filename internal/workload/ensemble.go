@@ -24,9 +24,6 @@ type ensemble struct {
 	flights      []flight
 	spareFlights []int32
 
-	// started counts the scripts that starter has passed. It begins those that are timed.
-	started int
-	starter blockio.Timer
 	// pools holds each pool's jobs that have not started, in order.
 	pools map[int32][]int32
 	// released are the processes whose edges have just come to hold, and releasing is set while they are being resumed.
@@ -47,7 +44,9 @@ type process struct {
 	// waiters holds, for each counter, the processes that wait for it to reach their keys. One that waits for its cue has its index complemented.
 	waiters *[waits.Counters]pool.Heap[int32]
 	player  *player
-	begun   bool
+	// late is how much later than in the capture it took its first step.
+	late  blockio.Time
+	begun bool
 }
 
 // flight is a request that has been queued and has not completed.
@@ -78,36 +77,8 @@ func startEnsemble(base playback) Source {
 			e.pools[id] = append(e.pools[id], int32(i))
 		}
 	}
-	e.starter.Fire = e.startNext
-	e.armStarter()
+	e.startFollowers(traceStart)
 	return e
-}
-
-func (e *ensemble) armStarter() {
-	scripts := e.trace.scripts
-	for e.started < len(scripts) && !scripts[e.started].timed {
-		e.started++
-	}
-	if e.started < len(scripts) {
-		e.clock.Set(&e.starter, e.scale(scripts[e.started].start))
-	}
-}
-
-func (e *ensemble) startNext() {
-	index := int32(e.started)
-	e.started++
-	e.armStarter()
-	e.start(index)
-}
-
-func (e *ensemble) start(index int32) {
-	if id := e.trace.scripts[index].pool; id != 0 {
-		index, e.pools[id] = e.pools[id][0], e.pools[id][1:]
-	}
-	if p := &e.processes[index]; !p.begun {
-		p.begun = true
-		e.spare.Get().begin(e, index)
-	}
 }
 
 func (e *ensemble) holds(wait *edge) bool {

@@ -128,16 +128,28 @@ func (p *player) endOfPause() blockio.Time {
 		share := min(float64(max(run.clock.Now()-p.othersSince, 0))/float64(s.polled), 1)
 		return run.clock.Now() + run.scale(blockio.Time(share*float64(s.pause)))
 	case s.timing == waits.Timed:
-		return captured
+		return captured + p.lateness()
 	case s.timing == waits.AtLatest:
-		return min(afterPause, captured)
+		return min(afterPause, captured+p.lateness())
 	case s.timing == waits.Arrival && reading != Loose, s.timing == waits.MaybeArrival && reading == Strict:
-		if _, begun := run.lateness[s.name]; !begun && p.born {
-			run.lateness[s.name] = afterPause - captured
+		late, begun := run.lateness[s.name]
+		if !begun && p.born {
+			late = afterPause - captured
+			run.lateness[s.name] = late
+		} else if !begun {
+			late = p.lateness()
 		}
-		return captured + run.lateness[s.name]
+		return captured + late
 	}
 	return afterPause
+}
+
+// lateness is what to add to a timestamp that the process keeps.
+func (p *player) lateness() blockio.Time {
+	if p.born {
+		return p.process.late
+	}
+	return p.run.latenessOf(p.run.trace.scripts[p.index].anchor)
 }
 
 func (p *player) compute() {
@@ -162,7 +174,10 @@ func (p *player) timeUp() {
 func (p *player) act() {
 	run, s := p.run, &p.script
 	p.enter(blocked)
-	p.born = true
+	if !p.born {
+		p.born = true
+		run.noteBirth(p.index)
+	}
 	if !s.pass {
 		r := run.newRequest(s.pid, &s.step)
 		if run.addsFlushes {

@@ -45,7 +45,7 @@ type observer interface {
 // Record reads a whole capture, and works out what each request waited for.
 func Record(ctx context.Context, reader RequestReader) (*Trace, error) {
 	rec := recorder{
-		trace:     &Trace{Description: Description{Mode: Open}, names: []string{""}, markStride: 1},
+		trace:     &Trace{Description: Description{Mode: Open}, names: []string{""}, markStride: 1, anchors: newAnchors()},
 		byPID:     map[int32]*scriptWriter{},
 		nameIndex: map[string]int{"": 0},
 		digest:    sha256.New(),
@@ -143,18 +143,27 @@ func (rec *recorder) add(from *waits.Step) error {
 			s.edges = append(s.edges, edge{e.Count, e.Request, other.index, e.Counter, e.Certainty})
 		}
 	}
-	if len(rec.writers) > known && s.timing != waits.Timed && s.timing != waits.Arrival {
-		if i := slices.IndexFunc(s.edges, func(e edge) bool { return e.certainty == waits.Sure }); i >= 0 {
-			w.cue, w.cued, w.timed = s.edges[i], true, s.timing == waits.AtLatest
-			if parent := rec.writers[w.cue.script]; s.timing == waits.Pooled {
-				w.pool = cmp.Or(parent.pool, int32(parent.name)+1)
-			}
-		}
+	if len(rec.writers) > known {
+		rec.findCue(w)
+		t.anchors.place(w, from)
 	}
 	if !from.Pass {
 		rec.addRequest(w, r)
 	}
 	return rec.write(w, s)
+}
+
+// findCue settles what a script's first step starts it on.
+func (rec *recorder) findCue(w *scriptWriter) {
+	s := &rec.step
+	i := slices.IndexFunc(s.edges, func(e edge) bool { return e.certainty == waits.Sure })
+	if i < 0 || s.timing == waits.Timed || s.timing == waits.Arrival {
+		return
+	}
+	w.cue, w.cued = s.edges[i], true
+	if parent := rec.writers[w.cue.script]; s.timing == waits.Pooled {
+		w.pool = cmp.Or(parent.pool, int32(parent.name)+1)
+	}
 }
 
 func (rec *recorder) addRequest(w *scriptWriter, r *blockio.Request) {
@@ -197,7 +206,7 @@ func (rec *recorder) writerFor(pid int32) *scriptWriter {
 	}
 	w := rec.byPID[pid]
 	if w == nil {
-		w = &scriptWriter{script: script{pid: pid, start: rec.latest, timed: true}, index: int32(len(rec.writers))}
+		w = &scriptWriter{script: script{pid: pid, start: rec.latest, anchor: traceStart}, index: int32(len(rec.writers))}
 		rec.byPID[pid], rec.writers = w, append(rec.writers, w)
 	}
 	rec.recent = w

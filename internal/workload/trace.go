@@ -22,6 +22,7 @@ type Trace struct {
 	observed bool
 	commits  commits
 	scripts  []script // in order of their first request
+	anchors  anchors
 	names    []string
 	store    spill
 	// marks are the times of every markStride'th request. The stride doubles as the trace grows.
@@ -49,8 +50,10 @@ type script struct {
 	chunks []chunk
 	// cue is an edge that the first step has under every reading, if cued is set.
 	cue edge
-	// The process comes to exist when its cue holds or, if it is timed, at start.
-	cued, timed bool
+	// The process comes to exist when its cue holds or, if it follows an anchor, as long after that as in the capture.
+	anchor int32
+	// opens says that it had a cue, and started with no other process running.
+	cued, opens bool
 	// pool, if not 0, is shared by the jobs that take over from each other. Any of their cues starts the first that is waiting.
 	pool int32
 }

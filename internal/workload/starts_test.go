@@ -1,0 +1,50 @@
+package workload_test
+
+import (
+	"cmp"
+	"slices"
+	"testing"
+
+	"blksim/blockio"
+	"blksim/internal/workload"
+	"blksim/replay"
+)
+
+func TestEachRoundOfAScriptKeepsItsShapeAsTheReplayDrifts(t *testing.T) {
+	// In each round the script sleeps, then runs two steps in turn. A rate-limited reader starts part of the way through the second.
+	const ms, rounds = blockio.Millisecond, 30
+	var captured []blockio.Request
+	var now blockio.Time
+	reads := func(pid int32, name string, at blockio.Time, count int, period blockio.Time) blockio.Time {
+		for i := range count {
+			// The device's latency varies, so that the reader's period is steadier than its delay.
+			latency := map[bool]blockio.Time{false: 10 * ms, true: 7*ms + blockio.Time(i*7%5)*ms}[name == "reader"]
+			captured = append(captured, blockio.Request{PID: pid, Process: name, Sector: blockio.Sector(len(captured)) * 1000, Sectors: 8, Queued: at, Completed: at + latency})
+			at += period
+		}
+		return captured[len(captured)-1].Completed
+	}
+	for round := range int32(rounds) {
+		now = reads(10*round+1, "list", now+300*ms, 20, 10*ms+20_000)
+		reads(10*round+3, "reader", now+1503*ms, 20, 50*ms)
+		now = reads(10*round+2, "pack", now+ms, 400, 10*ms+20_000)
+	}
+	slices.SortStableFunc(captured, func(a, b blockio.Request) int { return cmp.Compare(a.Queued, b.Queued) })
+	recorded := record(t, new(sliceReader(captured)))
+	for _, disk := range []string{"constant:latency=9ms", "constant:latency=10.5ms"} {
+		done, _ := run(t, recorded, disk, replay.LayerConfig{}, workload.Options{})
+		first, last := map[int32]blockio.Time{}, map[int32]blockio.Time{}
+		for _, r := range slices.Backward(done) {
+			first[r.PID], last[r.PID] = r.Queued, max(last[r.PID], r.Completed)
+		}
+		for pid := int32(10); pid < 10*rounds; pid += 10 {
+			if first[pid+1] < last[pid-8] || first[pid+3] < first[pid+2] || last[pid+3] > last[pid+2] {
+				t.Fatalf("%s, round %d: the previous ended at %v, and it began at %v; pack ran from %v to %v, and the reader from %v to %v",
+					disk, pid/10, last[pid-8], first[pid+1], first[pid+2], last[pid+2], first[pid+3], last[pid+3])
+			}
+			if took := last[pid+3] - first[pid+3]; took < 950*ms || took > 970*ms {
+				t.Fatalf("%s, round %d: the rate-limited reader took %v", disk, pid/10, took)
+			}
+		}
+	}
+}
