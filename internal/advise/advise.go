@@ -176,7 +176,7 @@ func (a *adviser) try(ctx context.Context, part captured.Part, judged bool, cand
 	}
 	var lock sync.Mutex
 	runs, err := plan.Execute(ctx, experiment.Execution{
-		Jobs: a.Sweep.Jobs, Unjudged: !judged, Progress: a.Sweep.Progress,
+		Jobs: a.Sweep.Jobs, Unjudged: !judged, Thorough: a.Sweep.Thorough, Progress: a.Sweep.Progress,
 		Judged: func(position int, e *experiment.Evidence) {
 			lock.Lock()
 			defer lock.Unlock()

@@ -29,7 +29,7 @@ func (a *adviser) recommend(ctx context.Context) error {
 	}
 	var chosen, unproven *outcome
 	for _, finalist := range leaders.finalists() {
-		if chosen, err = a.judge(ctx, finalist); err != nil {
+		if chosen, err = a.confirm(ctx, finalist); err != nil {
 			return err
 		}
 		if a.holds(chosen) {
@@ -64,12 +64,18 @@ func (a *adviser) note(format string, args ...any) {
 
 // holds reports whether a finalist gains on the whole capture, and under every variation.
 func (a *adviser) holds(o *outcome) bool {
-	before, after := &a.baseline.run.Summary, &o.run.Summary
-	if _, lost := a.goal.netLoss(before, after); lost || a.verdict(o).Level == trust.Unsound {
+	if !a.gains(o) || a.verdict(o).Level == trust.Unsound {
 		return false
 	}
-	quoted := a.effect(a.goal.headline(before, after), o)
-	return a.goal.score(before, after) < -worthwhile && slices.Max(a.spread(o, a.goal.score)) < 0 && (quoted.Low > 0 || quoted.High < 0)
+	quoted := a.effect(a.goal.headline(&a.baseline.run.Summary, &o.run.Summary), o)
+	return slices.Max(a.spread(o, a.goal.score)) < 0 && (quoted.Low > 0 || quoted.High < 0)
+}
+
+// gains reports whether a finalist is worthwhile as it was simulated, its variations aside.
+func (a *adviser) gains(o *outcome) bool {
+	before, after := &a.baseline.run.Summary, &o.run.Summary
+	_, lost := a.goal.netLoss(before, after)
+	return !lost && a.goal.score(before, after) < -worthwhile
 }
 
 // verdict judges an outcome as advice. Of the figures that vary, only the headline's and the elapsed time count, since the

@@ -30,6 +30,19 @@ func (a *adviser) judge(ctx context.Context, c candidate) (*outcome, error) {
 	return o, nil
 }
 
+// confirm judges a finalist. An excerpt's figures swing more than the whole's, so a gain is not given up on their word alone.
+func (a *adviser) confirm(ctx context.Context, c candidate) (*outcome, error) {
+	o, err := a.judge(ctx, c)
+	if err != nil || !a.capture.Long || a.Sweep.Thorough || !a.gains(o) || a.holds(o) {
+		return o, err
+	}
+	a.Sweep.Thorough = true
+	if a.baseline, err = a.judge(ctx, a.space.baseline); err != nil {
+		return nil, err
+	}
+	return a.judge(ctx, c)
+}
+
 // samplingError returns twice the standard error of a score, where it is of a sample of the capture.
 func (a *adviser) samplingError(o *outcome, score func(before, after *stats.Summary) float64) float64 {
 	if o.folds == nil {

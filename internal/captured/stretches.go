@@ -4,20 +4,24 @@ import (
 	"cmp"
 	"io"
 	"math"
+	"math/rand/v2"
 	"slices"
 
 	"blksim/blockio"
 )
 
 const (
-	stretchLength = 4096
-	// From mostEven/2 to mostEven evenly spaced stretches are kept, and the mostSlow in which requests waited longest.
-	mostEven, mostSlow = 128, 8
-	excerptStretches   = 16
+	// A stretch has from stretchLength to longestStretch requests. Its end is chosen with inView of them in view.
+	stretchLength  = 4096
+	longestStretch = 4 * stretchLength
+	inView         = longestStretch + stretchLength
+	// Evenly spaced stretches are kept, up to mostSampled requests, and so are the mostSlow in which requests waited longest.
+	mostSampled, mostSlow = 128 * stretchLength, 8
+	excerptStretches      = 16
 
 	// SearchedWhole is the most requests that a search runs on in full, and ConfirmedWhole the most that advice is confirmed on.
 	SearchedWhole  = 2 * excerptStretches * stretchLength
-	ConfirmedWhole = mostEven * stretchLength
+	ConfirmedWhole = 2 * mostSampled
 )
 
 // Part names a choice of stretches from a long capture.
@@ -46,68 +50,104 @@ type stretch struct {
 	latency float64
 }
 
+func (c *stretch) meanLatency() float64 { return c.latency / float64(len(c.requests)) }
+
+// survives reports whether c is left after some halvings. Each keeps one of two neighbours,
+// as if by the toss of a coin, since keeping every other one would fall in step with a workload that repeats.
+func (c *stretch) survives(halvings int) bool {
+	for level := range halvings {
+		if place := uint64(c.number >> level); rand.NewPCG(place/2, uint64(level)).Uint64()%2 != place%2 {
+			return false
+		}
+	}
+	return true
+}
+
+func length(stretches []*stretch) (requests int) {
+	for _, c := range stretches {
+		requests += len(c.requests)
+	}
+	return requests
+}
+
 // Stretches keeps a bounded part of a capture of any length. The zero value is empty.
 type Stretches struct {
-	current *stretch
-	// even has one stretch in 1<<thinning, and slow is in order of latency, the greatest first.
+	// uncut, from its place head on, holds the requests that are in no stretch yet.
+	uncut []blockio.Request
+	head  int
+	seams seams
+	// even has one stretch in 1<<thinning, and slow is in order of mean latency, the greatest first.
 	even, slow []*stretch
 	thinning   int
-	requests   int64
-	latency    float64
+	// These add up all the stretches, whether kept or not.
+	stretches, requests int64
+	latency             float64
 }
 
 // Add takes the next requests, in the order that they were queued.
 func (s *Stretches) Add(requests []blockio.Request) {
 	for len(requests) > 0 {
-		if s.current == nil {
-			s.current = &stretch{number: s.requests / stretchLength, requests: make([]blockio.Request, 0, stretchLength)}
+		if s.head > 4*inView {
+			s.uncut, s.head = s.uncut[:copy(s.uncut, s.uncut[s.head:])], 0
 		}
-		c := s.current
-		n := min(len(requests), stretchLength-len(c.requests))
-		for i := range requests[:n] {
-			c.latency += float64(max(requests[i].Completed-requests[i].Queued, 0))
-		}
-		c.requests, requests, s.requests = append(c.requests, requests[:n]...), requests[n:], s.requests+int64(n)
-		if len(c.requests) == stretchLength {
-			s.endStretch()
+		n := min(len(requests), s.head+inView-len(s.uncut))
+		s.seams.add(requests[:n])
+		if s.uncut, requests = append(s.uncut, requests[:n]...), requests[n:]; len(s.uncut) == s.head+inView {
+			s.cut(longestStretch)
 		}
 	}
 }
 
-func (s *Stretches) endStretch() {
-	c := s.current
-	s.latency += c.latency
-	unwanted := func(c *stretch) bool { return c.number&(1<<s.thinning-1) != 0 }
+// cut ends a stretch, of at most some length.
+func (s *Stretches) cut(longest int) {
+	n := int(s.seams.best(s.requests+stretchLength, s.requests+int64(longest)) - s.requests)
+	c := &stretch{number: s.stretches, requests: s.uncut[s.head : s.head+n]}
+	for i := range c.requests {
+		c.latency += float64(max(c.requests[i].Completed-c.requests[i].Queued, 0))
+	}
+	s.head, s.stretches, s.requests, s.latency = s.head+n, s.stretches+1, s.requests+int64(n), s.latency+c.latency
+	unwanted := func(c *stretch) bool { return !c.survives(s.thinning) }
+	rank := slices.IndexFunc(s.slow, func(other *stretch) bool { return other.meanLatency() < c.meanLatency() })
+	if rank < 0 {
+		rank = len(s.slow)
+	}
+	if rank >= mostSlow && unwanted(c) {
+		return
+	}
+	if c.requests = slices.Clone(c.requests); rank < mostSlow {
+		s.slow = slices.Insert(s.slow[:min(len(s.slow), mostSlow-1)], rank, c)
+	}
 	if !unwanted(c) {
-		if s.even = append(s.even, c); len(s.even) > mostEven {
+		if s.even = append(s.even, c); length(s.even) > mostSampled {
 			s.thinning++
 			s.even = slices.DeleteFunc(s.even, unwanted)
 		}
 	}
-	rank := slices.IndexFunc(s.slow, func(other *stretch) bool { return other.latency < c.latency })
-	if rank < 0 {
-		rank = len(s.slow)
+}
+
+// finish makes stretches of what remains, but for too few requests to fill one.
+func (s *Stretches) finish() {
+	for len(s.uncut)-s.head >= stretchLength {
+		s.cut(min(len(s.uncut)-s.head, longestStretch))
 	}
-	if s.current = nil; rank < mostSlow {
-		s.slow = slices.Insert(s.slow[:min(len(s.slow), mostSlow-1)], rank, c)
-	} else if unwanted(c) {
-		s.current = &stretch{number: c.number + 1, requests: c.requests[:0]}
-	}
+	s.uncut, s.head = nil, 0
 }
 
 // Requests returns how many the capture has.
-func (s *Stretches) Requests() int64 { return s.requests }
+func (s *Stretches) Requests() int64 { return s.seams.requests }
 
 func (s *Stretches) choose(part Part) []*stretch {
+	s.finish()
 	sample := s.withWorstMoments(s.even)
 	switch part {
 	case Whole, Sample:
 		return sample
 	case Excerpt:
-		ranked := slices.SortedStableFunc(slices.Values(s.even), func(a, b *stretch) int { return cmp.Compare(a.latency, b.latency) })
+		ranked := slices.SortedStableFunc(slices.Values(s.even), func(a, b *stretch) int { return cmp.Compare(a.meanLatency(), b.meanLatency()) })
 		var chosen []*stretch
-		for i := range excerptStretches {
-			chosen = append(chosen, ranked[(2*i+1)*len(ranked)/(2*excerptStretches)])
+		count := min(excerptStretches, len(ranked)/2)
+		for i := range count {
+			chosen = append(chosen, ranked[(2*i+1)*len(ranked)/(2*count)])
 		}
 		return s.withWorstMoments(chosen)
 	case HeldOut:
@@ -132,10 +172,10 @@ func (s *Stretches) withWorstMoments(chosen []*stretch) []*stretch {
 	for _, c := range chosen {
 		sum += c.latency
 	}
-	wanted := s.latency / float64(s.requests/stretchLength)
+	wanted := s.latency / float64(s.requests)
 	miss := func(sum float64, count int) float64 { return math.Abs(math.Log(sum / float64(count) / wanted)) }
 	for _, c := range s.slow {
-		if !slices.Contains(chosen, c) && miss(sum+c.latency, len(chosen)+1) < miss(sum, len(chosen)) {
+		if !slices.Contains(chosen, c) && miss(sum+c.latency, length(chosen)+len(c.requests)) < miss(sum, length(chosen)) {
 			chosen, sum = append(chosen, c), sum+c.latency
 		}
 	}

@@ -42,7 +42,7 @@ func TestASampleIsBoundedSpansTheCaptureAndReadsInOrder(t *testing.T) {
 			last, count = r, count+1
 		}
 	}
-	if count > ConfirmedWhole || count < ConfirmedWhole/2 || last.Sector < stretches*stretchLength*49/50 {
+	if count > mostSampled || count < mostSampled/2 || last.Sector < stretches*stretchLength*49/50 {
 		t.Errorf("%d requests, up to number %d", count, last.Sector)
 	}
 }
@@ -75,5 +75,28 @@ func TestTheFoldsAndTheHeldOutPartDivideTheSample(t *testing.T) {
 		if slices.Sort(all); !slices.Equal(all, numbers(s, Sample)) {
 			t.Errorf("%v have %v", parts, all)
 		}
+	}
+}
+
+func TestShortJobsAreKeptWholeAndARepeatingPairIsNotSampledInStep(t *testing.T) {
+	// Two jobs take turns, each with two processes of its own, beside a daemon that never stops.
+	const daemon = 1
+	var s Stretches
+	lengths := []int{9000, 5000}
+	for job := range 400 {
+		requests := make([]blockio.Request, lengths[job%2])
+		for i := range requests {
+			if requests[i].PID = int32(10 + 2*job + i%2); i%100 == 50 {
+				requests[i].PID = daemon
+			}
+		}
+		s.Add(requests)
+	}
+	counts := map[int]int{}
+	for _, c := range s.choose(Sample) {
+		counts[len(c.requests)]++
+	}
+	if len(counts) != 2 || min(counts[9000], counts[5000]) < (counts[9000]+counts[5000])/3 {
+		t.Errorf("the stretches have these lengths: %v", counts)
 	}
 }

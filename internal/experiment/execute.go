@@ -29,6 +29,8 @@ type Execution struct {
 	KeepDetail bool
 	// Unjudged leaves the runs without a trust, which under as_captured takes several more runs each.
 	Unjudged bool
+	// Thorough makes those runs on all of a long capture's input, and not on its excerpt.
+	Thorough bool
 	// Judged, if not nil, is given the evidence for each new run's trust. It may be called on several goroutines at once.
 	Judged func(position int, e *Evidence)
 	// Timeline, if not nil, is drawn on as the run goes. It is for a plan of one run.
@@ -63,7 +65,7 @@ func (p *Plan) Execute(ctx context.Context, e Execution) ([]parquet.Run, error) 
 	}
 	for _, run := range runs {
 		if run.captured != nil && !e.Unjudged && !finished[run.record.ID] {
-			if run.trial, err = p.session.planTrial(ctx, run); err != nil {
+			if run.trial, err = p.session.planTrial(ctx, run, e.Thorough); err != nil {
 				return nil, err
 			}
 		}

@@ -74,7 +74,7 @@ type variation struct {
 }
 
 // planTrial lists the other answers to what a run's capture leaves open.
-func (s *Session) planTrial(ctx context.Context, run *plannedRun) (*trial, error) {
+func (s *Session) planTrial(ctx context.Context, run *plannedRun, thorough bool) (*trial, error) {
 	in, m, given := run.input, run.captured, run.given
 	var same []Assignment
 	for _, a := range given {
@@ -82,7 +82,11 @@ func (s *Session) planTrial(ctx context.Context, run *plannedRun) (*trial, error
 			same = append(same, a)
 		}
 	}
-	part, failure := in.part(ctx, captured.Excerpt)
+	varied := captured.Excerpt
+	if thorough {
+		varied = captured.Whole
+	}
+	part, failure := in.part(ctx, varied)
 	if failure != nil {
 		return nil, failure
 	}
