@@ -49,7 +49,7 @@ func (d *despiker) Read(events []Event) (int, error) {
 	if n == 0 || d.err != nil && !errors.Is(d.err, io.EOF) {
 		return 0, d.err
 	}
-	for i := range events[:n] {
+	for i := d.passSteady(events[:n]); i < n; i += 1 + d.passSteady(events[i+1:n]) {
 		e := &events[i]
 		if e.Action > lastActionCode {
 			continue
@@ -65,6 +65,19 @@ func (d *despiker) Read(events []Event) (int, error) {
 		*latest = e.Time
 	}
 	return n, nil
+}
+
+// passSteady is the fast path. It returns how many events of one CPU follow each other with no leap.
+func (d *despiker) passSteady(events []Event) int {
+	if d.cpuMask != 0 {
+		return 0
+	}
+	i, latest := 0, d.latest[0]
+	for ; i < len(events) && uint64(events[i].Time-latest) <= uint64(clock.StepTolerance) && events[i].Action <= lastActionCode; i++ {
+		latest = events[i].Time
+	}
+	d.latest[0] = latest
+	return i
 }
 
 func (d *despiker) repair(e *Event, latest blockio.Time, following []Event) {

@@ -55,6 +55,8 @@ const (
 	// Level 0 holds pieces of up to 2^6 sectors, and each level those 2^3 times as long.
 	baseShift, levelShift = 6, 3
 	levelCount            = 7
+	// fewestBuckets leaves most empty, so that the processor can predict the end of a chain.
+	fewestBuckets = 2048
 	// These bound one search, whatever a damaged trace has piled on one sector. A cell
 	// has room for 64 pieces that do not overlap, and its newest are seen first.
 	maxExactProbes, maxProbes, maxCells = 512, 96, 4096
@@ -120,7 +122,7 @@ func (x *index) remove(p *piece) {
 
 func (x *index) grow() {
 	old := x.buckets
-	x.buckets = make([]*piece, max(256, 2*len(old)))
+	x.buckets = make([]*piece, max(fewestBuckets, 2*len(old)))
 	var chain []*piece
 	for _, p := range old {
 		for chain = chain[:0]; p != nil; p = p.next {

@@ -1,6 +1,8 @@
 package blktrace
 
 import (
+	"math"
+
 	"blksim/internal/trace/clock"
 	"blksim/internal/trace/limit"
 )
@@ -14,8 +16,8 @@ const cacheSize = 256
 // timeline is the last stage of an event stream. Its times start at zero and
 // never run backwards, and its events carry the names of their processes.
 type timeline struct {
-	// nameAll names the process of every event, rather than only of those that make requests.
-	nameAll bool
+	// named has a bit for each action whose events are given the names of their processes.
+	named uint64
 
 	source Source
 	clock  clock.Clock
@@ -48,9 +50,18 @@ type lane struct {
 	traced bool
 }
 
+// expects reports whether e is simply the next event of a lane that is known to be traced.
+func (l *lane) expects(e *Event) bool {
+	return l.last+1 == e.Sequence && l.laneKey == keyOf(e) && l.traced
+}
+
 // newTimeline reads from a source that is in time order, give or take its clock's faults.
 func newTimeline(source Source, options Options) *timeline {
-	return &timeline{nameAll: options.NameAll, source: source, names: map[int32]string{}, lanes: map[laneKey]*lane{}}
+	t := &timeline{named: 1<<Queue | 1<<Issue | 1<<Insert, source: source, names: map[int32]string{}, lanes: map[laneKey]*lane{}}
+	if options.NameAll {
+		t.named = math.MaxUint64
+	}
+	return t
 }
 
 // Read implements Source.
@@ -74,7 +85,13 @@ func (t *timeline) Read(events []Event) (int, error) {
 // place finishes events, moves those to pass on to the front, and returns their number.
 func (t *timeline) place(events []Event) int {
 	kept := 0
-	for i := range events {
+	for i := 0; i < len(events); i++ {
+		if kept == i {
+			if i += t.placeOrdinary(events[i:]); i == len(events) {
+				return i
+			}
+			kept = i
+		}
 		e := &events[i]
 		if e.Action == processName {
 			t.names[e.PID] = e.Text
@@ -87,11 +104,11 @@ func (t *timeline) place(events []Event) int {
 			e.Time = trial.Advance(e.Time)
 		} else {
 			e.Time = t.clock.Advance(e.Time)
-			if (t.nameAll || e.Action == Queue || e.Action == Issue || e.Action == Insert) && e.Text == "" {
+			if t.named>>e.Action&1 != 0 && e.Text == "" {
 				e.Text = t.name(e.PID)
 			}
 		}
-		if l := t.laneCache[e.CPU%cacheSize]; l != nil && l.last+1 == e.Sequence && l.laneKey == keyOf(e) && l.traced {
+		if l := t.laneCache[e.CPU%cacheSize]; l != nil && l.expects(e) {
 			l.last++
 		} else if e.Sequence != 0 {
 			t.count(e)
@@ -102,6 +119,28 @@ func (t *timeline) place(events []Event) int {
 		kept++
 	}
 	return kept
+}
+
+// placeOrdinary is the fast path. It finishes events until one needs more than its time shifted and its name looked up.
+func (t *timeline) placeOrdinary(events []Event) int {
+	recorded, offset, steady := t.clock.Steady()
+	if !steady {
+		return 0
+	}
+	n, named := 0, t.named
+	for ; n < len(events); n++ {
+		e := &events[n]
+		l := t.laneCache[e.CPU%cacheSize]
+		if e.Action > lastActionCode || uint64(e.Time-recorded) > uint64(clock.StepTolerance) || l == nil || !l.expects(e) {
+			break
+		}
+		recorded, l.last = e.Time, e.Sequence
+		if e.Time -= offset; named>>(e.Action%64)&1 != 0 && e.Text == "" {
+			e.Text = t.name(e.PID)
+		}
+	}
+	t.clock.Skip(recorded)
+	return n
 }
 
 func (t *timeline) name(pid int32) string {

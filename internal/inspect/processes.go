@@ -5,6 +5,7 @@ import (
 	"slices"
 
 	"blksim/blockio"
+	"blksim/internal/pool"
 	"blksim/internal/trace/limit"
 )
 
@@ -107,13 +108,12 @@ func (p *processTally) summary() Process {
 	return out
 }
 
-// processTable finds a tally by pid, usually without hashing.
+// processTable finds a tally by pid.
 type processTable struct {
-	byPID map[int32]*processTally
+	byPID pool.ByPID[processTally]
 	// byName holds the processes whose pids the trace does not give.
 	byName map[string]*processTally
 	all    []*processTally
-	recent [64]*processTally
 }
 
 func (t *processTable) add(r *blockio.Request) {
@@ -121,21 +121,15 @@ func (t *processTable) add(r *blockio.Request) {
 		t.findName(r.Process).add(r)
 		return
 	}
-	slot := &t.recent[uint32(r.PID)%uint32(len(t.recent))]
-	if *slot == nil || (*slot).pid != r.PID {
-		*slot = t.find(r.PID)
-	}
-	(*slot).add(r)
+	t.find(r.PID).add(r)
 }
 
 func (t *processTable) find(pid int32) *processTally {
-	p := t.byPID[pid]
+	p := t.byPID.Get(pid)
 	if p == nil {
-		if t.byPID == nil {
-			t.byPID = map[int32]*processTally{}
-		}
 		p = &processTally{pid: pid, seen: blockio.Unknown}
-		t.byPID[pid], t.all = p, append(t.all, p)
+		t.byPID.Put(pid, p)
+		t.all = append(t.all, p)
 	}
 	return p
 }

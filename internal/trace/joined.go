@@ -4,6 +4,7 @@ import (
 	"errors"
 	"fmt"
 	"io"
+	"sync/atomic"
 
 	"blksim/blktrace"
 )
@@ -14,6 +15,8 @@ type joinedSource struct {
 	next    func() ([]blktrace.Event, error)
 	joiner  blktrace.Joiner
 	ended   bool
+	// cpusAhead is how many CPUs the decoder has seen. Until that grows, no event need be searched for a new one.
+	cpusAhead atomic.Int64
 	// name is that of the latest request's device.
 	device blktrace.Device
 	name   string
@@ -31,17 +34,23 @@ func newJoinedSource(c *capture) *joinedSource {
 		s.joiner.OnCommand = func(device blktrace.Device) func(blktrace.Command) { return c.options.OnCommand(s.names[device]) }
 	}
 	if c.options.To == 0 {
-		c.ahead = startPipe(c.ctx, c.readEvents)
+		c.ahead = startPipe(c.ctx, s.readEvents)
 		s.next = c.ahead.next
 		return s
 	}
 	// Reading may stop early, and the defects found must not depend on how far another goroutine had got.
 	batch := make([]blktrace.Event, batchSize)
 	s.next = func() ([]blktrace.Event, error) {
-		n, err := c.readEvents(batch)
+		n, err := s.readEvents(batch)
 		return batch[:n], err
 	}
 	return s
+}
+
+func (s *joinedSource) readEvents(events []blktrace.Event) (int, error) {
+	n, err := s.capture.readEvents(events)
+	s.cpusAhead.Store(int64(s.capture.events.CPUs()))
+	return n, err
 }
 
 func (s *joinedSource) read(rows []Row) (int, error) {
@@ -84,8 +93,10 @@ func (s *joinedSource) feed() error {
 	} else if err != nil {
 		return err
 	}
-	for i := range events {
-		s.capture.cpus = max(s.capture.cpus, int(events[i].CPU)+1)
+	if int(s.cpusAhead.Load()) > s.capture.cpus {
+		for i := range events {
+			s.capture.cpus = max(s.capture.cpus, int(events[i].CPU)+1)
+		}
 	}
 	if err = s.joiner.Add(events); err != nil {
 		return fmt.Errorf("%s: %w", s.capture.name, err)

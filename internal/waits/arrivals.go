@@ -50,7 +50,7 @@ func (g *Graph) findArrivals() {
 		e.Timing, e.program.pace = Relative, pace{}
 	}
 	// Without pids, one process stands for the whole device. If requests arrived regardless of it, some would overlap.
-	if p := g.processes.byPID[blockio.Unknown]; g.PausesGiven || len(g.processes.byPID) == 1 && p != nil && p.deepest <= 1 {
+	if p := g.processes.byPID.Get(blockio.Unknown); g.PausesGiven || g.processes.byPID.Len() == 1 && p != nil && p.deepest <= 1 {
 		return
 	}
 	for group := range g.groups(func(a, b *entry) bool { return a.process == b.process && a.after == b.after }) {

@@ -32,7 +32,7 @@ func (e *entry) isJournal() bool {
 
 func (g *Graph) waitsForJournal(e *entry) bool {
 	for _, edge := range e.Others {
-		if edge.Certainty != Possible && edge.Counter == Completed && g.processes.byPID[edge.PID].program.kernel {
+		if edge.Certainty != Possible && edge.Counter == Completed && g.processes.byPID.Get(edge.PID).program.kernel {
 			return true
 		}
 	}

@@ -2,6 +2,7 @@ package waits
 
 import (
 	"blksim/blockio"
+	"blksim/internal/pool"
 	names "blksim/internal/program"
 )
 
@@ -85,7 +86,7 @@ type process struct {
 }
 
 type processes struct {
-	byPID    map[int32]*process
+	byPID    pool.ByPID[process]
 	programs map[string]*program
 	// busiest is the program, other than the kernel's, that has moved the most data.
 	busiest *program
@@ -94,13 +95,13 @@ type processes struct {
 }
 
 func (ps *processes) find(r *blockio.Request) (*process, *program) {
-	p := ps.byPID[r.PID]
+	p := ps.byPID.Get(r.PID)
 	if p == nil {
-		if ps.byPID == nil {
-			ps.byPID, ps.programs = map[int32]*process{}, map[string]*program{}
+		if ps.programs == nil {
+			ps.programs = map[string]*program{}
 		}
-		p = &process{pid: r.PID, number: int32(len(ps.byPID))}
-		ps.byPID[r.PID] = p
+		p = &process{pid: r.PID, number: int32(ps.byPID.Len())}
+		ps.byPID.Put(r.PID, p)
 	}
 	if p.program == nil || p.name != r.Process {
 		name := names.Name(r.Process)

@@ -12,6 +12,7 @@ import (
 	"slices"
 
 	"blksim/blockio"
+	"blksim/internal/pool"
 	"blksim/internal/program"
 	"blksim/internal/waits"
 )
@@ -46,7 +47,6 @@ type observer interface {
 func Record(ctx context.Context, reader RequestReader) (*Trace, error) {
 	rec := recorder{
 		trace:     &Trace{Description: Description{Mode: Open}, names: []string{""}, markStride: 1, anchors: newAnchors()},
-		byPID:     map[int32]*scriptWriter{},
 		nameIndex: map[string]int{"": 0},
 		digest:    sha256.New(),
 	}
@@ -75,8 +75,7 @@ func Record(ctx context.Context, reader RequestReader) (*Trace, error) {
 type recorder struct {
 	trace     *Trace
 	writers   []*scriptWriter
-	byPID     map[int32]*scriptWriter
-	recent    *scriptWriter
+	byPID     pool.ByPID[scriptWriter]
 	nameIndex map[string]int
 	latest    blockio.Time
 	stage     waits.Stage
@@ -139,7 +138,7 @@ func (rec *recorder) add(from *waits.Step) error {
 		timing: from.Timing, pass: from.Pass, background: from.Background, implied: from.Implied,
 	}
 	for _, e := range from.Others {
-		if other := rec.byPID[e.PID]; other != nil && other != w {
+		if other := rec.byPID.Get(e.PID); other != nil && other != w {
 			s.edges = append(s.edges, edge{e.Count, e.Request, other.index, e.Counter, e.Certainty})
 		}
 	}
@@ -201,15 +200,12 @@ func (rec *recorder) write(w *scriptWriter, s *step) error {
 }
 
 func (rec *recorder) writerFor(pid int32) *scriptWriter {
-	if rec.recent != nil && rec.recent.pid == pid {
-		return rec.recent
-	}
-	w := rec.byPID[pid]
+	w := rec.byPID.Get(pid)
 	if w == nil {
 		w = &scriptWriter{script: script{pid: pid, start: rec.latest, anchor: traceStart}, index: int32(len(rec.writers))}
-		rec.byPID[pid], rec.writers = w, append(rec.writers, w)
+		rec.byPID.Put(pid, w)
+		rec.writers = append(rec.writers, w)
 	}
-	rec.recent = w
 	return w
 }
 

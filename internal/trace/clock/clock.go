@@ -40,6 +40,15 @@ func (c *Clock) Advance(timestamp blockio.Time) blockio.Time {
 	return c.step(timestamp)
 }
 
+// Steady lets a caller do the usual work of Advance itself. If ok, a timestamp that is at most
+// StepTolerance after recorded stands for itself less offset. The caller then passes the last such one to Skip.
+func (c *Clock) Steady() (recorded, offset blockio.Time, ok bool) {
+	return c.recorded, c.offset, c.steady
+}
+
+// Skip moves the clock on, after Steady.
+func (c *Clock) Skip(timestamp blockio.Time) { c.recorded = timestamp }
+
 func (c *Clock) step(timestamp blockio.Time) blockio.Time {
 	if !c.started {
 		c.Start(timestamp)
