@@ -161,7 +161,7 @@ func (rec *recorder) findCue(w *scriptWriter) {
 	}
 	w.cue, w.cued = s.edges[i], true
 	if parent := rec.writers[w.cue.script]; s.timing == waits.Pooled {
-		w.pool = cmp.Or(parent.pool, int32(parent.name)+1)
+		w.pool = cmp.Or(parent.pool, parent.index+1)
 	}
 }
 
@@ -249,6 +249,7 @@ func (rec *recorder) finish() error {
 	if err := rec.sealAll(); err != nil {
 		return err
 	}
+	joinPools(rec.writers)
 	t := rec.trace
 	t.scripts = make([]script, len(rec.writers))
 	for i, w := range rec.writers {

@@ -48,3 +48,26 @@ func TestEachRoundOfAScriptKeepsItsShapeAsTheReplayDrifts(t *testing.T) {
 		}
 	}
 }
+
+func TestAJobUnderItsLaunchersNameStaysInThePool(t *testing.T) {
+	// Two jobs run at a time. One line of them had long waits for one read each, and the other made many quick reads.
+	const ms = blockio.Millisecond
+	var captured []blockio.Request
+	for line, name := range []string{"exe", "wc"} {
+		reads, now := 1+9*line, blockio.Time(line)*7*ms
+		for job := range 20 {
+			for range reads {
+				latency := 50 * ms / blockio.Time(reads)
+				captured = append(captured, blockio.Request{PID: int32(2*job + line), Process: name, Sector: blockio.Sector(len(captured)) * 1000, Sectors: 8, Queued: now, Completed: now + latency})
+				now += latency + 10_000
+			}
+			name, now = "wc", now+ms/2
+		}
+	}
+	slices.SortStableFunc(captured, func(a, b blockio.Request) int { return cmp.Compare(a.Queued, b.Queued) })
+	done, _ := run(t, record(t, new(sliceReader(captured))), "constant:latency=10ms", replay.LayerConfig{}, workload.Options{})
+	// The 220 reads take 1.1 s if the two workers share them, and 2 s if each keeps to its own line.
+	if took := elapsed(done); took > 1250*ms {
+		t.Errorf("the jobs took %v", took)
+	}
+}
