@@ -51,7 +51,7 @@ func (s *Session) settle(ctx context.Context, m *captured.Machine, in *input) (*
 	const clearly = 0.05
 	variants, figures := m.LayerVariants(), trust.Figures(&in.history.Summary)
 	replay := func(m *captured.Machine, seed int64) (*stats.Summary, error) {
-		run, err := s.planCaptured(m, in, nil, func(s *Settings) { s.Seed = seed })
+		run, err := s.planCaptured(ctx, m, in, nil, func(s *Settings) { s.Seed = seed })
 		if err != nil {
 			return nil, err
 		}
@@ -89,13 +89,13 @@ func (s *Session) settle(ctx context.Context, m *captured.Machine, in *input) (*
 }
 
 // planCaptured plans a run that is made only for its figures.
-func (s *Session) planCaptured(m *captured.Machine, in *input, given []Assignment, change func(*Settings)) (*plannedRun, error) {
+func (s *Session) planCaptured(ctx context.Context, m *captured.Machine, in *input, given []Assignment, change func(*Settings)) (*plannedRun, error) {
 	settings, err := asCaptured(m, given)
 	if err != nil {
 		return nil, err
 	}
 	change(&settings)
-	return s.planSettings(settings, in)
+	return s.planSettings(ctx, settings, in)
 }
 
 // asCaptured applies some assignments to the captured machine, where they would otherwise apply to the defaults.

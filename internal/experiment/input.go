@@ -46,6 +46,8 @@ type input struct {
 	// Only a long capture has stretches, and parts made of them.
 	stretches *captured.Stretches
 	parts     memo.Map[captured.Part, *input]
+	// of is the capture that this is a part of, or nil.
+	of *input
 	// whole is the history of the capture, if the workload is only a sample of it.
 	whole *captured.History
 }
@@ -87,6 +89,9 @@ type Environment struct {
 	Exhaustive bool
 	// Searching keeps stretches of a long capture even without as_captured. Sampling lets them stand in for a very long one.
 	Searching, Sampling bool
+
+	// completing says that some profile has guesses, which the captured device's commands may settle.
+	completing bool
 }
 
 func (e *Environment) open(ctx context.Context, s *Settings) (*input, error) {

@@ -91,7 +91,7 @@ func (s *Session) planTrial(ctx context.Context, run *plannedRun, thorough bool)
 		return nil, failure
 	}
 	plan := func(m *captured.Machine, on *input, assignments []Assignment, change func(*Settings)) *plannedRun {
-		planned, err := s.planCaptured(m, on, assignments, func(settings *Settings) {
+		planned, err := s.planCaptured(ctx, m, on, assignments, func(settings *Settings) {
 			settings.Seed = run.settings.Seed
 			change(settings)
 		})

@@ -15,6 +15,9 @@ type deviceKey struct {
 
 // fidelity returns how near a run's device is to the captured one, or nil if the input cannot say.
 func (s *Session) fidelity(run *plannedRun) *calibrate.Fidelity {
+	if run.fidelity != nil {
+		return run.fidelity
+	}
 	key := deviceKey{run.input, run.machine.Disk, run.record.Array, run.record.Controller}
 	fidelity, _ := s.fidelities.Get(key, func(deviceKey) (*calibrate.Fidelity, error) {
 		f, ok := calibrate.Compare(run.input.sample, func(clock *blockio.Clock) blockio.Device {

@@ -27,7 +27,7 @@ func (in *input) part(ctx context.Context, part captured.Part) (*input, error) {
 		// The device must be sized as for the whole.
 		d := &recorded.Description
 		d.Name, d.Extent = in.Name, max(d.Extent, in.Extent)
-		return &input{Workload: recorded, Description: *d, sample: recorded.Sample, info: in.info, reading: in.reading, history: witness.History()}, nil
+		return &input{Workload: recorded, Description: *d, sample: recorded.Sample, info: in.info, reading: in.reading, of: in, history: witness.History()}, nil
 	})
 }
 

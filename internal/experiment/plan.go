@@ -28,13 +28,14 @@ import (
 // Session holds inputs that have been read, so that any number of plans can share them.
 type Session struct {
 	Environment
-	inputs     memo.Map[inputKey, *input]
-	builder    machine.Builder
-	fidelities memo.Map[deviceKey, *calibrate.Fidelity]
-	machines   memo.Map[inputKey, *captured.Machine]
-	glances    memo.Map[inputKey, *validate.Layer]
-	summaries  summaries
-	readStdin  bool
+	inputs      memo.Map[inputKey, *input]
+	builder     machine.Builder
+	fidelities  memo.Map[deviceKey, *calibrate.Fidelity]
+	machines    memo.Map[inputKey, *captured.Machine]
+	glances     memo.Map[inputKey, *validate.Layer]
+	completions memo.Map[completionKey, *calibrate.Completion]
+	summaries   summaries
+	readStdin   bool
 }
 
 // Close releases the inputs.
@@ -64,6 +65,8 @@ type plannedRun struct {
 	captured *captured.Machine
 	trial    *trial
 	doubts   []trust.Doubt
+	// fidelity is set if completing the disk has measured it already.
+	fidelity *calibrate.Fidelity
 }
 
 // Plan checks every run of a grid and reads its inputs. Runs that would be the same are kept once.
@@ -78,6 +81,7 @@ func (s *Session) Plan(ctx context.Context, grid Grid) (*Plan, error) {
 		if machines[i], err = s.builder.Build(points[i].knownSpec()); err != nil {
 			return nil, OriginError(points[i].originOf(err), err)
 		}
+		s.completing = s.completing || calibrate.HasGuesses(machines[i].Disk)
 	}
 	if err := checkMemberScheduler(points, machines); err != nil && !grid.AsCaptured() {
 		return nil, err
@@ -161,7 +165,7 @@ func (s *Session) planPoint(ctx context.Context, p *Point, part captured.Part) (
 	if in, err = in.part(ctx, part); err != nil {
 		return nil, err
 	}
-	run, err := s.planSettings(settings, in)
+	run, err := s.planSettings(ctx, settings, in)
 	if err != nil {
 		return nil, err
 	}
@@ -183,7 +187,7 @@ func (s *Session) planPoint(ctx context.Context, p *Point, part captured.Part) (
 }
 
 // planSettings builds the machine of one run, and gives the run its id.
-func (s *Session) planSettings(settings Settings, in *input) (*plannedRun, error) {
+func (s *Session) planSettings(ctx context.Context, settings Settings, in *input) (*plannedRun, error) {
 	mode, modeWarning, err := chooseMode(settings.Mode, in)
 	if err != nil {
 		return nil, err
@@ -193,19 +197,24 @@ func (s *Session) planSettings(settings Settings, in *input) (*plannedRun, error
 		return nil, err
 	}
 	run := &plannedRun{settings: settings, machine: m, input: in}
+	completed, err := s.completeDisk(ctx, run)
+	if err != nil {
+		return nil, err
+	}
+	digest := run.machine.Disk.Digest()
 	resized, err := s.builder.Fit(&run.machine, settings.Fit, in.Description)
 	if err != nil {
 		return nil, err
 	}
 	r := &run.record
 	r.Config = run.config(&settings, mode)
-	r.Disk, r.DiskDigest, r.DiskSource = m.Disk.String(), m.Disk.Digest(), m.Disk.Source
+	r.Disk, r.DiskDigest, r.DiskSource = m.Disk.String(), digest, m.Disk.Source
 	if run.onCapturedDisk() {
 		r.Disk = settings.Disk
 	}
 	r.Seed, r.Version, r.Health = settings.Seed, version.String(), in.Warnings
 	r.ID = run.id()
-	for _, warning := range []string{resized, modeWarning, depthWarning(&settings, r), run.priorityWarning()} {
+	for _, warning := range []string{completed, resized, modeWarning, depthWarning(&settings, r), run.priorityWarning()} {
 		if warning != "" {
 			r.Warnings = append(r.Warnings, warning)
 		}

@@ -16,7 +16,7 @@ import (
 // read decodes a trace into an input. For as_captured, the same pass notes what really happened, and what the device did.
 func (e *Environment) read(ctx context.Context, in *input, name string, asCaptured bool) error {
 	reading, tap := in.reading, new(calibrate.Tap)
-	if asCaptured && reading.From == 0 && reading.To == 0 {
+	if (asCaptured || e.completing) && reading.From == 0 && reading.To == 0 {
 		reading.OnEvents = tap.Events
 	}
 	reader, err := trace.Open(ctx, in.path, reading)

@@ -3,6 +3,7 @@ package profile
 import (
 	"errors"
 	"fmt"
+	"reflect"
 	"slices"
 
 	"blksim/blockio"
@@ -158,6 +159,11 @@ func (d *Disk) checkFirmware(c *checker) {
 	within(c, "disk.buffer_extents", d.BufferExtents, 0, maxDiskDepth)
 	within(c, "disk.resume_extents", d.ResumeExtents, 0, maxDiskDepth)
 	within(c, "disk.extent_sectors", d.ExtentSectors, 0, 64*blockio.GiB)
+	for _, key := range d.Guessed {
+		isKey := func(field reflect.StructField) bool { return field.Tag.Get("toml") == key }
+		c.require(slices.ContainsFunc(reflect.VisibleFields(reflect.TypeFor[Disk]()), isKey), "disk.guessed lists %.40q, which is not a key of the disk", key)
+	}
+	within(c, "disk.run_on_ms", d.RunOnMs, 0, 1)
 	within(c, "disk.destage_delay_ms", d.DestageDelayMs, 0, 60_000)
 }
 

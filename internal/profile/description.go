@@ -108,10 +108,15 @@ type Disk struct {
 	ResumeExtents int `toml:"resume_extents" json:",omitzero"`
 	// ExtentSectors is the length at which an extent stops growing; 0 is a quarter of the buffer.
 	ExtentSectors blockio.Sector `toml:"extent_sectors" json:",omitzero"`
+	// RunOnMs is how late a write may be ready and still carry on from the one before, without waiting for the platter.
+	RunOnMs float64 `toml:"run_on_ms" json:",omitzero"`
 
 	RemappedSectors int `toml:"remapped_sectors"`
 	// RetryRate is the share of accesses that miss their sector and wait another revolution.
 	RetryRate float64 `toml:"retry_rate"`
+
+	// Guessed lists the keys that a calibration could not determine, and that a replay may fit to its own capture. It changes no timing.
+	Guessed []string `toml:"guessed" json:"-"`
 
 	Zones []Zone `toml:"zones"`
 }

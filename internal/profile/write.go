@@ -47,6 +47,8 @@ var meanings = map[string]string{
 	"destage_by_access_time":   "urgent buffered data competes with reads as one of them",
 	"resume_extents":           "written by a full buffer before it takes more",
 	"extent_sectors":           "where a run stops growing; 0 is a quarter of the buffer",
+	"run_on_ms":                "a write this late still carries on from the last",
+	"guessed":                  "a replay of a capture of this drive fits these",
 	"page_sectors":             "consecutive pages lie on consecutive dies",
 	"link_lag":                 "share of a read's time on the link that follows the dies' work",
 	"reads_pass_programs":      "a read waits only for the program in progress",
@@ -90,6 +92,7 @@ func writeTable(out *bytes.Buffer, prefix string, table reflect.Value, remarks m
 		case value.Kind() == reflect.Pointer && !value.IsNil():
 			fmt.Fprintf(out, "\n[%s]\n", prefix+key)
 			writeTable(out, prefix+key+".", value.Elem(), remarks)
+		case value.Kind() == reflect.Slice && value.Len() == 0:
 		case value.Kind() == reflect.Slice:
 			line(key + " = [")
 			for _, item := range value.Seq2() {

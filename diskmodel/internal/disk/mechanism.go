@@ -13,6 +13,7 @@ type Mechanics struct {
 	seeks      seekTable
 	heads      int64
 	headSwitch turns
+	runOn      turns
 	// settle is the extra time that any move takes before each operation.
 	settle     [blockio.Flush + 1]turns
 	completion [blockio.Write + 1]turns
@@ -25,6 +26,7 @@ func NewMechanics(d *profile.Disk, capacity blockio.Sector) *Mechanics {
 	m := &Mechanics{layout: newLayout(d, capacity), spindle: newSpindle(d.RPM), heads: int64(d.Heads)}
 	m.seeks = newSeekTable(d, m.cylinders, m.spindle)
 	m.headSwitch, m.settle[blockio.Write] = m.fromMs(d.HeadSwitchMs), m.fromMs(d.WriteSettleMs)
+	m.runOn = m.fromMs(d.RunOnMs)
 	m.completion = [...]turns{m.fromMs(d.ReadCompletionMs), m.fromMs(d.WriteCompletionMs)}
 	if d.RemappedSectors > 0 {
 		m.remapStride = max(capacity/blockio.Sector(d.RemappedSectors), 1)
@@ -96,7 +98,7 @@ func (a *arm) seek(j *job) turns {
 
 // runsOn reports whether a job begun at the given time continues the last transfer without a break.
 func (a *arm) runsOn(j *job, began turns) bool {
-	return j.sector == a.next && j.write == a.wrote && began == a.free
+	return j.sector == a.next && j.write == a.wrote && (began == a.free || j.write && began-a.free <= a.runOn)
 }
 
 // approach returns when the heads would be on a job's track, and when its first sector would reach them.

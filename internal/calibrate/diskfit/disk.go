@@ -55,11 +55,12 @@ func (f *Fitter) Fit() {
 	f.sizeBuffer()
 	f.fitMechanics()
 	f.fitMinReadAhead()
-	if f.fitCache() {
+	if f.fitCache(cacheKnobs) {
 		// Read-ahead moves the heads, and so changes the seeks that follow it.
 		f.fitMechanics()
 	}
 	f.fitRest(rough != nil)
+	f.Disk.Guessed = f.guessed()
 	f.vary()
 }
 

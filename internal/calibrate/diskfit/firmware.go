@@ -39,9 +39,12 @@ var cacheKnobs = []fitting.Knob{
 	}},
 }
 
+// fewHits is a difference in hits that chance may make.
+const fewHits = 4
+
 // fitCache looks for the cache that has the same hits, and reports whether it changed anything.
 // Counting hits is free of the noise that the platter's angle adds to latencies.
-func (f *Fitter) fitCache() bool {
+func (f *Fitter) fitCache(knobs []fitting.Knob) bool {
 	hits := f.hits
 	if !hits.found {
 		// Reads that should have been hits, and were not, show that the cache is off.
@@ -76,13 +79,18 @@ func (f *Fitter) fitCache() bool {
 		}
 		return count
 	}
-	const fewHits = 4
 	if f.hits.found {
-		f.Turn(cacheKnobs, wrong, fewHits, 3)
+		margin := float64(fewHits)
+		// Once the hits are explained, a further habit must clearly do more than make up for the replay's own errors.
+		if f.fitShadow(knobs) {
+			knobs = slices.DeleteFunc(slices.Clone(knobs), isShadowed)
+			margin += f.Score(f.Description, wrong) / 3
+		}
+		f.Turn(knobs, wrong, margin, 3)
 		return true
 	}
 	f.Turn([]fitting.Knob{{Key: "cache_segments", Values: []float64{4, 1, 0}, Set: func(d *profile.Description, n float64) { d.Disk.CacheSegments = int(n) }}}, wrong, 5*fewHits, 1)
-	for _, k := range cacheKnobs {
+	for _, k := range knobs {
 		if f.Disk.CacheSegments > 0 {
 			f.Doubt("no cache hits", k.Key)
 		}
@@ -129,7 +137,9 @@ func (f *Fitter) fitMinReadAhead() {
 var (
 	ageingKnob = fitting.Knob{Key: "ageing", Values: []float64{0, 0.002, 0.005, 0.01, 0.02, 0.05, 0.1, 0.3}, Set: func(d *profile.Description, x float64) { d.Disk.Ageing = x }}
 	settleKnob = fitting.Knob{Values: []float64{0, 0.5, 1}, Set: func(d *profile.Description, ms float64) { d.Disk.WriteSettleMs = ms }}
-	depthKnob  = fitting.Knob{Values: []float64{2, 4, 8, 16, 32, 64, 128, 256}, Set: func(d *profile.Description, n float64) { d.QueueDepth = int(n) }}
+	// The time is about that of a flush's reply and the next write's overheads.
+	runOnKnob = fitting.Knob{Key: "run_on_ms", Values: []float64{0, 0.2}, Set: func(d *profile.Description, ms float64) { d.Disk.RunOnMs = ms }}
+	depthKnob = fitting.Knob{Values: []float64{2, 4, 8, 16, 32, 64, 128, 256}, Set: func(d *profile.Description, n float64) { d.QueueDepth = int(n) }}
 )
 
 var bufferKnobs = []fitting.Knob{
@@ -143,6 +153,7 @@ var bufferKnobs = []fitting.Knob{
 		d.Disk.ExtentSectors = max(blockio.Sector(times*float64(d.Disk.ExtentSectors)), 1)
 	}},
 	flag("destage_by_access_time", func(d *profile.Disk) *bool { return &d.DestageByAccessTime }),
+	runOnKnob,
 	{Key: "destage_delay_ms", Values: []float64{0, 5, 50}, Set: func(d *profile.Description, ms float64) { d.Disk.DestageDelayMs = ms }},
 }
 
@@ -212,8 +223,7 @@ func (f *Fitter) fitRest(seeksKnown bool) {
 	if !seeksKnown {
 		rounds = 3
 	}
-	// A habit is taken up only on clear evidence, as one that made up for some small error here would mislead elsewhere.
-	clearly := margin + 0.05*min(f.Score(f.Description, misfit), 0.15)
+	clearly := f.clearMargin(misfit)
 	f.Turn(knobs, misfit, clearly, rounds)
 	if f.buffers {
 		f.Turn([]fitting.Knob{settleKnob}, misfit, margin/3, 1)
@@ -228,6 +238,11 @@ const (
 	// margin is about what chance alone changes a replay's loss by.
 	margin = 0.006
 )
+
+// clearMargin is the gain on which a habit is taken up. One that made up for some small error here would mislead elsewhere.
+func (f *Fitter) clearMargin(misfit fitting.Loss) float64 {
+	return margin + 0.05*min(f.Score(f.Description, misfit), 0.15)
+}
 
 // dials are the mechanics that replay may correct. Production traces show few clean seeks, and those are not typical.
 func (f *Fitter) dials() []fitting.Dial {

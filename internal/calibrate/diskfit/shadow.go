@@ -1,0 +1,144 @@
+package diskfit
+
+import (
+	"cmp"
+	"slices"
+
+	"blksim/blockio"
+	"blksim/internal/calibrate/fitting"
+	"blksim/internal/profile"
+)
+
+// A replay is a blunt test of a cache: each hit that it wrongly misses fills a segment, which then hides the next errors.
+// A shadow cache is filled by the misses that really happened, at the times when they did, so that every error counts.
+
+// moment is a command's dispatch or completion.
+type moment struct {
+	at              blockio.Time
+	sector, end     blockio.Sector
+	read, hit, done bool
+	scored          bool
+	// sectorsPerNs is how fast the heads read on after a miss, or 0 if other commands were waiting for them.
+	sectorsPerNs float64
+}
+
+// moments lists one member's reads and writes in order of time, and counts the hits that are scored.
+func (f *Fitter) moments(commands []fitting.Command) (all []moment, hits int) {
+	geometry, err := fitting.Build(f.Description)
+	if err != nil {
+		return nil, 0
+	}
+	const stretch = 2 * blockio.MiB
+	for i := range commands {
+		c := &commands[i]
+		if !c.Transfers() || c.Opaque {
+			continue
+		}
+		m := moment{at: c.Dispatched, sector: c.Sector, end: c.End(), read: c.Op == blockio.Read, scored: !c.HeldOut}
+		if m.hit = m.read && f.hits.covers(c.Sectors, c.LatencyMs()); m.hit && m.scored {
+			hits++
+		}
+		if all = append(all, m); !m.hit {
+			m.at, m.done, m.sectorsPerNs = c.Completed, true, float64(stretch)/float64(max(geometry.TransferTime(c.Sector, stretch), 1))
+			all = append(all, m)
+		}
+	}
+	slices.SortStableFunc(all, func(a, b moment) int { return cmp.Compare(a.at, b.at) })
+	waiting := 0
+	for i := range all {
+		if m := &all[i]; !m.done && !m.hit {
+			waiting++
+		} else if m.done {
+			if waiting--; waiting > 0 {
+				m.sectorsPerNs = 0
+			}
+		}
+	}
+	return all, hits
+}
+
+// shadow is the size and the habit of a read cache.
+type shadow struct {
+	segments int
+	ahead    blockio.Sector
+	keepHits bool
+}
+
+type segment struct{ start, end blockio.Sector }
+
+// errors counts the reads that the cache would have got wrong.
+func (s shadow) errors(moments []moment) (wrong int) {
+	var segments []*segment
+	// filling is the segment that the heads are reading into, since the miss from, and as far as limit.
+	var filling *segment
+	var from *moment
+	var limit blockio.Sector
+	for i := range moments {
+		m := &moments[i]
+		if filling != nil {
+			filling.end = max(filling.end, min(from.end+blockio.Sector(float64(m.at-from.at)*from.sectorsPerNs), limit))
+		}
+		follows := m.read && filling != nil && filling.start <= m.sector && m.sector <= filling.end
+		switch {
+		case m.done && follows:
+			filling.end, from, limit = max(filling.end, m.end), m, m.end+s.ahead
+		case m.done && m.read:
+			filling, from, limit = &segment{m.sector, m.end}, m, m.end+s.ahead
+			segments = append(segments[max(len(segments)+1-s.segments, 0):], filling)
+		case !m.done:
+			at := slices.IndexFunc(segments, func(g *segment) bool { return g.start <= m.sector && m.end <= g.end })
+			if m.read && m.scored && (at >= 0) != m.hit {
+				wrong++
+			}
+			if follows {
+				limit = max(limit, m.end+s.ahead)
+			} else if !m.hit {
+				filling = nil
+			}
+			if at >= 0 && m.hit && s.keepHits {
+				found := segments[at]
+				segments = append(slices.Delete(segments, at, at+1), found)
+			}
+		}
+	}
+	return wrong
+}
+
+func isShadowed(k fitting.Knob) bool {
+	return k.Key == "read_ahead_sectors" || k.Key == "cache_segments" || k.Key == "hits_keep_segments"
+}
+
+// fitShadow turns the knobs that a shadow has, and reports whether it then explains nearly all of the hits. If not, it changes nothing.
+func (f *Fitter) fitShadow(knobs []fitting.Knob) bool {
+	const mostCommands, fewestHits, mostWrong = 20_000, 50, 0.15
+	moments, hits := f.moments(f.members[0][:min(len(f.members[0]), mostCommands)])
+	errors := func(d *profile.Disk) int {
+		return shadow{d.CacheSegments, d.ReadAheadSectors, d.HitsKeepSegments}.errors(moments)
+	}
+	best, least := f.Description, errors(f.Disk)
+	for _, k := range slices.Concat(knobs, knobs) {
+		for i := 0; i < len(k.Values) && isShadowed(k); i++ {
+			d := best.Clone()
+			k.Set(&d, k.Values[i])
+			// The drive's memory is what it is, so longer segments mean fewer, until hits show that there are more.
+			if longer := d.Disk.SegmentSectors / max(best.Disk.SegmentSectors, 1); longer > 1 && slices.ContainsFunc(knobs, setsSegments) {
+				fewer := d.Clone()
+				if fewer.Disk.CacheSegments = max(d.Disk.CacheSegments/int(longer), 1); !clearlyFewer(errors(d.Disk), errors(fewer.Disk)) {
+					d = fewer
+				}
+			}
+			if got := errors(d.Disk); clearlyFewer(got, least) {
+				best, least = d, got
+			}
+		}
+	}
+	if hits < fewestHits || float64(least) > mostWrong*float64(hits) {
+		return false
+	}
+	f.Description = best
+	return true
+}
+
+func setsSegments(k fitting.Knob) bool { return k.Key == "cache_segments" }
+
+func clearlyFewer(errors, than int) bool { return errors < than-than/20-fewHits }
