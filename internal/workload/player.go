@@ -127,6 +127,8 @@ func (p *player) endOfPause() blockio.Time {
 	case s.polled > 0:
 		share := min(float64(max(run.clock.Now()-p.othersSince, 0))/float64(s.polled), 1)
 		return run.clock.Now() + run.scale(blockio.Time(share*float64(s.pause)))
+	case s.timing == waits.Timed && !p.born:
+		return captured + p.lateness() + run.startingSlip(p.index)
 	case s.timing == waits.Timed:
 		return captured + p.lateness()
 	case s.timing == waits.AtLatest:

@@ -185,6 +185,7 @@ func (rec *recorder) addRequest(w *scriptWriter, r *blockio.Request) {
 }
 
 func (rec *recorder) write(w *scriptWriter, s *step) error {
+	w.steps++
 	held := cap(w.open)
 	w.open = s.appendTo(w.open, &w.previous)
 	rec.open += cap(w.open) - held

@@ -1,6 +1,8 @@
 package workload
 
 import (
+	"math/rand/v2"
+
 	"blksim/blockio"
 	"blksim/internal/waits"
 )
@@ -81,6 +83,17 @@ func (e *ensemble) start(index int32) {
 		p.begun = true
 		e.spare.Get().begin(e, index)
 	}
+}
+
+// startingSlip returns how much later than its time an independent process starts under the run's seed. Which of the jobs
+// that are started together gets going first is chance, and under bfq it can decide the whole run. Brief processes
+// are left alone, since their starts are the arrivals of the load.
+func (e *ensemble) startingSlip(index int32) blockio.Time {
+	const longestSlip, fewestSteps = 2 * blockio.Millisecond, 100
+	if e.options.Seed == 0 || e.trace.scripts[index].steps < fewestSteps {
+		return 0
+	}
+	return e.scale(blockio.Time(rand.NewPCG(e.options.Seed, uint64(index)).Uint64() % uint64(longestSlip)))
 }
 
 // noteBirth is called at a process's first step.

@@ -71,3 +71,22 @@ func TestAJobUnderItsLaunchersNameStaysInThePool(t *testing.T) {
 		t.Errorf("the jobs took %v", took)
 	}
 }
+
+func TestASeedVariesWhichOfTwoJobsGetsGoingFirst(t *testing.T) {
+	var captured []blockio.Request
+	for i := range 400 {
+		at := blockio.Time(i/2)*10*blockio.Millisecond + blockio.Time(i%2)*200*blockio.Microsecond
+		captured = append(captured, blockio.Request{PID: int32(i % 2), Sector: blockio.Sector(i) * 1000, Sectors: 8, Queued: at, Completed: at + 9900*blockio.Microsecond})
+	}
+	recorded := record(t, new(sliceReader(captured)))
+	var firsts []int32
+	for seed := range uint64(12) {
+		done, _ := run(t, recorded, "constant:latency=1ms", replay.LayerConfig{}, workload.Options{Seed: seed})
+		if firsts = append(firsts, done[0].PID); done[0].Queued > 2*blockio.Millisecond {
+			t.Errorf("with seed %d the run begins at %v", seed, done[0].Queued)
+		}
+	}
+	if firsts[0] != 0 || !slices.Contains(firsts, 1) {
+		t.Errorf("these processes came first: %v", firsts)
+	}
+}

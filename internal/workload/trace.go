@@ -47,6 +47,7 @@ func (t *Trace) mark(queued blockio.Time) {
 type script struct {
 	pid    int32
 	start  blockio.Time
+	steps  int64
 	chunks []chunk
 	// cue is an edge that the first step has under every reading, if cued is set.
 	cue edge

@@ -51,7 +51,7 @@ type Options struct {
 	Mode Mode
 	// Speed divides timestamps and think times.
 	Speed float64
-	// Seed varies a generator's random choices; 0 leaves them as the input sets them.
+	// Seed varies a generator's random choices, and the order in which a trace's jobs get going; 0 leaves them as the input sets them.
 	Seed uint64
 	// CPUs is how many processes of a trace can compute at once. 0 means as many as in the capture.
 	CPUs int
