@@ -61,16 +61,26 @@ func (e *ext2) firstGoal(f *file) int64 {
 	return e.groupOf(f.inode.at.start).start + int64(f.directory.instance%lanes)*ext2GroupBlocks/lanes
 }
 
-func (e *ext2) allocate(goal, want int64) extent {
+// firstFree returns the block that allocate would start at, or -1 if the volume is full.
+func (e *ext2) firstFree(goal int64) int64 {
 	home := e.indexOf(goal)
 	g := e.groupAt(home)
 	if i := g.search(goal); i < len(g.free) {
-		return g.take(i, goal, want)
+		return max(g.free[i].start, goal)
 	}
 	for i := range e.groups {
 		if g := e.groupAt(home + i); g.freeBlocks > 0 {
-			return g.take(0, 0, want)
+			return g.free[0].start
 		}
 	}
-	return extent{}
+	return -1
+}
+
+func (e *ext2) allocate(goal, want int64) extent {
+	start := e.firstFree(goal)
+	if start < 0 {
+		return extent{}
+	}
+	g := e.groupOf(start)
+	return g.take(g.search(start), start, want)
 }

@@ -144,13 +144,16 @@ func (t *task) write(f *file, bytes int64) {
 		}
 		t.recordAllocations()
 		t.sleep(blockio.Time(added) * t.blockCost)
-		t.throttle()
+		t.throttle(added)
 	}
 	t.close(f)
 }
 
 // close gives back what was allocated ahead of the writer.
 func (t *task) close(f *file) {
+	if t.reservations != nil {
+		t.reservations.discard(f)
+	}
 	for f.growing = false; f.placed > f.blocks; {
 		last := &f.extents[len(f.extents)-1]
 		spare := min(last.blocks, f.placed-f.blocks)
@@ -183,7 +186,7 @@ func (t *task) place(f *file) {
 		if last >= 0 {
 			goal = f.extents[last].end()
 		}
-		got := t.space.allocate(goal, t.wanted(f)-f.placed)
+		got := t.allocate(f, goal)
 		switch {
 		case got.blocks == 0:
 			t.outOfSpace()
@@ -196,6 +199,13 @@ func (t *task) place(f *file) {
 		f.placed += got.blocks
 		t.noteChange(t.space.groupOf(got.start))
 	}
+}
+
+func (t *task) allocate(f *file, goal int64) extent {
+	if t.reservations != nil && f.growing {
+		return t.reservations.allocateFor(f, goal, f.blocks-f.placed)
+	}
+	return t.space.allocate(goal, t.wanted(f)-f.placed)
 }
 
 func (t *task) noteChange(g *group) {

@@ -68,7 +68,12 @@ func TestRunLeavesNothingDirtyAndKeepsToItsLimits(t *testing.T) {
 		if err != nil || outcome.TransactionsPerSecond <= 0 || r.dirty != 0 || r.writing != 0 || len(r.metadata) != 0 {
 			t.Errorf("%v, %+v, with %d blocks dirty and %d being written", err, outcome, r.dirty, r.writing)
 		}
-		if slack := int64(r.instances) * (throttlePages*r.page + 2); mostDirty < r.dirtyLimit || mostDirty > r.dirtyLimit+slack {
+		slack := int64(r.instances) * (throttlePages*r.page + 2)
+		if r.legacy {
+			// It looks seldom, and lets a writer go on who has done its share.
+			slack += r.dirtyLimit
+		}
+		if mostDirty < r.dirtyLimit || mostDirty > r.dirtyLimit+slack {
 			t.Errorf("at most %d blocks were dirty, with a limit of %d", mostDirty, r.dirtyLimit)
 		}
 	})
@@ -242,5 +247,41 @@ func TestAPageInTwoPlacesGoesABlockAtATime(t *testing.T) {
 		if !slices.Equal(got, want) {
 			t.Errorf("pages of %d blocks: got requests of %v blocks, want %v", page, got, want)
 		}
+	}
+}
+
+func TestOnTheOldKernelAThrottledWriterDoesNotShredItsFiles(t *testing.T) {
+	host := disk()
+	host.Latency = 20 * blockio.Millisecond
+	var writes, sectors blockio.Sector
+	host.Observe = func(r *blockio.Request) {
+		if r.Op == blockio.Write && r.Flags&blockio.Meta == 0 {
+			writes, sectors = writes+1, sectors+r.Sectors
+		}
+	}
+	host.Slots = 4096
+	if _, err := host.Run(t, build(t, "fs=xfs,kernel=2.6.24,instances=2,files=150,directories=2,transactions=1,min_size=1m,max_size=1m,memory=128m")); err != nil {
+		t.Fatal(err)
+	}
+	if mean := sectors / writes; mean < 256*blockio.KiB {
+		t.Errorf("files of 1 MiB went out in writes of %d sectors", mean)
+	}
+}
+
+func TestFilesThatGrowInOnePlaceTakeTurnsByWindows(t *testing.T) {
+	r := &reserving{ext2: newExt2(4*ext2GroupBlocks, 1)}
+	files, goals, breaks := [2]file{}, [2]int64{1000, 1000}, 0
+	for i := range 2 * 500 {
+		got := r.allocateFor(&files[i%2], goals[i%2], 1)
+		if got.start != goals[i%2] {
+			breaks++
+		}
+		goals[i%2] = got.end()
+	}
+	if breaks == 0 || breaks > 16 {
+		t.Errorf("two files of 500 blocks have %d breaks", breaks)
+	}
+	if r.discard(&files[0]); len(r.windows) != 1 {
+		t.Errorf("with one file closed, the windows are %v", r.windows)
 	}
 }

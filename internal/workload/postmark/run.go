@@ -22,7 +22,9 @@ type run struct {
 	host  workload.Host
 	clock *blockio.Clock
 	space allocator
-	cache pageCache
+	// reservations is nil unless the file system has such windows.
+	reservations *reserving
+	cache        pageCache
 
 	tasks      []*task
 	workers    []*instance
@@ -72,7 +74,10 @@ func (b *benchmark) Start(host workload.Host, options workload.Options) (workloa
 
 func (r *run) makeFileSystem(blocks int64) (log extent) {
 	if !r.xfs {
-		r.space = newExt2(blocks, r.instances)
+		e := newExt2(blocks, r.instances)
+		if r.space = e; r.legacy {
+			r.reservations = &reserving{ext2: e}
+		}
 		return extent{}
 	}
 	x := newXFS(blocks, r.benchmark)

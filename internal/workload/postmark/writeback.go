@@ -14,8 +14,6 @@ const (
 	dirtyExpiry   = 30 * blockio.Second
 	// flushPages is how much the flusher writes between looks at the background threshold.
 	flushPages = 1024
-	// dutyBlocks is how much a throttled process writes on 2.6.24 before it may go on regardless.
-	dutyBlocks = 6 << 20 / blockBytes
 	// logRecordBytes is a typical change to one metadata block, as XFS logs it.
 	logRecordBytes = 256
 	// untracked tags a write that belongs to no file's data.
@@ -39,6 +37,10 @@ type writeback struct {
 	// expired is the time up to which everything dirtied is due to be written.
 	expired blockio.Time
 	waiters []*task
+
+	// On 2.6.24, unchecked counts the blocks dirtied since the limit was looked at, and exceeded is what was then found.
+	unchecked int64
+	exceeded  bool
 }
 
 // dirtied is stale if the file has since been deleted. A nil file is the metadata.
@@ -198,24 +200,6 @@ func (t *task) writeMetadata() {
 	t.metadata = t.metadata[:0]
 	t.submit()
 }
-
-// throttle holds a writer while too much of memory is dirty. On 2.6.24 the
-// writer does the writeback, and is let go once it has done its share.
-func (t *task) throttle() {
-	for written := int64(0); t.live; t.awaitWriteback() {
-		if t.dirty > t.background {
-			t.flusher.rouse()
-		}
-		if t.legacy && t.overLimit() {
-			written += t.writeOldest(dutyBlocks)
-		}
-		if !t.overLimit() || written >= dutyBlocks {
-			return
-		}
-	}
-}
-
-func (r *run) overLimit() bool { return r.dirty+r.writing > r.dirtyLimit }
 
 // awaitWriteback sleeps until some file data has been written.
 func (t *task) awaitWriteback() bool {
