@@ -43,6 +43,8 @@ func TestReadCache(t *testing.T) {
 	// The outer tracks have 1170 sectors or so, and this is the 300th on one.
 	first := 100*newRig(t, Default).model.description.Disk.Zones[0].SectorsPerTrack + 300
 	hitBetweenMisses := []blockio.Request{readAt(1e7), readAt(first), readAt(2e7)}
+	ahead := newRig(t, Default).model.description.Disk.ReadAheadSectors
+	interruptedStream := []blockio.Request{readAt(1e7), readAt(2e7), readAt(1e7 + 8 + ahead)}
 	for _, c := range []struct {
 		name    string
 		change  func(*profile.Disk)
@@ -58,6 +60,8 @@ func TestReadCache(t *testing.T) {
 		{"in a segment that was reused", func(d *profile.Disk) { d.CacheSegments = 1 }, []blockio.Request{readAt(1e7)}, 0, false},
 		{"in a segment that takes its turn", func(d *profile.Disk) { d.CacheSegments = 2 }, hitBetweenMisses, 0, false},
 		{"in a segment that a hit kept", func(d *profile.Disk) { d.CacheSegments, d.HitsKeepSegments = 2, true }, hitBetweenMisses, 0, true},
+		{"in a segment that another stream took", func(d *profile.Disk) { d.CacheSegments = 3 }, interruptedStream, 0, false},
+		{"beside a stream that keeps its segment", func(d *profile.Disk) { d.CacheSegments, d.HitsKeepSegments = 3, true }, interruptedStream, 0, true},
 		{"with the cache off", func(d *profile.Disk) { d.CacheSegments = 0 }, nil, 0, false},
 		{"behind, with track buffering", func(d *profile.Disk) { d.ReadWholeTrack, d.SegmentSectors = true, 4096 }, nil, -100, true},
 		{"once delivered and forgotten", func(d *profile.Disk) { d.ForgetReadData = true }, nil, 0, false},

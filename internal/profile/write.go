@@ -42,7 +42,7 @@ var meanings = map[string]string{
 	"read_mb_per_s":            "shared by all channels; 0 is no limit",
 	"rotational":               "what the device tells the schedulers",
 	"skips_abandon_read_ahead": "a read beyond what has been read ahead starts afresh",
-	"hits_keep_segments":       "the least recently used segment is reused, not the oldest",
+	"hits_keep_segments":       "the least recently used segment is reused, and a stream keeps its own",
 	"no_fua":                   "the host must flush after a forced write",
 	"destage_by_access_time":   "urgent buffered data competes with reads as one of them",
 	"resume_extents":           "written by a full buffer before it takes more",

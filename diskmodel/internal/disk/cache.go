@@ -58,9 +58,9 @@ func (c *readCache) touch(segment int) {
 	}
 }
 
-// continues reports whether a read from sector follows on from what is cached.
-func (c *readCache) continues(sector blockio.Sector) bool {
-	return slices.ContainsFunc(c.segments, func(e extent) bool { return e.start <= sector && sector <= e.end && e.end > 0 })
+// continued returns the index of the segment that a read from sector follows on from, or -1.
+func (c *readCache) continued(sector blockio.Sector) int {
+	return slices.IndexFunc(c.segments, func(e extent) bool { return e.start <= sector && sector <= e.end && e.end > 0 })
 }
 
 // invalidate empties the segments that a write overlaps.
@@ -73,13 +73,15 @@ func (c *readCache) invalidate(r *blockio.Request) {
 	}
 }
 
-// store puts sectors into the oldest segment.
-func (c *readCache) store(start, end blockio.Sector) {
+// store puts sectors into the oldest segment. Where hits keep segments, a read from first that continues one takes that instead.
+func (c *readCache) store(first, start, end blockio.Sector) {
 	if c.newest++; c.newest == len(c.segments) {
 		c.newest = 0
 	}
 	if c.used != nil {
-		c.newest = slices.Index(c.used, slices.Min(c.used))
+		if c.newest = c.continued(first); c.newest < 0 {
+			c.newest = slices.Index(c.used, slices.Min(c.used))
+		}
 		c.touch(c.newest)
 	}
 	c.segments[c.newest] = extent{max(start, end-c.length), end}
@@ -193,7 +195,7 @@ func (d *drive) startStream(j *job, p *passage) {
 	c := &d.cache
 	start, end := j.sector, j.sector+j.sectors
 	c.epoch, c.limit, c.zone, c.streaming = p.atSector-j.along, d.limitAfter(end), int(j.zone), true
-	if least := d.disk.MinReadAheadSectors; least > 0 && c.continues(start) {
+	if least := d.disk.MinReadAheadSectors; least > 0 && c.continued(start) >= 0 {
 		c.committed, c.limit = c.epoch+d.arm.locate(end+least).along, max(c.limit, end+least)
 	}
 	c.lapEnds, c.lapStart = math.MaxInt64, start
@@ -211,7 +213,7 @@ func (d *drive) startStream(j *job, p *passage) {
 	if d.disk.ForgetReadData {
 		start = end
 	}
-	c.store(start, end)
+	c.store(j.sector, start, end)
 }
 
 // abandonReadAhead stops an idle drive's stream on the arrival of a miss that does not continue it, if that is its habit.

@@ -80,13 +80,7 @@ func (f *Fitter) fitCache(knobs []fitting.Knob) bool {
 		return count
 	}
 	if f.hits.found {
-		margin := float64(fewHits)
-		// Once the hits are explained, a further habit must clearly do more than make up for the replay's own errors.
-		if f.fitShadow(knobs) {
-			knobs = slices.DeleteFunc(slices.Clone(knobs), isShadowed)
-			margin += f.Score(f.Description, wrong) / 3
-		}
-		f.Turn(knobs, wrong, margin, 3)
+		f.explainHits(knobs, wrong)
 		return true
 	}
 	f.Turn([]fitting.Knob{{Key: "cache_segments", Values: []float64{4, 1, 0}, Set: func(d *profile.Description, n float64) { d.Disk.CacheSegments = int(n) }}}, wrong, 5*fewHits, 1)
@@ -96,6 +90,22 @@ func (f *Fitter) fitCache(knobs []fitting.Knob) bool {
 		}
 	}
 	return f.Disk.CacheSegments == 0
+}
+
+// explainHits fits a cache that has hits. The shadow's answer stands unless replay clearly does more than make up for its own errors.
+func (f *Fitter) explainHits(knobs []fitting.Knob, wrong fitting.Loss) {
+	const nearlyAll, most = 0.15, 0.5
+	shadowed, unexplained := f.fitShadow(knobs)
+	errors := f.Score(shadowed, wrong)
+	clearly := fewHits + errors/3
+	if unexplained > nearlyAll {
+		// The drive may have habits that a shadow lacks, which a search from the shadow's answer would not reach.
+		if f.Turn(knobs, wrong, fewHits, 3); unexplained > most || f.Score(f.Description, wrong) < errors-clearly {
+			return
+		}
+	}
+	f.Description = shadowed
+	f.Turn(slices.DeleteFunc(slices.Clone(knobs), isShadowed), wrong, clearly, 3)
 }
 
 // fitMinReadAhead measures how far a stream's hits go on after a miss that kept another command waiting.

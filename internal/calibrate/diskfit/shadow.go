@@ -66,6 +66,8 @@ type shadow struct {
 
 type segment struct{ start, end blockio.Sector }
 
+func (g *segment) leadsTo(sector blockio.Sector) bool { return g.start <= sector && sector <= g.end }
+
 // errors counts the reads that the cache would have got wrong.
 func (s shadow) errors(moments []moment) (wrong int) {
 	var segments []*segment
@@ -78,11 +80,14 @@ func (s shadow) errors(moments []moment) (wrong int) {
 		if filling != nil {
 			filling.end = max(filling.end, min(from.end+blockio.Sector(float64(m.at-from.at)*from.sectorsPerNs), limit))
 		}
-		follows := m.read && filling != nil && filling.start <= m.sector && m.sector <= filling.end
+		follows := m.read && filling != nil && filling.leadsTo(m.sector)
 		switch {
 		case m.done && follows:
 			filling.end, from, limit = max(filling.end, m.end), m, m.end+s.ahead
 		case m.done && m.read:
+			if at := slices.IndexFunc(segments, func(g *segment) bool { return g.leadsTo(m.sector) }); at >= 0 && s.keepHits {
+				segments = slices.Delete(segments, at, at+1)
+			}
 			filling, from, limit = &segment{m.sector, m.end}, m, m.end+s.ahead
 			segments = append(segments[max(len(segments)+1-s.segments, 0):], filling)
 		case !m.done:
@@ -108,9 +113,9 @@ func isShadowed(k fitting.Knob) bool {
 	return k.Key == "read_ahead_sectors" || k.Key == "cache_segments" || k.Key == "hits_keep_segments"
 }
 
-// fitShadow turns the knobs that a shadow has, and reports whether it then explains nearly all of the hits. If not, it changes nothing.
-func (f *Fitter) fitShadow(knobs []fitting.Knob) bool {
-	const mostCommands, fewestHits, mostWrong = 20_000, 50, 0.15
+// fitShadow turns the knobs that a shadow has, and returns the best cache, with its errors as a share of the hits.
+func (f *Fitter) fitShadow(knobs []fitting.Knob) (best profile.Description, wrong float64) {
+	const mostCommands, fewestHits = 20_000, 50
 	moments, hits := f.moments(f.members[0][:min(len(f.members[0]), mostCommands)])
 	errors := func(d *profile.Disk) int {
 		return shadow{d.CacheSegments, d.ReadAheadSectors, d.HitsKeepSegments}.errors(moments)
@@ -132,11 +137,10 @@ func (f *Fitter) fitShadow(knobs []fitting.Knob) bool {
 			}
 		}
 	}
-	if hits < fewestHits || float64(least) > mostWrong*float64(hits) {
-		return false
+	if hits < fewestHits {
+		return best, 1
 	}
-	f.Description = best
-	return true
+	return best, float64(least) / float64(hits)
 }
 
 func setsSegments(k fitting.Knob) bool { return k.Key == "cache_segments" }
