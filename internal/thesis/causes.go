@@ -17,6 +17,7 @@ var knownMisses = map[int]knownMiss{
 		"The finding holds behind `p600`, where writes cost so little that six schedulers tie, but finding 13 then misses. No controller that was tried gives both."},
 	16: {[]int{0}, "AS has stopped waiting for the slow stream, but it still waits for a random reader whenever the next request is further off than that reader's mean seek, " +
 		"and each wait keeps the drives' queues empty. The loss is greatest with few readers, and longer runs leave it as it is. The thesis saw such a penalty and called it small, without a figure."},
-	17: {[]int{1}, "XFS sends large requests that leave nothing to merge, so a deep queue loses nothing. The real Postmark on XFS gains nothing from merging either, at a depth of 4 or 32. " +
+	17: {[]int{0, 1}, "Throughput is level from a depth of 8 to 256, so chance decides which depth is best, and on one array 256 is. " +
+		"XFS sends large requests that leave nothing to merge, so a deep queue loses nothing. The real Postmark on XFS gains nothing from merging either, at a depth of 4 or 32. " +
 		"The thesis's own Table 5.1 has big-queue FIFO within 2% of deadline on XFS, so something other than the depth may have varied here."},
 }
