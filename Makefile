@@ -30,7 +30,7 @@ lint: $(GOLANGCI_LINT) .venv/dev
 # One package at a time, so that they do not compete for the cores.
 BENCH ?= .
 bench:
-	go test -p 1 -run '^$$' -bench '$(BENCH)' -benchmem -benchtime 0.3s -timeout 30m ./... | grep -Ev '^(\?|ok|PASS|goos|goarch)'
+	go test -p 1 -run '^$$' -bench '$(BENCH)' -benchmem -benchtime 0.3s -timeout 60m ./... | grep -Ev '^(\?|ok|PASS|goos|goarch)'
 
 # Renews the profile that guides the compiler.
 profile:

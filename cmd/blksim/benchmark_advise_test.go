@@ -26,6 +26,7 @@ func BenchmarkAdviseBesideInspect(b *testing.B) {
 }
 
 // BenchmarkAdviceBesideExhaustive reports how much worse for the goal, on the whole capture, is the choice that was made on stretches.
+// Its captures are long enough for a sample to stand in for them.
 func BenchmarkAdviceBesideExhaustive(b *testing.B) {
 	const applications = "../../../shared/data/applications/"
 	if _, err := os.Stat(applications); err != nil {
@@ -41,7 +42,7 @@ func BenchmarkAdviceBesideExhaustive(b *testing.B) {
 			for name := range strings.SplitSeq(c.workloads, "+") {
 				paths = append(paths, applications+name+".base.bin.gz")
 			}
-			folder := captureOf(b, 1, func(files ...io.Writer) error { return writeJoined(files[0], 1_400_000, paths...) })
+			folder := captureOf(b, 1, func(files ...io.Writer) error { return writeJoined(files[0], 4_200_000, paths...) })
 			figure := func(flags ...string) float64 {
 				var advice answer.Answer
 				decodeOutput(b, folder, &advice, append([]string{"advise", "sda", "--goal", c.goal}, flags...))
