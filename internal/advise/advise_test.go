@@ -1,6 +1,7 @@
 package advise
 
 import (
+	"slices"
 	"strings"
 	"testing"
 
@@ -73,5 +74,22 @@ func TestAProgramsNameCannotDriveTheTerminal(t *testing.T) {
 	}
 	if strings.Contains(out.String(), "\x1b") || strings.Contains(out.String(), "\nAs root rm") {
 		t.Errorf("%q", out.String())
+	}
+}
+
+func TestAPriorityIsAlsoTriedWithoutTheTunablesThatLed(t *testing.T) {
+	run := &parquet.Run{Summary: stats.Summary{Programs: []stats.Program{
+		{Name: "dd", Requests: 1000, DeviceShare: new(0.9)}, {Name: "db", Requests: 1000, DeviceShare: new(0.1)},
+	}}}
+	s := search{
+		adviser: &adviser{space: space{schedulers: []string{"none", "bfq"}}, baseline: &outcome{run: run}},
+		tried:   []*outcome{{candidate: candidate{scheduler: "bfq:slice_idle=0"}}, {candidate: candidate{scheduler: "bfq"}}},
+	}
+	var labels []string
+	for _, c := range s.priorities() {
+		labels = append(labels, c.label())
+	}
+	if !slices.Contains(labels, "bfq:slice_idle=0 db=be:0") || !slices.Contains(labels, "bfq db=be:0") {
+		t.Errorf("tried %q", labels)
 	}
 }

@@ -149,6 +149,9 @@ func (s *search) priorities() (all []candidate) {
 				c := s.tried[at].candidate
 				c.ioprio = []string{rule}
 				all = append(all, c)
+				// The priority may do as well without a tunable that the search took up before it.
+				c.scheduler = s.space.untuned(name)
+				all = append(all, c)
 			}
 		}
 	}

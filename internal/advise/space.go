@@ -179,6 +179,11 @@ func (s *space) settle(m *captured.Machine, target sysfs.Target) {
 	}
 }
 
+// untuned returns the spec from which the search starts a scheduler, which must be one that it tries.
+func (s *space) untuned(name string) string {
+	return s.schedulers[slices.IndexFunc(s.schedulers, func(text string) bool { return mustSpec(text).Name == name })]
+}
+
 // starts returns the candidates on some hardware, with every scheduler at its defaults.
 func (s *space) starts(hardware experiment.Level) (all []candidate) {
 	depths := s.depths
