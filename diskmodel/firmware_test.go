@@ -310,15 +310,9 @@ func TestEveryRequestCompletesOnce(t *testing.T) {
 
 func TestALateWriteRunsOnOnlyIfTheProfileSaysSo(t *testing.T) {
 	for _, runOn := range []float64{0, 1} {
-		d := newRig(t, Default).model.description.Clone()
-		d.Disk.RunOnMs = runOn
-		model, err := build(d)
-		if err != nil {
-			t.Fatal(err)
-		}
-		r := rigOf(model, Options{})
-		r.one(blockio.Request{Op: blockio.Write, Sector: 8, Sectors: 8})
-		took := r.one(blockio.Request{Op: blockio.Write, Sector: 16, Sectors: 8})
+		r := changed(t, func(d *profile.Disk) { d.RunOnMs = runOn })
+		r.one(writeAt(8, 0))
+		took := r.one(writeAt(16, 0))
 		if waited := took > 5*blockio.Millisecond; waited != (runOn == 0) {
 			t.Errorf("with run_on_ms = %v the next write took %v", runOn, took)
 		}

@@ -48,7 +48,7 @@ func BenchmarkAdviceBesideExhaustive(b *testing.B) {
 				decodeOutput(b, folder, &advice, append([]string{"advise", "sda", "--goal", c.goal}, flags...))
 				chosen := advice.Recommended
 				if chosen == nil {
-					b.Skip(advice.Headline, advice.Reasons)
+					b.Fatal(advice.Headline, advice.Reasons)
 				}
 				line := []string{"replay", "sda", "--as-captured", "--scheduler", chosen.Scheduler, "--queue-depth", strconv.Itoa(chosen.QueueDepth)}
 				for _, rule := range chosen.IOPrio {

@@ -136,9 +136,11 @@ func (a *adviser) change(o *outcome) {
 	if m.QueueDepth.Basis != validate.Seen && o.depth != a.baseline.depth {
 		a.note("Read device/queue_depth first: the way back assumes that it is %d.", before.QueueDepth)
 	}
-	if name := mustSpec(before.Scheduler).Name; m.Scheduler.Basis != validate.Seen && name == mustSpec(o.scheduler).Name {
+	switch name := mustSpec(before.Scheduler).Name; {
+	case m.Scheduler.Basis == validate.Seen:
+	case name == mustSpec(o.scheduler).Name:
 		a.note("Read queue/scheduler first, and set it to %s if it is not: the capture does not settle which it is, and this advice needs it.", name)
-	} else if m.Scheduler.Basis != validate.Seen {
+	default:
 		a.note("Read queue/scheduler first: the way back assumes that it is %s.", name)
 	}
 	steps := sysfs.Change(a.target, before, a.settingsOf(o))

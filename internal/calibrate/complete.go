@@ -12,11 +12,17 @@ import (
 
 // HasGuesses reports whether a profile has values that [Sample.Complete] may fit.
 func HasGuesses(p *diskmodel.Profile) bool {
+	_, ok := withGuesses(p)
+	return ok
+}
+
+// withGuesses returns the description of a profile that has guesses.
+func withGuesses(p *diskmodel.Profile) (d profile.Description, ok bool) {
 	if p.Source != profile.FromCalibration {
-		return false
+		return d, false
 	}
 	d, err := profile.Parse(p.Text())
-	return err == nil && d.Disk != nil && len(d.Disk.Guessed) > 0
+	return d, err == nil && d.Disk != nil && len(d.Disk.Guessed) > 0
 }
 
 // Completion is a profile whose guesses a second trace has settled.
@@ -32,12 +38,9 @@ type Completion struct {
 // nil unless that changes something, and the sample then seems to be of this very drive.
 func (s *Sample) Complete(ctx context.Context, p *diskmodel.Profile) (*Completion, error) {
 	commands := s.commands()
-	if !HasGuesses(p) || !s.dispatches || len(commands) < fewestToFit || s.reach > p.Capacity() {
+	d, guessed := withGuesses(p)
+	if !guessed || !s.dispatches || len(commands) < fewestToFit || s.reach > p.Capacity() {
 		return nil, nil
-	}
-	d, err := profile.Parse(p.Text())
-	if err != nil {
-		return nil, err
 	}
 	trial := fitting.NewTrial(commands, fitting.NewScript(commands).Deepest)
 	f := &fitting.Fitter{Ctx: ctx, Commands: commands, Trial: trial, Deepest: trial.Deepest, Description: d, Doubts: map[string]string{}}

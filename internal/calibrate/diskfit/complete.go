@@ -5,6 +5,7 @@ import (
 
 	"blksim/blockio"
 	"blksim/internal/calibrate/fitting"
+	"blksim/internal/calibrate/series"
 )
 
 // guessed returns the keys of the firmware's habits that the fit could not determine, and that [Complete] can from another trace.
@@ -21,7 +22,7 @@ func (f *Fitter) guessed() (keys []string) {
 func Complete(start *fitting.Fitter) {
 	f := New(start)
 	open := func(knobs ...fitting.Knob) []fitting.Knob {
-		return slices.DeleteFunc(slices.Clone(knobs), func(k fitting.Knob) bool { return !slices.Contains(f.Disk.Guessed, k.Key) })
+		return series.Filter(knobs, func(k *fitting.Knob) bool { return slices.Contains(f.Disk.Guessed, k.Key) })
 	}
 	if f.hits.found {
 		f.fitCache(open(cacheKnobs...))

@@ -96,16 +96,20 @@ func (f *Fitter) fitCache(knobs []fitting.Knob) bool {
 func (f *Fitter) explainHits(knobs []fitting.Knob, wrong fitting.Loss) {
 	const nearlyAll, most = 0.15, 0.5
 	shadowed, unexplained := f.fitShadow(knobs)
+	if unexplained > most {
+		f.Turn(knobs, wrong, fewHits, 3)
+		return
+	}
 	errors := f.Score(shadowed, wrong)
 	clearly := fewHits + errors/3
 	if unexplained > nearlyAll {
 		// The drive may have habits that a shadow lacks, which a search from the shadow's answer would not reach.
-		if f.Turn(knobs, wrong, fewHits, 3); unexplained > most || f.Score(f.Description, wrong) < errors-clearly {
+		if f.Turn(knobs, wrong, fewHits, 3); f.Score(f.Description, wrong) < errors-clearly {
 			return
 		}
 	}
 	f.Description = shadowed
-	f.Turn(slices.DeleteFunc(slices.Clone(knobs), isShadowed), wrong, clearly, 3)
+	f.Turn(series.Filter(knobs, func(k *fitting.Knob) bool { return !isShadowed(k) }), wrong, clearly, 3)
 }
 
 // fitMinReadAhead measures how far a stream's hits go on after a miss that kept another command waiting.

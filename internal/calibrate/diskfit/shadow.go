@@ -6,6 +6,7 @@ import (
 
 	"blksim/blockio"
 	"blksim/internal/calibrate/fitting"
+	"blksim/internal/calibrate/series"
 	"blksim/internal/profile"
 )
 
@@ -109,7 +110,7 @@ func (s shadow) errors(moments []moment) (wrong int) {
 	return wrong
 }
 
-func isShadowed(k fitting.Knob) bool {
+func isShadowed(k *fitting.Knob) bool {
 	return k.Key == "read_ahead_sectors" || k.Key == "cache_segments" || k.Key == "hits_keep_segments"
 }
 
@@ -117,28 +118,31 @@ func isShadowed(k fitting.Knob) bool {
 func (f *Fitter) fitShadow(knobs []fitting.Knob) (best profile.Description, wrong float64) {
 	const mostCommands, fewestHits = 20_000, 50
 	moments, hits := f.moments(f.members[0][:min(len(f.members[0]), mostCommands)])
+	if hits < fewestHits {
+		return f.Description, 1
+	}
 	errors := func(d *profile.Disk) int {
 		return shadow{d.CacheSegments, d.ReadAheadSectors, d.HitsKeepSegments}.errors(moments)
 	}
 	best, least := f.Description, errors(f.Disk)
+	knobs = series.Filter(knobs, isShadowed)
 	for _, k := range slices.Concat(knobs, knobs) {
-		for i := 0; i < len(k.Values) && isShadowed(k); i++ {
+		for _, value := range k.Values {
 			d := best.Clone()
-			k.Set(&d, k.Values[i])
+			k.Set(&d, value)
+			got := errors(d.Disk)
 			// The drive's memory is what it is, so longer segments mean fewer, until hits show that there are more.
 			if longer := d.Disk.SegmentSectors / max(best.Disk.SegmentSectors, 1); longer > 1 && slices.ContainsFunc(knobs, setsSegments) {
 				fewer := d.Clone()
-				if fewer.Disk.CacheSegments = max(d.Disk.CacheSegments/int(longer), 1); !clearlyFewer(errors(d.Disk), errors(fewer.Disk)) {
-					d = fewer
+				fewer.Disk.CacheSegments = max(d.Disk.CacheSegments/int(longer), 1)
+				if withFewer := errors(fewer.Disk); !clearlyFewer(got, withFewer) {
+					d, got = fewer, withFewer
 				}
 			}
-			if got := errors(d.Disk); clearlyFewer(got, least) {
+			if clearlyFewer(got, least) {
 				best, least = d, got
 			}
 		}
-	}
-	if hits < fewestHits {
-		return best, 1
 	}
 	return best, float64(least) / float64(hits)
 }

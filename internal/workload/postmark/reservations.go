@@ -20,10 +20,11 @@ type window struct {
 // allocateFor is allocate for a file that is being written.
 func (r *reserving) allocateFor(f *file, goal, want int64) extent {
 	for range r.windows {
-		next := r.firstFree(goal)
-		if other := r.othersWindow(f, next, 1); other != nil {
-			goal = other.end()
+		other := r.othersWindow(f, r.firstFree(goal), 1)
+		if other == nil {
+			break
 		}
+		goal = other.end()
 	}
 	got := r.allocate(goal, want)
 	// Where only reserved blocks are left, they are taken all the same.
