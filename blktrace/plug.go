@@ -1,6 +1,9 @@
 package blktrace
 
-import "blksim/blockio"
+import (
+	"blksim/blockio"
+	"blksim/internal/pool"
+)
 
 // maxPlugs bounds the threads that are followed. A plug lasts microseconds, so forgetting them all costs little.
 const maxPlugs = 1 << 16
@@ -8,12 +11,10 @@ const maxPlugs = 1 << 16
 // plugs works out which requests were submitted together. The kernel logs a plug
 // only when the first request joins it, so the order is Q, P, further Qs, then U.
 type plugs struct {
-	threads map[int32]*thread
-	cache   [cacheSize]*thread
+	threads pool.ByPID[thread]
 }
 
 type thread struct {
-	pid int32
 	// latest is the entry of its last request, and first that of the request that opened its plug.
 	latest, first int64
 	// newest is the entry of its last request or flush.
@@ -24,21 +25,13 @@ type thread struct {
 }
 
 func (p *plugs) thread(pid int32) *thread {
-	slot := &p.cache[uint32(pid)%cacheSize]
-	if *slot == nil || (*slot).pid != pid {
-		*slot = p.find(pid)
-	}
-	return *slot
-}
-
-func (p *plugs) find(pid int32) *thread {
-	t := p.threads[pid]
+	t := p.threads.Get(pid)
 	if t == nil {
-		if p.threads == nil || len(p.threads) >= maxPlugs {
-			*p = plugs{threads: map[int32]*thread{}}
+		if p.threads.Len() >= maxPlugs {
+			*p = plugs{}
 		}
-		t = &thread{pid: pid, latest: blockio.Unknown}
-		p.threads[pid] = t
+		t = &thread{latest: blockio.Unknown}
+		p.threads.Put(pid, t)
 	}
 	return t
 }

@@ -5,6 +5,7 @@ import (
 	"slices"
 
 	"blksim/blockio"
+	"blksim/internal/pool"
 )
 
 const (
@@ -39,36 +40,38 @@ type deviceTime struct{ diskTime, commandTime float64 }
 // processSet knows a process by its pid, and by its name only if it has none.
 type processSet struct {
 	all        []*process
-	byPID      map[int32]*process
+	byPID      pool.ByPID[process]
 	byName     map[string]*process
-	cache      [256]*process
 	histograms int
 }
 
 func (s *processSet) find(pid int32, name string) *process {
-	cached := &s.cache[uint8(pid)]
-	if p := *cached; p != nil && p.pid == pid && (pid != blockio.Unknown || p.name == name) {
-		return p
-	}
-	if s.byPID == nil {
-		s.byPID, s.byName = map[int32]*process{}, map[string]*process{}
-	}
 	if pid == blockio.Unknown {
-		*cached = findOrAdd(s, s.byName, name)
-	} else {
-		*cached = findOrAdd(s, s.byPID, pid)
+		return s.findName(name)
 	}
-	(*cached).pid = pid
-	return *cached
+	p := s.byPID.Get(pid)
+	if p == nil {
+		p = s.create(pid)
+		s.byPID.Put(pid, p)
+	}
+	return p
 }
 
-func findOrAdd[K comparable](s *processSet, index map[K]*process, key K) *process {
-	p := index[key]
+func (s *processSet) findName(name string) *process {
+	p := s.byName[name]
 	if p == nil {
-		p = new(process)
-		index[key] = p
-		s.all = append(s.all, p)
+		if s.byName == nil {
+			s.byName = map[string]*process{}
+		}
+		p = s.create(blockio.Unknown)
+		s.byName[name] = p
 	}
+	return p
+}
+
+func (s *processSet) create(pid int32) *process {
+	p := &process{pid: pid}
+	s.all = append(s.all, p)
 	return p
 }
 
