@@ -130,9 +130,9 @@ func writeChain(w io.Writer, processes int) error {
 }
 
 // writeJoined lays some compressed captures end to end, each repeated until it has about some number of events.
-// Each is moved by whole revolutions of the captured disk, so that its platter seems to have turned steadily throughout.
+// The platter jumps at each joint, as if the drive had lost time.
 func writeJoined(w io.Writer, eventsEach int, paths ...string) error {
-	const revolution = 60_000_000_000 / 7200
+	const pause = 1e6
 	out := bufio.NewWriter(w)
 	// This is later than any of the captures' own times, so that no shift is backwards.
 	end := uint64(1e14)
@@ -144,7 +144,7 @@ func writeJoined(w io.Writer, eventsEach int, paths ...string) error {
 		}
 		start := le.Uint64(records[slices.IndexFunc(records, func(r []byte) bool { return le.Uint32(r[actionAt:])&noteBit == 0 })][timeAt:])
 		for range eventsEach/len(records) + 1 {
-			shift, lastPID := (end-start)/revolution*revolution+revolution, firstPID
+			shift, lastPID := end-start+pause, firstPID
 			for _, original := range records {
 				record := append(out.AvailableBuffer(), original...)
 				if le.Uint32(record[actionAt:])&noteBit == 0 {

@@ -79,7 +79,8 @@ func (c *contest) winner() *fitting.Fitter {
 	case c.borrowed:
 		return c.enter(func(f *fitting.Fitter) { borrow(f, kind) }).Fitter
 	case kind == Disk:
-		return c.enter(func(f *fitting.Fitter) { diskfit.New(f).Fit() }).Fitter
+		disk, _ := c.fitDisk(diskfit.New(c.start()))
+		return disk.Fitter
 	case kind == Learnt:
 		return c.enter(learntfit.Fit).Fitter
 	}
@@ -94,7 +95,7 @@ func (c *contest) winner() *fitting.Fitter {
 	}
 	disk, handicap := entry{loss: math.Inf(1)}, 1.2
 	if fit := diskfit.New(c.start()); c.options.Kind != Flash && fit.Slow() {
-		disk = c.enter(func(f *fitting.Fitter) { fit.Fitter = f; fit.Fit() })
+		disk, fit = c.fitDisk(fit)
 		switch {
 		case !fit.Possible():
 			disk.loss = math.Inf(1)
@@ -118,6 +119,22 @@ func (c *contest) winner() *fitting.Fitter {
 		return best.Fitter
 	}
 	return c.orLearnt(best, handicap, readMs > usualFlashMs)
+}
+
+// fitDisk makes a fit. If that gives a write cache to a drive that the host never flushed, it also tries one without,
+// since writes that follow each other round a track can be as quick and as regular as buffered ones.
+func (c *contest) fitDisk(fit *diskfit.Fitter) (entry, *diskfit.Fitter) {
+	enter := func(fit *diskfit.Fitter) entry {
+		return c.enter(func(f *fitting.Fitter) { fit.Fitter = f; fit.Fit() })
+	}
+	disk := enter(fit)
+	if disk.WriteCache && !c.WriteCache && disk.loss > fairLoss {
+		unbuffered := diskfit.NewUnbuffered(c.start())
+		if other := enter(unbuffered); other.loss < disk.loss {
+			return other, unbuffered
+		}
+	}
+	return disk, fit
 }
 
 // orLearnt returns a physical fit, or a table in its place. A table always fits the trace that it came from, and says

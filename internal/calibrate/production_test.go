@@ -135,3 +135,25 @@ func TestRecoversALayoutFromAnUnsteadyClock(t *testing.T) {
 		t.Errorf("a track has %d sectors, want %d; doubts %v", got, want, r.Undetermined)
 	}
 }
+
+func TestRecoversALayoutFromAPlatterThatLosesTime(t *testing.T) {
+	d := describe(must(diskmodel.Load("nearline-7200:capacity=8")))
+	truth := single(must(fitting.Build(d)))
+	requests := capture(truth, 1, phase{count: 6000, depth: 1, think: blockio.Millisecond})
+	random, lost := rand.New(rand.NewPCG(1, 1)), blockio.Time(0)
+	for i := range requests {
+		// An idle minute, after which the platter may stand anywhere.
+		if i%1000 == 0 {
+			lost += 60*blockio.Second + blockio.Time(random.Int64N(int64(blockio.Second)))
+		}
+		requests[i].Dispatched += lost
+		requests[i].Completed += lost
+	}
+	r := quickFit(t, requests, Options{})
+	wantNear(t, "rpm", r.Mechanics.RPM, d.Disk.RPM, 1e-4)
+	// Without the angles, each command would be out by over a quarter of a revolution.
+	f, _ := Compare(capture(truth, 2, phase{count: 500, depth: 1}), single(r.Profile))
+	if revolutions := f.MeanError.Milliseconds() * d.Disk.RPM / 60e3; revolutions > 0.2 {
+		t.Errorf("a command's time is out by %v", f.MeanError)
+	}
+}

@@ -22,11 +22,12 @@ const (
 
 // Mark is a moment at which a known sector had just passed the heads.
 type Mark struct {
-	Member  int
-	Sector  blockio.Sector
-	Ms      float64
-	Sectors float64
-	Write   bool
+	Member int
+	Sector blockio.Sector
+	Ms     float64
+	// Sectors is the access's length, and TookMs its service time.
+	Sectors, TookMs float64
+	Write           bool
 }
 
 // Spin is a measured speed. The zero value is none.
@@ -40,16 +41,16 @@ type Spin struct {
 
 type pair struct{ ms, sectors float64 }
 
-// FindSpin takes marks in time order for each member. It returns the speed if the
+// findSpin takes marks in time order for each member. It returns the speed if the
 // pairs prove it, and the likeliest exact values, which only a layout can confirm.
-func FindSpin(marks []Mark, low, high float64) (proven Spin, likely []Spin) {
-	pairs := neighbours(marks)
+func findSpin(marks []Mark, low, high float64) (proven Spin, likely []Spin) {
+	pairs, shortest := neighbours(marks), shortestPossible(marks, high)
 	// Pairs close in time are tried first, as they hold even if the spindle wanders.
 	from := 1 / SlowestSpin
 	for i, to := range []float64{500, 10e3, 400e3} {
 		const mostBins = 1 << 17
 		to = min(to, mostBins/(2*(high-low)*spinOversampling)-1e3)
-		spins := rankSpins(series.Filter(pairs, func(p *pair) bool { return p.ms >= from && p.ms < to }), low, high)
+		spins := rankSpins(series.Filter(pairs, func(p *pair) bool { return p.ms >= from && p.ms < to }), low, high, shortest)
 		spins = slices.DeleteFunc(spins, func(s Spin) bool { return paced(marks, s.PerMs) })
 		if i > 0 && len(spins) > 0 {
 			likely = spins
@@ -101,9 +102,19 @@ func neighbours(marks []Mark) (pairs []pair) {
 	return pairs
 }
 
+// shortestPossible returns a length that a track must have to have carried the accesses in the time that they took.
+// Requests start on whole pages, so a track of a few pages fits their angles as well as the true one does.
+func shortestPossible(marks []Mark, fastestPerMs float64) float64 {
+	// Some of the quickest may have been partly in the cache.
+	return series.Quantile(marks, 0.75, func(m *Mark) float64 { return m.Sectors / max(m.TookMs, 1) }) / fastestPerMs
+}
+
 // rankSpins returns the best speed for each plausible length of track, best first.
-func rankSpins(pairs []pair, low, high float64) (spins []Spin) {
+func rankSpins(pairs []pair, low, high, shortest float64) (spins []Spin) {
 	for track := float64(shortestTrack); track < longestTrack; track *= 1.45 {
+		if track < shortest {
+			continue
+		}
 		var s signal
 		var variance float64
 		for _, p := range pairs {

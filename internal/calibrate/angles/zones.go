@@ -43,6 +43,9 @@ type Survey struct {
 	ReadLag float64
 	// Agreement is 1 if every sighting is where the layout says, and 0 for chance.
 	Agreement float64
+
+	// pieces are in sector order.
+	pieces []laidPiece
 }
 
 // FindLayout takes one member's marks. It returns nil if they do not show a layout.
@@ -56,7 +59,7 @@ func FindLayout(marks []Mark, s Spin) *Survey {
 	}
 	var runs []run
 	result := &Survey{}
-	finder := rateFinder{low: 0.4 / s.TrackSectors, high: 2.6 / s.TrackSectors, budget: 1 << 21, earlier: map[int]float64{}}
+	finder := rateFinder{low: 0.4 / s.TrackSectors, high: min(2.6/s.TrackSectors, 1.5/shortestTrack), budget: 1 << 21, earlier: map[int]float64{}}
 	for range 3 {
 		if runs = findRuns(all, &finder); runs == nil {
 			return nil
@@ -76,6 +79,9 @@ func FindLayout(marks []Mark, s Spin) *Survey {
 	}
 	for _, z := range fitted {
 		result.Zones = z.appendTo(result.Zones, &result.End)
+		for _, p := range z.pieces {
+			result.pieces = append(result.pieces, laidPiece{p, z.shape})
+		}
 	}
 	result.EndRate = 1 / runs[len(runs)-1].rate
 	for _, r := range runs {

@@ -35,9 +35,14 @@ type Fitter struct {
 }
 
 // New sorts the trace's commands into the evidence for a fit.
-func New(f *fitting.Fitter) *Fitter {
+func New(f *fitting.Fitter) *Fitter { return newFitter(f, true) }
+
+// NewUnbuffered is New for a drive that is taken to have no write cache, however quick some writes were.
+func NewUnbuffered(f *fitting.Fitter) *Fitter { return newFitter(f, false) }
+
+func newFitter(f *fitting.Fitter, mayBuffer bool) *Fitter {
 	d := &Fitter{Fitter: f, members: f.Target.Split(f.Commands)}
-	d.evidence = observe(d.members, f.WriteCache)
+	d.evidence = observe(d.members, f.WriteCache, mayBuffer)
 	d.seeks = series.Filter(d.accesses, func(a *access) bool { return a.clean })
 	return d
 }
@@ -149,87 +154,6 @@ func (f *Fitter) band(timesTransfers bool) *band {
 		o.periodMs = series.Clamp(0.9*f.mediumMs, 4, 15)
 	}
 	return fitBand(f.seeks, o)
-}
-
-// marks returns the accesses' completions, or if late their successors' dispatches.
-func (f *Fitter) marks(late bool) []angles.Mark {
-	accesses := series.Spaced(f.accesses, 24_000, 2000)
-	marks := make([]angles.Mark, len(accesses))
-	for i, a := range accesses {
-		at := a.Completed
-		if late {
-			at = a.nextDispatch
-		}
-		marks[i] = angles.Mark{Member: a.member, Sector: a.End() - 1, Ms: (at - f.Commands[0].Dispatched).Milliseconds(), Sectors: float64(a.Sectors), Write: a.Op == blockio.Write}
-	}
-	return marks
-}
-
-// fitSpeed finds the rotation, and if it is steady enough the layout.
-func (f *Fitter) fitSpeed(rough *band) {
-	ranges := [][2]float64{{angles.SlowestSpin, angles.FastestSpin}}
-	if rough != nil {
-		alone := rough.count(func(p *bandPoint) bool { return !p.chosen })
-		perMs := series.Clamp(1/rough.periodMs(), angles.SlowestSpin, angles.FastestSpin)
-		if alone >= fewestSeeks {
-			f.Disk.RPM, f.periodKnown = perMs*60e3, true
-		}
-		// The height of a thin band is too rough to rule other speeds out.
-		if alone >= 5*fewestSeeks {
-			ranges = [][2]float64{{0.95 * perMs, 1.05 * perMs}, {0.75 * perMs, min(1.3*perMs, angles.FastestSpin)}}
-		}
-	}
-	for _, r := range ranges {
-		f.spin, f.layout = f.survey(false, r[0], r[1])
-		// Some recorders of one request at a time give each pause with the request after it, not the one before.
-		if f.Deepest == 1 && f.layout == nil {
-			if s, layout := f.survey(true, r[0], r[1]); layout != nil || s.Evidence > 1.5*f.spin.Evidence {
-				f.spin, f.layout = s, layout
-				f.Notes = append(f.Notes, "the platter keeps time only if each pause comes before the request that it is listed with; "+
-					"the fit allows for that, but a replay of this trace as it stands cannot follow the angle")
-			}
-		}
-		if f.spin.PerMs > 0 {
-			f.Disk.RPM, f.periodKnown = f.spin.PerMs*60e3, true
-			return
-		}
-	}
-}
-
-// surveyUnsteady looks for a layout in a trace whose clock does not keep time with the platter.
-func (f *Fitter) surveyUnsteady() {
-	marks, spin := angles.Steady(f.marks(false), 1/f.periodMs())
-	if marks == nil {
-		return
-	}
-	if f.layout = angles.FindLayout(marks, spin); f.layout != nil {
-		f.spin, f.Disk.RPM = spin, spin.PerMs*60e3
-	}
-}
-
-func (f *Fitter) survey(late bool, low, high float64) (angles.Spin, *angles.Survey) {
-	marks := f.marks(late)
-	proven, likely := angles.FindSpin(marks, low, high)
-	for _, s := range likely[:min(len(likely), 4)] {
-		// Each member has its own angle, so only one can be surveyed.
-		member := marks[len(marks)/2].Member
-		own := series.Filter(marks, func(m *angles.Mark) bool { return m.Member == member })
-		if layout := angles.FindLayout(own, s); layout != nil {
-			// What repeats with each revolution also repeats with each half and third of one, though less exactly.
-			// A stream keeps step with half the true speed too, but the other accesses then agree less.
-			for _, parts := range []float64{2, 3} {
-				slower := angles.Spin{PerMs: s.PerMs / parts, TrackSectors: s.TrackSectors * parts, Evidence: s.Evidence}
-				if slower.PerMs < angles.SlowestSpin {
-					break
-				}
-				if other := angles.FindLayout(own, slower); other != nil && other.Agreement > 0.9*layout.Agreement {
-					return slower, other
-				}
-			}
-			return s, layout
-		}
-	}
-	return proven, nil
 }
 
 // fitZones takes the layout as far as it goes, and for the rest of the disk the best rates to be had.

@@ -70,8 +70,8 @@ func streamed(commands []fitting.Command, i int) bool {
 	return before != nil && c.Dispatched-before.Completed < (c.Completed-c.Dispatched)/2
 }
 
-// observe takes each member's commands in order of dispatch.
-func observe(members [][]fitting.Command, flushed bool) *evidence {
+// observe takes each member's commands in order of dispatch. Unless mayBuffer is set, it takes every write to have gone to the medium.
+func observe(members [][]fitting.Command, flushed, mayBuffer bool) *evidence {
 	var strangers [blockio.Write + 1][]float64
 	var rereads, writes []fitting.Command
 	for _, commands := range members {
@@ -83,7 +83,7 @@ func observe(members [][]fitting.Command, flushed bool) *evidence {
 			if !c.Transfers() || c.Opaque || c.HeldOut {
 				continue
 			}
-			if c.Op == blockio.Write && c.Flags&blockio.FUA == 0 {
+			if mayBuffer && c.Op == blockio.Write && c.Flags&blockio.FUA == 0 {
 				writes = append(writes, c)
 			}
 			if !familiar(commands, i) {

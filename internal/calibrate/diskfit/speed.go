@@ -1,0 +1,90 @@
+package diskfit
+
+import (
+	"blksim/blockio"
+	"blksim/internal/calibrate/angles"
+	"blksim/internal/calibrate/series"
+)
+
+// wellExplained is the share of the angles between accesses that leaves no better layout to look for.
+const wellExplained = 0.8
+
+// marks returns the accesses' completions, or if late their successors' dispatches.
+func (f *Fitter) marks(late bool) []angles.Mark {
+	accesses := series.Spaced(f.accesses, 24_000, 2000)
+	marks := make([]angles.Mark, len(accesses))
+	for i, a := range accesses {
+		at := a.Completed
+		if late {
+			at = a.nextDispatch
+		}
+		marks[i] = angles.Mark{
+			Member: a.member, Sector: a.End() - 1, Ms: (at - f.Commands[0].Dispatched).Milliseconds(),
+			Sectors: float64(a.Sectors), TookMs: a.serviceMs, Write: a.Op == blockio.Write,
+		}
+	}
+	return marks
+}
+
+// fitSpeed finds the rotation, and if it is steady enough the layout.
+func (f *Fitter) fitSpeed(rough *band) {
+	found, marks := f.surveyWhole(f.speedRanges(rough))
+	explained := found.Explains(marks)
+	if explained < wellExplained {
+		parts := angles.FindInParts(marks)
+		if parts.Explains(marks) > explained || found.Layout == nil && parts.PerMs > 0 {
+			found = parts
+		}
+	}
+	if f.spin, f.layout = found.Spin, found.Layout; f.spin.PerMs > 0 {
+		f.Disk.RPM, f.periodKnown = f.spin.PerMs*60e3, true
+	}
+}
+
+// speedRanges returns where to look for the speed, in turn. It also takes the band's speed until a better is found.
+func (f *Fitter) speedRanges(rough *band) [][2]float64 {
+	if rough != nil {
+		alone := rough.count(func(p *bandPoint) bool { return !p.chosen })
+		perMs := series.Clamp(1/rough.periodMs(), angles.SlowestSpin, angles.FastestSpin)
+		if alone >= fewestSeeks {
+			f.Disk.RPM, f.periodKnown = perMs*60e3, true
+		}
+		// The height of a thin band is too rough to rule other speeds out.
+		if alone >= 5*fewestSeeks {
+			return [][2]float64{{0.95 * perMs, 1.05 * perMs}, {0.75 * perMs, min(1.3*perMs, angles.FastestSpin)}}
+		}
+	}
+	return [][2]float64{{angles.SlowestSpin, angles.FastestSpin}}
+}
+
+// surveyWhole takes the platter to keep time throughout. It also returns the marks that it went by.
+func (f *Fitter) surveyWhole(ranges [][2]float64) (found angles.Platter, marks []angles.Mark) {
+	for _, r := range ranges {
+		marks = f.marks(false)
+		found = angles.Find(marks, r[0], r[1])
+		// Some recorders of one request at a time give each pause with the request after it, not the one before.
+		if f.Deepest == 1 && found.Layout == nil {
+			late := f.marks(true)
+			if other := angles.Find(late, r[0], r[1]); other.Layout != nil || other.Evidence > 1.5*found.Evidence {
+				found, marks = other, late
+				f.Notes = append(f.Notes, "the platter keeps time only if each pause comes before the request that it is listed with; "+
+					"the fit allows for that, but a replay of this trace as it stands cannot follow the angle")
+			}
+		}
+		if found.PerMs > 0 {
+			break
+		}
+	}
+	return found, marks
+}
+
+// surveyUnsteady looks for a layout in a trace whose clock does not keep time with the platter.
+func (f *Fitter) surveyUnsteady() {
+	marks, spin := angles.Steady(f.marks(false), 1/f.periodMs())
+	if marks == nil {
+		return
+	}
+	if f.layout = angles.FindLayout(marks, spin); f.layout != nil {
+		f.spin, f.Disk.RPM = spin, spin.PerMs*60e3
+	}
+}
