@@ -106,7 +106,7 @@ func (a *adviser) study(ctx context.Context) (err error) {
 		return err
 	}
 	a.shown = []candidate{a.space.baseline}
-	a.goal = newGoal(a.Goal, &a.capture.History.Summary)
+	a.goal = newGoal(a.Goal, &a.capture.History.Summary, &a.baseline.run.Summary)
 	a.answer = &answer.Answer{
 		FormatVersion: answer.FormatVersion, Input: a.capture.Name, Goal: a.goal.name(), Tried: 1,
 		Warnings: experiment.Warnings([]parquet.Run{*a.baseline.run}),

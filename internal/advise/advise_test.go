@@ -21,7 +21,7 @@ func figures(elapsed, readP99, writeP99 blockio.Time) *stats.Summary {
 
 func TestANetLossIsNoGain(t *testing.T) {
 	before := figures(100, 100, 100)
-	g := newGoal(new(stats.MustMetric("read-p99")), before)
+	g := newGoal(new(stats.MustMetric("read-p99")), before, before)
 	for _, c := range []struct {
 		after  *stats.Summary
 		harmed string

@@ -73,13 +73,12 @@ func queueing(replay *parquet.Run) (answer.Diagnosis, bool) {
 	var victim *stats.Program
 	worst := float64(heldUp)
 	for _, p := range trust.Programs(&replay.Summary) {
-		if replay.Utilisation == nil || deviceShare(p) == 0 || deviceShare(p) > most || p.Latency == nil || p.Finished == nil {
+		if replay.Utilisation == nil || deviceShare(p) == 0 || deviceShare(p) > most {
 			continue
 		}
 		work := deviceShare(p) * *replay.Utilisation * float64(replay.Elapsed)
 		// A program that has several requests outstanding also queues behind itself, which is not counted.
-		waited := min(float64(p.Latency.Mean)*float64(p.Latency.Count), float64(*p.Finished-p.FirstQueued))
-		if waited/work > worst {
+		if waited := trust.Waited(p); waited/work > worst {
 			victim, worst = p, waited/work
 		}
 	}

@@ -53,10 +53,13 @@ func (a *adviser) effect(metric stats.Metric, o *outcome) answer.Effect {
 	// A model that misses the baseline by some share is taken to miss a change by twice that, since a change has two ends.
 	happened := &a.capture.History.Summary
 	miss := trust.Widest(trust.Figures(happened), happened, &a.baseline.run.Summary).Weight()
-	noise += min(2*miss, mostMissed) * math.Abs(changes[0])
+	sampling := a.samplingError(o, change)
 	// Which stretches were drawn has nothing to do with the model's errors.
-	noise = math.Hypot(noise, a.samplingError(o, change))
-	e.Low, e.High = math.Expm1(slices.Min(changes)-noise), math.Expm1(slices.Max(changes)+noise)
+	margin := func(change float64) float64 {
+		return math.Hypot(noise+min(2*miss, mostMissed)*math.Abs(change), sampling)
+	}
+	least, greatest := slices.Min(changes), slices.Max(changes)
+	e.Low, e.High = math.Expm1(least-margin(least)), math.Expm1(greatest+margin(greatest))
 	verb := map[bool]string{true: "rises", false: "falls"}[e.After > e.Before]
 	e.Text = fmt.Sprintf("%s %s from %s to %s (%s to %s)", metric.Title, verb, metric.Format(e.Before), metric.Format(e.After), signed(e.Low), signed(e.High))
 	if metric.Format(e.Before) == metric.Format(e.After) {

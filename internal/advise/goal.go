@@ -31,9 +31,9 @@ type goal struct {
 	overall []stats.Metric
 }
 
-func newGoal(metric *stats.Metric, captured *stats.Summary) goal {
+func newGoal(metric *stats.Metric, captured, baseline *stats.Summary) goal {
 	g := goal{metric: metric, overall: []stats.Metric{elapsed}}
-	programs := trust.Programs(captured)
+	programs := trust.Reproduced(captured, baseline)
 	for _, p := range programs[:min(len(programs), mostPrograms)] {
 		g.programs = append(g.programs, []stats.Metric{elapsed.For(p.Name), trust.LatencyOf(p, "mean"), trust.LatencyOf(p, "p99")})
 	}

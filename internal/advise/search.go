@@ -20,7 +20,7 @@ const (
 	// furtherChange is what each change after the first must add. It keeps advice simple, and away from tunables that suit only this capture.
 	furtherChange = 0.15
 	mostFinalists = 3
-	// clearlyBehind is how much worse than the leader a candidate must do on an excerpt to be dropped there.
+	// clearlyBehind is the least by which a candidate must trail the leader on an excerpt to be dropped there.
 	clearlyBehind = 0.05
 )
 
@@ -66,9 +66,11 @@ func (s *search) narrow(ctx context.Context) (*search, error) {
 	if !s.capture.Long {
 		return s, nil
 	}
+	// An excerpt can miss a large change by half, as it does where a p99 lies at the edge of a few slow moments.
+	limit := min(s.cost(s.best()), 0)/2 + clearlyBehind
 	var near []candidate
 	for _, o := range s.tried {
-		if o.label() != s.space.baseline.label() && len(near) < mostFinalists && s.cost(o) < min(s.cost(s.best()), 0)+clearlyBehind {
+		if o.label() != s.space.baseline.label() && len(near) < mostFinalists && s.cost(o) < limit {
 			near = append(near, o.candidate)
 		}
 	}

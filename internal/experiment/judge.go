@@ -144,10 +144,8 @@ func (run *plannedRun) judge(ctx context.Context, result *stats.Summary, cores i
 		return nil, err
 	}
 	happened := &run.input.history.Summary
-	e.Doubts = slices.Concat(run.doubts, []trust.Doubt{
-		trust.Reproduction(trust.Figures(happened), happened, baseline, e.Remedy),
-		trust.Shift(baseline, result, trust.CaptureThere),
-	}, run.depthDoubts(result), run.fitDoubts(trust.Widest(trust.Figures(happened), baseline, result)))
+	e.Doubts = slices.Concat(run.doubts, trust.Baseline(happened, baseline, e.Remedy), []trust.Doubt{trust.Shift(baseline, result, trust.CaptureThere)},
+		run.depthDoubts(result), run.fitDoubts(trust.Widest(trust.Figures(happened), baseline, result)))
 	e.Verdict = trust.Judge(append(slices.Clone(e.Doubts), trust.Sensitivity(trust.Figures(&t.centre.run.input.history.Summary), e.Centre, e.Variations))...)
 	return e, nil
 }

@@ -12,9 +12,31 @@ var launchers = []string{"exe", "sh", "bash", "dash", "zsh", "xargs", "env", "su
 // IsLauncher reports whether a program's name is likely to be that of whatever started it.
 func IsLauncher(name string) bool { return slices.Contains(launchers, name) }
 
-// Programs returns those that are not the kernel's, and that made enough requests to be measured.
-// Several processes under a launcher's name are strays from other programs, and are left out.
+// minorShare is of the requests, and of the elapsed time spent waiting for them.
+const minorShare = 0.01
+
+// Programs returns those that can be measured, and that matter to the whole.
 func Programs(s *stats.Summary) []*stats.Program {
+	return slices.DeleteFunc(measurable(s), func(p *stats.Program) bool { return isMinor(p, s) })
+}
+
+// isMinor reports whether a program hardly uses the device, and is hardly held up by it. A long capture
+// has many, and one of them is always far out.
+func isMinor(p *stats.Program, s *stats.Summary) bool {
+	return float64(p.Requests) < minorShare*float64(s.Requests) && Waited(p) < minorShare*float64(s.Elapsed)
+}
+
+// Waited returns about how long a program had a request outstanding, in nanoseconds.
+func Waited(p *stats.Program) float64 {
+	if p.Latency == nil || p.Finished == nil {
+		return 0
+	}
+	return min(float64(p.Latency.Mean)*float64(p.Latency.Count), float64(*p.Finished-p.FirstQueued))
+}
+
+// measurable returns the programs that are not the kernel's, and that made enough requests.
+// Several processes under a launcher's name are strays from other programs, and are left out.
+func measurable(s *stats.Summary) []*stats.Program {
 	var programs []*stats.Program
 	for i := range s.Programs {
 		p := &s.Programs[i]

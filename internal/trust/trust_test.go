@@ -42,6 +42,34 @@ func TestReproductionIsJudgedForEachProgram(t *testing.T) {
 	}
 }
 
+func TestAMissedProgramCountsByItsPartInTheWhole(t *testing.T) {
+	// The database waits for 0.1 s in all, beside a batch job that waits throughout.
+	for _, c := range []struct {
+		requests int64
+		elapsed  blockio.Time
+		want     Level
+	}{
+		{1_000_000, 60 * blockio.Second, Sound},
+		{1_000_000, 5 * blockio.Second, Doubtful},
+		{5000, 60 * blockio.Second, Doubtful},
+		{5000, blockio.Second / 2, Unsound},
+	} {
+		captured, replay := run(1000, 5000), run(3000, 5000)
+		for _, s := range []*stats.Summary{captured, replay} {
+			s.Requests, s.Elapsed = c.requests, c.elapsed
+			s.Programs = append(s.Programs, stats.Program{Name: "batch", Requests: 4000, Latency: &stats.Latency{Count: 4000, Mean: c.elapsed / 100}})
+			s.Programs[1].Finished, s.Programs[2].Finished = &c.elapsed, &c.elapsed
+		}
+		v := Judge(Baseline(captured, replay, "")...)
+		if v.Level != c.want || !strings.Contains(v.Reasons[len(v.Reasons)-1], "db") {
+			t.Errorf("among %d requests in %v: %+v", c.requests, c.elapsed, v)
+		}
+		if left := Reproduced(captured, replay); len(left) != 1 || left[0].Name != "batch" {
+			t.Errorf("among %d requests in %v, %d programs are reproduced", c.requests, c.elapsed, len(left))
+		}
+	}
+}
+
 func TestSensitivityNamesTheWidestVariation(t *testing.T) {
 	centre := run(1000, 5000)
 	d := Sensitivity(Figures(centre), centre, []Variation{
