@@ -44,19 +44,24 @@ func TestDiagnosis(t *testing.T) {
 			Name: name, Requests: requests, DeviceShare: &share, Finished: new(blockio.Time(whole)), Latency: &stats.Latency{Count: requests, Mean: latency},
 		}
 	}
+	unequal := []stats.Program{program("rsync", 0.9, 900, 30), program("db", 0.1, 100, 9)}
 	for want, c := range map[string]struct {
 		busy, flushing, seek, transfer blockio.Time
 		programs                       []stats.Program
+		behind                         blockio.Time
 	}{
 		"nothing":   {busy: 100, seek: 9},
 		"cpu":       {busy: 400, programs: []stats.Program{{Computing: new(blockio.Time(1900))}}},
 		"flushes":   {busy: 900, flushing: 800, seek: 9},
-		"seeks":     {busy: 900, seek: 9, transfer: 1, programs: []stats.Program{program("a", 0.5, 100, 9), program("b", 0.5, 100, 9)}},
+		"seeks":     {busy: 900, seek: 9, transfer: 1, programs: unequal, behind: 20},
 		"bandwidth": {busy: 900, seek: 1, transfer: 9},
 		"device":    {busy: 900},
-		"queueing":  {busy: 900, seek: 9, programs: []stats.Program{program("rsync", 0.9, 900, 30), program("db", 0.1, 100, 9)}},
+		"queueing":  {busy: 900, seek: 9, programs: unequal, behind: 800},
 	} {
-		history := &captured.History{Summary: stats.Summary{Elapsed: whole, Latency: &stats.Latency{}}, Busy: c.busy, Flushing: c.flushing}
+		history := &captured.History{
+			Summary: stats.Summary{Elapsed: whole, Latency: &stats.Latency{}, Programs: c.programs}, Busy: c.busy, Flushing: c.flushing,
+			Behind: map[captured.Rivalry]blockio.Time{{Program: "db", Rival: "rsync"}: c.behind},
+		}
 		run := &parquet.Run{Config: parquet.Config{CPUs: 2}}
 		run.Elapsed, run.Utilisation, run.Programs = whole, new(1.0), c.programs
 		run.Time = &stats.Breakdown{Seek: &c.seek, Transfer: &c.transfer, Rotation: new(blockio.Time), Overhead: new(blockio.Time(1))}

@@ -2,13 +2,11 @@ package advise
 
 import (
 	"fmt"
-	"strings"
 
 	"blksim/blockio"
 	"blksim/internal/advise/answer"
 	"blksim/internal/captured"
 	"blksim/internal/stats"
-	"blksim/internal/trust"
 	"blksim/parquet"
 )
 
@@ -17,10 +15,6 @@ const (
 	most = 0.5
 	// cpuBound is the share of the CPUs' time at which they are.
 	cpuBound = 0.7
-	// A program is held up if its requests take this many times the device's work on them.
-	heldUp = 2
-	// noticeable is the share of the device's time at which a program can hold up another.
-	noticeable = 0.2
 )
 
 func share(part, whole blockio.Time) float64 { return min(float64(part)/float64(max(whole, 1)), 1) }
@@ -62,50 +56,10 @@ func diagnose(h *captured.History, replay *parquet.Run) answer.Diagnosis {
 		return limit("flushes", "Flushes limit this workload: for %s of the time, a commit is waiting for the device to get its data onto the medium.",
 			percent(share(h.Flushing, h.Elapsed)))
 	}
-	if d, ok := queueing(replay); ok {
+	if d, ok := queueing(h, replay); ok {
 		return d
 	}
 	return deviceLimit(h, replay)
-}
-
-// queueing finds a program whose requests mostly wait for another's.
-func queueing(replay *parquet.Run) (answer.Diagnosis, bool) {
-	var victim *stats.Program
-	worst := float64(heldUp)
-	for _, p := range trust.Programs(&replay.Summary) {
-		if replay.Utilisation == nil || deviceShare(p) == 0 || deviceShare(p) > most {
-			continue
-		}
-		work := deviceShare(p) * *replay.Utilisation * float64(replay.Elapsed)
-		// A program that has several requests outstanding also queues behind itself, which is not counted.
-		if waited := trust.Waited(p); waited/work > worst {
-			victim, worst = p, waited/work
-		}
-	}
-	if victim == nil {
-		return answer.Diagnosis{}, false
-	}
-	var hog *stats.Program
-	var kernel float64
-	for i := range replay.Programs {
-		switch p := &replay.Programs[i]; {
-		case p.Kernel:
-			kernel += deviceShare(p)
-		case p != victim && p.Name != "" && deviceShare(p) > noticeable && (hog == nil || deviceShare(p) > deviceShare(hog)):
-			hog = p
-		}
-	}
-	d := answer.Diagnosis{Limit: "queueing"}
-	var ahead []string
-	if hog != nil {
-		d.Program, ahead = hog.Name, append(ahead, fmt.Sprintf("%s (%s of the device's time)", hog.Name, percent(deviceShare(hog))))
-	}
-	if kernel > noticeable {
-		ahead = append(ahead, fmt.Sprintf("the kernel's writeback (%s%s)", percent(kernel), map[bool]string{true: " of the device's time"}[hog == nil]))
-	}
-	d.Text = fmt.Sprintf("%s queues behind %s. Its requests take %s, of which the device works on them for about %s.",
-		victim.Name, strings.Join(ahead, " and "), duration(victim.Latency.Mean), duration(blockio.Time(float64(victim.Latency.Mean)/worst)))
-	return d, ahead != nil
 }
 
 func deviceShare(p *stats.Program) float64 {

@@ -15,6 +15,8 @@ type History struct {
 	stats.Summary
 	// Busy is the time for which some request was outstanding, and Flushing that for which one emptied or bypassed the write cache.
 	Busy, Flushing blockio.Time
+	// Behind sums the latency of a program's requests that were queued while a rival had some outstanding.
+	Behind map[Rivalry]blockio.Time
 }
 
 // Read returns the history of a trace that is not to be replayed.
@@ -40,6 +42,7 @@ func Read(ctx context.Context, path string, options trace.Options) (*History, er
 type Witness struct {
 	collector      stats.Collector
 	busy, flushing cover
+	rivals         rivals
 }
 
 // cover measures the union of intervals that arrive in order of their start.
@@ -63,6 +66,7 @@ func (w *Witness) add(r *blockio.Request) {
 		return
 	}
 	w.busy.add(r.Queued, r.Completed)
+	w.rivals.add(r)
 	if r.Op == blockio.Flush || r.Flags&(blockio.Preflush|blockio.FUA) != 0 {
 		w.flushing.add(r.Queued, r.Completed)
 	}
@@ -70,5 +74,5 @@ func (w *Witness) add(r *blockio.Request) {
 
 // History sums up the requests. It may be called once.
 func (w *Witness) History() *History {
-	return &History{w.collector.Summary(blockio.Unknown), w.busy.total, w.flushing.total}
+	return &History{w.collector.Summary(blockio.Unknown), w.busy.total, w.flushing.total, w.rivals.byProgram()}
 }

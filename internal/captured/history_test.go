@@ -1,6 +1,7 @@
 package captured
 
 import (
+	"maps"
 	"testing"
 
 	"blksim/blockio"
@@ -17,5 +18,22 @@ func TestBusyAndFlushingTimesAreUnions(t *testing.T) {
 	})
 	if h := w.History(); h.Busy != 21 || h.Flushing != 15 || h.Requests != 5 {
 		t.Errorf("busy %d, flushing %d, %d requests", h.Busy, h.Flushing, h.Requests)
+	}
+}
+
+func TestOnlyProgramsThatOverlapAreRivals(t *testing.T) {
+	var w Witness
+	w.Add([]blockio.Request{
+		{Process: "rsync", Queued: 0, Completed: 50},
+		{Process: "db", Queued: 10, Completed: 60},
+		{Process: "db", Queued: 20, Completed: 30},
+		{Process: "kworker/0:1", Queued: 55, Completed: 70},
+		{Process: "db", Queued: 65, Completed: 72},
+		{Process: "find", Queued: 80, Completed: 90},
+		{Process: "find", Queued: 81, Completed: 95},
+	})
+	want := map[Rivalry]blockio.Time{{"db", "rsync"}: 60, {"kworker", "db"}: 15, {"db", "kworker"}: 7}
+	if got := w.History().Behind; !maps.Equal(got, want) {
+		t.Errorf("got %v", got)
 	}
 }
