@@ -48,6 +48,7 @@ func Record(ctx context.Context, reader RequestReader) (*Trace, error) {
 	rec := recorder{
 		trace:     &Trace{Description: Description{Mode: Open}, names: []string{""}, markStride: 1, anchors: newAnchors()},
 		nameIndex: map[string]int{"": 0},
+		buffering: make([]buffering, 1),
 		digest:    sha256.New(),
 	}
 	cpus := func() int { return 0 }
@@ -77,6 +78,8 @@ type recorder struct {
 	writers   []*scriptWriter
 	byPID     pool.ByPID[scriptWriter]
 	nameIndex map[string]int
+	// buffering is indexed as the names are.
+	buffering []buffering
 	latest    blockio.Time
 	stage     waits.Stage
 	// read counts the requests given to the stage.
@@ -88,11 +91,12 @@ type recorder struct {
 
 type scriptWriter struct {
 	script
-	index    int32
-	name     int
-	kernel   bool
-	previous position
-	open     []byte
+	index     int32
+	name      int
+	kernel    bool
+	buffering buffering
+	previous  position
+	open      []byte
 }
 
 func (rec *recorder) readAll(ctx context.Context, reader RequestReader) error {
@@ -178,8 +182,9 @@ func (rec *recorder) addRequest(w *scriptWriter, r *blockio.Request) {
 	if r.Sectors > 0 {
 		t.Description.Extent = max(t.Description.Extent, r.End())
 	}
-	// A process's own synchronous write may be direct, and only a Linux capture, which shows slots, marks them reliably.
-	if r.Op == blockio.Write && (w.kernel || r.Flags&blockio.Meta != 0 || !r.IsSync() && r.SlotWait != blockio.Unknown) {
+	w.buffering.note(r)
+	rec.buffering[w.name].note(r)
+	if r.Op == blockio.Write && rec.isWriteback(w, r) {
 		s.flags |= blockio.Writeback
 	}
 }
@@ -215,6 +220,7 @@ func (rec *recorder) intern(name string) int {
 	if !known {
 		index = len(rec.trace.names)
 		rec.nameIndex[name], rec.trace.names = index, append(rec.trace.names, name)
+		rec.buffering = append(rec.buffering, buffering{})
 		fmt.Fprintf(rec.digest, "%q", name)
 	}
 	return index
