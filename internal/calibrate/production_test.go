@@ -1,6 +1,8 @@
 package calibrate
 
 import (
+	"fmt"
+	"math"
 	"math/rand/v2"
 	"strings"
 	"testing"
@@ -155,5 +157,15 @@ func TestRecoversALayoutFromAPlatterThatLosesTime(t *testing.T) {
 	f, _ := Compare(capture(truth, 2, phase{count: 500, depth: 1}), single(r.Profile))
 	if revolutions := f.MeanError.Milliseconds() * d.Disk.RPM / 60e3; revolutions > 0.2 {
 		t.Errorf("a command's time is out by %v", f.MeanError)
+	}
+}
+
+func TestRecoversAgeingFromTheDrivesChoices(t *testing.T) {
+	for _, ageing := range []float64{0, 0.02, 0.1} {
+		truth := single(must(diskmodel.Load(fmt.Sprintf("nearline-7200:capacity=16,ageing=%g", ageing))))
+		r := quickFit(t, capture(truth, 1, phase{count: 1500, depth: 1}, phase{count: 2500, depth: 12}), Options{})
+		if got := r.description.Disk.Ageing; math.Abs(got-ageing) > 0.002+ageing/3 || r.doubts("ageing") || r.description.QueueDepth < 12 {
+			t.Errorf("an ageing of %g came out as %g, at depth %d; doubts %v", ageing, got, r.description.QueueDepth, r.Undetermined)
+		}
 	}
 }

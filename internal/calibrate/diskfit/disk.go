@@ -32,6 +32,8 @@ type Fitter struct {
 	// periodKnown and rateKnown say that the speed and the zones' rates are more than guesses.
 	periodKnown, rateKnown bool
 	layout                 *angles.Survey
+	// leastAgeing is the least that the drive's choices allow.
+	leastAgeing float64
 }
 
 // New sorts the trace's commands into the evidence for a fit.

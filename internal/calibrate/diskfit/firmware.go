@@ -149,7 +149,6 @@ func (f *Fitter) fitMinReadAhead() {
 }
 
 var (
-	ageingKnob = fitting.Knob{Key: "ageing", Values: []float64{0, 0.002, 0.005, 0.01, 0.02, 0.05, 0.1, 0.3}, Set: func(d *profile.Description, x float64) { d.Disk.Ageing = x }}
 	settleKnob = fitting.Knob{Values: []float64{0, 0.5, 1}, Set: func(d *profile.Description, ms float64) { d.Disk.WriteSettleMs = ms }}
 	// The time is about that of a flush's reply and the next write's overheads.
 	runOnKnob = fitting.Knob{Key: "run_on_ms", Values: []float64{0, 0.2}, Set: func(d *profile.Description, ms float64) { d.Disk.RunOnMs = ms }}
@@ -179,8 +178,10 @@ var (
 		scaleSeeks(d, d.Disk.RPM/rpm) // faster drives have faster arms
 		d.Disk.RPM = rpm
 	}}
-	seekKnob = fitting.Knob{Values: factors, Set: scaleSeeks}
-	rateKnob = fitting.Knob{Values: factors, Set: scaleTracks}
+	// Errors in the seek curve blur the choices from a deep queue, where a replay is the better judge.
+	ageingKnob = fitting.Knob{Values: []float64{0.7, 1.4}, Set: func(d *profile.Description, factor float64) { d.Disk.Ageing *= factor }}
+	seekKnob   = fitting.Knob{Values: factors, Set: scaleSeeks}
+	rateKnob   = fitting.Knob{Values: factors, Set: scaleTracks}
 
 	writeCacheKnob = fitting.Knob{Values: fitting.OffOn, Set: func(d *profile.Description, on float64) { d.WriteCache = on != 0 }}
 )
@@ -222,20 +223,26 @@ func (f *Fitter) fitRest(seeksKnown bool) {
 	}
 	switch {
 	case f.contested < 50 && (seeksKnown || f.Deepest == 1):
-		f.Doubt("the drive seldom had a choice of commands", "queue", "ageing", "queue_depth")
+		f.Doubt("the drive seldom had a choice of commands", "queue", "queue_depth")
+		f.fitAgeing(f.choices())
 	case f.reorders() || f.contested < 50:
 		f.QueueDepth = series.Clamp(f.Deepest/len(f.members), f.QueueDepth, 256)
-		f.Turn([]fitting.Knob{ageingKnob}, misfit, margin/2, 1)
-		knobs = append(knobs, depthKnob, fitting.Knob{Values: ageingKnob.Values, Set: ageingKnob.Set})
+		choices := f.choices()
+		f.fitAgeing(choices)
+		depths, reach := depthKnob, deepestReach(choices)
+		depths.Values = series.Filter(depths.Values, func(depth *float64) bool { return *depth >= reach })
+		knobs = append(knobs, depths, ageingKnob)
 	default:
 		f.Disk.Queue = profile.FirstComeFirst
 	}
 	if f.WriteCache || !seeksKnown {
 		knobs = append(knobs, bufferKnobs...)
 	}
-	rounds := 1
-	if !seeksKnown {
-		rounds = 3
+	rounds := 3
+	if seeksKnown {
+		// Otherwise a habit would be taken up to make good an error in the seeks.
+		f.Refine(f.dials(), misfit, margin, 1.15)
+		rounds = 1
 	}
 	clearly := f.clearMargin(misfit)
 	f.Turn(knobs, misfit, clearly, rounds)

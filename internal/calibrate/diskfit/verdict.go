@@ -78,5 +78,5 @@ func (f *Fitter) vary() {
 		f.Vary(false, v.slower, func(d *profile.Description) { v.scale(d, 1/v.by) })
 	}
 	f.Vary(false, "no reordering", func(d *profile.Description) { d.Disk.Queue = profile.FirstComeFirst })
-	f.Vary(true, "less regard for a command's age", func(d *profile.Description) { d.Disk.Ageing /= 4 })
+	f.Vary(true, "less regard for a command's age", func(d *profile.Description) { d.Disk.Ageing = max(d.Disk.Ageing/4, f.leastAgeing) })
 }
