@@ -98,6 +98,9 @@ func (s *Stage) sleep(t *thread, blocked bool) {
 	if t.relaying = t.relaying && (t.next.compute <= longestRelay || !t.hasActed()); t.promised || !t.relaying && t.hasActed() && (t.next.pause+t.next.compute > grain || t.next.timing != waits.Relative) {
 		s.pass(t)
 	}
+	if t.hasActed() {
+		t.restedAt = s.now
+	}
 	t.asleep, t.blocked, t.sleptAt = true, blocked, s.now
 	t.hadBeforeSleep = t.needed[waits.Completed] + int64(t.awaited())
 }
@@ -154,7 +157,8 @@ func (s *Stage) inherit(t *thread, c *cause) {
 	for _, l := range c.links {
 		t.next.add(l)
 	}
-	t.next.pause, t.next.compute = c.pause, t.next.compute+c.compute
+	// A step pauses after the one before it, so another's pause counts only from when the thread had nothing left to do.
+	t.next.pause, t.next.compute = min(c.pause, s.now-t.restedAt), t.next.compute+c.compute
 	t.next.timing, t.spent = c.timing, false
 	if c.pause > 0 {
 		t.pausedAt = s.now

@@ -23,6 +23,8 @@ const (
 // pace is what decides whether a thread's sleep on a timer or for the network would last as long on another device.
 type pace struct {
 	bornAt, steppedAt blockio.Time
+	// restedAt is when it last went to sleep after doing something.
+	restedAt blockio.Time
 	// lastSleep is the length of the latest such sleep, and pausedAt the end of the latest that was kept as a pause.
 	lastSleep, pausedAt blockio.Time
 	// arrivals counts the irregular ones, and idle adds them up.
