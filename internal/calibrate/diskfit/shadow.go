@@ -21,6 +21,8 @@ type moment struct {
 	scored          bool
 	// sectorsPerNs is how fast the heads read on after a miss, or 0 if other commands were waiting for them.
 	sectorsPerNs float64
+	// dirty says that they may have gone to buffered writes instead.
+	dirty bool
 }
 
 // moments lists one member's reads and writes in order of time, and counts the hits that are scored.
@@ -30,8 +32,12 @@ func (f *Fitter) moments(commands []fitting.Command) (all []moment, hits int) {
 		return nil, 0
 	}
 	const stretch = 2 * blockio.MiB
+	var flushes []blockio.Time
 	for i := range commands {
 		c := &commands[i]
+		if c.Op == blockio.Flush {
+			flushes = append(flushes, c.Completed)
+		}
 		if !c.Transfers() || c.Opaque {
 			continue
 		}
@@ -45,17 +51,33 @@ func (f *Fitter) moments(commands []fitting.Command) (all []moment, hits int) {
 		}
 	}
 	slices.SortStableFunc(all, func(a, b moment) int { return cmp.Compare(a.at, b.at) })
-	waiting := 0
+	f.markRivals(all, flushes)
+	return all, hits
+}
+
+// markRivals notes what else wanted the heads after each miss. A buffered write needs about a revolution of idle time.
+func (f *Fitter) markRivals(all []moment, flushes []blockio.Time) {
+	var waiting int
+	var owedMs float64
 	for i := range all {
-		if m := &all[i]; !m.done && !m.hit {
+		m := &all[i]
+		if waiting == 0 && i > 0 {
+			owedMs = max(owedMs-(m.at-all[i-1].at).Milliseconds(), 0)
+		}
+		for ; len(flushes) > 0 && flushes[0] <= m.at; flushes = flushes[1:] {
+			owedMs = 0
+		}
+		if !m.done && !m.hit {
 			waiting++
 		} else if m.done {
 			if waiting--; waiting > 0 {
 				m.sectorsPerNs = 0
 			}
+			if m.dirty = owedMs > 0; !m.read && f.buffers {
+				owedMs = min(owedMs+f.periodMs(), float64(f.Disk.BufferExtents)*f.periodMs())
+			}
 		}
 	}
-	return all, hits
 }
 
 // shadow is the size and the habit of a read cache.
@@ -65,11 +87,28 @@ type shadow struct {
 	keepHits bool
 }
 
-type segment struct{ start, end blockio.Sector }
+// segment surely holds the sectors up to sure, and may hold those up to end.
+type segment struct{ start, sure, end blockio.Sector }
+
+// The heads' progress is known only to within a share of their rate, and the time that a completion takes to reach the host.
+const (
+	rateSlack = 0.15
+	replyLag  = 50 * blockio.Microsecond
+)
+
+// readOn brings a segment that has been filling since a miss up to date.
+func (g *segment) readOn(from *moment, now blockio.Time, limit blockio.Sector) {
+	reached := func(since blockio.Time, share float64) blockio.Sector {
+		return min(from.end+blockio.Sector(float64(since)*from.sectorsPerNs*share), limit)
+	}
+	if g.end = max(g.end, reached(now-from.at+replyLag, 1+rateSlack)); !from.dirty {
+		g.sure = max(g.sure, reached(now-from.at-replyLag, 1-rateSlack))
+	}
+}
 
 func (g *segment) leadsTo(sector blockio.Sector) bool { return g.start <= sector && sector <= g.end }
 
-// errors counts the reads that the cache would have got wrong.
+// errors counts the reads that the cache would surely have got wrong.
 func (s shadow) errors(moments []moment) (wrong int) {
 	var segments []*segment
 	// filling is the segment that the heads are reading into, since the miss from, and as far as limit.
@@ -79,21 +118,21 @@ func (s shadow) errors(moments []moment) (wrong int) {
 	for i := range moments {
 		m := &moments[i]
 		if filling != nil {
-			filling.end = max(filling.end, min(from.end+blockio.Sector(float64(m.at-from.at)*from.sectorsPerNs), limit))
+			filling.readOn(from, m.at, limit)
 		}
 		follows := m.read && filling != nil && filling.leadsTo(m.sector)
 		switch {
 		case m.done && follows:
-			filling.end, from, limit = max(filling.end, m.end), m, m.end+s.ahead
+			filling.sure, filling.end, from, limit = max(filling.sure, m.end), max(filling.end, m.end), m, m.end+s.ahead
 		case m.done && m.read:
 			if at := slices.IndexFunc(segments, func(g *segment) bool { return g.leadsTo(m.sector) }); at >= 0 && s.keepHits {
 				segments = slices.Delete(segments, at, at+1)
 			}
-			filling, from, limit = &segment{m.sector, m.end}, m, m.end+s.ahead
+			filling, from, limit = &segment{m.sector, m.end, m.end}, m, m.end+s.ahead
 			segments = append(segments[max(len(segments)+1-s.segments, 0):], filling)
 		case !m.done:
 			at := slices.IndexFunc(segments, func(g *segment) bool { return g.start <= m.sector && m.end <= g.end })
-			if m.read && m.scored && (at >= 0) != m.hit {
+			if m.read && m.scored && (m.hit && at < 0 || !m.hit && at >= 0 && m.end <= segments[at].sure) {
 				wrong++
 			}
 			if follows {
