@@ -60,7 +60,7 @@ func (s *Sample) Add(r *blockio.Request) {
 	if stretch%(1<<s.thinning) == 0 {
 		// A preflush reaches the device as a command of its own, outside this one's service time.
 		s.kept = append(s.kept, fitting.Command{
-			ID: r.CommandID, Sector: r.Sector, Sectors: r.Sectors,
+			ID: r.CommandID, PID: r.PID, Sector: r.Sector, Sectors: r.Sectors,
 			Dispatched: dispatched, Completed: r.Completed, Op: r.Op, Flags: r.Flags & (blockio.FUA | blockio.Sync),
 		})
 	}

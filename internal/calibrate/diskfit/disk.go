@@ -216,7 +216,10 @@ func (f *Fitter) fitMechanics() {
 	if b.count(func(p *bandPoint) bool { return p.write }) < fewestSeeks/2 || settle < -f.periodMs()/4 {
 		writes, settle = reads, max(settle, 0)
 	}
-	if settle < 0 {
+	if settle < 0 && f.buffers && b.count(func(p *bandPoint) bool { return !p.write }) >= fewestSeeks {
+		// Writes that were timed through flushes are the poorer evidence, and must not shorten the reads' seeks.
+		writes, settle = max(writes+settle, 0), 0
+	} else if settle < 0 {
 		// Reads that seek more slowly than writes are paying to stop read-ahead.
 		reads, shift, settle = bounded(reads-settle), shift+settle, 0
 	}

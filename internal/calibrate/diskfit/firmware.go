@@ -1,6 +1,7 @@
 package diskfit
 
 import (
+	"math"
 	"reflect"
 	"slices"
 
@@ -179,9 +180,11 @@ var (
 		d.Disk.RPM = rpm
 	}}
 	// Errors in the seek curve blur the choices from a deep queue, where a replay is the better judge.
-	ageingKnob = fitting.Knob{Values: []float64{0.7, 1.4}, Set: func(d *profile.Description, factor float64) { d.Disk.Ageing *= factor }}
-	seekKnob   = fitting.Knob{Values: factors, Set: scaleSeeks}
-	rateKnob   = fitting.Knob{Values: factors, Set: scaleTracks}
+	ageingKnob = fitting.Knob{Values: []float64{0.7, 1.4}, Set: func(d *profile.Description, factor float64) {
+		d.Disk.Ageing = math.Round(d.Disk.Ageing*factor*1e4) / 1e4
+	}}
+	seekKnob = fitting.Knob{Values: factors, Set: scaleSeeks}
+	rateKnob = fitting.Knob{Values: factors, Set: scaleTracks}
 
 	writeCacheKnob = fitting.Knob{Values: fitting.OffOn, Set: func(d *profile.Description, on float64) { d.WriteCache = on != 0 }}
 )
@@ -265,14 +268,24 @@ func (f *Fitter) clearMargin(misfit fitting.Loss) float64 {
 	return margin + 0.05*min(f.Score(f.Description, misfit), 0.15)
 }
 
-// dials are the mechanics that replay may correct. Production traces show few clean seeks, and those are not typical.
-func (f *Fitter) dials() []fitting.Dial {
-	dials := []fitting.Dial{scaleSeeks, func(d *profile.Description, factor float64) {
-		extra := d.Disk.Seek[0][1] * (factor*factor*factor - 1)
-		for _, point := range d.Disk.Seek {
-			point[1] += extra
-		}
-	}}
+// seeksMeasured reports whether so many seeks were timed that a replay, in which other errors pass for theirs, is the worse judge of them.
+func (f *Fitter) seeksMeasured() bool {
+	const plenty = 500
+	return f.Turns() && len(f.seeks) >= plenty
+}
+
+func scaleShortSeeks(d *profile.Description, factor float64) {
+	extra := d.Disk.Seek[0][1] * (factor*factor*factor - 1)
+	for _, point := range d.Disk.Seek {
+		point[1] += extra
+	}
+}
+
+// dials are the mechanics that replay may correct. A trace may show few clean seeks, and those are not typical.
+func (f *Fitter) dials() (dials []fitting.Dial) {
+	if !f.seeksMeasured() {
+		dials = append(dials, scaleSeeks, scaleShortSeeks)
+	}
 	if f.layout == nil {
 		dials = append(dials, scaleTracks)
 	}

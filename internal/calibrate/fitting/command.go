@@ -18,6 +18,7 @@ type Command struct {
 	// Class and Load, the commands outstanding with it at its dispatch, itself included, are set by Classify.
 	Class Class
 	Load  int32
+	PID   int32
 	// HeldOut keeps the command's latency from the fit. It still moves the heads.
 	HeldOut bool
 	// Opaque marks one of several member operations for a command, whose own timing is unknown.

@@ -1,17 +1,18 @@
 package fitting
 
 import (
-	"slices"
-
 	"blksim/blockio"
+	"blksim/internal/pool"
 )
 
 // Builder makes the device that is to be compared with a capture.
 type Builder func(*blockio.Clock) blockio.Device
 
-// Script replays commands straight to a device, with no scheduler. A command
-// that followed the kth completion by some time does so again, so the queue is
-// as deep as it was whether the model is fast or slow.
+// Script replays commands straight to a device, with no scheduler. A command that followed the kth completion by some
+// time does so again, so the queue is as deep as it was whether the model is fast or slow.
+//
+// Where processes share the queue, one's reply to its own completion follows that very command instead. Otherwise its
+// reads would be queued together, and a drive would take them in one pass, as it never could have.
 type Script struct {
 	Commands []Command
 	cues     []cue
@@ -22,25 +23,39 @@ type Script struct {
 type cue struct {
 	completions int
 	delay       blockio.Time
+	// reply marks a command that follows another's completion. A command's replies are a list, which ends with 0.
+	reply                 bool
+	firstReply, nextReply int
 }
+
+// longestChain is for how many of the script's commands a process may go at its own pace.
+const longestChain = 250
 
 func NewScript(commands []Command) *Script {
 	s := &Script{Commands: commands, cues: make([]cue, len(commands))}
-	completions := make([]blockio.Time, len(commands))
+	order, origins := ByCompletion(commands), make([]int, len(commands))
+	outstanding := map[int32]int{}
+	seen, lastReply := 0, 0
 	for i := range commands {
-		completions[i] = commands[i].Completed
-	}
-	slices.Sort(completions)
-	seen := 0
-	for i := range commands {
-		dispatched, since := commands[i].Dispatched, commands[0].Dispatched
-		for seen < i && completions[seen] <= dispatched {
-			seen++
+		c := &commands[i]
+		for ; seen < i && order[seen] < i && commands[order[seen]].Completed <= c.Dispatched; seen++ {
+			outstanding[commands[order[seen]].PID]--
+			lastReply = 0
 		}
+		s.cues[i], origins[i] = cue{completions: seen, delay: c.Dispatched - commands[0].Dispatched}, i
 		if seen > 0 {
-			since = completions[seen-1]
+			latest := order[seen-1]
+			s.cues[i].delay = c.Dispatched - commands[latest].Completed
+			if commands[latest].PID == c.PID && outstanding[c.PID] < i-seen && i-origins[latest] < longestChain {
+				if s.cues[i].reply, origins[i] = true, origins[latest]; lastReply == 0 {
+					s.cues[latest].firstReply = i
+				} else {
+					s.cues[lastReply].nextReply = i
+				}
+				lastReply = i
+			}
 		}
-		s.cues[i] = cue{seen, dispatched - since}
+		outstanding[c.PID]++
 		s.Deepest = max(s.Deepest, i+1-seen)
 	}
 	return s
@@ -48,37 +63,70 @@ func NewScript(commands []Command) *Script {
 
 // Run returns each command's simulated latency in milliseconds.
 func (s *Script) Run(build Builder) []float64 {
-	var clock blockio.Clock
-	device := build(&clock)
-	capacity := device.Info().Capacity
-	latencies := make([]float64, len(s.Commands))
-	completions := make([]blockio.Time, 1, len(s.Commands)+1)
-	var spare []*blockio.Request
-	done := func(r *blockio.Request) {
-		latencies[r.ID] = (clock.Now() - r.Queued).Milliseconds()
-		completions = append(completions, clock.Now())
-		spare = append(spare, r)
-	}
-	await := func(count int) {
-		for len(completions) <= count && clock.Step() {
+	p := &performance{Script: s, latencies: make([]float64, len(s.Commands)), completions: make([]blockio.Time, 1, len(s.Commands)+1)}
+	p.device, p.done = build(&p.clock), p.complete
+	p.capacity = p.device.Info().Capacity
+	for i := range s.cues {
+		if cue := &s.cues[i]; !cue.reply {
+			p.await(cue.completions)
+			p.clock.AdvanceTo(p.completions[min(cue.completions, len(p.completions)-1)] + cue.delay)
+			p.submit(p.prepare(i))
 		}
 	}
-	for i := range s.Commands {
-		c, cue := &s.Commands[i], s.cues[i]
-		await(cue.completions)
-		clock.AdvanceTo(completions[min(cue.completions, len(completions)-1)] + cue.delay)
-		if len(spare) == 0 {
-			spare = append(spare, new(blockio.Request))
-		}
-		r := spare[len(spare)-1]
-		spare = spare[:len(spare)-1]
-		sectors := min(c.Sectors, capacity)
-		*r = blockio.Request{
-			ID: int64(i), Op: c.Op, Flags: c.Flags, Sector: min(c.Sector%capacity, capacity-sectors), Sectors: sectors,
-			PID: blockio.Unknown, Queued: clock.Now(), Done: done,
-		}
-		device.Submit(r)
+	p.await(len(s.Commands))
+	return p.latencies
+}
+
+// performance is one run of a script.
+type performance struct {
+	*Script
+	clock       blockio.Clock
+	device      blockio.Device
+	capacity    blockio.Sector
+	done        func(*blockio.Request)
+	latencies   []float64
+	completions []blockio.Time
+	spare       pool.Pool[blockio.Request]
+	spareTimers pool.Pool[pendingReply]
+}
+
+type pendingReply struct {
+	timer   blockio.Timer
+	request *blockio.Request
+}
+
+func (p *performance) await(count int) {
+	for len(p.completions) <= count && p.clock.Step() {
 	}
-	await(len(s.Commands))
-	return latencies
+}
+
+func (p *performance) prepare(i int) *blockio.Request {
+	c, r := &p.Commands[i], p.spare.Get()
+	sectors := min(c.Sectors, p.capacity)
+	*r = blockio.Request{
+		ID: int64(i), Op: c.Op, Flags: c.Flags, Sector: min(c.Sector%p.capacity, p.capacity-sectors), Sectors: sectors,
+		PID: blockio.Unknown, Done: p.done,
+	}
+	return r
+}
+
+func (p *performance) submit(r *blockio.Request) {
+	r.Queued = p.clock.Now()
+	p.device.Submit(r)
+}
+
+func (p *performance) complete(r *blockio.Request) {
+	now := p.clock.Now()
+	p.latencies[r.ID], p.completions = (now - r.Queued).Milliseconds(), append(p.completions, now)
+	for i := p.cues[r.ID].firstReply; i != 0; i = p.cues[i].nextReply {
+		reply := p.spareTimers.Get()
+		if reply.request = p.prepare(i); reply.timer.Fire == nil {
+			reply.timer.Fire = func() {
+				p.submit(reply.request)
+				p.spareTimers.Put(reply)
+			}
+		}
+		p.clock.Set(&reply.timer, now+p.cues[i].delay)
+	}
+	p.spare.Put(r)
 }
