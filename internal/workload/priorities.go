@@ -10,7 +10,7 @@ import (
 )
 
 // Priorities gives processes the I/O priorities that captures do not record.
-// The zero value changes nothing.
+// The zero value gives only those that the kernel gives its own threads.
 type Priorities struct {
 	byPID  map[int32]blockio.Priority
 	byName map[string]blockio.Priority
@@ -57,8 +57,14 @@ func parsePriority(text string) (blockio.Priority, bool) {
 	return blockio.NewPriority(class, level), known && level >= 0 && level <= 7
 }
 
+// journalPriority is the default of ext4's journal_ioprio. Under bfq it denies the journal the boost that new processes get.
+var journalPriority = blockio.NewPriority(blockio.BestEffort, 3)
+
 // Apply sets r's priority if a rule names its pid or, failing that, its process.
 func (p Priorities) Apply(r *blockio.Request) {
+	if strings.HasPrefix(r.Process, "jbd2/") && r.Priority == (blockio.Priority{}) {
+		r.Priority = journalPriority
+	}
 	if p.byPID == nil {
 		return
 	}

@@ -13,6 +13,7 @@ func TestPriorities(t *testing.T) {
 	}
 	for want, r := range map[string]*blockio.Request{
 		"rt:2": {PID: 7, Process: "rsync"}, "idle": {PID: 8, Process: "rsync"}, "be:0": {Process: "a=b"}, "be:4": {PID: 9},
+		"be:3": {Process: "jbd2/sda1-8"}, "be:1": {Process: "jbd2/sdb-8", Priority: blockio.NewPriority(blockio.BestEffort, 1)},
 	} {
 		if p.Apply(r); r.Priority.String() != want {
 			t.Errorf("pid %d %q has %s, want %s", r.PID, r.Process, r.Priority, want)
