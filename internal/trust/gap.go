@@ -28,9 +28,18 @@ func Figures(captured *stats.Summary) []stats.Metric {
 		figures = append(figures, stats.MustMetric("p99"))
 	}
 	for _, p := range Programs(captured) {
-		figures = append(figures, LatencyOf(p, "mean"))
+		if !fillsCache(p, captured) {
+			figures = append(figures, LatencyOf(p, "mean"))
+		}
 	}
 	return figures
+}
+
+// fillsCache reports whether a program does little but write to a drive's cache, and leaves the waiting to the journal's thread.
+// One slow write then doubles its mean, and means nothing to it.
+func fillsCache(p *stats.Program, s *stats.Summary) bool {
+	const quicker = 10
+	return !hasReads(p) && p.Latency != nil && s.Latency != nil && p.Latency.Mean < s.Latency.Mean/quicker
 }
 
 // Gap is how two runs differ in one figure.

@@ -55,8 +55,12 @@ func isBurst(p *stats.Program) bool {
 
 // LatencyOf returns a statistic of the latency that a program feels: that of its reads, if it makes enough of them.
 func LatencyOf(p *stats.Program, statistic string) stats.Metric {
-	if p.ReadLatency != nil && p.ReadLatency.Count >= fewestForMean {
+	if hasReads(p) {
 		statistic = "read-" + statistic
 	}
 	return stats.MustMetric(statistic).For(p.Name)
+}
+
+func hasReads(p *stats.Program) bool {
+	return p.ReadLatency != nil && p.ReadLatency.Count >= fewestForMean
 }

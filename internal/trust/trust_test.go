@@ -105,3 +105,13 @@ func TestAProgramThatMadeOneBurstIsNotJudged(t *testing.T) {
 		t.Errorf("judged %v", judged)
 	}
 }
+
+func TestWritesThatACacheAnswersAreNotJudged(t *testing.T) {
+	for mean, want := range map[blockio.Time]int{2 * blockio.Millisecond: 1, 200 * blockio.Microsecond: 0} {
+		s := &stats.Summary{Requests: 400, Latency: &stats.Latency{Count: 400, Mean: 6 * blockio.Millisecond}}
+		s.Programs = []stats.Program{{Name: "redis", Requests: 200, Latency: &stats.Latency{Count: 200, Mean: mean}}}
+		if figures := Figures(s); len(figures)-2 != want || len(Programs(s)) != 1 {
+			t.Errorf("at %v, the figures are %v", mean, figures)
+		}
+	}
+}
