@@ -1,5 +1,5 @@
 # The two long workloads behind the unseen figures in docs/accuracy.md, in the form that the lab's `study` takes:
-#   DISK='rpm=7200 outer_track=3400 switch_us=700 stroke_us=15000' study OUT THIS-FILE
+#   DISK='rpm=5900 outer_track=3000 switch_us=800 stroke_us=13000' study OUT THIS-FILE
 # Their captures are not kept, so that no change can be fitted to them.
 lookups() {
   awk -v seed="$2" -v count="$3" 'BEGIN { srand(seed); for (i = 0; i < count; i++) {
@@ -22,27 +22,27 @@ pg() {
 forget() { sync; echo 3 >/proc/sys/vm/drop_caches; }
 
 # Jobs that follow each other.
-night_fs() { echo xfs; }
-night_prepare() { lay_out; }
-night_run() {
+chain_fs() { echo ext4; }
+chain_prepare() { lay_out; }
+chain_run() {
   for round in 1 2 3; do
-    pg -c 5 -t 110 --random-seed $round -b select-only@2 -b tpcb-like@1; forget
-    lookups /mnt/c/db $round 300 & a=$!
-    find /mnt/tree -type f | xargs -P3 -n25 sha256sum; wait $a; forget
-    seeker /mnt/b/index 350 3000 & a=$!
-    dd if=/mnt/a/data of=/mnt/c/copy$round bs=512k conv=fsync; wait $a; forget
+    seeker /mnt/b/index 420 6000 & a=$!
+    tar -c -C /mnt/tree . | tar -x -C /mnt/spool; wait $a; forget
+    pg -c 9 -t 70 --random-seed 4$round -b select-only@1 -b simple-update@2 & a=$!
+    lookups /mnt/c/db 4$round 180; wait $a; rm -r /mnt/spool/*; forget
+    find /mnt/tree -name '*a*' -type f | xargs -P2 -n40 cksum; forget
   done
 }
 
 # A service that runs throughout, and jobs that timers start beside it.
-office_fs() { echo ext4; }
-office_prepare() { lay_out; }
-office_run() {
-  seeker /mnt/b/index 4200 20000 & all=$!
-  (sleep 9; pg -c 4 -t 240 -R 14 --random-seed 9 -N) & all="$all $!"
-  (sleep 23; tar -c -C /mnt/tree . | wc -c) & all="$all $!"
-  (sleep 52; lookups /mnt/c/db 9 420) & all="$all $!"
-  (sleep 81; dd if=/mnt/a/data of=/mnt/c/copy bs=256k conv=fsync) & all="$all $!"
-  (sleep 104; fs_mark -d /mnt/spool -t 3 -n 70 -s 16000 -S 1 -l /tmp/fs_log) & all="$all $!"
+shop_fs() { echo xfs; }
+shop_prepare() { lay_out; }
+shop_run() {
+  pg -c 5 -t 330 -R 12 --random-seed 17 -b select-only@3 -b tpcb-like@1 & all=$!
+  (sleep 12; lookups /mnt/c/db 17 600) & all="$all $!"
+  (sleep 37; find /mnt/tree -type f | xargs -P2 -n30 wc -c) & all="$all $!"
+  (sleep 66; fs_mark -d /mnt/spool -t 4 -n 110 -s 30000 -S 1 -l /tmp/fs_log) & all="$all $!"
+  (sleep 88; seeker /mnt/b/index 1300 9000) & all="$all $!"
+  (sleep 99; dd if=/mnt/a/data of=/mnt/c/copy bs=64k conv=fsync) & all="$all $!"
   wait $all
 }

@@ -169,3 +169,36 @@ func TestRecoversAgeingFromTheDrivesChoices(t *testing.T) {
 		}
 	}
 }
+
+// streams captures processes that each read on through a region of their own, one command at a time.
+func streams(build fitting.Builder, processes, count int) (requests []blockio.Request) {
+	var clock blockio.Clock
+	device, random := build(&clock), rand.New(rand.NewPCG(1, 0))
+	for pid := range int32(processes) {
+		r, next := new(blockio.Request), new(blockio.Timer)
+		sector := blockio.Sector(pid) * blockio.GiB
+		next.Fire = func() {
+			if id := int64(len(requests)); id < int64(count) {
+				*r = blockio.Request{ID: id, CommandID: id, PID: pid, Sector: sector, Sectors: 8, Queued: clock.Now(), Dispatched: clock.Now()}
+				r.Done = func(*blockio.Request) {
+					requests[id].Completed = clock.Now()
+					clock.Set(next, clock.Now()+100*blockio.Microsecond)
+				}
+				sector, requests = sector+blockio.Sector(8+random.IntN(4000)), append(requests, *r)
+				device.Submit(r)
+			}
+		}
+		clock.Set(next, 0)
+	}
+	for clock.Step() {
+	}
+	return requests
+}
+
+func TestADriveIsNotGivenAProcessesReadsTogether(t *testing.T) {
+	const spec = "nearline-7200:capacity=16,read_ahead=0"
+	captured := streams(single(must(diskmodel.Load(spec))), 6, 3000)
+	// A drive that differs a little serves them in another order.
+	f, _ := Compare(captured, single(must(diskmodel.Load(spec+",rpm=7190"))))
+	wantNear(t, "mean latency", float64(f.Simulated.Mean), float64(f.Captured.Mean), 0.1)
+}

@@ -28,13 +28,9 @@ type cue struct {
 	firstReply, nextReply int
 }
 
-// longestChain is for how many of the script's commands a process may go at its own pace.
-const longestChain = 250
-
 func NewScript(commands []Command) *Script {
 	s := &Script{Commands: commands, cues: make([]cue, len(commands))}
-	order, origins := ByCompletion(commands), make([]int, len(commands))
-	outstanding := map[int32]int{}
+	order, outstanding := ByCompletion(commands), map[int32]int{}
 	seen, lastReply := 0, 0
 	for i := range commands {
 		c := &commands[i]
@@ -42,12 +38,12 @@ func NewScript(commands []Command) *Script {
 			outstanding[commands[order[seen]].PID]--
 			lastReply = 0
 		}
-		s.cues[i], origins[i] = cue{completions: seen, delay: c.Dispatched - commands[0].Dispatched}, i
+		s.cues[i] = cue{completions: seen, delay: c.Dispatched - commands[0].Dispatched}
 		if seen > 0 {
 			latest := order[seen-1]
 			s.cues[i].delay = c.Dispatched - commands[latest].Completed
-			if commands[latest].PID == c.PID && outstanding[c.PID] < i-seen && i-origins[latest] < longestChain {
-				if s.cues[i].reply, origins[i] = true, origins[latest]; lastReply == 0 {
+			if commands[latest].PID == c.PID && outstanding[c.PID] < i-seen {
+				if s.cues[i].reply = true; lastReply == 0 {
 					s.cues[latest].firstReply = i
 				} else {
 					s.cues[lastReply].nextReply = i
