@@ -94,12 +94,15 @@ func (f *Fidelity) Far() bool {
 func (f *Fidelity) worst() (name string, worst *Agreement) {
 	name, worst = "all commands", &f.Agreement
 	for i := range f.Classes {
-		if c := &f.Classes[i]; c.Share >= 0.1 && c.Commands >= fewestToCompare && c.Distance > worst.Distance {
+		if c := &f.Classes[i]; c.Share >= 0.1 && c.Commands >= fewestToCompare && c.Distance > max(worst.Distance, c.chance()) {
 			name, worst = c.Name, &c.Agreement
 		}
 	}
 	return name, worst
 }
+
+// chance is how far apart so few latencies may be under a perfect model, since one or two carry much of their mean.
+func (a *Agreement) chance() float64 { return 4 / math.Sqrt(float64(a.Commands)) }
 
 // Warning returns a line that points to calibrate if the model is far from the capture, and otherwise "".
 func (f *Fidelity) Warning() string {
