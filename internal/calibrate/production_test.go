@@ -202,3 +202,13 @@ func TestADriveIsNotGivenAProcessesReadsTogether(t *testing.T) {
 	f, _ := Compare(captured, single(must(diskmodel.Load(spec+",rpm=7190"))))
 	wantNear(t, "mean latency", float64(f.Simulated.Mean), float64(f.Captured.Mean), 0.1)
 }
+
+func TestADriveIsShallowerThanItsQueueOnlyIfItsChoicesSaySo(t *testing.T) {
+	d := describe(must(diskmodel.Load("nearline-7200:capacity=16")))
+	for _, d.QueueDepth = range []int{8, 32} {
+		r := quickFit(t, capture(single(must(fitting.Build(d))), 1, phase{count: 2500, depth: 3}, phase{count: 400, depth: 30}), Options{})
+		if got := r.description.QueueDepth; got != d.QueueDepth {
+			t.Errorf("a depth of %d came out as %d", d.QueueDepth, got)
+		}
+	}
+}

@@ -18,7 +18,19 @@ func Name(process string) string {
 	if thread, ok := kernelThread(process); ok {
 		return thread
 	}
+	if IsRingWorker(process) {
+		return ringWorkers
+	}
 	return process
+}
+
+// ringWorkers is the program of the threads that io_uring starts. Which of them takes a request is chance.
+const ringWorkers = "iou-wrk"
+
+// IsRingWorker reports whether a process or program is io_uring's workers. Their requests are their owner's, and have its priority.
+func IsRingWorker(process string) bool {
+	rest, ok := strings.CutPrefix(process, ringWorkers)
+	return ok && strings.Trim(rest, "-0123456789") == ""
 }
 
 // IsKernel reports whether a process or program is one of the kernel's threads, which work for the others.

@@ -16,3 +16,9 @@ func TestNames(t *testing.T) {
 		}
 	}
 }
+
+func TestRingWorkersAreOneProgram(t *testing.T) {
+	if got := Name("iou-wrk-228"); got != "iou-wrk" || Name(got) != got || IsKernel(got) || IsRingWorker("iou-wrker") {
+		t.Errorf("got %q", got)
+	}
+}

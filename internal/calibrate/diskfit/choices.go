@@ -36,11 +36,13 @@ func (f *Fitter) choices() (all []choice) {
 	return all
 }
 
-// deepestReach returns how many of the oldest commands the drive is seen to choose among.
-func deepestReach(choices []choice) float64 {
-	return series.Quantile(choices, 1-unexplained, func(c *choice) float64 {
-		return 1 + float64(len(series.Filter(c.passed, func(r *rival) bool { return r.olderMs > 0 })))
-	})
+// keepsWithin reports whether the drive is seen to choose among only so many of the oldest commands, when it has more.
+func keepsWithin(choices []choice, depth int) bool {
+	const fewest = 20
+	crowded := series.Filter(choices, func(c *choice) bool { return len(c.passed) >= depth })
+	return len(crowded) >= fewest && series.Quantile(crowded, 1-unexplained, func(c *choice) float64 {
+		return float64(len(series.Filter(c.passed, func(r *rival) bool { return r.olderMs > 0 })))
+	}) < float64(depth)
 }
 
 // choicesOf follows one member's heads through its commands.

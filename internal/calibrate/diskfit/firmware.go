@@ -232,8 +232,10 @@ func (f *Fitter) fitRest(seeksKnown bool) {
 		f.QueueDepth = series.Clamp(f.Deepest/len(f.members), f.QueueDepth, 256)
 		choices := f.choices()
 		f.fitAgeing(choices)
-		depths, reach := depthKnob, deepestReach(choices)
-		depths.Values = series.Filter(depths.Values, func(depth *float64) bool { return *depth >= reach })
+		depths := depthKnob
+		depths.Values = series.Filter(depths.Values, func(depth *float64) bool {
+			return int(*depth) >= f.Deepest/len(f.members) || keepsWithin(choices, int(*depth))
+		})
 		knobs = append(knobs, depths, ageingKnob)
 	default:
 		f.Disk.Queue = profile.FirstComeFirst

@@ -15,7 +15,7 @@ import (
 var (
 	// kernelThread matches the names that say only which part of the kernel a thread is. A replay depends on them.
 	kernelThread = regexp.MustCompile(`^(kworker/u?\d+:\d*H?|(ksoftirqd|migration|cpuhp)/\d+|kswapd\d+|kcompactd\d+|kthreadd|khugepaged|rcu_(preempt|sched)|` +
-		`md\d+_(raid\d+|resync)|` +
+		`md\d+_(raid\d+|resync)|iou-wrk-\d+|` +
 		`(jbd2|xfsaild)/(dm-|md|nvme|[shv]d[a-z]|xvd[a-z]|loop)[\dnp-]*)$`)
 	releaseNumbers = regexp.MustCompile(`^\d+(\.\d+)*`)
 )
