@@ -35,11 +35,11 @@ func Figures(captured *stats.Summary) []stats.Metric {
 	return figures
 }
 
-// fillsCache reports whether a program does little but write to a drive's cache, and leaves the waiting to the journal's thread.
-// One slow write then doubles its mean, and means nothing to it.
+// fillsCache reports whether a program does little but write to a drive's cache. Its mean is then set by the few
+// writes that meet a flush, and two real runs differ in it several times over.
 func fillsCache(p *stats.Program, s *stats.Summary) bool {
 	const quicker = 10
-	return !hasReads(p) && p.Latency != nil && s.Latency != nil && p.Latency.Mean < s.Latency.Mean/quicker
+	return !hasReads(p) && p.Latency != nil && s.Latency != nil && p.Latency.P50 < s.Latency.Mean/quicker
 }
 
 // Gap is how two runs differ in one figure.

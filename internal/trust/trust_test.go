@@ -107,11 +107,11 @@ func TestAProgramThatMadeOneBurstIsNotJudged(t *testing.T) {
 }
 
 func TestWritesThatACacheAnswersAreNotJudged(t *testing.T) {
-	for mean, want := range map[blockio.Time]int{2 * blockio.Millisecond: 1, 200 * blockio.Microsecond: 0} {
+	for median, want := range map[blockio.Time]int{2 * blockio.Millisecond: 1, 200 * blockio.Microsecond: 0} {
 		s := &stats.Summary{Requests: 400, Latency: &stats.Latency{Count: 400, Mean: 6 * blockio.Millisecond}}
-		s.Programs = []stats.Program{{Name: "redis", Requests: 200, Latency: &stats.Latency{Count: 200, Mean: mean}}}
+		s.Programs = []stats.Program{{Name: "redis", Requests: 200, Latency: &stats.Latency{Count: 200, Mean: 3 * blockio.Millisecond, P50: median}}}
 		if figures := Figures(s); len(figures)-2 != want || len(Programs(s)) != 1 {
-			t.Errorf("at %v, the figures are %v", mean, figures)
+			t.Errorf("at %v, the figures are %v", median, figures)
 		}
 	}
 }
