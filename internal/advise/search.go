@@ -9,7 +9,6 @@ import (
 
 	"blksim/internal/captured"
 	"blksim/internal/experiment"
-	"blksim/internal/program"
 	"blksim/internal/stats"
 	"blksim/internal/trust"
 	"blksim/internal/tune"
@@ -177,7 +176,6 @@ func (s *search) priorityRules() (rules []string) {
 		switch {
 		// A rule for a shell would catch every script on the machine, and one for a number would be taken for a pid.
 		case trust.IsLauncher(p.Name), strings.Trim(p.Name, "+-0123456789") == "", strings.ContainsFunc(p.Name, unicode.IsControl):
-		case program.IsRingWorker(p.Name):
 		case favoured:
 			rules = append(rules, p.Name+"=be:0")
 		default:

@@ -1,7 +1,10 @@
 // Package program groups processes as people think of them.
 package program
 
-import "strings"
+import (
+	"strconv"
+	"strings"
+)
 
 // kernelThreads are the kernel's threads that queue block I/O. A name may go on
 // with a number, or with a slash or a hyphen and the device or the worker.
@@ -27,10 +30,20 @@ func Name(process string) string {
 // ringWorkers is the program of the threads that io_uring starts. Which of them takes a request is chance.
 const ringWorkers = "iou-wrk"
 
-// IsRingWorker reports whether a process or program is io_uring's workers. Their requests are their owner's, and have its priority.
+// IsRingWorker reports whether a process or program is io_uring's workers.
 func IsRingWorker(process string) bool {
 	rest, ok := strings.CutPrefix(process, ringWorkers)
 	return ok && strings.Trim(rest, "-0123456789") == ""
+}
+
+// RingOwner returns the thread that an io_uring worker works for, whose id is in its name.
+func RingOwner(process string) (int32, bool) {
+	digits, ok := strings.CutPrefix(process, ringWorkers+"-")
+	if !ok {
+		return 0, false
+	}
+	pid, err := strconv.ParseInt(digits, 10, 32)
+	return int32(pid), err == nil
 }
 
 // IsKernel reports whether a process or program is one of the kernel's threads, which work for the others.

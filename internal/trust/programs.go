@@ -3,6 +3,7 @@ package trust
 import (
 	"slices"
 
+	"blksim/internal/program"
 	"blksim/internal/stats"
 )
 
@@ -34,13 +35,14 @@ func Waited(p *stats.Program) float64 {
 	return min(float64(p.Latency.Mean)*float64(p.Latency.Count), float64(*p.Finished-p.FirstQueued))
 }
 
-// measurable returns the programs that are not the kernel's, and that made enough requests.
+// measurable returns the programs that are not the kernel's or io_uring's helpers, and that made enough requests.
 // Several processes under a launcher's name are strays from other programs, and are left out.
 func measurable(s *stats.Summary) []*stats.Program {
 	var programs []*stats.Program
 	for i := range s.Programs {
 		p := &s.Programs[i]
-		if strays := IsLauncher(p.Name) && p.Processes > 2; p.Name != "" && !p.Kernel && p.Requests >= fewestForMean && !strays && !isBurst(p) {
+		strays, helpers := IsLauncher(p.Name) && p.Processes > 2, p.Kernel || program.IsRingWorker(p.Name)
+		if p.Name != "" && !helpers && p.Requests >= fewestForMean && !strays && !isBurst(p) {
 			programs = append(programs, p)
 		}
 	}

@@ -1,11 +1,13 @@
 package workload
 
 import (
+	"maps"
 	"slices"
 	"strconv"
 	"strings"
 
 	"blksim/blockio"
+	"blksim/internal/program"
 	"blksim/internal/spec"
 )
 
@@ -72,6 +74,25 @@ func (p Priorities) Apply(r *blockio.Request) {
 		r.Priority = priority
 	} else if priority, ok := p.byName[r.Process]; ok {
 		r.Priority = priority
+	}
+}
+
+// forRun returns Apply for one run's requests, in which io_uring's workers have the priority of the thread that they work for.
+func (p Priorities) forRun() func(*blockio.Request) {
+	if p.byPID == nil {
+		return p.Apply
+	}
+	given := maps.Clone(p.byPID)
+	return func(r *blockio.Request) {
+		if owner, ok := program.RingOwner(r.Process); ok {
+			if priority, ok := given[owner]; ok {
+				r.Priority = priority
+			}
+		}
+		captured := r.Priority
+		if p.Apply(r); r.Priority != captured {
+			given[r.PID] = r.Priority
+		}
 	}
 }
 

@@ -25,3 +25,15 @@ func TestPriorities(t *testing.T) {
 		}
 	}
 }
+
+func TestARingWorkerHasItsOwnersPriority(t *testing.T) {
+	p, _ := ParsePriorities([]string{"db=be:7", "9=idle"})
+	apply := p.forRun()
+	apply(&blockio.Request{PID: 7, Process: "db"})
+	for worker, want := range map[string]string{"iou-wrk-7": "be:7", "iou-wrk-9": "idle", "iou-wrk-8": "be:4"} {
+		r := blockio.Request{PID: 20, Process: worker}
+		if apply(&r); r.Priority.String() != want {
+			t.Errorf("%s has %s, want %s", worker, r.Priority, want)
+		}
+	}
+}

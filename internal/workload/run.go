@@ -33,6 +33,7 @@ func (r Run) Execute(ctx context.Context) (Outcome, error) {
 		source, err = r.Workload.Start(host, r.Options)
 		return source, err
 	}
+	prioritise := r.Priorities.forRun()
 	run.Admit = func(request *blockio.Request) error {
 		if request.End() > capacity && request.Sectors > 0 {
 			if !r.Wrap || request.Sectors > capacity {
@@ -40,7 +41,7 @@ func (r Run) Execute(ctx context.Context) (Outcome, error) {
 			}
 			request.Sector = min(request.Sector%capacity, capacity-request.Sectors)
 		}
-		r.Priorities.Apply(request)
+		prioritise(request)
 		return nil
 	}
 	if r.Progress != nil {
