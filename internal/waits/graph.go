@@ -59,6 +59,8 @@ type entry struct {
 	// class is the request's, and after that of the process's previous one.
 	class, after class
 	first        bool
+	// ordinal numbers its process's requests.
+	ordinal int64
 	// streaming marks a read that carries a sequential stream on, so that nothing new has arrived.
 	streaming bool
 	// quiet says that nothing at all was in flight.

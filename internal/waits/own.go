@@ -75,7 +75,7 @@ func (p *process) shrink() {
 func (g *Graph) followOwn(e *entry) {
 	p, r := e.process, &e.Request
 	e.class, e.after, e.first = classOf(r, e.program.kernel), p.class, p.requests == 0
-	e.Background = e.class == backgroundClass
+	e.Background, e.ordinal = e.class == backgroundClass, p.requests
 	e.ready = min(p.woke, r.Queued)
 	e.streaming = !e.first && e.class == readClass && p.class == readClass && r.Sector == p.end
 	readahead := r.Op == blockio.Read && r.Flags&blockio.Readahead != 0
