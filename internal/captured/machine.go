@@ -21,8 +21,8 @@ import (
 const (
 	// A scheduler gets two slots for each of the hardware's tags, up to this many tags.
 	mostTagsCounted = 128
-	// stackedDepth stands for md and dm, which pass on whatever they are given.
-	stackedDepth = 4096
+	// StackedDepth stands for md and dm, which pass on whatever they are given.
+	StackedDepth = 4096
 	// glanceEvents is how much of a capture Glance reads.
 	glanceEvents = 40_000
 )
@@ -156,7 +156,7 @@ func (m *Machine) adapt(p *diskmodel.Profile) *diskmodel.Profile {
 // Depth returns the queue depth to simulate.
 func (m *Machine) Depth() int {
 	if m.Stacked {
-		return stackedDepth
+		return StackedDepth
 	}
 	return cmp.Or(m.QueueDepth.Value, machine.DefaultQueueDepth)
 }

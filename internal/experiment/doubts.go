@@ -6,6 +6,7 @@ import (
 	"regexp"
 	"strings"
 
+	"blksim/blockio"
 	"blksim/diskmodel"
 	"blksim/internal/machine"
 	"blksim/internal/stats"
@@ -88,6 +89,22 @@ func (run *plannedRun) depthDoubts(result *stats.Summary) []trust.Doubt {
 	}
 	return []trust.Doubt{{Level: trust.Doubtful, Remedy: trust.Probe, Reason: fmt.Sprintf(
 		"The device holds about %.0f commands at once, but the capture shows it with at most %d.", inEach, m.MostInFlight)}}
+}
+
+// idlingDoubts doubts a change to bfq on flash, for processes that wait for each other. A replay keeps their captured order,
+// so bfq may idle for one that needs another's request first, and there each such wait costs as much as a hundred requests.
+func (run *plannedRun) idlingDoubts(baseline *stats.Summary) []trust.Doubt {
+	idles := func(scheduler string) bool { return strings.HasPrefix(scheduler, "bfq") }
+	if !idles(run.record.Scheduler) || idles(run.captured.Scheduler.Value) || run.machine.Disk.New(&blockio.Clock{}, diskmodel.Options{}).Info().Rotational {
+		return nil
+	}
+	for _, p := range trust.Programs(baseline) {
+		if p.Waiting != nil && *p.Waiting > *p.OwnIO/2 {
+			return []trust.Doubt{{Level: trust.Doubtful, Remedy: trust.CaptureThere, Reason: fmt.Sprintf(
+				"On flash, the cost of bfq's idling turns on the exact order in which %s and those that it waits for take turns, which a replay cannot change.", p.Name)}}
+		}
+	}
+	return nil
 }
 
 // fitDoubts doubts a device that misses some kind of command, where the what-if changes much.
