@@ -221,6 +221,9 @@ func (a *adviser) keepDespite(o *outcome) {
 	// Keeping things as they are is safe, but may pass up a gain.
 	verdict := a.verdict(o)
 	verdict.Level = min(verdict.Level, trust.Doubtful)
+	if a.capture.Unsampled != nil {
+		verdict.Remedies = append([]string{"Add --exhaustive, since the whole capture may confirm a gain that a sample of it cannot."}, verdict.Remedies...)
+	}
 	a.setTrust(verdict)
 	a.shown = append(a.shown, o.candidate)
 }
