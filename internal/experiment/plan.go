@@ -214,7 +214,7 @@ func (s *Session) planSettings(ctx context.Context, settings Settings, in *input
 	}
 	r.Seed, r.Version, r.Health = settings.Seed, version.String(), in.Warnings
 	r.ID = run.id()
-	for _, warning := range []string{completed, resized, modeWarning, run.depthWarning(&settings), run.priorityWarning()} {
+	for _, warning := range []string{completed, resized, modeWarning, run.depthWarning(), run.priorityWarning()} {
 		if warning != "" {
 			r.Warnings = append(r.Warnings, warning)
 		}
@@ -234,8 +234,8 @@ func chooseMode(asked workload.Mode, in *input) (mode workload.Mode, warning str
 	return mode, warning, err
 }
 
-func (run *plannedRun) depthWarning(s *Settings) string {
-	r := &run.record
+func (run *plannedRun) depthWarning() string {
+	s, r := &run.settings, &run.record
 	// An md or dm device has no depth of its own to fall short of.
 	if s.QueueDepth <= r.QueueDepth || run.onCapturedDisk() && s.QueueDepth == captured.StackedDepth {
 		return ""

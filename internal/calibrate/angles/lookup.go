@@ -2,6 +2,7 @@ package angles
 
 import (
 	"cmp"
+	"math"
 	"slices"
 
 	"blksim/internal/profile"
@@ -47,6 +48,6 @@ func (p *laidPiece) isNear(x float64) bool {
 	at, _ := slices.BinarySearchFunc(all, x, func(s sighting, x float64) int { return cmp.Compare(s.x, x) })
 	below, above := max(at-1, 0), min(at, len(all)-1)
 	reach := func(a, b int) float64 { return max(all[b].x-all[a].x, neighbours*float64(p.perTrack)) }
-	return max(x-all[below].x, all[below].x-x) <= reach(max(below-neighbours, 0), below) ||
-		max(x-all[above].x, all[above].x-x) <= reach(above, min(above+neighbours, len(all)-1))
+	return math.Abs(x-all[below].x) <= reach(max(below-neighbours, 0), below) ||
+		math.Abs(x-all[above].x) <= reach(above, min(above+neighbours, len(all)-1))
 }
