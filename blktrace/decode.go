@@ -111,17 +111,21 @@ func (d *decoder) Read(events []Event) (int, error) {
 // readPlain is the fast path. It takes little-endian version 7 records until one has a payload or is otherwise unusual.
 func (d *decoder) readPlain(events []Event) int {
 	const unusual = uint32(notify)<<16 | 0xffff&^lastActionCode
-	unread, n := d.unread, 0
-	for ; n < len(events) && len(unread) >= headerSizeV7; n++ {
-		header := (*[headerSizeV7]byte)(unread)
-		if little.Uint32(header[:]) != magicPrefix|7 || little.Uint16(header[46:]) != 0 || little.Uint32(header[28:])&unusual != 0 {
+	unread := d.unread
+	events = events[:min(len(events), len(unread)/headerSizeV7)]
+	n := 0
+	for ; n < len(events); n++ {
+		header := (*[headerSizeV7]byte)(unread[n*headerSizeV7 : (n+1)*headerSizeV7])
+		// The last word holds the error and the payload's length.
+		if little.Uint32(header[:]) != magicPrefix|7 || little.Uint32(header[44:]) != 0 || little.Uint32(header[28:])&unusual != 0 {
 			break
 		}
-		decodeHeader(header, &events[n])
-		unread = unread[headerSizeV7:]
+		e := &events[n]
+		*e = Event{}
+		decodeHeader(header, e)
 	}
 	if n > 0 {
-		d.unread, d.lastTime, d.events = unread, events[n-1].Time, d.events+int64(n)
+		d.unread, d.lastTime, d.events = unread[n*headerSizeV7:], events[n-1].Time, d.events+int64(n)
 	}
 	return n
 }
@@ -148,6 +152,7 @@ func (d *decoder) decode(record []byte, e *Event) bool {
 	if d.swapped || d.headerSize != headerSizeV7 {
 		header = d.rewrite(record)
 	}
+	*e = Event{Errno: errno(int64(little.Uint16(header[44:])))}
 	decodeHeader(header, e)
 	if d.headerSize == headerSizeV8 {
 		e.Category |= laterCategories(d.byteOrder().Uint64(record[32:]) >> 16)
@@ -178,6 +183,7 @@ func laterCategories(recorded uint64) Category {
 	return 0
 }
 
+// decodeHeader fills in a cleared event, all but its error.
 func decodeHeader(header *[headerSizeV7]byte, e *Event) {
 	action := little.Uint32(header[28:])
 	e.Sequence = little.Uint32(header[4:])
@@ -188,8 +194,6 @@ func decodeHeader(header *[headerSizeV7]byte, e *Event) {
 	e.PID = int32(little.Uint32(header[32:]))
 	e.Device = Device(little.Uint32(header[36:]))
 	e.CPU = uint16(little.Uint32(header[40:]))
-	e.Errno = errno(int64(little.Uint16(header[44:])))
-	e.Text, e.Value, e.Cgroup, e.From, e.Priority = "", 0, 0, 0, blockio.Priority{}
 }
 
 // errno returns the error number that a record's 16-bit error field stands for.

@@ -72,12 +72,17 @@ func (d *despiker) passSteady(events []Event) int {
 	if d.cpuMask != 0 {
 		return 0
 	}
-	i, latest := 0, d.latest[0]
-	for ; i < len(events) && uint64(events[i].Time-latest) <= uint64(clock.StepTolerance) && events[i].Action <= lastActionCode; i++ {
-		latest = events[i].Time
+	latest := d.latest[0]
+	for i := range events {
+		e := &events[i]
+		if uint64(e.Time-latest) > uint64(clock.StepTolerance) || e.Action > lastActionCode {
+			d.latest[0] = latest
+			return i
+		}
+		latest = e.Time
 	}
 	d.latest[0] = latest
-	return i
+	return len(events)
 }
 
 func (d *despiker) repair(e *Event, latest blockio.Time, following []Event) {

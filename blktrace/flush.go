@@ -80,7 +80,7 @@ func (j *joiner) followEmpty(e *Event) {
 
 func (j *joiner) createFlush(e *Event) {
 	r := j.create(e)
-	r.sector, j.plugs.thread(e.PID).newest = 0, j.pending.tail-1
+	r.sector, r.thread.newest = 0, j.pending.tail-1
 	j.track(r)
 	j.flushes.empty = appendBounded(j.flushes.empty, j.pending.tail-1)
 }
@@ -187,7 +187,7 @@ func (j *joiner) carryOver(r *entry) {
 
 // hasMovedOn reports whether a flush's thread has queued something since. Most wait for their flush, so it has then ended.
 func (j *joiner) hasMovedOn(p *piece) bool {
-	return j.plugs.thread(p.owner.pid).newest > p.entry
+	return p.owner.thread.newest > p.entry
 }
 
 // flushesSuffice reports whether the events ahead complete all the flush commands in flight. It may stall.

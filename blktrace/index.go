@@ -64,6 +64,7 @@ const (
 
 // index finds pieces by position. A piece is hashed by the cell that it starts
 // in, on a grid no finer than its length, so few cells can reach any one sector.
+// Its stage is not hashed, so it keeps its bucket from queueing to completion.
 type index struct {
 	buckets []*piece
 	size    int
@@ -81,11 +82,12 @@ func levelOf(sectors blockio.Sector) uint8 {
 	return uint8((bits.Len64(uint64(max(sectors, 1)-1)>>baseShift) + levelShift - 1) / levelShift)
 }
 
-func cellShift(level uint8) uint8 { return baseShift + levelShift*level }
+// cellShift's mask changes nothing, but spares each shift a check of its range.
+func cellShift(level uint8) uint8 { return (baseShift + levelShift*level) & 63 }
 
 func (x *index) bucket(k kind, level uint8, cell blockio.Sector) **piece {
 	const goldenRatio = 0x9e3779b97f4a7c15
-	hash := (uint64(cell)<<7 | uint64(k)<<3 | uint64(level)) * goldenRatio
+	hash := (uint64(cell)<<7 | uint64(k.op())<<3 | uint64(level)) * goldenRatio
 	return &x.buckets[hash>>32&uint64(len(x.buckets)-1)]
 }
 
@@ -94,28 +96,43 @@ func (x *index) insert(p *piece) {
 		x.grow()
 	}
 	p.level = levelOf(p.end - p.start)
-	x.restore(p)
-}
-
-// restore puts back a piece that was removed, and has kept its length.
-func (x *index) restore(p *piece) {
 	x.size++
 	x.counts[p.kind][p.level]++
 	x.chain(p)
 }
 
-func (x *index) chain(p *piece) {
-	head := x.bucket(p.kind, p.level, p.start>>cellShift(p.level))
+// move takes a piece to another stage, of which it is then the newest.
+func (x *index) move(p *piece, to stage, now blockio.Time) {
+	x.counts[p.kind][p.level]--
+	p.kind, p.since = kindOf(to, p.kind.op()), now
+	x.counts[p.kind][p.level]++
+	if head := x.bucketOf(p); *head != p {
+		p.unchain()
+		p.chainAt(head)
+	}
+}
+
+func (x *index) bucketOf(p *piece) **piece {
+	return x.bucket(p.kind, p.level, p.start>>cellShift(p.level))
+}
+
+func (x *index) chain(p *piece) { p.chainAt(x.bucketOf(p)) }
+
+func (p *piece) chainAt(head **piece) {
 	if p.next, p.link = *head, head; p.next != nil {
 		p.next.link = &p.next
 	}
 	*head = p
 }
 
-func (x *index) remove(p *piece) {
+func (p *piece) unchain() {
 	if *p.link = p.next; p.next != nil {
 		p.next.link = p.link
 	}
+}
+
+func (x *index) remove(p *piece) {
+	p.unchain()
 	x.size--
 	x.counts[p.kind][p.level]--
 }
@@ -132,6 +149,27 @@ func (x *index) grow() {
 			x.chain(p)
 		}
 	}
+}
+
+// sole returns the piece for exactly this range, or nil unless there is just one and its chain is short.
+func (x *index) sole(k kind, start, end blockio.Sector) (found *piece) {
+	const mostProbes = 16
+	if x.size == 0 {
+		return nil
+	}
+	level, probes := levelOf(end-start), 0
+	for p := *x.bucket(k, level, start>>cellShift(level)); p != nil; p = p.next {
+		if p.start == start && p.end == end && p.kind == k {
+			if found != nil {
+				return nil
+			}
+			found = p
+		}
+		if probes++; probes > mostProbes {
+			return nil
+		}
+	}
+	return found
 }
 
 // exact returns the piece that an event for exactly this range most likely means, or nil.
@@ -185,8 +223,12 @@ func (x *index) overlapping(k kind, start, end blockio.Sector, notBefore blockio
 	x.found = x.found[:0]
 	for level := range uint8(levelCount) {
 		shift, unseen := cellShift(level), x.counts[k][level]
+		if unseen == 0 {
+			continue
+		}
 		first := max(start>>shift-1, 0)
 		for cell := first; cell <= min((end-1)>>shift, first+maxCells) && unseen > 0; cell++ {
+			before := len(x.found)
 			for p, probes := *x.bucket(k, level, cell), 0; p != nil && probes < maxProbes; p, probes = p.next, probes+1 {
 				if p.kind != k || p.level != level || p.start>>shift != cell {
 					continue
@@ -196,9 +238,16 @@ func (x *index) overlapping(k kind, start, end blockio.Sector, notBefore blockio
 					x.found = append(x.found, p)
 				}
 			}
+			// A chain has the newest first, and most streams ascend, so this leaves little to sort.
+			slices.Reverse(x.found[before:])
 		}
 	}
-	slices.SortFunc(x.found, func(a, b *piece) int { return cmp.Or(cmp.Compare(a.start, b.start), cmp.Compare(a.entry, b.entry)) })
+	for i := 1; i < len(x.found); i++ {
+		if x.found[i].start <= x.found[i-1].start {
+			slices.SortFunc(x.found, func(a, b *piece) int { return cmp.Or(cmp.Compare(a.start, b.start), cmp.Compare(a.entry, b.entry)) })
+			break
+		}
+	}
 	return x.found
 }
 

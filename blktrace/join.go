@@ -49,6 +49,8 @@ type joiner struct {
 	stalled, retried bool
 	// hurried is set while no more events can be waited for, and finished once there are none.
 	hurried, finished bool
+	// thorough turns the fast path off, so that tests can compare the two.
+	thorough bool
 
 	lastSplit      split
 	lastCompletion extent
@@ -78,6 +80,9 @@ func (j *joiner) Add(events []Event) {
 		events = j.backlog
 	}
 	for j.events, j.current = events, 0; j.current < len(events); j.current++ {
+		if j.current += j.takeOrdinary(events[j.current:]); j.current == len(events) {
+			break
+		}
 		if j.take(&events[j.current]); j.stalled {
 			j.stalled, j.retried = false, true
 			j.Counts.Actions[events[j.current].Action]--
@@ -112,16 +117,16 @@ func (j *joiner) take(e *Event) {
 	case Split:
 		j.lastSplit = split{e.PID, blockio.Sector(e.Value)}
 	case Plug:
-		j.plugs.open(e.PID, &j.pending)
+		j.plugs.thread(e.PID).openPlug(&j.pending)
 	case Insert:
 		// Nothing is inserted from under a plug, so an insertion stands in for a lost unplug.
-		if j.plugs.close(e.PID); j.Counts.Birth != Queue {
+		if j.plugs.thread(e.PID).plugged = false; j.Counts.Birth != Queue {
 			j.follow(e)
 		} else if j.loss.seen {
 			j.standIn(e)
 		}
 	case Unplug, TimerUnplug:
-		j.plugs.close(e.PID)
+		j.plugs.thread(e.PID).plugged = false
 	}
 }
 
@@ -181,12 +186,13 @@ func (j *joiner) create(e *Event) *entry {
 	if r.priority, r.standsIn, r.lost = e.Priority, false, false; e.Action == Complete {
 		r.pid, r.process = blockio.Unknown, "" // Whoever was interrupted.
 	}
+	r.thread = j.plugs.thread(r.pid)
 	return r
 }
 
 // track gives the newest request its one piece.
 func (j *joiner) track(r *entry) *piece {
-	return j.pending.attach(j.pending.tail-1, kindOf(waiting, r.op), r.sector, r.sector+blockio.Sector(r.sectors), j.now)
+	return j.pending.attach(r, j.pending.tail-1, kindOf(waiting, r.op), r.sector, r.sector+blockio.Sector(r.sectors), j.now)
 }
 
 func (j *joiner) queue(e *Event) {
@@ -197,16 +203,15 @@ func (j *joiner) queue(e *Event) {
 	r := j.create(e)
 	r.hidden = j.FromIssue
 	j.track(r)
-	if j.plugs.submit(e.PID, &j.pending) {
+	if r.thread.submit(r, &j.pending) {
 		r.flags |= blockio.Plugged
 	}
 }
 
 // admit notes that a piece of a thread's latest request has a slot, its own or one that it merged into.
 func (j *joiner) admit(e *Event) {
-	latest := j.plugs.thread(e.PID).latest
-	if latest >= j.pending.head {
-		r := j.pending.at(latest)
+	if t := j.plugs.thread(e.PID); t.latest >= j.pending.head {
+		r := t.request
 		// A request that has been issued does not get its first slot again; this is the next for its sectors.
 		successor := j.loss.seen && r.dispatched != blockio.Unknown && e.Sector == r.sector
 		if r.pieces != nil && uint64(e.Sector-r.sector) < uint64(r.sectors) && !successor {
@@ -304,7 +309,7 @@ func (j *joiner) createCommand(e *Event, carried []*piece) *piece {
 		first := carried[0].owner
 		const inherited = blockio.Sync | blockio.Meta | blockio.Readahead
 		r.pid, r.process, r.flags = first.pid, first.process, r.flags&blockio.FUA|first.flags&inherited
-		r.priority = first.priority
+		r.priority, r.thread = first.priority, first.thread
 	}
 	for _, p := range carried {
 		j.pending.detach(p)
@@ -314,21 +319,25 @@ func (j *joiner) createCommand(e *Event, carried []*piece) *piece {
 
 func (j *joiner) dispatch(pieces []*piece, e *Event) {
 	for _, p := range pieces {
-		j.pending.move(p, issued, j.now)
-		p.command = j.commands
-		r := p.owner
-		if r.dispatched == blockio.Unknown {
-			r.dispatched, r.command = j.now, j.commands
-		}
-		// Tracepoints give a priority only once there is a command.
-		if r.priority == (blockio.Priority{}) {
-			r.priority = e.Priority
-		}
+		j.dispatchPiece(p, e)
 	}
 	j.commands++
 	last := pieces[len(pieces)-1]
 	if last.ticket = j.inFlight.begin(j.now); e.Category&ZoneAppend != 0 {
 		j.appends = appendBounded(j.appends, last.entry)
+	}
+}
+
+func (j *joiner) dispatchPiece(p *piece, e *Event) {
+	j.pending.move(p, issued, j.now)
+	p.command = j.commands
+	r := p.owner
+	if r.dispatched == blockio.Unknown {
+		r.dispatched, r.command = j.now, j.commands
+	}
+	// Tracepoints give a priority only once there is a command.
+	if r.priority == (blockio.Priority{}) {
+		r.priority = e.Priority
 	}
 }
 
@@ -370,24 +379,24 @@ func (j *joiner) complete(e *Event) {
 		j.Counts.Unissued++
 		j.noteLoss()
 	}
-	j.finish(pieces, e)
+	for _, p := range pieces {
+		j.finish(p, e)
+	}
 }
 
-func (j *joiner) finish(pieces []*piece, e *Event) {
-	for _, p := range pieces {
-		j.inFlight.end(p.ticket, j.now, true)
-		p.ticket = 0
-		r := p.owner
-		if e.Errno != 0 {
-			r.errno = e.Errno
-		}
-		if p.kind.stage() != flushing && j.loss.commands > 0 && awaitsFlush(r, e) {
-			j.pending.move(p, flushing, j.now)
-			p.emulated = r.flags&blockio.FUA != 0 && e.Category&FUA == 0
-			j.flushes.awaitRelease(p)
-		} else {
-			j.pending.detach(p)
-		}
-		r.completed, j.loss.slowestRequest = j.now, max(j.loss.slowestRequest, j.now-r.queued)
+func (j *joiner) finish(p *piece, e *Event) {
+	j.inFlight.end(p.ticket, j.now, true)
+	p.ticket = 0
+	r := p.owner
+	if e.Errno != 0 {
+		r.errno = e.Errno
+	}
+	r.completed, j.loss.slowestRequest = j.now, max(j.loss.slowestRequest, j.now-r.queued)
+	if awaitsFlush(r, e) && p.kind.stage() != flushing && j.loss.commands > 0 {
+		j.pending.move(p, flushing, j.now)
+		p.emulated = r.flags&blockio.FUA != 0 && e.Category&FUA == 0
+		j.flushes.awaitRelease(p)
+	} else {
+		j.pending.detach(p)
 	}
 }

@@ -3,6 +3,7 @@ package blktrace
 import (
 	"cmp"
 	"fmt"
+	"reflect"
 	"slices"
 	"testing"
 
@@ -152,5 +153,26 @@ func BenchmarkJoin(b *testing.B) {
 			}
 			b.ReportMetric(float64(b.Elapsed())/float64(b.N*requests), "ns/request")
 		})
+	}
+}
+
+func TestTheFastPathChangesNothing(t *testing.T) {
+	for _, name := range []string{
+		"captures/postmark-xfs.tar.xz", "captures/fsync-ext4-partition.tar.xz", "captures/split.tar.xz", "captures/io-errors.tar.xz",
+		"captures/mid-flight.tar.xz", "applications/mail.base.bin.gz", "applications/server.base.bin.gz", "linux-6.12/merge.bfq.bin.zst",
+	} {
+		whole := eventsOf(t, name)
+		for seed, share := range []float64{0, 0.0005, 0.02} {
+			events := without(whole, uint64(seed), share, 0)
+			var commands [2][]Command
+			fast := joiner{OnCommand: func(c Command) { commands[0] = append(commands[0], c) }}
+			thorough := joiner{OnCommand: func(c Command) { commands[1] = append(commands[1], c) }, thorough: true}
+			if !reflect.DeepEqual(join(&fast, events), join(&thorough, events)) || !slices.Equal(commands[0], commands[1]) {
+				t.Errorf("%s less %v: the requests or commands differ", name, share)
+			}
+			if fast.Counts != thorough.Counts || fast.loss != thorough.loss {
+				t.Errorf("%s less %v: the fast path found\n%+v %+v, want\n%+v %+v", name, share, fast.Counts, fast.loss, thorough.Counts, thorough.loss)
+			}
+		}
 	}
 }

@@ -126,7 +126,7 @@ func (j *joiner) learn(p *piece, e *Event) {
 // starve a thread for any time, so among waiting pieces only those of its own thread count.
 func (j *joiner) served(p *piece) *blockio.Time {
 	if p.kind.stage() == waiting {
-		return &j.plugs.thread(p.owner.pid).served[p.kind.op()]
+		return &p.owner.thread.served[p.kind.op()]
 	}
 	return &j.loss.served
 }

@@ -52,16 +52,17 @@ func (o *occupancy) end(t ticket, now blockio.Time, sure bool) {
 
 // settle counts the marks up to the first command that is still in flight.
 func (o *occupancy) settle() {
-	for total := int64(len(o.marks)); o.settled < total && (!o.marks[o.settled].open || total-o.settled > maxMarks); o.settled++ {
-		m := &o.marks[o.settled]
-		if o.depth > 0 {
-			o.busy += m.at - o.last
-			o.service += (m.at - o.last) * blockio.Time(o.depth)
+	marks := o.marks[o.settled:]
+	depth, sureDepth, deepest, last, busy, service := o.depth, o.sureDepth, o.deepest, o.last, o.busy, o.service
+	for len(marks) > 0 && (!marks[0].open || len(marks) > maxMarks) {
+		m := &marks[0]
+		if depth > 0 {
+			busy, service, deepest = busy+m.at-last, service+(m.at-last)*blockio.Time(depth), max(deepest, sureDepth, 1)
 		}
-		o.depth, o.last = o.depth+int(m.change), m.at
-		o.sureDepth += int(m.sureChange)
-		o.deepest = max(o.deepest, o.sureDepth, min(o.depth, 1))
+		depth, sureDepth, last, marks = depth+int(m.change), sureDepth+int(m.sureChange), m.at, marks[1:]
 	}
+	o.depth, o.sureDepth, o.deepest, o.last, o.busy, o.service = depth, sureDepth, max(deepest, sureDepth, min(depth, 1)), last, busy, service
+	o.settled = int64(len(o.marks) - len(marks))
 	if 2*o.settled > int64(len(o.marks)) {
 		o.marks = o.marks[:copy(o.marks, o.marks[o.settled:])]
 		o.dropped, o.settled = o.dropped+o.settled, 0

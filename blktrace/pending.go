@@ -22,6 +22,7 @@ type entry struct {
 	process                       string
 	// pieces are the parts that are still under way.
 	pieces   *piece
+	thread   *thread
 	sectors  int32
 	pid      int32
 	errno    uint16
@@ -74,7 +75,7 @@ func (q *pending) pop() {
 }
 
 // attach gives an entry a new piece.
-func (q *pending) attach(number int64, k kind, start, end blockio.Sector, since blockio.Time) *piece {
+func (q *pending) attach(owner *entry, number int64, k kind, start, end blockio.Sector, since blockio.Time) *piece {
 	p := q.free
 	if p == nil {
 		p = new(piece)
@@ -82,7 +83,6 @@ func (q *pending) attach(number int64, k kind, start, end blockio.Sector, since 
 	q.free = p.next
 	p.start, p.end, p.since, p.entry, p.command, p.kind = start, end, since, number, blockio.Unknown, k
 	p.ticket, p.requeued, p.accompanied, p.emulated, p.passedOver = 0, false, false, false, false
-	owner := q.at(number)
 	p.owner = owner
 	if p.sibling, p.siblingLink = owner.pieces, &owner.pieces; p.sibling != nil {
 		p.sibling.siblingLink = &p.sibling
@@ -100,12 +100,6 @@ func (q *pending) detach(p *piece) {
 	p.next, q.free = q.free, p
 }
 
-func (q *pending) move(p *piece, to stage, now blockio.Time) {
-	q.remove(p)
-	p.kind, p.since = kindOf(to, p.kind.op()), now
-	q.restore(p)
-}
-
 // match returns the pieces in a stage that an event covers, each sector at most
 // once, cutting those that reach beyond it. The result is valid until the next call.
 func (q *pending) match(s stage, op blockio.Op, e *Event) []*piece {
@@ -116,6 +110,10 @@ func (q *pending) match(s stage, op blockio.Op, e *Event) []*piece {
 		return q.matched
 	}
 	candidates := q.overlapping(k, start, end, notBefore)
+	if fillsExactly(candidates, start, end) {
+		q.matched = append(q.matched, candidates...)
+		return q.matched
+	}
 	if len(candidates) == 0 && op != blockio.Read {
 		// Some kernels turn a discard into a write, or the reverse, on its way down.
 		if p := q.exact(kindOf(s, blockio.Write+blockio.Discard-op), start, end, notBefore); p != nil {
@@ -146,6 +144,17 @@ func (q *pending) match(s stage, op blockio.Op, e *Event) []*piece {
 	return q.matched
 }
 
+// fillsExactly reports whether some pieces lie end to end over a range, as those of a merged command do.
+func fillsExactly(pieces []*piece, start, end blockio.Sector) bool {
+	for _, p := range pieces {
+		if p.start != start {
+			return false
+		}
+		start = p.end
+	}
+	return start == end
+}
+
 // trim makes new pieces of whatever p has outside a range.
 func (q *pending) trim(p *piece, start, end blockio.Sector) {
 	if p.start >= start && p.end <= end {
@@ -153,12 +162,12 @@ func (q *pending) trim(p *piece, start, end blockio.Sector) {
 	}
 	q.remove(p)
 	if p.start < start {
-		q.attach(p.entry, p.kind, p.start, start, p.since).command = p.command
+		q.attach(p.owner, p.entry, p.kind, p.start, start, p.since).command = p.command
 		p.start = start
 	}
 	if p.end > end {
 		// A command that completes in parts is in flight until its last.
-		rest := q.attach(p.entry, p.kind, end, p.end, p.since)
+		rest := q.attach(p.owner, p.entry, p.kind, end, p.end, p.since)
 		rest.command, rest.ticket = p.command, p.ticket
 		p.end, p.ticket = end, 0
 	}

@@ -85,62 +85,73 @@ func (t *timeline) Read(events []Event) (int, error) {
 // place finishes events, moves those to pass on to the front, and returns their number.
 func (t *timeline) place(events []Event) int {
 	kept := 0
-	for i := 0; i < len(events); i++ {
-		if kept == i {
-			if i += t.placeOrdinary(events[i:]); i == len(events) {
-				return i
-			}
-			kept = i
-		}
-		e := &events[i]
-		if e.Action == processName {
-			t.names[e.PID] = e.Text
-			t.nameCache[uint32(e.PID)%cacheSize].valid = false
-			continue
-		}
-		if e.Action == Message {
-			// Messages follow the clock but do not set it, so that times are the same without them.
-			trial := t.clock
-			e.Time = trial.Advance(e.Time)
-		} else {
-			e.Time = t.clock.Advance(e.Time)
-			if t.named>>e.Action&1 != 0 && e.Text == "" {
-				e.Text = t.name(e.PID)
+	for i := 0; i < len(events); {
+		n := t.placeOrdinary(events[i:])
+		if n == 0 {
+			if n = 1; !t.placeAny(&events[i]) {
+				i++
+				continue
 			}
 		}
-		if l := t.laneCache[e.CPU%cacheSize]; l != nil && l.expects(e) {
-			l.last++
-		} else if e.Sequence != 0 {
-			t.count(e)
+		if kept != i {
+			copy(events[kept:], events[i:i+n])
 		}
-		if t.lastCPU = max(t.lastCPU, e.CPU); kept != i {
-			events[kept] = *e
-		}
-		kept++
+		kept, i = kept+n, i+n
 	}
 	return kept
 }
 
-// placeOrdinary is the fast path. It finishes events until one needs more than its time shifted and its name looked up.
+// placeAny finishes an event, and reports whether it is one to pass on.
+func (t *timeline) placeAny(e *Event) bool {
+	switch e.Action {
+	case processName:
+		t.names[e.PID] = e.Text
+		t.nameCache[uint32(e.PID)%cacheSize].valid = false
+		return false
+	case Message:
+		// Messages follow the clock but do not set it, so that times are the same without them.
+		trial := t.clock
+		e.Time = trial.Advance(e.Time)
+	default:
+		e.Time = t.clock.Advance(e.Time)
+		if t.named>>e.Action&1 != 0 && e.Text == "" {
+			e.Text = t.name(e.PID)
+		}
+	}
+	if l := t.laneCache[e.CPU%cacheSize]; l != nil && l.expects(e) {
+		l.last++
+	} else if e.Sequence != 0 {
+		t.count(e)
+	}
+	t.lastCPU = max(t.lastCPU, e.CPU)
+	return true
+}
+
+// placeOrdinary is the fast path. It finishes events until one needs more than its time shifted and its name copied from the cache.
 func (t *timeline) placeOrdinary(events []Event) int {
 	recorded, offset, steady := t.clock.Steady()
 	if !steady {
 		return 0
 	}
-	n, named := 0, t.named
-	for ; n < len(events); n++ {
+	for n := range events {
 		e := &events[n]
-		l := t.laneCache[e.CPU%cacheSize]
+		l, cached := t.laneCache[e.CPU%cacheSize], &t.nameCache[uint32(e.PID)%cacheSize]
 		if e.Action > lastActionCode || uint64(e.Time-recorded) > uint64(clock.StepTolerance) || l == nil || !l.expects(e) {
-			break
+			t.clock.Skip(recorded)
+			return n
+		}
+		if t.named>>(e.Action%64)&1 != 0 && e.Text == "" {
+			if cached.pid != e.PID || !cached.valid {
+				t.clock.Skip(recorded)
+				return n
+			}
+			e.Text = cached.name
 		}
 		recorded, l.last = e.Time, e.Sequence
-		if e.Time -= offset; named>>(e.Action%64)&1 != 0 && e.Text == "" {
-			e.Text = t.name(e.PID)
-		}
+		e.Time -= offset
 	}
 	t.clock.Skip(recorded)
-	return n
+	return len(events)
 }
 
 func (t *timeline) name(pid int32) string {

@@ -25,7 +25,7 @@ func (j *joiner) completeAppend(e *Event) {
 		j.lastAppend = lastAppend{j.now, best.start == e.Sector}
 		r.sector += e.Sector - best.start
 		j.loss.completions++
-		j.finish([]*piece{best}, e)
+		j.finish(best, e)
 	}
 }
 
