@@ -9,6 +9,8 @@ type Clock struct {
 	now    Time
 	serial uint64
 	due    []event // a binary min-heap
+	// spent says that the heap's root has fired. Most timers set another, which then takes its place in one pass.
+	spent bool
 }
 
 // Timer is a reusable event. Set Fire once, then arm it with [Clock.Set].
@@ -39,31 +41,48 @@ func (c *Clock) Now() Time { return c.now }
 func (c *Clock) Set(t *Timer, at Time) {
 	c.serial++
 	e := event{max(at, c.now), c.serial, t}
-	if t.place == 0 {
+	switch {
+	case t.place == 0 && c.spent:
+		c.spent = false
+		c.sink(0, e)
+	case t.place == 0:
 		c.due = append(c.due, e)
 		c.raise(len(c.due)-1, e)
-		return
+	default:
+		c.dropSpent()
+		c.raise(c.sink(t.place-1, e), e)
 	}
-	c.settle(t.place-1, e)
 }
 
 // Cancel disarms a timer, if it is armed.
 func (c *Clock) Cancel(t *Timer) {
-	if t.place == 0 {
-		return
+	if t.place != 0 {
+		c.dropSpent()
+		hole := t.place - 1
+		t.place = 0
+		c.fill(hole)
 	}
-	hole, last := t.place-1, len(c.due)-1
-	t.place = 0
+}
+
+func (c *Clock) dropSpent() {
+	if c.spent {
+		c.spent = false
+		c.fill(0)
+	}
+}
+
+// fill closes a hole in the heap with its last event.
+func (c *Clock) fill(hole int) {
+	last := len(c.due) - 1
 	moved := c.due[last]
-	c.due = c.due[:last]
-	if hole != last {
-		c.settle(hole, moved)
+	if c.due = c.due[:last]; hole != last && c.sink(hole, moved) == hole && hole > 0 {
+		c.raise(hole, moved)
 	}
 }
 
 // NextEvent returns when the next timer fires, or Never.
 func (c *Clock) NextEvent() Time {
-	if len(c.due) == 0 {
+	if c.dropSpent(); len(c.due) == 0 {
 		return Never
 	}
 	return c.due[0].at
@@ -71,45 +90,42 @@ func (c *Clock) NextEvent() Time {
 
 // Step fires the next timer, and reports whether there was one.
 func (c *Clock) Step() bool {
-	if len(c.due) == 0 {
+	if c.dropSpent(); len(c.due) == 0 {
 		return false
 	}
-	next := c.due[0]
-	c.Cancel(next.timer)
-	c.now = next.at
-	next.timer.Fire()
+	timer := c.due[0].timer
+	c.now, c.spent, timer.place = c.due[0].at, true, 0
+	timer.Fire()
 	return true
 }
 
 // AdvanceTo fires every timer due up to and including t, then moves the clock there.
 func (c *Clock) AdvanceTo(t Time) {
-	for len(c.due) > 0 && c.due[0].at <= t {
+	for c.dropSpent(); len(c.due) > 0 && c.due[0].at <= t; c.dropSpent() {
 		c.Step()
 	}
 	c.now = max(c.now, t)
 }
 
-// settle puts e into the heap, starting from a hole anywhere in it.
-func (c *Clock) settle(hole int, e event) {
-	for {
-		child := 2*hole + 1
-		if child >= len(c.due) {
-			break
-		}
-		if child+1 < len(c.due) {
+// sink puts e in a hole, or as far below it as e belongs, and returns where.
+func (c *Clock) sink(hole int, e event) int {
+	due := c.due
+	for child := 2*hole + 1; child < len(due); child = 2*hole + 1 {
+		if child+1 < len(due) {
 			// The borrow picks the earlier child without a branch, which could not be predicted.
-			left, right := &c.due[child], &c.due[child+1]
+			left, right := &due[child], &due[child+1]
 			_, borrow := bits.Sub64(right.serial, left.serial, 0)
 			_, borrow = bits.Sub64(uint64(right.at), uint64(left.at), borrow)
 			child += int(borrow)
 		}
-		if !c.due[child].before(e) {
+		earlier := due[child]
+		if !earlier.before(e) {
 			break
 		}
-		c.put(hole, c.due[child])
-		hole = child
+		due[hole], earlier.timer.place, hole = earlier, hole+1, child
 	}
-	c.raise(hole, e)
+	due[hole], e.timer.place = e, hole+1
+	return hole
 }
 
 func (c *Clock) raise(hole int, e event) {

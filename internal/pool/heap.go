@@ -30,20 +30,21 @@ func (h *Heap[T]) Push(key int64, value T) {
 // Pop removes and returns a value with the least key, from a heap that is not empty.
 func (h *Heap[T]) Pop() (key int64, value T) {
 	cells := h.cells
-	first, n := cells[0], len(cells)-1
-	i := 0
-	for child := 1; child < n; child = 2*i + 1 {
+	n := len(cells) - 1
+	first, last, hole := cells[0], cells[n], &cells[0]
+	for child := 1; child < n; child = 2*child + 1 {
 		// The lesser child is picked by arithmetic, since a branch here would be a coin toss.
 		var right int
 		if cells[child+1].key < cells[child].key {
 			right = 1
 		}
-		child = min(child+right, n-1)
-		if cells[child].key >= cells[n].key {
+		child += right
+		lesser := &cells[child]
+		if lesser.key >= last.key {
 			break
 		}
-		cells[i], i = cells[child], child
+		*hole, hole = *lesser, lesser
 	}
-	cells[i], h.cells = cells[n], cells[:n]
+	*hole, h.cells = last, cells[:n]
 	return first.key, first.value
 }

@@ -13,9 +13,13 @@ const precision = 7
 
 // Histogram summarises durations in bounded memory. The zero value is empty.
 type Histogram struct {
+	// buckets cover whole powers of two, from the one numbered first.
 	buckets  []bucket
+	first    int
 	count    int64
 	min, max blockio.Time
+	// width counts the values from min to max, and is 0 until there are any.
+	width uint64
 }
 
 // A bucket keeps its sum so that a value that recurs is reported exactly.
@@ -24,26 +28,37 @@ type bucket struct {
 	sum   float64
 }
 
+func bucketOf(t blockio.Time) int {
+	shift := uint(bits.Len64(uint64(t)|1<<precision)-precision-1) % 64
+	return int(shift)<<precision + int(t>>shift)
+}
+
 // Add records a duration. A negative one counts as zero.
 func (h *Histogram) Add(t blockio.Time) {
-	t = max(t, 0)
-	shift := max(bits.Len64(uint64(t))-precision-1, 0)
-	index := shift<<precision + int(t>>shift)
-	if index >= len(h.buckets) {
-		h.grow(index + 1)
+	if uint64(t-h.min) >= h.width {
+		t = max(t, 0)
+		h.cover(t, t)
 	}
-	b := &h.buckets[index]
+	b := &h.buckets[bucketOf(t)-h.first]
 	b.count++
 	b.sum += float64(t)
-	if h.count == 0 || t < h.min {
-		h.min = t
-	}
-	h.max = max(h.max, t)
 	h.count++
 }
 
-func (h *Histogram) grow(size int) {
-	h.buckets = append(h.buckets, make([]bucket, max(size-len(h.buckets), 0))...)
+// cover makes room for the durations from least to most.
+func (h *Histogram) cover(least, most blockio.Time) {
+	const octave = 1 << precision
+	if h.width == 0 {
+		h.min, h.max, h.first = least, most, bucketOf(least)&^(octave-1)
+	}
+	h.min, h.max = min(h.min, least), max(h.max, most)
+	h.width = uint64(h.max-h.min) + 1
+	if first := bucketOf(h.min) &^ (octave - 1); first < h.first {
+		h.buckets, h.first = append(make([]bucket, h.first-first, h.first-first+len(h.buckets)), h.buckets...), first
+	}
+	if missing := (bucketOf(h.max)+octave)&^(octave-1) - h.first - len(h.buckets); missing > 0 {
+		h.buckets = append(h.buckets, make([]bucket, missing)...)
+	}
 }
 
 // Merge adds everything in other.
@@ -51,15 +66,12 @@ func (h *Histogram) Merge(other *Histogram) {
 	if other.count == 0 {
 		return
 	}
-	h.grow(len(other.buckets))
+	h.cover(other.min, other.max)
+	into := h.buckets[other.first-h.first:]
 	for i, b := range other.buckets {
-		h.buckets[i].count += b.count
-		h.buckets[i].sum += b.sum
+		into[i].count += b.count
+		into[i].sum += b.sum
 	}
-	if h.count == 0 || other.min < h.min {
-		h.min = other.min
-	}
-	h.max = max(h.max, other.max)
 	h.count += other.count
 }
 
@@ -79,18 +91,22 @@ func (h *Histogram) Mean() blockio.Time {
 }
 
 // Quantile returns, to within 0.8%, the least duration that a share q of them do not exceed.
-func (h *Histogram) Quantile(q float64) blockio.Time {
-	wanted := rank(q, h.count)
-	if wanted == h.count {
-		return h.max
-	}
-	var seen int64
-	for _, b := range h.buckets {
-		if seen += b.count; seen >= wanted {
-			return h.clamp(b.sum / float64(b.count))
+func (h *Histogram) Quantile(q float64) blockio.Time { return h.quantiles([]float64{q})[0] }
+
+// quantiles takes shares in ascending order.
+func (h *Histogram) quantiles(shares []float64) []blockio.Time {
+	values, at, before := make([]blockio.Time, len(shares)), 0, int64(0)
+	for i, q := range shares {
+		wanted := rank(q, h.count)
+		if values[i] = h.max; wanted >= h.count {
+			continue
 		}
+		for ; before+h.buckets[at].count < wanted; at++ {
+			before += h.buckets[at].count
+		}
+		values[i] = h.clamp(h.buckets[at].sum / float64(h.buckets[at].count))
 	}
-	return h.max
+	return values
 }
 
 func (h *Histogram) clamp(t float64) blockio.Time {
@@ -110,14 +126,8 @@ func (h *Histogram) Latency() *Latency {
 	if h.count == 0 {
 		return nil
 	}
-	l := &Latency{
-		Count: h.count, Mean: h.Mean(), Max: h.max,
-		P50: h.Quantile(0.5), P90: h.Quantile(0.9), P99: h.Quantile(0.99), P999: h.Quantile(0.999),
-	}
-	for _, q := range parquet.CurvePoints() {
-		l.Curve = append(l.Curve, h.Quantile(q))
-	}
-	return l
+	p := h.quantiles([]float64{0.5, 0.9, 0.99, 0.999})
+	return &Latency{Count: h.count, Mean: h.Mean(), Max: h.max, P50: p[0], P90: p[1], P99: p[2], P999: p[3], Curve: h.quantiles(parquet.CurvePoints())}
 }
 
 // ratio is a/b, or 0 where there is nothing to divide by.

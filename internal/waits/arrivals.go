@@ -47,7 +47,7 @@ func (p *pace) timing() Timing {
 func (g *Graph) findArrivals() {
 	for _, i := range g.gaps {
 		e := &g.window[i]
-		e.Timing, e.program.pace = Relative, pace{}
+		e.timing, e.program.pace = Relative, pace{}
 	}
 	// Without pids, one process stands for the whole device. If requests arrived regardless of it, some would overlap.
 	if p := g.processes.byPID.Get(blockio.Unknown); g.PausesGiven || g.processes.byPID.Len() == 1 && p != nil && p.deepest <= 1 {
@@ -62,15 +62,12 @@ func (g *Graph) findArrivals() {
 		return
 	}
 	for i := range g.window {
-		g.window[i].process.stay = stay{}
-	}
-	for i := range g.window {
 		e := &g.window[i]
 		s := &e.process.stay
-		if s.requests == 0 {
-			s.from = e.queued() - g.idleBefore(e)
+		if s.requests == 0 || s.window != g.processes.emitted {
+			*s = stay{window: g.processes.emitted, from: e.queued() - g.idleBefore(e)}
 		}
-		s.requests, s.until = s.requests+1, max(s.until, e.queued(), e.Request.Completed)
+		s.requests, s.until = s.requests+1, max(s.until, e.over)
 	}
 	sameProcess := func(a, b *entry) bool { return a.process == b.process }
 	var paces []pace
@@ -87,7 +84,7 @@ func (g *Graph) findArrivals() {
 		}
 		for _, i := range group {
 			if e := &g.window[i]; g.unexplained(e) >= idleGap {
-				e.Timing = own.timing()
+				e.timing = own.timing()
 			}
 		}
 	}
@@ -95,6 +92,8 @@ func (g *Graph) findArrivals() {
 
 // stay is a process's part of the window.
 type stay struct {
+	// window is the number of its first request.
+	window      int64
 	requests    int
 	from, until blockio.Time
 }
@@ -126,7 +125,7 @@ func (g *Graph) paceOf(group []int32, s stay) pace {
 
 // unexplained returns the time before e that could be a wait for a client.
 func (g *Graph) unexplained(e *entry) blockio.Time {
-	if e.prompted || e.steady > 0 || e.streaming || e.program.kernel || e.Timing == Timed {
+	if e.prompted || e.steady > 0 || e.streaming || e.program.kernel || e.timing == Timed {
 		return 0
 	}
 	return g.idleBefore(e)

@@ -37,8 +37,8 @@ func (g *Graph) shareCPUs(entries []entry) {
 	}
 	starts := g.intervals[:0]
 	for i := range entries {
-		if e := &entries[i]; e.Compute > 0 {
-			starts = append(starts, interval{e.queued() - e.Compute, int32(i)})
+		if e := &entries[i]; e.compute > 0 {
+			starts = append(starts, interval{e.queued() - e.compute, int32(i)})
 		}
 	}
 	g.intervals = starts
@@ -57,14 +57,14 @@ func (g *Graph) shareCPUs(entries []entry) {
 	}
 	for i := range entries {
 		e := &entries[i]
-		if e.Compute == 0 {
+		if e.compute == 0 {
 			continue
 		}
 		for ; len(starts) > 0 && starts[0].start < e.queued(); starts = starts[1:] {
-			entries[starts[0].entry].Compute += advance(starts[0].start)
+			entries[starts[0].entry].compute += advance(starts[0].start)
 			active++
 		}
-		e.Compute = max(e.Compute-advance(e.queued()), 0)
+		e.compute = max(e.compute-advance(e.queued()), 0)
 		active--
 	}
 }

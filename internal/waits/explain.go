@@ -16,31 +16,32 @@ const (
 // explain gives e its edges, and splits the rest of its gap into pausing and computing.
 func (g *Graph) explain(e *entry) {
 	g.followLives(e)
-	if e.Request.Flags&blockio.Plugged == 0 {
-		g.followRewrite(e)
+	var lockFree blockio.Time
+	if !e.plugged {
+		lockFree = g.followRewrite(e)
 		if slept := g.holdWriter(e); !slept && (e.first || e.gap() > together) {
 			g.explainGap(e)
 		}
 	}
-	e.ready = max(e.ready, e.lockFree)
+	e.ready = max(e.ready, lockFree)
 	e.Pause = min(e.Pause, e.gap())
 	g.noteWrite(e)
 	e.Alone = e.first && !e.program.kernel && g.lives.running == 0
 	g.lives.run(e)
 	g.noteWriteback(e)
 	switch rest := e.gap() - e.Pause; {
-	case e.Timing == Timed || e.Timing == Arrival || rest > longestCompute:
+	case e.timing == Timed || e.timing == Arrival || rest > longestCompute:
 		e.Pause = e.gap()
 	default:
-		e.Compute = rest
+		e.compute = rest
 	}
 	if e.first && len(e.Others) == 0 {
-		if e.Pause, e.Compute = 0, 0; e.Timing != Arrival {
-			e.Timing = Timed
+		if e.Pause, e.compute = 0, 0; e.timing != Arrival {
+			e.timing = Timed
 		}
 	} else if e.first {
-		if e.Timing == Pooled && len(e.Others) > 1 {
-			e.Timing = Relative
+		if e.timing == Pooled && len(e.Others) > 1 {
+			e.timing = Relative
 		}
 		// With no request of its own to follow, it has nothing else to go by.
 		e.Others[len(e.Others)-1].Certainty = Sure
@@ -63,8 +64,8 @@ func (g *Graph) explainGap(e *entry) {
 		return
 	}
 	// A server may start during the capture, and its clients only once it is up.
-	if e.Timing == Arrival && e.program.arrivals < startingUp {
-		e.Timing = Relative
+	if e.timing == Arrival && e.program.arrivals < startingUp {
+		e.timing = Relative
 		e.program.arrivals++
 		if c := g.latestInGap(e, func(c *completion) bool { return c.kind.program == e.program }); c != nil {
 			g.follow(e, c, Sure)
@@ -72,7 +73,7 @@ func (g *Graph) explainGap(e *entry) {
 		e.Pause = e.gap()
 		return
 	}
-	if e.Timing == Timed || e.Timing == Arrival {
+	if e.timing == Timed || e.timing == Arrival {
 		return
 	}
 	if e.steady > 0 {
@@ -99,7 +100,7 @@ func (g *Graph) explainGap(e *entry) {
 	}
 	// So long a delay is a sleep, which may as well have begun before the other process ended.
 	if e.gap() > longestCompute {
-		e.Timing = AtLatest
+		e.timing = AtLatest
 	}
 }
 
@@ -126,7 +127,7 @@ func (g *Graph) followWork(e *entry) bool {
 		c = g.latestInGap(e, func(c *completion) bool { return c.kind.program == e.program || c.kind.program.kernel })
 	}
 	// A process that wakes now and then, with no rhythm, is more often at the end of a pipe than on a timer.
-	if c == nil && !e.first && e.gap() > longestCompute && e.Timing == Relative {
+	if c == nil && !e.first && e.gap() > longestCompute && e.timing == Relative {
 		if c = g.latestInGap(e, func(c *completion) bool { return c.kind.program == e.program }); c == nil {
 			c = g.busiestInGap(e)
 		}

@@ -3,8 +3,6 @@ package waits
 import (
 	"iter"
 	"slices"
-
-	"blksim/blockio"
 )
 
 // findGaps lists the entries whose delay needs explaining.
@@ -14,7 +12,7 @@ func (g *Graph) findGaps() {
 	g.telling = g.telling[:0]
 	for i := range g.window {
 		e := &g.window[i]
-		if e.Request.Flags&blockio.Plugged != 0 || e.gap() <= together && !e.first {
+		if e.plugged || e.gap() <= together && !e.first {
 			continue
 		}
 		long := e.first || e.gap() >= shortestPause

@@ -13,6 +13,8 @@ const (
 	windowRequests = 16 << 10
 	// unsettled is how many of the newest requests do not yet know which completions follow them.
 	unsettled = 256
+
+	stepsInPage = 256
 )
 
 // Graph infers steps from a capture's requests. It holds a bounded number of them, and a little for each process.
@@ -29,7 +31,9 @@ type Graph struct {
 	writeback writeback
 
 	// window holds the requests that have not been emitted. The first counted of them are in the evidence.
-	window  []entry
+	window []entry
+	// steps is a ring that holds the window's, in pages so that a short capture takes little memory.
+	steps   [windowRequests / stepsInPage]*[stepsInPage]Step
 	counted int
 	changed []*evidence
 	// telling indexes the entries that are evidence for or against a wait.
@@ -51,20 +55,22 @@ type Graph struct {
 	intervals []interval
 }
 
-// entry is a step, with what is needed to judge it.
+// entry is what is needed to judge a step. The step itself lies apart, since most passes over the window have no use for it.
 type entry struct {
-	Step
-	process *process
-	program *program
+	*Step
+	// These are of its request: when it was queued, and the later of that and when it completed.
+	queuedAt, over blockio.Time
+	process        *process
+	program        *program
 	// class is the request's, and after that of the process's previous one.
-	class, after class
-	first        bool
-	// ordinal numbers its process's requests.
-	ordinal int64
+	class, after   class
+	first, plugged bool
 	// streaming marks a read that carries a sequential stream on, so that nothing new has arrived.
 	streaming bool
 	// quiet says that nothing at all was in flight.
 	quiet bool
+	// ordinal numbers its process's requests.
+	ordinal int64
 	// ready is when the process's own requests had stopped holding it up.
 	ready blockio.Time
 	// herdAt is when the run of closely spaced requests that it is part of began.
@@ -79,11 +85,12 @@ type entry struct {
 	prompted    bool
 	// polled says that it slept until it found a lock free.
 	polled bool
-	// lockFree is when the write that it rewrites was over, if there is one.
-	lockFree blockio.Time
+	// timing and compute are the step's, once it is emitted.
+	timing  Timing
+	compute blockio.Time
 }
 
-func (e *entry) queued() blockio.Time { return e.Request.Queued }
+func (e *entry) queued() blockio.Time { return e.queuedAt }
 
 // gap is the time that the process's own requests do not account for.
 func (e *entry) gap() blockio.Time { return e.queued() - e.ready }
@@ -121,14 +128,15 @@ func (g *Graph) Add(r *blockio.Request) error {
 	if len(g.window) == cap(g.window) {
 		g.window = slices.Grow(g.window, min(max(len(g.window), unsettled), windowRequests-len(g.window)))
 	}
+	step := g.newStep(g.processes.emitted + int64(len(g.window)))
+	step.Request = *r
+	if step.Request.Queued = g.now; r.Completed != blockio.Unknown {
+		step.Request.Completed = g.now + max(r.Completed-r.Queued, 0)
+	}
 	g.window = g.window[:len(g.window)+1]
 	e := &g.window[len(g.window)-1]
 	*e = entry{}
-	e.Request = *r
-	e.Request.Queued, e.herdAt = g.now, g.herdAt
-	if r.Completed != blockio.Unknown {
-		e.Request.Completed = g.now + max(r.Completed-r.Queued, 0)
-	}
+	e.Step, e.queuedAt, e.over, e.herdAt = step, g.now, max(g.now, step.Request.Completed), g.herdAt
 	e.process, e.program = g.processes.find(r)
 	e.horizon, e.quiet = g.forgotten+len(g.completions), g.inFlight.Len() == 0
 	g.followOwn(e)
@@ -136,6 +144,16 @@ func (g *Graph) Add(r *blockio.Request) error {
 		return nil
 	}
 	return g.judge(batchRequests, len(g.window)-unsettled)
+}
+
+func (g *Graph) newStep(number int64) *Step {
+	page := &g.steps[uint64(number)%windowRequests/stepsInPage]
+	if *page == nil {
+		*page = new([stepsInPage]Step)
+	}
+	step := &(*page)[uint64(number)%stepsInPage]
+	*step = Step{}
+	return step
 }
 
 // Close implements Stage.
@@ -187,7 +205,9 @@ func (g *Graph) judge(n, settled int) error {
 	}
 	g.shareCPUs(g.window[:n])
 	for i := range n {
-		if err := g.emit(&g.window[i].Step); err != nil {
+		e := &g.window[i]
+		e.Timing, e.Compute = e.timing, e.compute
+		if err := g.emit(e.Step); err != nil {
 			return err
 		}
 	}

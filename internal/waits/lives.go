@@ -66,7 +66,7 @@ func (g *Graph) succeed(e *entry, limit blockio.Time) bool {
 		}
 		last = 0
 	} else if e.first && !e.program.kernel && len(e.Others) == 1 && e.gap() <= longestCompute {
-		e.Timing = Pooled
+		e.timing = Pooled
 	}
 	if !e.program.kernel {
 		l.ended, l.parent, l.startedAt = l.ended[:last], parent, e.queued()

@@ -92,7 +92,7 @@ func (g *Graph) followOwn(e *entry) {
 		r.Flags &^= blockio.Plugged
 	case r.Flags&blockio.Plugged != 0:
 		// A plug is one act of submission, so what completes during it is left to the next request.
-		p.spare = p.spare[:0]
+		e.plugged, p.spare = true, p.spare[:0]
 	default:
 		g.needCompletions(e)
 		p.needWrites(e)
@@ -102,10 +102,8 @@ func (g *Graph) followOwn(e *entry) {
 	// A lost completion is never counted, here or in the replay, so nothing waits for it.
 	if r.Completed != blockio.Unknown {
 		c := g.spare.Get()
-		*c = completion{
-			at: r.Completed, latency: r.Completed - r.Queued, process: p, kind: kind{e.program, e.class},
-			readahead: readahead, ordinal: p.requests, request: r.ID, sectors: r.Sectors,
-		}
+		c.at, c.latency, c.process, c.kind = r.Completed, r.Completed-r.Queued, p, kind{e.program, e.class}
+		c.counter, c.readahead, c.ordinal, c.request, c.sectors = Completed, readahead, p.requests, r.ID, r.Sectors
 		if e.Background {
 			c.counter = Written
 		}

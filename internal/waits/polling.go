@@ -45,7 +45,7 @@ func (g *Graph) findPolling() {
 	for _, i := range g.gaps {
 		e := &g.window[i]
 		if e.polled = e.slept() && e.sleeps().arePolls() && !g.blocked(e) && g.latestInGap(e, e.holdsLock) != nil; e.polled {
-			e.Timing, e.prompted = Relative, false
+			e.timing, e.prompted = Relative, false
 		}
 	}
 }
@@ -62,7 +62,7 @@ func (g *Graph) blocked(e *entry) bool {
 func (e *entry) sleeps() *sleeps { return &e.program.sleeps[e.after] }
 
 func (e *entry) slept() bool {
-	return !e.first && !e.program.kernel && e.Timing != Timed && e.gap() >= idleGap
+	return !e.first && !e.program.kernel && e.timing != Timed && e.gap() >= idleGap
 }
 
 // holdsLock reports whether a request could be one that a sibling waits for with the lock held. After a read, a commit cannot be e's own.

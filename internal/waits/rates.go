@@ -13,7 +13,7 @@ func (g *Graph) markRateLimit(group []int32) {
 	}
 	for _, i := range group {
 		if e := &g.window[i]; !e.prompted && e.gap() >= shortestPause {
-			e.Timing = Timed
+			e.timing = Timed
 		}
 	}
 }

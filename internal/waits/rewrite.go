@@ -36,9 +36,10 @@ func (g *Graph) noteWrite(e *entry) {
 
 // followRewrite makes a write wait for another process's write to the same sectors, and for that writer's flush.
 // This is how a shared log shows its lock, even where the lock happened to be free.
-func (g *Graph) followRewrite(e *entry) {
+// It returns when that write was over, or 0.
+func (g *Graph) followRewrite(e *entry) blockio.Time {
 	if e.class != writeClass {
-		return
+		return 0
 	}
 	w, r := &g.writes, &e.Request
 	for back := uint(1); back <= recentWrites; back++ {
@@ -51,10 +52,10 @@ func (g *Graph) followRewrite(e *entry) {
 		for i := len(before) - 1; i >= 0 && old.process != e.process; i-- {
 			if c := &before[i]; c.request == old.flush || c.request == old.data {
 				g.addEdge(e, c, Sure)
-				e.lockFree = c.at
-				break
+				return c.at
 			}
 		}
-		return
+		break
 	}
+	return 0
 }

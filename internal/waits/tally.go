@@ -5,6 +5,7 @@ import (
 	"slices"
 
 	"blksim/blockio"
+	"blksim/internal/pool"
 	names "blksim/internal/program"
 )
 
@@ -22,16 +23,22 @@ type Relation struct {
 
 // Tally finds who waits for whom in the start of a capture.
 type Tally struct {
-	stage    Stage
-	added    int64
-	programs map[int32]string
-	requests map[string]int64
+	stage     Stage
+	added     int64
+	processes pool.ByPID[tallyProcess]
+	// requests and waits are keyed by programs.
+	requests map[string]*int64
 	waits    map[[2]string]int64
+}
+
+type tallyProcess struct {
+	name, program string
+	requests      *int64
 }
 
 // NewTally takes the same cpus as [NewGraph].
 func NewTally(cpus func() int) *Tally {
-	t := &Tally{programs: map[int32]string{}, requests: map[string]int64{}, waits: map[[2]string]int64{}}
+	t := &Tally{requests: map[string]*int64{}, waits: map[[2]string]int64{}}
 	t.stage = NewGraph(cpus, t.count)
 	return t
 }
@@ -46,24 +53,38 @@ func (t *Tally) Add(r *blockio.Request) {
 }
 
 func (t *Tally) count(s *Step) error {
-	waiter := names.Name(s.Request.Process)
-	t.programs[s.Request.PID] = waiter
-	t.requests[waiter]++
+	waiter := t.processOf(&s.Request)
+	*waiter.requests++
 	var causes []string
 	for _, edge := range s.Others {
-		if cause := t.programs[edge.PID]; edge.Certainty != Possible && !slices.Contains(causes, cause) {
+		if cause := t.processes.Get(edge.PID).program; edge.Certainty != Possible && !slices.Contains(causes, cause) {
 			causes = append(causes, cause)
-			t.waits[[2]string{waiter, cause}]++
+			t.waits[[2]string{waiter.program, cause}]++
 		}
 	}
 	return nil
+}
+
+func (t *Tally) processOf(r *blockio.Request) *tallyProcess {
+	p := t.processes.Get(r.PID)
+	if p == nil {
+		p = new(tallyProcess)
+		t.processes.Put(r.PID, p)
+	}
+	if p.requests == nil || p.name != r.Process {
+		if p.name, p.program = r.Process, names.Name(r.Process); t.requests[p.program] == nil {
+			t.requests[p.program] = new(int64)
+		}
+		p.requests = t.requests[p.program]
+	}
+	return p
 }
 
 // Close returns the relations, commonest first, and how many requests they were found in.
 func (t *Tally) Close() (relations []Relation, requests int64) {
 	_ = t.stage.Close()
 	for pair, n := range t.waits {
-		relations = append(relations, Relation{pair[0], pair[1], n, float64(n) / float64(t.requests[pair[0]])})
+		relations = append(relations, Relation{pair[0], pair[1], n, float64(n) / float64(*t.requests[pair[0]])})
 	}
 	slices.SortFunc(relations, func(a, b Relation) int {
 		return cmp.Or(cmp.Compare(b.Requests, a.Requests), cmp.Compare(a.Waiter, b.Waiter), cmp.Compare(a.Cause, b.Cause))

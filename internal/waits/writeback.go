@@ -68,7 +68,7 @@ func (g *Graph) holdWriter(e *entry) bool {
 	usual := p.usualGap
 	e.program.latest = p
 	behind := w.written < w.queued || w.finishedAt > e.ready
-	slept := p.dirties && behind && e.Timing == Relative && e.gap() > max(2*usual, e.steady)+shortestDirtyPause
+	slept := p.dirties && behind && e.timing == Relative && e.gap() > max(2*usual, e.steady)+shortestDirtyPause
 	if !slept && !e.first {
 		p.usualGap += (e.gap() - usual) / 4
 	}

@@ -3,14 +3,10 @@ package queues
 import (
 	"math"
 	"slices"
-
-	"github.com/google/btree"
+	"sort"
 )
 
-const (
-	pageEntries  = 48
-	sortedDegree = 16
-)
+const pageEntries = 64
 
 // SortKey orders by position, such as a start sector, and equal positions by arrival. Serials count from 1.
 type SortKey struct {
@@ -27,7 +23,7 @@ type SortEntry[T any] struct {
 	Value *T
 }
 
-// page is a short sorted run of entries: those from low up to the next page's low.
+// page is a short sorted run of entries: those from low up to high.
 type page[T any] struct {
 	low, high      SortKey
 	entries        []SortEntry[T]
@@ -39,13 +35,12 @@ type pageRef[T any] struct {
 	page *page[T]
 }
 
-// Pages is a B-tree of pages. A scheduler looks up the same neighbourhood several
-// times running, which the tree alone would answer from its root each time. Here
-// the last page is remembered, and the tree is small enough to stay in the cache.
-// Only a sole page is ever empty.
+// Pages is a sorted list in two levels. A scheduler looks up the same neighbourhood several
+// times running, so the last page and place are remembered. Only a sole page is ever empty.
 type Pages[T any] struct {
-	tree   *btree.BTreeG[pageRef[T]] // nil until there is a second page
-	recent *page[T]                  // nil until there is a second entry
+	// directory lists the pages in order, once there has been a second.
+	directory []pageRef[T]
+	recent    *page[T] // nil until there is a second entry
 	// finger is where the last search ended. A merge search and the insertion after it end in the same place.
 	finger int
 	spare  *page[T]
@@ -58,21 +53,24 @@ var (
 	highestKey = SortKey{math.MaxInt64, math.MaxInt64}
 )
 
+// listed returns the place in the directory of the page for a key.
+func (p *Pages[T]) listed(key SortKey) int {
+	return sort.Search(len(p.directory), func(i int) bool { return key.less(p.directory[i].low) }) - 1
+}
+
 // seek returns the page for a key, and the index in it of the first entry at or above the key.
 func (p *Pages[T]) seek(key SortKey) (*page[T], int) {
-	if p.tree != nil && (key.less(p.recent.low) || !key.less(p.recent.high)) {
-		p.tree.DescendLessOrEqual(pageRef[T]{low: key}, func(ref pageRef[T]) bool {
-			p.recent = ref.page
-			return false
-		})
+	if len(p.directory) > 1 && (key.less(p.recent.low) || !key.less(p.recent.high)) {
+		p.recent = p.directory[p.listed(key)].page
 	}
-	// A scan beats a binary search: its loads overlap, and its branches are predictable.
 	entries, i := p.recent.entries, p.finger
 	if i > len(entries) || i > 0 && !entries[i-1].less(key) {
 		i = 0
 	}
-	for i < len(entries) && entries[i].Position < key.Position {
-		i++
+	// A scan beats a binary search: its loads overlap, and its branches are predictable.
+	const stride = 8
+	for i+stride <= len(entries) && entries[i+stride-1].Position < key.Position {
+		i += stride
 	}
 	for i < len(entries) && entries[i].less(key) {
 		i++
@@ -125,16 +123,16 @@ func (p *Pages[T]) Insert(e SortEntry[T]) {
 		p.recent = &page[T]{low: LowestKey, high: highestKey, entries: append(make([]SortEntry[T], 0, 4), p.lone)}
 	}
 	at, i := p.seek(e.SortKey)
-	at.entries = slices.Insert(at.entries, i, e)
-	if len(at.entries) == pageEntries {
+	at.entries = append(at.entries, e)
+	copy(at.entries[i+1:], at.entries[i:])
+	if at.entries[i] = e; len(at.entries) == pageEntries {
 		p.split(at)
 	}
 }
 
 func (p *Pages[T]) split(lower *page[T]) {
-	if p.tree == nil {
-		p.tree = btree.NewG(sortedDegree, func(a, b pageRef[T]) bool { return a.low.less(b.low) })
-		p.tree.ReplaceOrInsert(pageRef[T]{lower.low, lower})
+	if p.directory == nil {
+		p.directory = []pageRef[T]{{lower.low, lower}}
 	}
 	upper := p.spare
 	if upper == nil {
@@ -147,7 +145,7 @@ func (p *Pages[T]) split(lower *page[T]) {
 		lower.next.previous = upper
 	}
 	lower.high, lower.entries, lower.next = upper.low, lower.entries[:pageEntries/2], upper
-	p.tree.ReplaceOrInsert(pageRef[T]{upper.low, upper})
+	p.directory = slices.Insert(p.directory, p.listed(upper.low)+1, pageRef[T]{upper.low, upper})
 }
 
 // Remove takes out the entry with a key, which must be there.
@@ -170,7 +168,8 @@ func (p *Pages[T]) Remove(key SortKey) {
 // joinNext gives lower the entries and the range of the page after it. One of the two is empty.
 func (p *Pages[T]) joinNext(lower *page[T]) {
 	upper := lower.next
-	p.tree.Delete(pageRef[T]{low: upper.low})
+	at := p.listed(upper.low)
+	p.directory = slices.Delete(p.directory, at, at+1)
 	lower.high, lower.entries, lower.next = upper.high, append(lower.entries, upper.entries...), upper.next
 	if upper.next != nil {
 		upper.next.previous = lower
