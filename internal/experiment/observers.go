@@ -19,14 +19,15 @@ func (o observers) drawingOn(timeline *perfetto.Writer) observers {
 }
 
 const (
-	relayBatchLength = 1024
-	relayBatches     = 8
+	// Handing a batch over wakes the other core, which takes as long as simulating some tens of requests.
+	relayBatchLength = 4096
+	relayBatches     = 4
 )
 
 // relay moves observers onto a goroutine of their own, and keeps the order of what they see.
 type relay struct {
-	filling     *relayBatch
-	full, empty chan *relayBatch
+	filling     relayBatch
+	full, empty chan relayBatch
 	drained     chan struct{}
 }
 
@@ -38,22 +39,22 @@ type relayBatch struct {
 }
 
 func startRelay(to observers) *relay {
-	r := &relay{&relayBatch{}, make(chan *relayBatch, relayBatches), make(chan *relayBatch, relayBatches), make(chan struct{})}
+	r := &relay{relayBatch{}, make(chan relayBatch, relayBatches), make(chan relayBatch, relayBatches), make(chan struct{})}
 	for range relayBatches - 1 {
-		r.empty <- &relayBatch{}
+		r.empty <- relayBatch{}
 	}
 	go func() {
 		defer close(r.drained)
 		for batch := range r.full {
 			batch.deliver(to)
-			r.empty <- batch
+			r.empty <- relayBatch{batch.requests[:0], batch.diskOps[:0], batch.opsBefore[:0]}
 		}
 	}()
 	return r
 }
 
 func (r *relay) request(request *blockio.Request) {
-	b := r.filling
+	b := &r.filling
 	b.requests, b.opsBefore = append(b.requests, *request), append(b.opsBefore, int32(len(b.diskOps)))
 	if len(b.requests) == relayBatchLength {
 		r.pass()
@@ -78,7 +79,7 @@ func (r *relay) finish() {
 	<-r.drained
 }
 
-func (b *relayBatch) deliver(to observers) {
+func (b relayBatch) deliver(to observers) {
 	op := 0
 	for i := range b.requests {
 		for ; op < int(b.opsBefore[i]); op++ {
@@ -89,5 +90,4 @@ func (b *relayBatch) deliver(to observers) {
 	for ; op < len(b.diskOps); op++ {
 		to.diskOp(&b.diskOps[op])
 	}
-	b.requests, b.diskOps, b.opsBefore = b.requests[:0], b.diskOps[:0], b.opsBefore[:0]
 }

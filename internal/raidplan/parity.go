@@ -124,6 +124,11 @@ func (p *Planner) NeedsReads(c Change) bool {
 func (p *Planner) writeStripe(plan *Plan, writes ...Range) {
 	stripe := writes[0].From / p.group()
 	base := stripe * p.group()
+	// Most writes are small, and need no cutting.
+	if w, column := writes[0], (writes[0].From-base)/p.Chunk(); len(writes) == 1 && w.From < w.To && w.To <= base+(column+1)*p.Chunk() {
+		p.WriteChange(plan, Change{Row: w.From - base + (stripe-column)*p.Chunk(), Rows: w.To - w.From, Written: bitset.Set(0).With(int(column))})
+		return
+	}
 	p.cuts = append(p.cuts[:0], 0, p.Chunk())
 	for _, w := range writes {
 		p.cuts = append(p.cuts, w.From%p.Chunk(), w.To%p.Chunk())

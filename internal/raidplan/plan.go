@@ -35,7 +35,11 @@ func (p *Plan) Reset() { p.Reads, p.Writes = p.Reads[:0], p.Writes[:0] }
 func (p *Plan) Join() { p.Reads, p.Writes = join(p.Reads), join(p.Writes) }
 
 func join(extents []Extent) []Extent {
-	if len(extents) < 2 {
+	if len(extents) == 2 && extents[0].Disk > extents[1].Disk {
+		extents[0], extents[1] = extents[1], extents[0]
+	}
+	// A small write's data and parity lie on a member each.
+	if len(extents) < 2 || len(extents) == 2 && extents[0].Disk < extents[1].Disk {
 		return extents
 	}
 	slices.SortFunc(extents, func(a, b Extent) int {

@@ -165,7 +165,6 @@ func (g *Graph) Close() error {
 func (g *Graph) completeUpTo(now blockio.Time) {
 	for g.inFlight.HasUpTo(int64(now)) {
 		_, c := g.inFlight.Pop()
-		c.process.complete(c)
 		// A merged command's requests are one piece of evidence, not many.
 		if n := len(g.completions) - 1; n >= 0 && g.completions[n].at == c.at && g.completions[n].process == c.process && g.completions[n].kind == c.kind &&
 			g.completions[n].counter == c.counter && (len(g.window) == 0 || g.window[len(g.window)-1].horizon <= g.forgotten+n) {
@@ -174,6 +173,7 @@ func (g *Graph) completeUpTo(now blockio.Time) {
 		} else {
 			g.completions = append(g.completions, *c)
 		}
+		c.process.complete(&g.completions[len(g.completions)-1])
 		g.spare.Put(c)
 	}
 }

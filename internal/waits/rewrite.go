@@ -29,7 +29,8 @@ func (g *Graph) noteWrite(e *entry) {
 	}
 	e.process.previousID = r.ID
 	if e.class == writeClass && r.Op == blockio.Write && r.Flags&blockio.Sync != 0 {
-		w.ring[w.next] = write{e.process, r.Sector, r.End(), r.ID, blockio.Unknown}
+		latest := &w.ring[w.next]
+		latest.process, latest.sector, latest.end, latest.data, latest.flush = e.process, r.Sector, r.End(), r.ID, blockio.Unknown
 		w.next = (w.next + 1) % recentWrites
 	}
 }

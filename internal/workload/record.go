@@ -137,10 +137,8 @@ func (rec *recorder) add(from *waits.Step) error {
 	s.id, s.queued, s.latency, s.name = t.Requests, rec.latest, blockio.Unknown, w.name
 	s.sector, s.sectors, s.flags, s.priority, s.op = r.Sector, r.Sectors, r.Flags, r.Priority, r.Op
 	s.completed, s.refill, s.compute, s.edges = from.Completed, from.Refill, max(from.Compute, 0), s.edges[:0]
-	s.unusual = unusual{
-		slotWait: max(r.SlotWait, 0), pause: max(from.Pause, 0), polled: from.Polled, written: from.Written, recent: from.Recent,
-		timing: from.Timing, pass: from.Pass, background: from.Background, implied: from.Implied,
-	}
+	s.slotWait, s.pause, s.polled, s.written, s.recent = max(r.SlotWait, 0), max(from.Pause, 0), from.Polled, from.Written, from.Recent
+	s.timing, s.pass, s.background, s.implied = from.Timing, from.Pass, from.Background, from.Implied
 	for _, e := range from.Others {
 		if other := rec.byPID.Get(e.PID); other != nil && other != w {
 			s.edges = append(s.edges, edge{e.Count, e.Request, other.index, e.Counter, e.Certainty})

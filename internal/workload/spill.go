@@ -4,6 +4,7 @@ import (
 	"bufio"
 	"fmt"
 	"os"
+	"slices"
 )
 
 // spillAfter is how much of a trace stays in memory: about half a million requests.
@@ -29,7 +30,7 @@ type chunk struct {
 func (s *spill) add(data []byte) (chunk, error) {
 	if s.inMemory+len(data) <= spillAfter {
 		s.inMemory += len(data)
-		s.memory = append(s.memory, append(make([]byte, 0, len(data)+wordBytes), data...))
+		s.memory = append(s.memory, slices.Clone(data))
 		return chunk{^int64(len(s.memory) - 1), int32(len(data))}, nil
 	}
 	if s.file == nil {
@@ -56,15 +57,16 @@ func (s *spill) finish() error {
 	return spillError(s.writer.Flush())
 }
 
-// read returns a chunk's bytes, using buffer if they are in the file.
+// read puts a chunk's bytes in a buffer. Even one in memory is copied, which fetches it into the processor's cache in one go.
 func (s *spill) read(c chunk, buffer *[]byte) ([]byte, error) {
-	if c.at < 0 {
-		return s.memory[^c.at], nil
-	}
 	if cap(*buffer) < int(c.length)+wordBytes {
 		*buffer = make([]byte, c.length+wordBytes)
 	}
 	data := (*buffer)[:c.length]
+	if c.at < 0 {
+		copy(data, s.memory[^c.at])
+		return data, nil
+	}
 	_, err := s.file.ReadAt(data, c.at)
 	return data, spillError(err)
 }

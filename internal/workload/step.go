@@ -122,7 +122,9 @@ func (s *step) appendTo(out []byte, previous *position) []byte {
 		}
 	}
 	out[at] = head
-	*previous = position{s.id, s.sector, s.sectors, s.queued, s.name, s.flags, s.priority}
+	// Set one by one: copying a struct that has just been written stalls the processor.
+	previous.id, previous.sector, previous.sectors, previous.queued = s.id, s.sector, s.sectors, s.queued
+	previous.name, previous.flags, previous.priority = s.name, s.flags, s.priority
 	return out
 }
 

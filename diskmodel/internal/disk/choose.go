@@ -6,30 +6,43 @@ import (
 	"blksim/blockio"
 )
 
-// choose returns the job that the heads can reach first, allowing for age, and its score.
-// It is the simulator's innermost loop, so the usual case of reach is written out in it.
+// choose returns the job that the heads can reach first, allowing for age, and its score. Of equals it takes the first.
 func (d *drive) choose(jobs []job, from turns) (int, turns) {
-	seeks, cylinder := &d.arm.seeks, d.arm.cylinder
 	nearby := extent{d.arm.next, d.arm.next + 1}
 	if c := &d.cache; c.streaming {
 		nearby = extent{min(c.segments[c.newest].start, nearby.start), max(c.limit+1, nearby.end)}
 	}
-	leave := max(from, d.cache.committed)
 	best, bestScore := 0, turns(math.MaxInt64)
-	for i := range jobs {
-		j := &jobs[i]
-		at := max(leave, j.ready)
-		if j.cylinder == cylinder || nearby.has(j.sector) {
-			at = d.reach(j, max(from, j.ready))
-		} else {
-			at += seeks.across(j.cylinder-cylinder) + j.settle
-			at += (j.along - at) & angleMask
+	for i := 0; i < len(jobs); i++ {
+		passed, far, score := d.arm.chooseFar(jobs[i:], max(from, d.cache.committed), nearby)
+		if score < bestScore {
+			best, bestScore = i+far, score
 		}
-		if score := at + j.bias; score < bestScore {
-			best, bestScore = i, score
+		if i += passed; i < len(jobs) {
+			if score := d.reach(&jobs[i], max(from, jobs[i].ready)) + jobs[i].bias; score < bestScore {
+				best, bestScore = i, score
+			}
 		}
 	}
 	return best, bestScore
+}
+
+// chooseFar is choose among the first jobs that take a plain seek, and also returns how many those are.
+// It is the simulator's innermost loop, and makes no calls so that its values stay in registers.
+func (a *arm) chooseFar(jobs []job, leave turns, nearby extent) (passed, best int, bestScore turns) {
+	seeks, cylinder := &a.seeks, a.cylinder
+	bestScore = math.MaxInt64
+	for i := range jobs {
+		j := &jobs[i]
+		if j.cylinder == cylinder || nearby.has(j.sector) {
+			return i, best, bestScore
+		}
+		at := max(leave, j.ready) + j.settle + seeks.across(j.cylinder-cylinder)
+		if score := at + j.bias + (j.along-at)&angleMask; score < bestScore {
+			best, bestScore = i, score
+		}
+	}
+	return len(jobs), best, bestScore
 }
 
 // nearer returns the waiting commands or the buffered data, whichever has the best job.
