@@ -65,6 +65,7 @@ func (t *task) modify(m *metadata) {
 
 func (t *task) open(f *file) {
 	t.sleep(callCost)
+	t.awaitLog()
 	t.load(&f.directory.block)
 	t.load(f.inode)
 }
@@ -72,6 +73,7 @@ func (t *task) open(f *file) {
 // create returns nil if there is no room for an inode.
 func (t *task) create(parent *directory, bytes int64) *file {
 	t.sleep(callCost)
+	t.awaitLog()
 	g := t.space.inodeGroup(parent)
 	if g == nil {
 		t.outOfSpace()
@@ -197,6 +199,7 @@ func (t *task) place(f *file) {
 			f.extents = append(f.extents, got)
 		}
 		f.placed += got.blocks
+		t.noteReuse(got)
 		t.noteChange(t.space.groupOf(got.start))
 	}
 }
@@ -232,6 +235,7 @@ func (t *task) remove(f *file) {
 	for _, e := range f.extents {
 		g := t.space.groupOf(e.start)
 		g.release(e)
+		t.noteFreed(e)
 		t.noteChange(g)
 	}
 	home := t.space.groupOf(f.inode.at.start)

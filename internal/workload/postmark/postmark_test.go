@@ -285,3 +285,27 @@ func TestFilesThatGrowInOnePlaceTakeTurnsByWindows(t *testing.T) {
 		t.Errorf("with one file closed, the windows are %v", r.windows)
 	}
 }
+
+func TestOnTheOldKernelFreedBlocksAreWrittenOnlyAfterTheLog(t *testing.T) {
+	logWrites := func(params string) (count int) {
+		w, host := &watched{Workload: build(t, small+"fs=xfs,kernel=2.6.24,"+params)}, disk()
+		host.Observe = func(r *blockio.Request) {
+			if r.Tag == logged {
+				count++
+			}
+			for _, f := range w.run.busy {
+				if r.Op == blockio.Write && r.Sector < blockio.Sector(f.end())*blockSectors && blockio.Sector(f.start)*blockSectors < r.End() {
+					t.Fatalf("%v was written before the log recorded that it was free", f.extent)
+				}
+			}
+		}
+		if _, err := host.Run(t, w); err != nil {
+			t.Fatal(err)
+		}
+		return count
+	}
+	// With nothing written back, nothing is reused, and buffers go out only when they are full.
+	if forced, full := logWrites("memory=16m"), logWrites("memory=8g"); forced < full*3/2 {
+		t.Errorf("%d log writes with blocks being reused, and %d without", forced, full)
+	}
+}

@@ -19,6 +19,7 @@ const smallestDevice = 256 * blockio.MiB
 type run struct {
 	*benchmark
 	writeback
+	journal
 	host  workload.Host
 	clock *blockio.Clock
 	space allocator
@@ -45,7 +46,7 @@ func (b *benchmark) Start(host workload.Host, options workload.Options) (workloa
 	r := &run{benchmark: b, host: host, clock: host.Clock(), running: b.instances}
 	r.cache.init(b.memory)
 	r.expired, r.tick.Fire = -1, r.expire
-	log := r.makeFileSystem(int64(host.Capacity() / blockSectors))
+	r.ring = r.makeFileSystem(int64(host.Capacity() / blockSectors))
 	for n := range b.instances {
 		const spread = 0x9e3779b97f4a7c15
 		in := &instance{task: r.newTask(Name), random: rand.New(rand.NewPCG(b.seed+options.Seed*spread, uint64(n+1)*spread))}
@@ -67,7 +68,7 @@ func (b *benchmark) Start(host workload.Host, options workload.Options) (workloa
 	r.flusher.launch(r.flusher.flush)
 	if b.xfs {
 		r.logger = r.newTask("xfs-log")
-		r.logger.launch(func() { r.logger.log(log) })
+		r.logger.launch(r.logger.log)
 	}
 	return r, nil
 }
@@ -123,6 +124,8 @@ func (r *run) Completed(request *blockio.Request) {
 		if t.reads[lane]--; t.reads[lane] == 0 {
 			t.rouse()
 		}
+	case request.Tag == logged:
+		r.logWritten(request.Sector)
 	case request.Tag != untracked:
 		r.written(r.byID[request.Tag], int64(request.Sectors/blockSectors))
 	}

@@ -37,6 +37,8 @@ type task struct {
 	reads [readLanes]int
 	// changed are the groups that it has allocated from and has yet to record.
 	changed []*group
+	// needsDurable is how many log buffers must have been written before it goes on.
+	needsDurable int64
 }
 
 func (r *run) newTask(name string) *task {

@@ -14,15 +14,13 @@ const (
 	dirtyExpiry   = 30 * blockio.Second
 	// flushPages is how much the flusher writes between looks at the background threshold.
 	flushPages = 1024
-	// logRecordBytes is a typical change to one metadata block, as XFS logs it.
-	logRecordBytes = 256
 	// untracked tags a write that belongs to no file's data.
 	untracked = -1
 )
 
 // writeback is the dirty part of the page cache.
 type writeback struct {
-	flusher, logger *task
+	flusher *task
 	// queue has the dirty files, oldest first. On ext2 the metadata takes its turn as one more file.
 	queue pool.Queue[dirtied]
 	turns int64
@@ -31,7 +29,6 @@ type writeback struct {
 
 	metadata      []*metadata
 	metadataSince blockio.Time
-	unlogged      int64
 
 	tick blockio.Timer
 	// expired is the time up to which everything dirtied is due to be written.
@@ -84,9 +81,7 @@ func (r *run) dirtyMetadata(m *metadata) {
 	}
 	// Since delayed logging, a block that changes again before it is written is logged only once.
 	if r.xfs && (r.legacy || !m.dirty) {
-		if r.unlogged += logRecordBytes; r.unlogged >= logBuffer*blockBytes {
-			r.logger.rouse()
-		}
+		r.logChange()
 	}
 	if m.dirty {
 		return
@@ -133,20 +128,6 @@ func (t *task) flush() {
 	}
 }
 
-// log is the thread that writes XFS's log as its buffers fill.
-func (t *task) log(ring extent) {
-	for next := int64(0); t.live; {
-		if t.unlogged < logBuffer*blockBytes || t.synced {
-			t.block()
-			continue
-		}
-		t.unlogged -= logBuffer * blockBytes
-		t.add(blockio.Write, blockio.Sync|blockio.Meta, extent{ring.start + next, logBuffer}, untracked)
-		t.submit()
-		next = (next + logBuffer) % ring.blocks
-	}
-}
-
 // writeOldest starts the writeback of up to budget blocks, and returns how many.
 func (t *task) writeOldest(budget int64) (written int64) {
 	for n := t.queue.Len(); n > 0 && t.queue.Len() > 0 && written < budget && t.live; n-- {
@@ -168,27 +149,36 @@ func (t *task) writeNext(budget int64) int64 {
 	if t.place(f); !t.live {
 		return 0
 	}
-	if f.dirtyIndirect > 0 {
-		t.add(blockio.Write, blockio.Meta, extent{f.locate(f.dirtyIndirect).start, 1}, untracked)
+	from, indirect := f.clean, f.dirtyIndirect
+	count := min(budget, f.blocks-from)
+	t.dirty, t.writing, f.writing, f.clean = t.dirty-count, t.writing+count, f.writing+count, from+count
+	if f.turn, f.dirtyIndirect = 0, 0; f.clean < f.blocks {
+		t.enqueue(f, next.since)
 	}
-	count := min(budget, f.blocks-f.clean)
-	for end := f.clean + count; f.clean < end; {
-		at, indirect := t.piece(f, f.clean, end)
+	// The blocks already count as being written, so the file cannot be deleted meanwhile.
+	if t.awaitLog(); !t.live {
+		return 0
+	}
+	if indirect > 0 {
+		t.add(blockio.Write, blockio.Meta, extent{f.locate(indirect).start, 1}, untracked)
+	}
+	t.addWrites(f, from, from+count)
+	t.submit()
+	t.recordAllocations()
+	t.sleep(callCost)
+	return count
+}
+
+func (t *task) addWrites(f *file, from, end int64) {
+	for from < end {
+		at, indirect := t.piece(f, from, end)
 		var flags blockio.Flags
 		if indirect {
 			flags = blockio.Meta
 		}
 		t.add(blockio.Write, flags, at, f.id)
-		f.clean += at.blocks
+		from += at.blocks
 	}
-	t.dirty, t.writing, f.writing = t.dirty-count, t.writing+count, f.writing+count
-	if f.turn, f.dirtyIndirect = 0, 0; f.clean < f.blocks {
-		t.enqueue(f, next.since)
-	}
-	t.submit()
-	t.recordAllocations()
-	t.sleep(callCost)
-	return count
 }
 
 func (t *task) writeMetadata() {

@@ -6,9 +6,6 @@ const (
 	// Inodes are allocated, read and written in chunks.
 	xfsChunkBlocks = 4
 	xfsChunkInodes = 64
-	// The log is a ring of 32 KiB buffers in the middle of the device.
-	logBuffer  = 8
-	logBuffers = 320
 )
 
 // xfs gives out blocks only at writeback, when it knows how many a file needs,
