@@ -19,7 +19,7 @@ func (g *Graph) implyFlush(e *entry, index int) {
 		if previous.Completed > 0 {
 			previous.Implied = blockio.Preflush | blockio.FUA
 		}
-	case e.program.buffered && !e.isJournal() && !g.waitsForJournal(e):
+	case e.program.buffering.Holds() && !e.isJournal() && !g.waitsForJournal(e):
 		// A program that reads through the page cache writes through it too, so this was fsync and not direct I/O.
 		previous.Implied = blockio.FUA
 	}

@@ -45,9 +45,8 @@ type kind struct {
 
 // program is the processes of one name. They share evidence, since a short-lived process has too little of its own.
 type program struct {
-	kernel bool
-	// buffered says that it has read file data through the page cache.
-	buffered bool
+	kernel    bool
+	buffering Buffering
 	// arrivals counts the requests so far explained that look like arrivals.
 	arrivals int
 	// coupled says that its processes are known to wait for each other or for the kernel's threads.

@@ -180,7 +180,7 @@ func TestFlushesAreAddedOnlyForACaptureThatWasWrittenThrough(t *testing.T) {
 		{"fsync, moved to a write cache", "sata-ssd", 5 * blockio.Millisecond, blockio.Readahead, 19},
 		{"still no write cache", "constant:latency=1ms", 5 * blockio.Millisecond, blockio.Readahead, 0},
 		{"a cache with a battery", "sata-ssd", 100 * blockio.Microsecond, blockio.Readahead, 0},
-		{"direct I/O", "sata-ssd", 5 * blockio.Millisecond, 0, 0},
+		{"direct I/O, after loading its own code", "sata-ssd", 5 * blockio.Millisecond, 0, 0},
 	} {
 		var captured []blockio.Request
 		for i := range blockio.Time(40) {
@@ -190,6 +190,7 @@ func TestFlushesAreAddedOnlyForACaptureThatWasWrittenThrough(t *testing.T) {
 			}
 			captured = append(captured, r)
 		}
+		captured[0].Flags, captured[0].Sectors = blockio.Readahead, 1
 		done, outcome := run(t, record(t, new(sliceReader(captured))), c.disk, replay.LayerConfig{}, workload.Options{})
 		forced := slices.DeleteFunc(done, func(r blockio.Request) bool { return r.Flags&blockio.FUA == 0 })
 		if len(forced) != c.want || len(outcome.Warnings) != min(c.want, 1) {

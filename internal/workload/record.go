@@ -48,7 +48,7 @@ func Record(ctx context.Context, reader RequestReader) (*Trace, error) {
 	rec := recorder{
 		trace:     &Trace{Description: Description{Mode: Open}, names: []string{""}, markStride: 1, anchors: newAnchors()},
 		nameIndex: map[string]int{"": 0},
-		buffering: make([]buffering, 1),
+		buffering: make([]waits.Buffering, 1),
 		digest:    sha256.New(),
 	}
 	cpus := func() int { return 0 }
@@ -79,7 +79,7 @@ type recorder struct {
 	byPID     pool.ByPID[scriptWriter]
 	nameIndex map[string]int
 	// buffering is indexed as the names are.
-	buffering []buffering
+	buffering []waits.Buffering
 	latest    blockio.Time
 	stage     waits.Stage
 	// read counts the requests given to the stage.
@@ -94,7 +94,7 @@ type scriptWriter struct {
 	index     int32
 	name      int
 	kernel    bool
-	buffering buffering
+	buffering waits.Buffering
 	previous  position
 	open      []byte
 }
@@ -180,8 +180,8 @@ func (rec *recorder) addRequest(w *scriptWriter, r *blockio.Request) {
 	if r.Sectors > 0 {
 		t.Description.Extent = max(t.Description.Extent, r.End())
 	}
-	w.buffering.note(r)
-	rec.buffering[w.name].note(r)
+	w.buffering.Note(r)
+	rec.buffering[w.name].Note(r)
 	if r.Op == blockio.Write && rec.isWriteback(w, r) {
 		s.flags |= blockio.Writeback
 	}
@@ -218,7 +218,7 @@ func (rec *recorder) intern(name string) int {
 	if !known {
 		index = len(rec.trace.names)
 		rec.nameIndex[name], rec.trace.names = index, append(rec.trace.names, name)
-		rec.buffering = append(rec.buffering, buffering{})
+		rec.buffering = append(rec.buffering, 0)
 		fmt.Fprintf(rec.digest, "%q", name)
 	}
 	return index
