@@ -95,7 +95,7 @@ func (run *plannedRun) depthDoubts(result *stats.Summary) []trust.Doubt {
 // so bfq may idle for one that needs another's request first, and there each such wait costs as much as a hundred requests.
 func (run *plannedRun) idlingDoubts(baseline *stats.Summary) []trust.Doubt {
 	idles := func(scheduler string) bool { return strings.HasPrefix(scheduler, "bfq") }
-	if !idles(run.record.Scheduler) || idles(run.captured.Scheduler.Value) || run.machine.Disk.New(&blockio.Clock{}, diskmodel.Options{}).Info().Rotational {
+	if !idles(run.diskScheduler()) || idles(run.captured.Scheduler.Value) || run.machine.Disk.New(&blockio.Clock{}, diskmodel.Options{}).Info().Rotational {
 		return nil
 	}
 	for _, p := range trust.Programs(baseline) {
@@ -115,6 +115,11 @@ func (run *plannedRun) fitDoubts(change trust.Gap) []trust.Doubt {
 	}
 	return []trust.Doubt{{Level: trust.Doubtful, Remedy: trust.Probe,
 		Reason: "The calibrated device is far from the captured one for some kinds of command, and this what-if changes their mix."}}
+}
+
+// diskScheduler is the one that stands before the disks: the members' on an md array.
+func (run *plannedRun) diskScheduler() string {
+	return cmp.Or(run.record.MemberScheduler, run.record.Scheduler)
 }
 
 func (run *plannedRun) onCapturedDisk() bool { return machine.IsCapturedDisk(run.settings.Disk) }

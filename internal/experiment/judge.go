@@ -105,7 +105,7 @@ func (s *Session) planTrial(ctx context.Context, run *plannedRun, thorough bool)
 	t := &trial{summaries: &s.summaries, baseline: plan(m, in, same, unchanged), centre: pair("", "", m, unchanged)}
 	seeds := []string{"another seed"}
 	// Microseconds can decide whom bfq serves next, so one more seed says too little about it.
-	if strings.HasPrefix(cmp.Or(run.record.MemberScheduler, run.record.Scheduler), "bfq") {
+	if strings.HasPrefix(run.diskScheduler(), "bfq") {
 		seeds = append(seeds, "a third seed", "a fourth seed")
 	}
 	for i, cause := range seeds {
