@@ -13,11 +13,12 @@ var knownMisses = map[int]knownMiss{
 	7: {[]int{2}, "**The kernel's source contradicts this part.** Without idling, the CFQ of 2.6.24 goes round every process's queue in one call of `cfq_dispatch_requests`, " +
 		"and puts each request into the dispatch list with `elv_dispatch_sort`. More processes therefore give a longer sorted sweep, as they do under the other sorting schedulers. " +
 		"The model does the same. If the thesis's CFQ did not scale, the cause was outside the scheduler."},
-	14: {[]int{0, 1}, "Deadline prefers reads, so writes wait for seconds and Postmark stalls at the dirty limit. With `writes_starved=0` it comes within 5% of SSTF on a RAID 1+0 of four disks. " +
+	14: {[]int{0, 1}, "Deadline prefers reads, so writes wait for seconds and Postmark stalls at the dirty limit. With `writes_starved=0` it comes within 3% of SSTF on average. " +
 		"The finding holds behind `p600`, where writes cost so little that six schedulers tie, but finding 13 then misses. No controller that was tried gives both."},
 	16: {[]int{0}, "AS has stopped waiting for the slow stream, but it still waits for a random reader whenever the next request is further off than that reader's mean seek, " +
 		"and each wait keeps the drives' queues empty. The loss is greatest with few readers, and longer runs leave it as it is. The thesis saw such a penalty and called it small, without a figure."},
-	17: {[]int{0, 1}, "Throughput is level from a depth of 8 to 256, so chance decides which depth is best, and on one array 256 is. " +
+	17: {[]int{0, 1}, "Throughput is level from a depth of 8 to 256, so chance decides which depth is best. " +
 		"XFS sends large requests that leave nothing to merge, so a deep queue loses nothing. The real Postmark on XFS gains nothing from merging either, at a depth of 4 or 32. " +
-		"The thesis's own Table 5.1 has big-queue FIFO within 2% of deadline on XFS, so something other than the depth may have varied here."},
+		"Something else may have varied in this experiment: the thesis's own Table 5.1 has big-queue FIFO within 2% of deadline on XFS, " +
+		"and gives deadline 5.45 transactions a second where this gives 3.78, at the same depth and with smaller files."},
 }
