@@ -36,6 +36,8 @@ func BenchmarkAdviceBesideExhaustive(b *testing.B) {
 		{"backup+oltp+batch", "read-p99"},
 		{"mail+copy+sqlite", "read-mean"},
 		{"build+batch+backup", "elapsed"},
+		{"copy+oltp+mail", "read-p99"},
+		{"sqlite+batch+build", "read-mean"},
 	} {
 		b.Run(c.workloads, func(b *testing.B) {
 			var paths []string

@@ -9,6 +9,7 @@ import (
 	"cmp"
 	"context"
 	"encoding/json"
+	"errors"
 	"fmt"
 	"io"
 	"path/filepath"
@@ -61,12 +62,15 @@ type outcome struct {
 // Run works out the answer. It also returns the runs that it wrote, if any.
 func Run(ctx context.Context, o Options) (*answer.Answer, []parquet.Run, error) {
 	o.Sweep.Sampling = true
-	a := &adviser{Options: o, session: &experiment.Session{Environment: o.Sweep.Environment}}
-	defer a.session.Close()
-	if err := a.study(ctx); err != nil {
-		return nil, nil, err
+	session := &experiment.Session{Environment: o.Sweep.Environment}
+	defer session.Close()
+	a, err := advise(ctx, o, session)
+	if errors.Is(err, errSampleUndecided) {
+		if err = session.UseWholeCaptures(ctx); err == nil {
+			a, err = advise(ctx, o, session)
+		}
 	}
-	if err := a.decide(ctx); err != nil {
+	if err != nil {
 		return nil, nil, err
 	}
 	if o.Sweep.Dir == "" {
@@ -74,6 +78,14 @@ func Run(ctx context.Context, o Options) (*answer.Answer, []parquet.Run, error) 
 	}
 	runs, err := a.write(ctx)
 	return a.answer, runs, err
+}
+
+func advise(ctx context.Context, o Options, session *experiment.Session) (*adviser, error) {
+	a := &adviser{Options: o, session: session}
+	if err := a.study(ctx); err != nil {
+		return nil, err
+	}
+	return a, a.decide(ctx)
 }
 
 // study reads the capture, works out its machine, and replays it as it was.

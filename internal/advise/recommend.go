@@ -35,6 +35,9 @@ func (a *adviser) recommend(ctx context.Context) error {
 		if a.holds(chosen) {
 			break
 		}
+		if a.needsWhole(chosen) {
+			return errSampleUndecided
+		}
 		if unproven == nil {
 			unproven = chosen
 		}

@@ -2,13 +2,22 @@ package advise
 
 import (
 	"context"
+	"errors"
 	"math"
+	"slices"
 
 	"gonum.org/v1/gonum/stat"
 
 	"blksim/internal/captured"
 	"blksim/internal/stats"
+	"blksim/internal/trust"
 )
+
+// mostRechecked is the longest capture that is used whole when its sample cannot decide. Longer ones would take many minutes.
+const mostRechecked = 8 * captured.ConfirmedWhole
+
+// errSampleUndecided ends the work on a sample, so that it can start again on the whole capture.
+var errSampleUndecided = errors.New("a sample shows a gain that it cannot confirm")
 
 // judge runs a candidate on all that advice is confirmed on, with the evidence for its trust.
 func (a *adviser) judge(ctx context.Context, c candidate) (*outcome, error) {
@@ -41,6 +50,14 @@ func (a *adviser) confirm(ctx context.Context, c candidate) (*outcome, error) {
 		return nil, err
 	}
 	return a.judge(ctx, c)
+}
+
+// needsWhole reports whether a finalist fails on a sample by so little that it may hold on the whole capture.
+func (a *adviser) needsWhole(o *outcome) bool {
+	if whole := a.capture.Unsampled; whole == nil || whole.Requests > mostRechecked || !a.gains(o) {
+		return false
+	}
+	return a.verdict(o).Level != trust.Unsound && slices.Max(a.spread(o, a.goal.score)) < a.samplingError(o, a.goal.score)
 }
 
 // samplingError returns twice the standard error of a score, where it is of a sample of the capture.

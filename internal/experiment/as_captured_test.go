@@ -52,3 +52,36 @@ func TestALongCaptureIsSearchedOnAnExcerptAndJudgedWhole(t *testing.T) {
 		t.Errorf("the capture was read for %d inputs", len(session.inputs))
 	}
 }
+
+func TestAPipedCaptureCanBeUsedWholeAfterItsSample(t *testing.T) {
+	const requests = captured.ConfirmedWhole + 10_000
+	pipe, err := os.Open(longCapture(t, requests))
+	if err != nil {
+		t.Fatal(err)
+	}
+	defer pipe.Close()
+	spools := t.TempDir()
+	t.Setenv("TMPDIR", spools)
+	session := &Session{Environment: Environment{Stdin: pipe, Sampling: true}}
+	planned := func() Capture {
+		plan, err := session.Plan(t.Context(), Grid{Axes: []Axis{Fix("input", "-"), Fix("as_captured", "true")}})
+		if err != nil {
+			t.Fatal(err)
+		}
+		return plan.Capture()
+	}
+	sample := planned()
+	if sample.Unsampled == nil || sample.History.Requests > requests/2 {
+		t.Fatalf("the sample has %d requests", sample.History.Requests)
+	}
+	if err := session.UseWholeCaptures(t.Context()); err != nil {
+		t.Fatal(err)
+	}
+	if whole := planned(); whole.Unsampled != nil || whole.History.Requests != requests || whole.Name != sample.Name {
+		t.Errorf("%s has %d requests", whole.Name, whole.History.Requests)
+	}
+	err = session.Close()
+	if left, _ := os.ReadDir(spools); err != nil || len(left) > 0 {
+		t.Errorf("closing gave %v, and left %v", err, left)
+	}
+}

@@ -57,10 +57,14 @@ func (in *input) Close() error {
 	for _, part := range in.parts {
 		err = errors.Join(err, part.Close())
 	}
-	if in.spooled {
-		err = errors.Join(err, os.Remove(in.path))
+	return errors.Join(err, in.removeSpool())
+}
+
+func (in *input) removeSpool() error {
+	if !in.spooled {
+		return nil
 	}
-	return err
+	return os.Remove(in.path)
 }
 
 // inputKey tells apart the inputs that need reading separately.

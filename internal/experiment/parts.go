@@ -63,6 +63,30 @@ func (in *input) standIn(ctx context.Context, rest *watchedReader) error {
 	return err
 }
 
+// UseWholeCaptures reads again each capture for which a sample has stood in, so that later plans run on all of it.
+func (s *Session) UseWholeCaptures(ctx context.Context) error {
+	s.Sampling = false
+	for key, sampled := range s.inputs {
+		if sampled.whole == nil {
+			continue
+		}
+		in := &input{path: sampled.path, reading: sampled.reading, spooled: sampled.spooled}
+		name := sampled.Name
+		// Its stretches are let go first, since the reading makes them again. A spooled copy is still needed.
+		sampled.spooled = false
+		delete(s.inputs, key)
+		err := sampled.Close()
+		if *sampled = (input{}); err == nil {
+			err = s.read(ctx, in, name, true)
+		}
+		if err != nil {
+			return errors.Join(err, in.removeSpool())
+		}
+		s.inputs[key] = in
+	}
+	return nil
+}
+
 // noteSampling says that a run is of a sample, and doubts one that is unlike the whole.
 func (run *plannedRun) noteSampling() {
 	in := run.input
