@@ -15,82 +15,6 @@ const (
 	sortWindow = 1 << 20
 )
 
-// run is some events in time order.
-type run struct {
-	events []Event
-	// rank decides between runs whose next events are simultaneous.
-	rank  int64
-	chunk *chunk
-}
-
-// chunk is the storage behind runs.
-type chunk struct {
-	events []Event
-	source Source
-	runs   int
-}
-
-// runHeap keeps the run with the earliest event first.
-type runHeap struct {
-	runs []run
-	// byStage orders simultaneous events as a request's life would, whichever CPU logged them.
-	byStage bool
-}
-
-// stages ranks the actions that must not overtake each other.
-var stages = [256]int8{processName: -2, Remap: -1, Queue: -1, Issue: 1, Requeue: 2, Complete: 2}
-
-func (h *runHeap) before(a, b *run) bool {
-	x, y := &a.events[0], &b.events[0]
-	switch {
-	case x.Time != y.Time:
-		return x.Time < y.Time
-	case h.byStage && stages[x.Action] != stages[y.Action]:
-		return stages[x.Action] < stages[y.Action]
-	}
-	return a.rank < b.rank
-}
-
-func (h *runHeap) push(r run) {
-	h.runs = append(h.runs, r)
-	for i := len(h.runs) - 1; i > 0 && h.before(&h.runs[i], &h.runs[(i-1)/2]); i = (i - 1) / 2 {
-		h.runs[i], h.runs[(i-1)/2] = h.runs[(i-1)/2], h.runs[i]
-	}
-}
-
-// settle restores the order after the first run has advanced, and drops it if it is empty.
-func (h *runHeap) settle() {
-	if last := len(h.runs) - 1; len(h.runs[0].events) == 0 {
-		h.runs[0], h.runs = h.runs[last], h.runs[:last]
-	}
-	for i := 0; ; {
-		child := 2*i + 1
-		if child+1 < len(h.runs) && h.before(&h.runs[child+1], &h.runs[child]) {
-			child++
-		}
-		if child >= len(h.runs) || !h.before(&h.runs[child], &h.runs[i]) {
-			return
-		}
-		h.runs[i], h.runs[child] = h.runs[child], h.runs[i]
-		i = child
-	}
-}
-
-// take moves events from the first run until another run's turn comes. Call settle next.
-func (h *runHeap) take(events []Event) int {
-	first, limit := &h.runs[0], blockio.Never
-	for i := 1; i < min(3, len(h.runs)); i++ {
-		limit = min(limit, h.runs[i].events[0].Time)
-	}
-	n := 1
-	for n < min(len(events), len(first.events)) && first.events[n].Time < limit {
-		n++
-	}
-	copy(events, first.events[:n])
-	first.events = first.events[n:]
-	return n
-}
-
 // merge interleaves sources that are each in time order, such as a capture's per-CPU files.
 func merge(sources []Source) Source {
 	if len(sources) == 1 {
@@ -119,7 +43,7 @@ func (m *merger) Read(events []Event) (int, error) {
 	n := 0
 	for n < len(events) && len(m.heap.runs) > 0 {
 		n += m.heap.take(events[n:])
-		if first := &m.heap.runs[0]; len(first.events) == 0 {
+		if first := m.heap.runs[0]; len(first.events) == 0 {
 			if err := first.refill(); err != nil {
 				return 0, err
 			}
@@ -181,7 +105,7 @@ func (s *sorter) Read(events []Event) (int, error) {
 	n := 0
 	for n < len(events) && len(s.heap.runs) > 0 {
 		n += s.heap.take(events[n:])
-		if first := &s.heap.runs[0]; len(first.events) == 0 {
+		if first := s.heap.runs[0]; len(first.events) == 0 {
 			s.release(first.chunk)
 		}
 		s.heap.settle()
