@@ -34,6 +34,7 @@ bench:
 
 # Renews the profile that guides the compiler.
 profile:
+	mkdir -p bin
 	go test -pgo=off -run '^$$' -bench TypicalUse -benchtime 8x -o bin/profiled -cpuprofile "$(CURDIR)/bin/cpu.prof" ./cmd/blksim
 	mv bin/cpu.prof cmd/blksim/default.pgo
 
