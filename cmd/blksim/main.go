@@ -28,7 +28,7 @@ var commands []func() *cobra.Command
 func main() { os.Exit(run()) }
 
 func run() int {
-	putOffFirstCollection()
+	paceCollections()
 	ctx, stop := signal.NotifyContext(context.Background(), os.Interrupt, syscall.SIGTERM, syscall.SIGHUP)
 	defer stop()
 	// The first signal lets the command tidy up; a second one kills it.
