@@ -38,6 +38,8 @@ func BenchmarkAdviceBesideExhaustive(b *testing.B) {
 		{"build+batch+backup", "elapsed"},
 		{"copy+oltp+mail", "read-p99"},
 		{"sqlite+batch+build", "read-mean"},
+		{"oltp+build+copy", "read-mean"},
+		{"backup+sqlite+batch", "read-p99"},
 	} {
 		b.Run(c.workloads, func(b *testing.B) {
 			var paths []string
