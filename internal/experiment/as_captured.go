@@ -198,7 +198,7 @@ func (s *Session) unlikeCapture(ctx context.Context, run *plannedRun, evenGiven 
 	}
 	var was, is []string
 	name := func(text string) string { return text[:strings.IndexByte(text+":", ':')] }
-	if ours := name(cmp.Or(r.MemberScheduler, r.Scheduler)); checkScheduler && layer.Scheduler.Basis == validate.Seen && name(layer.Scheduler.Value) != ours {
+	if ours := name(run.diskScheduler()); checkScheduler && layer.Scheduler.Basis == validate.Seen && name(layer.Scheduler.Value) != ours {
 		was, is = append(was, name(layer.Scheduler.Value)), append(is, ours)
 	}
 	if depth := layer.QueueDepth; checkDepth && depth.Basis == validate.Seen && depth.Value != r.QueueDepth {

@@ -173,7 +173,7 @@ func (s *Session) planPoint(ctx context.Context, p *Point, part captured.Part) (
 	r := &run.record
 	r.Repeat, r.Swept, r.Label = p.repeat, p.swept, cmp.Or(p.Label, r.Scheduler)
 	if m != nil {
-		r.Label = strings.Replace(r.Label, capturedLabel, cmp.Or(r.MemberScheduler, r.Scheduler), 1)
+		r.Label = strings.Replace(r.Label, capturedLabel, run.diskScheduler(), 1)
 		if r.Swept["scheduler"] == capturedLabel {
 			r.Swept["scheduler"] = r.Scheduler
 		}

@@ -28,7 +28,7 @@ type journal struct {
 	early [logBuffers]bool
 	// busy are the extents whose freeing is not durable yet.
 	busy       []freed
-	logWaiters []*task
+	logWaiters waitList
 }
 
 // freed is an extent, and the buffer that records its freeing.
@@ -68,10 +68,7 @@ func (r *run) logWritten(at blockio.Sector) {
 		r.early[r.durable%logBuffers] = false
 	}
 	r.busy = slices.DeleteFunc(r.busy, func(f freed) bool { return f.buffer < r.durable })
-	for _, t := range r.logWaiters {
-		t.rouse()
-	}
-	r.logWaiters = r.logWaiters[:0]
+	r.logWaiters.rouseAll()
 }
 
 // noteFreed matters only on 2.6.24. Later kernels allocate round such an extent, and seldom wait for it.
@@ -96,7 +93,6 @@ func (t *task) awaitLog() {
 		t.closeBuffer()
 	}
 	for t.live && (t.durable < t.needsDurable || t.filling-t.durable >= logBuffersInMemory) {
-		t.logWaiters = append(t.logWaiters, t)
-		t.block()
+		t.logWaiters.await(t)
 	}
 }

@@ -84,6 +84,22 @@ func (t *task) rouse() {
 	}
 }
 
+// waitList holds the tasks that wait for one kind of event.
+type waitList []*task
+
+// await blocks t until the next event.
+func (w *waitList) await(t *task) bool {
+	*w = append(*w, t)
+	return t.block()
+}
+
+func (w *waitList) rouseAll() {
+	for _, t := range *w {
+		t.rouse()
+	}
+	*w = (*w)[:0]
+}
+
 // add puts a request in the batch.
 func (t *task) add(op blockio.Op, flags blockio.Flags, at extent, tag int32) {
 	r := t.host.NewRequest()

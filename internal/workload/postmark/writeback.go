@@ -33,7 +33,7 @@ type writeback struct {
 	tick blockio.Timer
 	// expired is the time up to which everything dirtied is due to be written.
 	expired blockio.Time
-	waiters []*task
+	waiters waitList
 
 	// On 2.6.24, unchecked counts the blocks dirtied since the limit was looked at, and exceeded is what was then found.
 	unchecked int64
@@ -192,15 +192,9 @@ func (t *task) writeMetadata() {
 }
 
 // awaitWriteback sleeps until some file data has been written.
-func (t *task) awaitWriteback() bool {
-	t.waiters = append(t.waiters, t)
-	return t.block()
-}
+func (t *task) awaitWriteback() bool { return t.waiters.await(t) }
 
 func (r *run) written(f *file, blocks int64) {
 	r.writing, f.writing = r.writing-blocks, f.writing-blocks
-	for _, t := range r.waiters {
-		t.rouse()
-	}
-	r.waiters = r.waiters[:0]
+	r.waiters.rouseAll()
 }
