@@ -30,7 +30,7 @@ func (d *logDevice) Submit(r *blockio.Request) {
 func parseRequest(text string) *blockio.Request {
 	r := &blockio.Request{Op: blockio.Op(strings.IndexByte("rwdf", text[0]))}
 	_, _ = fmt.Sscanf(text[1:], "%d+%d", &r.Sector, &r.Sectors)
-	for word, flag := range map[string]blockio.Flags{"preflush": blockio.Preflush, "fua": blockio.FUA} {
+	for word, flag := range map[string]blockio.Flags{"preflush": blockio.Preflush, "fua": blockio.FUA, "meta": blockio.Meta} {
 		if strings.Contains(text, word) {
 			r.Flags |= flag
 		}
@@ -60,6 +60,9 @@ func TestLayer(t *testing.T) {
 		{name: "reads and writes stay apart", scheduler: "noop", submit: "r 900+8; r 0+8; w 8+8", sent: "0 r 900+8; 1 r 0+8; 2 w 8+8", done: "1 2 3"},
 		{name: "priorities stay apart under blk-mq", scheduler: "mq-deadline",
 			submit: "r 900+8; r 0+8; r 8+8 idle", sent: "0 r 900+8; 1 r 0+8; 2 r 8+8", done: "1 2 3"},
+		{name: "metadata stays apart under blk-mq", scheduler: "mq-deadline",
+			submit: "r 0+8, r 16+8, r 8+8 meta", sent: "0 r 0+8; 1 r 8+8; 2 r 16+8", done: "1 3 2"},
+		{name: "the old layer merges metadata with data", scheduler: "deadline", submit: "r 0+8, r 16+8, r 8+8 meta", sent: "0 r 0+24", done: "1 1 1"},
 		{name: "fifo never merges", scheduler: "fifo", submit: "r 0+8, r 8+8", sent: "0 r 0+8; 1 r 8+8", done: "1 2"},
 		{name: "a plug merges for an idle device", scheduler: "noop", submit: "r 0+8, r 8+8", sent: "0 r 0+16", done: "1 1"},
 		{name: "none merges only in a plug", scheduler: "none",

@@ -143,7 +143,12 @@ func (e *Elevator[T]) accepts(c *entry[T], r *blockio.Request) bool {
 }
 
 func (e *Elevator[T]) compatible(c *entry[T], r *blockio.Request) bool {
-	return !c.sealed && c.Op == r.Op && (e.layer == schedulers.SingleQueue || c.Priority == r.Priority)
+	return !c.sealed && c.Op == r.Op && (e.layer == schedulers.SingleQueue || chargedAlike(&c.Request, r))
+}
+
+// chargedAlike is blk-mq's further condition. It keeps metadata apart because that is charged to the root cgroup.
+func chargedAlike(a, b *blockio.Request) bool {
+	return a.Priority == b.Priority && (a.Flags^b.Flags)&blockio.Meta == 0
 }
 
 func (e *Elevator[T]) tooLarge(c *entry[T], r *blockio.Request) bool {
