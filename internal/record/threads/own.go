@@ -1,6 +1,8 @@
 package threads
 
 import (
+	"slices"
+
 	"blksim/blockio"
 	"blksim/internal/waits"
 )
@@ -87,14 +89,24 @@ func (f *flight) land() link {
 // one without sleeping for it, except that the kernel asks for a window before the previous one is needed.
 func (t *thread) awaited() int {
 	n := len(t.seen)
-	if n > 0 && t.windows > 2 && t.seen[n-1].ordinal == t.requests-1 {
+	if n > 0 && t.isWindowAhead(t.seen[n-1]) {
 		n--
 	}
 	return n
 }
 
-// claim makes a step wait for the first n completions in seen.
+// isStreaming reports whether its read-ahead has grown to stay a window ahead of it.
+func (t *thread) isStreaming() bool { return t.windows > 2 }
+
+// isWindowAhead reports whether a completion is of the read-ahead that its reader has yet to reach.
+func (t *thread) isWindowAhead(s sighting) bool { return t.isStreaming() && s.ordinal == t.requests-1 }
+
+// claim makes a step wait for the first n completions in seen. A window that overtook the one before it is left for later.
 func (t *thread) claim(step *waits.Step, n int) {
+	if i := slices.IndexFunc(t.seen[:max(n-1, 0)], t.isWindowAhead); i >= 0 {
+		n--
+		t.seen[i], t.seen[n] = t.seen[n], t.seen[i]
+	}
 	for _, s := range t.seen[:n] {
 		if back := t.requests - 1 - s.ordinal; s.inOrder && back < waits.RecentRequests {
 			step.Recent |= 1 << back

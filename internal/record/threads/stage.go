@@ -130,8 +130,8 @@ func (t *thread) rename(name string) {
 func (s *Stage) queue(t *thread, r *blockio.Request) {
 	plugged := r.Flags&blockio.Plugged != 0 && t.requests > 0
 	s.absorbOwed(t)
-	if !plugged && t.awaited() > t.slept() && t.next.pause+t.next.compute > grain {
-		// Requests that ended while the thread paused or computed did not hold that up.
+	if !plugged && !t.isStreaming() && t.awaited() > t.slept() && t.next.pause+t.next.compute > grain {
+		// Requests that ended while the thread paused or computed did not hold that up. A stream, though, computes on what it has read.
 		s.pass(t)
 	}
 	s.prepare(t)

@@ -101,11 +101,13 @@ func (s *scenario) parse(line string) {
 		e.Other = 1
 	case e.Kind == 0:
 		r := blockio.Request{ID: int64(len(s.requests)), PID: e.PID, Process: s.names[e.PID], Sectors: 8, Queued: e.Time, Completed: milliseconds(words[3]), SlotWait: milliseconds(words[4])}
-		if verb != "reads" {
+		switch verb {
+		case "streams":
+			r.Flags, r.Sector, r.Sectors = blockio.Readahead, blockio.Sector(r.ID)*fullReadahead, fullReadahead
+		case "syncs":
+			r.Op, r.Flags = blockio.Write, blockio.Sync
+		case "writes":
 			r.Op = blockio.Write
-		}
-		if verb == "syncs" {
-			r.Flags = blockio.Sync
 		}
 		e.Kind, s.requests = Queue, append(s.requests, r)
 		s.events = append(s.events, Event{Time: r.Completed, Kind: Complete, Context: InCompletion})
