@@ -79,6 +79,9 @@ type Layer struct {
 	// exits and bypasses are the scheduler, if it wants such news.
 	exits    hooks.ExitWatcher
 	bypasses hooks.BypassWatcher
+	// inThread is the device, if it works in its submitter's thread. submitter is set while it does.
+	inThread  hooks.InThread
+	submitter *submission
 
 	// bypass holds commands that go out ahead of the scheduler's.
 	bypass   pool.Queue[*schedulers.Command]
@@ -111,6 +114,9 @@ func NewLayer(clock *blockio.Clock, device blockio.Device, config LayerConfig) *
 	})
 	l.exits, _ = scheduler.(hooks.ExitWatcher)
 	l.bypasses, _ = scheduler.(hooks.BypassWatcher)
+	if config.PassFlushes {
+		l.inThread, _ = device.(hooks.InThread)
+	}
 	l.elevator = elevator.New[content](scheduler, config.Policy.Layer(), elevator.MergeLimits{MaxSectors: config.MaxSectors, Boundary: config.MergeBoundary})
 	l.slots = newSlots(clock, scheduler, config)
 	l.flushes.init(l)
@@ -160,7 +166,7 @@ func (l *Layer) send(command *blockio.Request) {
 	l.commands++
 	l.inFlight++
 	l.throttle.sent(command)
-	l.device.Submit(command)
+	l.submitBelow(command)
 }
 
 func (l *Layer) complete(command *blockio.Request) {

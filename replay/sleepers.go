@@ -45,8 +45,12 @@ func (l *Layer) wakeSleepers() {
 func (l *Layer) resume(s *submission, hasSlot bool) {
 	asleep := s.requests[0]
 	asleep.SlotWait = l.clock.Now() - asleep.Queued
+	l.carryOn(s, s.requests[1:], hasSlot)
+}
+
+func (l *Layer) carryOn(s *submission, unqueued []*blockio.Request, hasSlot bool) {
 	// Writeback keeps one plug open across many sleeps, and cannot have queued the rest while it slept.
-	for _, r := range s.requests[1:] {
+	for _, r := range unqueued {
 		if r.Flags&blockio.Writeback != 0 {
 			r.Queued = l.clock.Now()
 		}

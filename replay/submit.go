@@ -25,6 +25,9 @@ type submission struct {
 	// admitted says that the part is past writeback throttling.
 	admitted bool
 	wake     func()
+	// holds counts the commands for which the device keeps it asleep, and release is called for each.
+	holds   int
+	release func()
 }
 
 // Submit accepts one request. If no slot is free, it waits inside the layer.
@@ -64,6 +67,9 @@ func (l *Layer) proceed(s *submission, woken bool) bool {
 		}
 		piece, last := l.nextPart(s)
 		if woken || s.admitted || !last || !l.merge(piece, r, s.split) {
+			if l.inThread != nil && !woken && !l.handOver(s) {
+				return false
+			}
 			if !l.admit(s, piece, woken) {
 				l.unplug()
 				return false
@@ -75,8 +81,7 @@ func (l *Layer) proceed(s *submission, woken bool) bool {
 			s.requests, s.taken, s.split = s.requests[1:], 0, nil
 		}
 	}
-	l.unplug()
-	return true
+	return l.handOver(s)
 }
 
 // admit takes a part past writeback throttling and gives it a slot, or puts its submitter to sleep.

@@ -25,6 +25,9 @@ type engine struct {
 	// writeFlags are added to every member write.
 	writeFlags    blockio.Flags
 	dropsDiscards bool
+	// caller is set while md works in a submitter's thread, and single is scratch space for that.
+	caller *caller
+	single [1]*blockio.Request
 	// probe and places are scratch space for accessTime.
 	probe  blockio.Request
 	places []blockio.Place
@@ -32,6 +35,8 @@ type engine struct {
 
 type member struct {
 	blockio.Device
+	// layer is the Device, if that is a block layer.
+	layer      sleepingLayer
 	accessTime func(*blockio.Request) blockio.Time
 	// pending counts its unfinished operations, and head is where the latest one ends.
 	pending int
@@ -95,6 +100,7 @@ func (e *engine) describe(devices []blockio.Device) {
 	for i, device := range devices {
 		info := device.Info()
 		e.members[i] = member{Device: device, accessTime: info.AccessTime}
+		e.members[i].layer, _ = device.(sleepingLayer)
 		size = min(size, info.Capacity)
 		e.info.MaxDepth += info.MaxDepth
 		e.info.Rotational = e.info.Rotational || info.Rotational
@@ -223,7 +229,7 @@ func (e *engine) issue(j *job, op blockio.Op, extent raidplan.Extent) {
 	if op == blockio.Read {
 		m.lastRead, m.chosen = extent.End(), 0
 	}
-	m.Submit(&o.Request)
+	e.send(m, &o.Request)
 }
 
 func (e *engine) opDone(r *blockio.Request) {

@@ -28,13 +28,13 @@ func configureMD(s *spec.Spec) builder {
 		// md has no queue of its own, so it takes whatever it is given.
 		e.info.MaxDepth = 0
 		if array.Parities() == 0 {
-			return newMDFlusher(e)
+			return &mdArray{Device: newMDFlusher(e), engine: e}
 		}
 		// Parity is right after a discard only if the members then read as zeros, which md cannot check.
 		e.dropsDiscards = !discards
 		e.planner.Update = [...]raidplan.Update{raidplan.Reconstruct, raidplan.FewestReads, raidplan.PreferModify}[level]
 		// md enlarges the cache to hold four stripes.
-		return newMDFlusher(newStripeCache(e, max(size, int(4*array.Chunk()/page))))
+		return &mdArray{Device: newMDFlusher(newStripeCache(e, max(size, int(4*array.Chunk()/page)))), engine: e}
 	}
 }
 
@@ -92,6 +92,8 @@ type mdWrite struct {
 	// sector is how far it has been given rows, and pages how many of those have yet to be written.
 	sector blockio.Sector
 	pages  int
+	// caller sleeps while it waits for rows, unless nil.
+	caller *caller
 }
 
 // update is consecutive rows that go to the members together.
@@ -115,9 +117,12 @@ func (c *stripeCache) Submit(r *blockio.Request) {
 		return
 	}
 	w, id := c.writes.get()
-	w.id, w.request, w.sector = id, r, r.Sector
-	if c.blocked.Len() > 0 || !c.attach(w) {
-		c.blocked.Push(w)
+	w.id, w.request, w.sector, w.caller = id, r, r.Sector, c.caller
+	if c.blocked.Len() == 0 && c.attach(w) {
+		return
+	}
+	if c.blocked.Push(w); w.caller != nil {
+		w.caller.holds++
 	}
 }
 
@@ -286,7 +291,9 @@ func (c *stripeCache) updated(r *blockio.Request) {
 	// As in md, blocked writers wait until a quarter of the rows are free.
 	if c.busy < c.size*3/4 {
 		for c.blocked.Len() > 0 && c.attach(c.blocked.Front()) {
-			c.blocked.Pop()
+			if w := c.blocked.Pop(); w.caller != nil {
+				w.caller.release()
+			}
 		}
 	}
 }

@@ -1,4 +1,4 @@
-// Package hooks names the extra news that some built-in schedulers take from the block layer.
+// Package hooks names the extra dealings that some built-in schedulers and devices have with the block layer.
 package hooks
 
 import "blksim/blockio"
@@ -17,4 +17,10 @@ type BypassWatcher interface {
 // Delayer models the kernel's own time. Validation turns that off, since it asks at the times when a real kernel dispatched.
 type Delayer interface {
 	AnswerAtOnce()
+}
+
+// InThread is a device that has no queue, and works in its submitter's thread.
+type InThread interface {
+	// SubmitInThread is Submit. It returns false if the thread has to sleep, and then calls wake when it may go on.
+	SubmitInThread(r *blockio.Request, wake func()) bool
 }

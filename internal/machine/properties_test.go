@@ -9,6 +9,7 @@ import (
 	"pgregory.net/rapid"
 
 	"blksim/blockio"
+	"blksim/internal/hooks"
 	"blksim/internal/policy"
 	"blksim/internal/raidspec"
 	"blksim/internal/workload"
@@ -81,11 +82,21 @@ func (d *tally) count(r *blockio.Request, sign int) {
 	d.edges[[2]int64{int64(r.Op), int64(r.End())}] -= sign
 }
 
-func (d *tally) Submit(r *blockio.Request) {
-	if d.count(r, -1); r.Op != blockio.Discard {
-		d.longest = max(d.longest, r.Sectors)
+func (d *tally) note(command *blockio.Request) {
+	if d.count(command, -1); command.Op != blockio.Discard {
+		d.longest = max(d.longest, command.Sectors)
 	}
+}
+
+func (d *tally) Submit(r *blockio.Request) {
+	d.note(r)
 	d.Device.Submit(r)
+}
+
+// SubmitInThread is called only over md.
+func (d *tally) SubmitInThread(r *blockio.Request, wake func()) bool {
+	d.note(r)
+	return d.Device.(hooks.InThread).SubmitInThread(r, wake)
 }
 
 func oneOf[T any](t *rapid.T, label string, values ...T) T {
