@@ -49,7 +49,11 @@ func TestFlushAndFUA(t *testing.T) {
 		g.expect(controller, "F0:0+0 F2:0+0 R0:0+8 R2:0+8 W0:0+8 W2:0+8")
 	}
 
-	g := newRig(t, "p600", "single", cached)
+	g := newRig(t, "md", "raid1", cached)
+	g.do(write, 0, 8, blockio.Preflush)
+	g.expect("md's mirrors", "W0:0+8 W1:0+8 F0:0+0 F1:0+0")
+
+	g = newRig(t, "p600", "single", cached)
 	g.do(write, 0, 8, blockio.Preflush)
 	within(t, "a flush of a battery-backed cache", g.do(blockio.Flush, 0, 0, 0), 0, ms/10)
 	if g.drain(); g.device.Info().WriteCache || len(g.ops) != 1 || g.ops[0].Flags&blockio.FUA == 0 {

@@ -33,8 +33,9 @@ func (f *mdFlusher) Submit(r *blockio.Request) {
 	pair.data.Flags, pair.data.Tag, pair.data.Done = r.Flags&^blockio.Preflush, tag, f.onDone
 	pair.flush = pair.data
 	pair.flush.Op, pair.flush.Sectors = blockio.Flush, 0
-	f.Device.Submit(&pair.flush)
+	// A member leaves its flush to a kernel worker, so data that need not go through the stripe cache gets there first.
 	f.Device.Submit(&pair.data)
+	f.Device.Submit(&pair.flush)
 }
 
 func (f *mdFlusher) done(half *blockio.Request) {
