@@ -86,7 +86,7 @@ func (g *Graph) explainGap(e *entry) {
 		return
 	}
 	fresh := e.first || e.gap() > longestCompute
-	if fresh && (g.succeed(e, longestCompute) || g.joinSibling(e, longestCompute)) {
+	if fresh && (g.resumeWriteback(e) || g.succeed(e, longestCompute) || g.joinSibling(e, longestCompute)) {
 		return
 	}
 	if g.followWork(e) || !e.first {

@@ -159,6 +159,15 @@ func verdict(s *waits.Step, causes []string) string {
 	return cmp.Or(strings.Join(words, ", "), "computes")
 }
 
+func TestWritebackThatWasStarvedDoesNotWaitForWhatStarvedIt(t *testing.T) {
+	check(t, parse(`
+		read    dd:1             read,large   20ms..30ms  1ms..3ms     after more   => any
+		starved kworker/u4/0:2   write,large  1s..2s      300us..900us after read   => any
+		seek    fio:3            read         1ms..9ms    1ms          after read   => any`+strings.Repeat(`
+		seek    fio:3            read         1ms..9ms    1ms          after seek   => any`, 70)+`
+		more    kworker/u4/1:4+  write,large  5ms..9ms    150ms..250ms after starved => waits for starved, pauses`), 0)
+}
+
 func TestTallySaysWhoWaitsForWhom(t *testing.T) {
 	requests := act(parse(`
 		data   db:1         write,sync      2ms..9ms 90us after commit =>

@@ -84,3 +84,19 @@ func (g *Graph) holdWriter(e *entry) bool {
 	}
 	return slept
 }
+
+// resumeWriteback makes writeback go on from its own latest write, if the writer has had no completion for a long time.
+// The writer was then held at the dirty limit, and whatever used the device meanwhile is a bystander.
+func (g *Graph) resumeWriteback(e *entry) bool {
+	if !e.Background || !e.program.kernel {
+		return false
+	}
+	c := g.latestInGap(e, func(*completion) bool { return true })
+	if c == nil || !c.isWriteback() || g.latestInGap(e, func(c *completion) bool { return c.kind.program == g.processes.busiest }) != nil {
+		return false
+	}
+	if g.follow(e, c, Sure); e.gap() > idleGap {
+		e.Pause = e.gap()
+	}
+	return true
+}
