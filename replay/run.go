@@ -135,3 +135,8 @@ func (h *host) complete(r *blockio.Request) {
 	h.source.Completed(r)
 	h.requests.Put(r)
 }
+
+// SleptForWriteback lets a source say that a process is held at the dirty limit, which loosens writeback throttling.
+func (h *host) SleptForWriteback() {
+	h.Layer.throttle.waitingUntil = h.Layer.clock.Now() + dirtySleepMemory
+}

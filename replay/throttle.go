@@ -1,9 +1,11 @@
 package replay
 
 import (
+	"cmp"
 	"math"
 
 	"blksim/blockio"
+	"blksim/internal/program"
 )
 
 // Writeback throttling's defaults in Linux.
@@ -16,6 +18,8 @@ const (
 	fewestWrites = 3
 	// After this many windows that say nothing, the depth takes a step back towards its default.
 	idleWindows = 5
+	// A read, and a sleep at the dirty limit, are remembered for this long.
+	readMemory, dirtySleepMemory = 100 * blockio.Millisecond, blockio.Second
 )
 
 // throttle is writeback throttling. It limits the page cache's writes in the layer, halves the limit
@@ -29,6 +33,8 @@ type throttle struct {
 	halvings, depth int
 	atMost          bool
 	idle            int
+	// Reads count as going on, and a writer as waiting for writeback, until these times.
+	readingUntil, waitingUntil blockio.Time
 
 	// These describe the current window.
 	length        blockio.Time
@@ -49,13 +55,20 @@ func (t *throttle) applies(r *blockio.Request) bool {
 	return r.Flags&blockio.Writeback != 0 && r.Op == blockio.Write && t.enabled()
 }
 
-// limit is the whole depth for writes that somebody waits for, and a quarter of it for background writeback.
+// limit is the whole depth for writes that somebody waits for, and a quarter of it for the kernel's own writeback.
+// A process that starts writeback itself has half, unless reads are going on.
 func (t *throttle) limit(r *blockio.Request) int {
-	if r.Flags&(blockio.Sync|blockio.Meta) != 0 {
+	switch {
+	case r.Flags&(blockio.Sync|blockio.Meta) != 0, t.writerWaits():
 		return t.depth
+	case t.layer.clock.Now() < t.readingUntil, r.Process == "", program.IsKernel(r.Process):
+		return (t.depth + 3) / 4
 	}
-	return (t.depth + 3) / 4
+	return (t.depth + 1) / 2
 }
+
+// writerWaits reports whether a process has lately slept at the dirty limit.
+func (t *throttle) writerWaits() bool { return t.layer.clock.Now() < t.waitingUntil }
 
 func (t *throttle) hasRoom(r *blockio.Request) bool { return t.held < t.limit(r) }
 
@@ -65,18 +78,20 @@ func (t *throttle) hold() {
 	}
 }
 
-// release frees a write's place. A write cache takes writes at once, so there the sleepers wait until all have finished.
+// release frees a write's place. A write cache takes writes at once, so there the sleepers wait until all have finished,
+// unless a writer is waiting for them.
 func (t *throttle) release() {
 	t.held--
 	normal, background := (t.depth+1)/2, (t.depth+3)/4
-	if t.held == 0 || !t.layer.info.WriteCache && t.held < normal && normal-t.held >= background/2 {
+	if t.held == 0 || (!t.layer.info.WriteCache || t.writerWaits()) && t.held < normal && normal-t.held >= background/2 {
 		t.layer.throttleOpen = true
 	}
 }
 
 func (t *throttle) sent(command *blockio.Request) {
-	if t.watched == nil && command.Op == blockio.Read {
-		t.watched = command
+	if command.Op == blockio.Read {
+		t.readingUntil = t.layer.clock.Now() + readMemory
+		t.watched = cmp.Or(t.watched, command)
 	}
 	if t.held > 0 && !t.timer.Armed() {
 		t.startWindow()
@@ -86,6 +101,9 @@ func (t *throttle) sent(command *blockio.Request) {
 func (t *throttle) completed(command *blockio.Request) {
 	if command == t.watched {
 		t.watched = nil
+	}
+	if command.Op == blockio.Read {
+		t.readingUntil = t.layer.clock.Now() + readMemory
 	}
 	switch {
 	case !t.timer.Armed():
@@ -111,7 +129,7 @@ func (t *throttle) endWindow() {
 	switch {
 	case stuck > t.length, stuck > target && t.reads == 0, t.reads > 0 && t.writes >= fewestWrites && t.quickestRead > target:
 		t.narrow(true)
-	case t.writes > 0 || t.held > 0:
+	case t.writes > 0 || t.held > 0 || t.writerWaits():
 		t.widen()
 	default:
 		if t.idle++; t.idle >= idleWindows && t.halvings > 0 {

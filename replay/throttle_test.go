@@ -10,7 +10,7 @@ import (
 
 // writesLetIn submits many scattered writes, beside a steady reader if asked, on a device that
 // takes 10 ms a command. It returns the most that were in the device at once during each 100 ms.
-func writesLetIn(t *testing.T, scheduler string, target blockio.Time, flags blockio.Flags, reader bool) (most [5]int) {
+func writesLetIn(t *testing.T, scheduler, process string, target blockio.Time, flags blockio.Flags, reader bool) (most [5]int) {
 	profile, err := diskmodel.Load("constant:latency=10ms")
 	if err != nil {
 		t.Fatal(err)
@@ -20,7 +20,7 @@ func writesLetIn(t *testing.T, scheduler string, target blockio.Time, flags bloc
 	layer := replay.NewLayer(clock, profile.New(clock, diskmodel.Options{}), replay.LayerConfig{Policy: policy, QueueDepth: 32, WritebackLatency: target})
 	inDevice := map[blockio.Time]int{}
 	for i := range blockio.Sector(2000) {
-		layer.Submit(&blockio.Request{Op: blockio.Write, Flags: flags, Sector: 100 * i, Sectors: 8, Done: func(r *blockio.Request) {
+		layer.Submit(&blockio.Request{Op: blockio.Write, Process: process, Flags: flags, Sector: 100 * i, Sectors: 8, Done: func(r *blockio.Request) {
 			for at := r.Dispatched; at < r.Completed; at += blockio.Millisecond {
 				inDevice[at]++
 			}
@@ -60,8 +60,16 @@ func TestWritebackThrottling(t *testing.T) {
 		{"it can be turned off", "mq-deadline", -1, blockio.Writeback, false, 32, 32},
 		{"the single-queue layer has none", "deadline", met, blockio.Writeback, false, 32, 32},
 	} {
-		if most := writesLetIn(t, c.scheduler, c.target, c.flags, c.reader); most[0] != c.first || most[4] != c.last {
+		if most := writesLetIn(t, c.scheduler, "kworker/u4:1", c.target, c.flags, c.reader); most[0] != c.first || most[4] != c.last {
 			t.Errorf("%s: %v writes at once, want %d at first and %d at last", c.name, most, c.first, c.last)
+		}
+	}
+}
+
+func TestAProcessThatStartsWritebackItselfGetsHalfUnlessThereAreReads(t *testing.T) {
+	for reader, want := range map[bool]int{false: 12, true: 6} {
+		if most := writesLetIn(t, "mq-deadline", "postgres", 50*blockio.Millisecond, blockio.Writeback, reader); most[4] != want {
+			t.Errorf("with a reader %t: %v writes at once, want %d at last", reader, most, want)
 		}
 	}
 }

@@ -1,4 +1,4 @@
-// Package hooks names the extra dealings that some built-in schedulers and devices have with the block layer.
+// Package hooks names the extra dealings that built-in schedulers, devices and workloads have with the block layer.
 package hooks
 
 import "blksim/blockio"
@@ -23,4 +23,9 @@ type Delayer interface {
 type InThread interface {
 	// SubmitInThread is Submit. It returns false if the thread has to sleep, and then calls wake when it may go on.
 	SubmitInThread(r *blockio.Request, wake func()) bool
+}
+
+// DirtyWatcher is told when a process sleeps until writeback has caught up with it.
+type DirtyWatcher interface {
+	SleptForWriteback()
 }

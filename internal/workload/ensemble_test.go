@@ -142,6 +142,33 @@ func TestComputingCompetesForCPUs(t *testing.T) {
 	}
 }
 
+func TestAWriterAtTheDirtyLimitLoosensThrottling(t *testing.T) {
+	// A copy, whose writeback keeps up with it.
+	var captured []blockio.Request
+	add := func(r blockio.Request, at, latency blockio.Time) {
+		r.ID, r.Sector, r.Queued, r.Completed = int64(len(captured)), blockio.Sector(len(captured))*blockio.MiB, at, at+latency
+		captured = append(captured, r)
+	}
+	for round := range blockio.Time(50) {
+		at := round * 3 * blockio.Millisecond
+		add(blockio.Request{PID: 1, Process: "dd", Sectors: 320}, at, 2900*blockio.Microsecond)
+		for i := range blockio.Time(40) {
+			add(blockio.Request{PID: 2, Process: "kworker/u4:1", Op: blockio.Write, Sectors: 8}, at+blockio.Millisecond+i, blockio.Millisecond)
+		}
+	}
+	done, _ := run(t, record(t, new(sliceReader(captured))), "constant:latency=10ms", replay.LayerConfig{QueueDepth: 32, WritebackLatency: blockio.Second}, workload.Options{})
+	together, most := map[blockio.Time]int{}, 0
+	for _, r := range done {
+		if r.Op == blockio.Write {
+			together[r.Completed/(10*blockio.Millisecond)]++
+			most = max(most, together[r.Completed/(10*blockio.Millisecond)])
+		}
+	}
+	if most != 24 {
+		t.Errorf("%d writes in 10 ms, want the whole limit of 24 and not a quarter of it", most)
+	}
+}
+
 func TestRealProgramsOnAFasterDevice(t *testing.T) {
 	for _, c := range []struct {
 		capture      string

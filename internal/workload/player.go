@@ -2,6 +2,8 @@ package workload
 
 import (
 	"blksim/blockio"
+	"blksim/internal/hooks"
+	"blksim/internal/program"
 	"blksim/internal/waits"
 )
 
@@ -107,6 +109,9 @@ func (p *player) proceed() {
 		if wait := &s.edges[i]; wait.certainty <= run.keptUpTo && s.timing != waits.AtLatest && s.timing != waits.Pooled && !run.holds(wait) {
 			p.enter(awaitingOthers)
 			p.cause, p.othersSince = wait.request, min(p.othersSince, run.clock.Now())
+			if wait.counter == waits.Written {
+				p.noteDirtySleep()
+			}
 			run.await(p.index, wait)
 			return
 		}
@@ -117,6 +122,13 @@ func (p *player) proceed() {
 		return
 	}
 	p.compute()
+}
+
+// noteDirtySleep takes a program's wait for another thread's writeback for a sleep at the dirty limit.
+func (p *player) noteDirtySleep() {
+	if host, watches := p.run.host.(hooks.DirtyWatcher); watches && !program.IsKernel(p.run.trace.names[p.script.name]) {
+		host.SleptForWriteback()
+	}
 }
 
 // endOfPause returns when the current step starts to compute, given that its waits are over now.
