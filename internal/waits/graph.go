@@ -201,7 +201,6 @@ func (g *Graph) judge(n, settled int) error {
 	g.edges = g.edges[:0]
 	for i := range n {
 		g.explain(&g.window[i])
-		g.implyFlush(&g.window[i], i)
 	}
 	g.shareCPUs(g.window[:n])
 	for i := range n {

@@ -79,7 +79,6 @@ func (g *Graph) followOwn(e *entry) {
 	e.ready = min(p.woke, r.Queued)
 	e.streaming = !e.first && e.class == readClass && p.class == readClass && r.Sector == p.end
 	readahead := r.Op == blockio.Read && r.Flags&blockio.Readahead != 0
-	e.program.buffering.Note(r)
 	if !e.streaming {
 		p.windows = 0
 	}

@@ -45,8 +45,7 @@ type kind struct {
 
 // program is the processes of one name. They share evidence, since a short-lived process has too little of its own.
 type program struct {
-	kernel    bool
-	buffering Buffering
+	kernel bool
 	// arrivals counts the requests so far explained that look like arrivals.
 	arrivals int
 	// coupled says that its processes are known to wait for each other or for the kernel's threads.
@@ -75,8 +74,8 @@ type process struct {
 	expected int64
 	// lastAt is the time of its latest completion.
 	lastAt blockio.Time
-	// explained is the number of its latest request to be explained, and previousID that request's ID.
-	explained, previousID int64
+	// previousID is the ID of its latest request to be explained.
+	previousID int64
 	// running says that it has started and not ended, as of the request being explained.
 	running bool
 	// dirties says that it is taken to be the source of writeback. heldAt is the latest writeback that it has had to wait for.

@@ -30,8 +30,6 @@ type Step struct {
 	Alone bool
 	// Background marks a write whose completion adds to the Written counter, not to Completed.
 	Background bool
-	// Implied holds the Preflush and FUA flags that a write would have had, if its device had no write cache and were given one.
-	Implied blockio.Flags
 
 	// Completed and Written are how many more of its own completions the process needs than at its previous step.
 	Completed, Written int64

@@ -10,6 +10,7 @@ import (
 	"blksim/diskmodel"
 	"blksim/internal/policy"
 	"blksim/internal/trace"
+	"blksim/internal/waits"
 	"blksim/internal/workload"
 	"blksim/replay"
 )
@@ -21,6 +22,23 @@ type counted struct {
 }
 
 func (c counted) CPUs() int { return c.cpus }
+
+// observed is a recording of one process, which waits for each request in a step of its own.
+type observed struct {
+	*sliceReader
+	emit func(*waits.Step) error
+}
+
+func (o *observed) Stage(emit func(*waits.Step) error) waits.Stage {
+	o.emit = emit
+	return o
+}
+
+func (o *observed) Add(r *blockio.Request) error {
+	return cmp.Or(o.emit(&waits.Step{Request: *r}), o.emit(&waits.Step{Request: *r, Pass: true, Completed: 1}))
+}
+
+func (o *observed) Close() error { return nil }
 
 func record(t *testing.T, reader workload.RequestReader) *workload.Trace {
 	t.Helper()
@@ -218,10 +236,12 @@ func TestFlushesAreAddedOnlyForACaptureThatWasWrittenThrough(t *testing.T) {
 			captured = append(captured, r)
 		}
 		captured[0].Flags, captured[0].Sectors = blockio.Readahead, 1
-		done, outcome := run(t, record(t, new(sliceReader(captured))), c.disk, replay.LayerConfig{}, workload.Options{})
-		forced := slices.DeleteFunc(done, func(r blockio.Request) bool { return r.Flags&blockio.FUA == 0 })
-		if len(forced) != c.want || len(outcome.Warnings) != min(c.want, 1) {
-			t.Errorf("%s: %d writes were made durable, want %d; warnings %q", c.name, len(forced), c.want, outcome.Warnings)
+		for _, reader := range []workload.RequestReader{new(sliceReader(captured)), &observed{sliceReader: new(sliceReader(captured))}} {
+			done, outcome := run(t, record(t, reader), c.disk, replay.LayerConfig{}, workload.Options{})
+			forced := slices.DeleteFunc(done, func(r blockio.Request) bool { return r.Flags&blockio.FUA == 0 })
+			if len(forced) != c.want || len(outcome.Warnings) != min(c.want, 1) {
+				t.Errorf("%s, %T: %d writes were made durable, want %d; warnings %q", c.name, reader, len(forced), c.want, outcome.Warnings)
+			}
 		}
 	}
 }

@@ -195,7 +195,7 @@ func (p *player) act() {
 	if !s.pass {
 		r := run.newRequest(s.pid, &s.step)
 		if run.addsFlushes {
-			r.Flags |= s.implied
+			r.Flags |= run.trace.commits.flagsOf(&s.step)
 		}
 		r.Tag = run.takeOff(flight{p, p.requests, s.background})
 		p.plug, p.requests, p.unfinished = append(p.plug, r), p.requests+1, p.unfinished<<1|1

@@ -48,7 +48,7 @@ func Record(ctx context.Context, reader RequestReader) (*Trace, error) {
 	rec := recorder{
 		trace:     &Trace{Description: Description{Mode: Open}, names: []string{""}, markStride: 1, anchors: newAnchors()},
 		nameIndex: map[string]int{"": 0},
-		buffering: make([]waits.Buffering, 1),
+		buffering: make([]buffering, 1),
 		digest:    sha256.New(),
 	}
 	cpus := func() int { return 0 }
@@ -79,7 +79,7 @@ type recorder struct {
 	byPID     pool.ByPID[scriptWriter]
 	nameIndex map[string]int
 	// buffering is indexed as the names are.
-	buffering []waits.Buffering
+	buffering []buffering
 	latest    blockio.Time
 	stage     waits.Stage
 	// read counts the requests given to the stage.
@@ -94,7 +94,8 @@ type scriptWriter struct {
 	index     int32
 	name      int
 	kernel    bool
-	buffering waits.Buffering
+	buffering buffering
+	syncing   syncing
 	previous  position
 	open      []byte
 }
@@ -138,7 +139,7 @@ func (rec *recorder) add(from *waits.Step) error {
 	s.sector, s.sectors, s.flags, s.priority, s.op = r.Sector, r.Sectors, r.Flags, r.Priority, r.Op
 	s.completed, s.refill, s.compute, s.edges = from.Completed, from.Refill, max(from.Compute, 0), s.edges[:0]
 	s.slotWait, s.pause, s.polled, s.written, s.recent = max(r.SlotWait, 0), max(from.Pause, 0), from.Polled, from.Written, from.Recent
-	s.timing, s.pass, s.background, s.implied = from.Timing, from.Pass, from.Background, from.Implied
+	s.timing, s.pass, s.background = from.Timing, from.Pass, from.Background
 	for _, e := range from.Others {
 		if other := rec.byPID.Get(e.PID); other != nil && other != w {
 			s.edges = append(s.edges, edge{e.Count, e.Request, other.index, e.Counter, e.Certainty})
@@ -150,6 +151,9 @@ func (rec *recorder) add(from *waits.Step) error {
 	}
 	if !from.Pass {
 		rec.addRequest(w, r)
+	}
+	if !t.commits.flushes {
+		rec.followSyncing(w, s, r)
 	}
 	return rec.write(w, s)
 }
@@ -176,12 +180,11 @@ func (rec *recorder) addRequest(w *scriptWriter, r *blockio.Request) {
 	if r.Completed != blockio.Unknown {
 		s.latency, t.Description.Mode = max(r.Completed-r.Queued, 0), Closed
 	}
-	t.commits.note(r, s.implied)
 	if r.Sectors > 0 {
 		t.Description.Extent = max(t.Description.Extent, r.End())
 	}
-	w.buffering.Note(r)
-	rec.buffering[w.name].Note(r)
+	w.buffering.note(r)
+	rec.buffering[w.name].note(r)
 	if r.Op == blockio.Write && rec.isWriteback(w, r) {
 		s.flags |= blockio.Writeback
 	}

@@ -33,7 +33,6 @@ type unusual struct {
 	recent           uint64
 	timing           waits.Timing
 	pass, background bool
-	implied          blockio.Flags
 }
 
 // edge is a waits.Edge, with the process named by the index of its script.
@@ -55,12 +54,10 @@ const (
 	newSector  = 1 << 7
 
 	// The unusual fields start with a byte that holds the timing and these.
-	timingBits      = 7
-	isPass          = 1 << 3
-	isBackground    = 1 << 4
-	impliesPreflush = 1 << 5
-	impliesFUA      = 1 << 6
-	isPolled        = 1 << 7
+	timingBits   = 7
+	isPass       = 1 << 3
+	isBackground = 1 << 4
+	isPolled     = 1 << 5
 )
 
 // A number takes one to eight bytes, and its low bits say how many. Unlike a varint it is
@@ -146,12 +143,6 @@ func (s *step) appendUnusual(out []byte) []byte {
 	if s.background {
 		marks |= isBackground
 	}
-	if s.implied&blockio.Preflush != 0 {
-		marks |= impliesPreflush
-	}
-	if s.implied&blockio.FUA != 0 {
-		marks |= impliesFUA
-	}
 	if s.polled > 0 {
 		out = appendNumber(append(out, marks|isPolled), uint64(s.polled))
 	} else {
@@ -199,12 +190,6 @@ func (s *step) advance(in []byte) []byte {
 		marks := in[at]
 		at++
 		s.timing, s.pass, s.background = waits.Timing(marks&timingBits), marks&isPass != 0, marks&isBackground != 0
-		if marks&impliesPreflush != 0 {
-			s.implied |= blockio.Preflush
-		}
-		if marks&impliesFUA != 0 {
-			s.implied |= blockio.FUA
-		}
 		if marks&isPolled != 0 {
 			s.polled = blockio.Time(number())
 		}
