@@ -101,7 +101,7 @@ type scriptWriter struct {
 }
 
 func (rec *recorder) readAll(ctx context.Context, reader RequestReader) error {
-	batch := make([]blockio.Request, readBatch)
+	batch, plugs := make([]blockio.Request, readBatch), unseenPlugs{}
 	for {
 		n, err := reader.Read(batch)
 		if err != nil && !errors.Is(err, io.EOF) {
@@ -113,6 +113,7 @@ func (rec *recorder) readAll(ctx context.Context, reader RequestReader) error {
 		for i := range batch[:n] {
 			batch[i].ID = rec.read
 			rec.read++
+			plugs.restore(&batch[i])
 			if err := rec.stage.Add(&batch[i]); err != nil {
 				return err
 			}
