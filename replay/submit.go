@@ -5,7 +5,7 @@ import (
 	"blksim/schedulers"
 )
 
-// A blk-mq plug empties by itself at this many commands, or behind one this large.
+// A blk-mq plug empties by itself at this many commands, or once its oldest is this large. Linux 6.1 looked at the newest.
 const (
 	plugCommands = 32
 	plugSectors  = 128 * blockio.KiB
@@ -157,7 +157,7 @@ func (l *Layer) newCommand(piece, r *blockio.Request, s *split, mayMerge bool) {
 		// The old layer plugs the whole queue: commands merge in the scheduler, which is not run meanwhile.
 		l.elevator.Insert(c)
 	default:
-		if n := len(l.plug); n >= plugCommands || n > 0 && l.plug[n-1].Sectors >= plugSectors {
+		if n := len(l.plug); n >= plugCommands || n > 0 && l.plug[0].Sectors >= plugSectors {
 			l.unplug()
 		}
 		l.plug = append(l.plug, c)
