@@ -63,6 +63,14 @@ func (g *Graph) explainGap(e *entry) {
 		g.followHolder(e)
 		return
 	}
+	// A server's clients far outnumber its waits for the journal, which would be lost among them.
+	if e.timing == Arrival || e.timing == MaybeArrival {
+		if c := g.commitJustEnded(e); c != nil {
+			e.timing = Relative
+			g.follow(e, c, Sure)
+			return
+		}
+	}
 	// A server may start during the capture, and its clients only once it is up.
 	if e.timing == Arrival && e.program.arrivals < startingUp {
 		e.timing = Relative

@@ -59,6 +59,22 @@ func (g *Graph) rarePrompter(e *entry) *completion {
 	return c
 }
 
+// commitJustEnded returns a journal's write that began and ended during e's gap, if e follows it closely.
+func (g *Graph) commitJustEnded(e *entry) *completion {
+	// The delay is at most this share of the write's latency.
+	const share = 8
+	before := g.before(e, 1)
+	if len(before) == 0 {
+		return nil
+	}
+	c := &before[0]
+	if !c.kind.program.kernel || c.kind.class != writeClass && c.kind.class != commitClass ||
+		c.at-c.latency < e.ready || e.queued()-c.at > min(promptReply, c.latency/share) {
+		return nil
+	}
+	return c
+}
+
 // mayWaitFor rules out the look-alikes of a wait.
 func (g *Graph) mayWaitFor(e *entry, c *completion, delay blockio.Time) bool {
 	// Completions often come in a bunch, so one that follows the process's own closely shows nothing.

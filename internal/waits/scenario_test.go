@@ -168,6 +168,31 @@ func TestWritebackThatWasStarvedDoesNotWaitForWhatStarvedIt(t *testing.T) {
 		more    kworker/u4/1:4+  write,large  5ms..9ms    150ms..250ms after starved => waits for starved, pauses`), 0)
 }
 
+func TestAServersOneFsyncIsNotTakenForAClient(t *testing.T) {
+	lines := parse(strings.Repeat(`
+		query   db:1          read                 2ms..9ms  20ms..500ms after query  =>`, 100) + `
+		data    db:1          write,sync           100us     60us        after query  =>
+		commit  jbd2/sda-8:2  write,sync,meta,fua  10ms      60us        after data   =>
+		query   db:1          read                 2ms       900us       after commit =>`)
+	var verdicts []string
+	graph := waits.NewGraph(func() int { return 1 }, func(s *waits.Step) error {
+		var causes []string
+		for _, edge := range s.Others {
+			causes = append(causes, lines[edge.Request].label)
+		}
+		verdicts = append(verdicts, verdict(s, causes))
+		return nil
+	})
+	for _, r := range act(lines, 0)[:len(lines)] {
+		if err := graph.Add(&r); err != nil {
+			t.Fatal(err)
+		}
+	}
+	if err := graph.Close(); err != nil || verdicts[99] != "keeps its time" || verdicts[102] != "waits for commit" {
+		t.Errorf("the last requests got %q, %v", verdicts[99:], err)
+	}
+}
+
 func TestTallySaysWhoWaitsForWhom(t *testing.T) {
 	requests := act(parse(`
 		data   db:1         write,sync      2ms..9ms 90us after commit =>
