@@ -4,6 +4,8 @@ import (
 	"fmt"
 	"strconv"
 
+	"blksim/diskmodel"
+	"blksim/internal/profile"
 	"blksim/internal/validate"
 )
 
@@ -30,6 +32,22 @@ func (m *Machine) DeviceVariants() (variants []Variant) {
 		variants = append(variants, Variant{&v, "another device (" + other.Reason + ")", ""})
 	}
 	return variants
+}
+
+// LateVariant returns the machine with a drive that waits a revolution for the next sector, if the captured one was seen to
+// catch it. That turns on microseconds, so it may not survive a change to how the host sends its commands.
+func (m *Machine) LateVariant() (Variant, bool) {
+	if m.Disk == nil {
+		return Variant{}, false
+	}
+	d, err := profile.Parse(m.Disk.Text())
+	if err != nil || d.Disk == nil || d.Disk.RunOnMs == 0 {
+		return Variant{}, false
+	}
+	v := *m
+	d.Disk.RunOnMs = 0
+	v.Disk, err = diskmodel.Parse(d.Text("", nil))
+	return Variant{&v, "each commit record a few microseconds too late for the platter", ""}, err == nil
 }
 
 // LayerVariants returns the machine with another likely value of each setting that was not seen.

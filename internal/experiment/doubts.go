@@ -4,6 +4,7 @@ import (
 	"cmp"
 	"fmt"
 	"regexp"
+	"slices"
 	"strings"
 
 	"blksim/blockio"
@@ -94,8 +95,7 @@ func (run *plannedRun) depthDoubts(result *stats.Summary) []trust.Doubt {
 // idlingDoubts doubts a change to bfq on flash, for processes that wait for each other. A replay keeps their captured order,
 // so bfq may idle for one that needs another's request first, and there each such wait costs as much as a hundred requests.
 func (run *plannedRun) idlingDoubts(baseline *stats.Summary) []trust.Doubt {
-	idles := func(scheduler string) bool { return strings.HasPrefix(scheduler, "bfq") }
-	if !idles(run.diskScheduler()) || idles(run.captured.Scheduler.Value) || run.machine.Disk.New(&blockio.Clock{}, diskmodel.Options{}).Info().Rotational {
+	if !run.changesToBFQ() || run.machine.Disk.New(&blockio.Clock{}, diskmodel.Options{}).Info().Rotational {
 		return nil
 	}
 	for _, p := range trust.Programs(baseline) {
@@ -107,6 +107,23 @@ func (run *plannedRun) idlingDoubts(baseline *stats.Summary) []trust.Doubt {
 	return nil
 }
 
+// streamDoubts doubts a change to one command at a time under a deadline scheduler, for a stream beside another reader.
+// The stream then either shuts the other out or takes turns with it, and any hiccup can tip it from one to the other.
+func (run *plannedRun) streamDoubts(baseline *stats.Summary) []trust.Doubt {
+	// A stream's reads are mostly whole read-ahead windows of 128 KiB or more.
+	const streamBytes = 96 << 10
+	if !run.changesToDepthOne() || !strings.Contains(run.diskScheduler(), "deadline") {
+		return nil
+	}
+	readers := slices.DeleteFunc(trust.Programs(baseline), func(p *stats.Program) bool { return p.Kernel || p.ReadLatency == nil })
+	i := slices.IndexFunc(readers, func(p *stats.Program) bool { return p.ReadBytes >= streamBytes*p.ReadLatency.Count })
+	if i < 0 || len(readers) < 2 {
+		return nil
+	}
+	return []trust.Doubt{{Level: trust.Doubtful, Remedy: trust.CaptureThere, Reason: fmt.Sprintf(
+		"At depth 1, %s may shut the other readers out or take turns with them. Chance decides which, and its latency differs severalfold.", readers[i].Name)}}
+}
+
 // fitDoubts doubts a device that misses some kind of command, where the what-if changes much.
 // Errors that cancel in the baseline need not do so then.
 func (run *plannedRun) fitDoubts(change trust.Gap) []trust.Doubt {
@@ -115,6 +132,16 @@ func (run *plannedRun) fitDoubts(change trust.Gap) []trust.Doubt {
 	}
 	return []trust.Doubt{{Level: trust.Doubtful, Remedy: trust.Probe,
 		Reason: "The calibrated device is far from the captured one for some kinds of command, and this what-if changes their mix."}}
+}
+
+func isBFQ(scheduler string) bool { return strings.HasPrefix(scheduler, "bfq") }
+
+func (run *plannedRun) changesToBFQ() bool {
+	return isBFQ(run.diskScheduler()) && !isBFQ(run.captured.Scheduler.Value)
+}
+
+func (run *plannedRun) changesToDepthOne() bool {
+	return run.record.QueueDepth == 1 && run.captured.Depth() > 1
 }
 
 // diskScheduler is the one that stands before the disks: the members' on an md array.

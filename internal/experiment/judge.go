@@ -4,7 +4,6 @@ import (
 	"cmp"
 	"context"
 	"slices"
-	"strings"
 	"sync"
 
 	"golang.org/x/sync/errgroup"
@@ -105,7 +104,7 @@ func (s *Session) planTrial(ctx context.Context, run *plannedRun, thorough bool)
 	t := &trial{summaries: &s.summaries, baseline: plan(m, in, same, unchanged), centre: pair("", "", m, unchanged)}
 	seeds := []string{"another seed"}
 	// Microseconds can decide whom bfq serves next, so one more seed says too little about it.
-	if strings.HasPrefix(run.diskScheduler(), "bfq") {
+	if isBFQ(run.diskScheduler()) {
 		seeds = append(seeds, "a third seed", "a fourth seed")
 	}
 	for i, cause := range seeds {
@@ -113,6 +112,9 @@ func (s *Session) planTrial(ctx context.Context, run *plannedRun, thorough bool)
 	}
 	for _, v := range m.DeviceVariants() {
 		t.others = append(t.others, pair(v.Cause, run.probeRemedy(), v.Machine, unchanged))
+	}
+	if v, exists := m.LateVariant(); exists && (run.changesToDepthOne() || run.changesToBFQ()) {
+		t.others = append(t.others, variation{v.Cause, trust.CaptureThere, plan(v.Machine, part, given, unchanged), t.centre.baseline})
 	}
 	// What the user has set overrides the variant, which then changes nothing.
 	for _, v := range m.LayerVariants() {
@@ -145,7 +147,8 @@ func (run *plannedRun) judge(ctx context.Context, result *stats.Summary, cores i
 	}
 	happened := &run.input.history.Summary
 	e.Doubts = slices.Concat(run.doubts, trust.Baseline(happened, baseline, e.Remedy), []trust.Doubt{trust.Shift(baseline, result, trust.CaptureThere)},
-		run.depthDoubts(result), run.idlingDoubts(baseline), run.fitDoubts(trust.Widest(trust.Figures(happened), baseline, result)))
+		run.depthDoubts(result), run.idlingDoubts(baseline), run.streamDoubts(baseline),
+		run.fitDoubts(trust.Widest(trust.Figures(happened), baseline, result)))
 	e.Verdict = trust.Judge(append(slices.Clone(e.Doubts), trust.Sensitivity(trust.Figures(&t.centre.run.input.history.Summary), e.Centre, e.Variations))...)
 	return e, nil
 }
