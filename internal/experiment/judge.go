@@ -113,8 +113,10 @@ func (s *Session) planTrial(ctx context.Context, run *plannedRun, thorough bool)
 	for _, v := range m.DeviceVariants() {
 		t.others = append(t.others, pair(v.Cause, run.probeRemedy(), v.Machine, unchanged))
 	}
-	if v, exists := m.LateVariant(); exists && (run.changesToDepthOne() || run.changesToBFQ()) {
-		t.others = append(t.others, variation{v.Cause, trust.CaptureThere, plan(v.Machine, part, given, unchanged), t.centre.baseline})
+	if run.changesToDepthOne() || run.changesToBFQ() {
+		if v, exists := m.LateVariant(); exists {
+			t.others = append(t.others, variation{v.Cause, trust.CaptureThere, plan(v.Machine, part, given, unchanged), t.centre.baseline})
+		}
 	}
 	// What the user has set overrides the variant, which then changes nothing.
 	for _, v := range m.LayerVariants() {
