@@ -21,8 +21,8 @@ func (l *Layer) handOver(s *submission) bool {
 func (l *Layer) submitBelow(command *blockio.Request) {
 	if s := l.submitter; s == nil {
 		l.device.Submit(command)
-	} else if !l.inThread.SubmitInThread(command, s.release) {
-		s.holds++
+	} else {
+		s.holds += l.inThread.SubmitInThread(command, s.release)
 	}
 }
 

@@ -25,7 +25,7 @@ type submission struct {
 	// admitted says that the part is past writeback throttling.
 	admitted bool
 	wake     func()
-	// holds counts the commands for which the device keeps it asleep, and release is called for each.
+	// holds counts the things in the device that keep it asleep, and release is called as each ends.
 	holds   int
 	release func()
 }

@@ -62,10 +62,14 @@ func (t *throttle) limit(r *blockio.Request) int {
 	case r.Flags&(blockio.Sync|blockio.Meta) != 0, t.writerWaits():
 		return t.depth
 	case t.layer.clock.Now() < t.readingUntil, r.Process == "", program.IsKernel(r.Process):
-		return (t.depth + 3) / 4
+		return t.quarter()
 	}
-	return (t.depth + 1) / 2
+	return t.half()
 }
+
+func (t *throttle) half() int { return (t.depth + 1) / 2 }
+
+func (t *throttle) quarter() int { return (t.depth + 3) / 4 }
 
 // writerWaits reports whether a process has lately slept at the dirty limit.
 func (t *throttle) writerWaits() bool { return t.layer.clock.Now() < t.waitingUntil }
@@ -82,8 +86,7 @@ func (t *throttle) hold() {
 // unless a writer is waiting for them.
 func (t *throttle) release() {
 	t.held--
-	normal, background := (t.depth+1)/2, (t.depth+3)/4
-	if t.held == 0 || (!t.layer.info.WriteCache || t.writerWaits()) && t.held < normal && normal-t.held >= background/2 {
+	if t.held == 0 || (!t.layer.info.WriteCache || t.writerWaits()) && t.held < t.half() && t.half()-t.held >= t.quarter()/2 {
 		t.layer.throttleOpen = true
 	}
 }

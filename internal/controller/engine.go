@@ -26,7 +26,7 @@ type engine struct {
 	writeFlags    blockio.Flags
 	dropsDiscards bool
 	// caller is set while md works in a submitter's thread, and single is scratch space for that.
-	caller *caller
+	caller caller
 	single [1]*blockio.Request
 	// probe and places are scratch space for accessTime.
 	probe  blockio.Request

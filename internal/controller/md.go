@@ -92,8 +92,8 @@ type mdWrite struct {
 	// sector is how far it has been given rows, and pages how many of those have yet to be written.
 	sector blockio.Sector
 	pages  int
-	// caller sleeps while it waits for rows, unless nil.
-	caller *caller
+	// release, if not nil, wakes the thread that sleeps while it waits for rows.
+	release func()
 }
 
 // update is consecutive rows that go to the members together.
@@ -117,12 +117,12 @@ func (c *stripeCache) Submit(r *blockio.Request) {
 		return
 	}
 	w, id := c.writes.get()
-	w.id, w.request, w.sector, w.caller = id, r, r.Sector, c.caller
+	w.id, w.request, w.sector, w.release = id, r, r.Sector, c.caller.release
 	if c.blocked.Len() == 0 && c.attach(w) {
 		return
 	}
-	if c.blocked.Push(w); w.caller != nil {
-		w.caller.holds++
+	if c.blocked.Push(w); w.release != nil {
+		c.caller.holds++
 	}
 }
 
@@ -291,8 +291,8 @@ func (c *stripeCache) updated(r *blockio.Request) {
 	// As in md, blocked writers wait until a quarter of the rows are free.
 	if c.busy < c.size*3/4 {
 		for c.blocked.Len() > 0 && c.attach(c.blocked.Front()) {
-			if w := c.blocked.Pop(); w.caller != nil {
-				w.caller.release()
+			if w := c.blocked.Pop(); w.release != nil {
+				w.release()
 			}
 		}
 	}

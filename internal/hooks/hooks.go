@@ -21,8 +21,8 @@ type Delayer interface {
 
 // InThread is a device that has no queue, and works in its submitter's thread.
 type InThread interface {
-	// SubmitInThread is Submit. It returns false if the thread has to sleep, and then calls wake when it may go on.
-	SubmitInThread(r *blockio.Request, wake func()) bool
+	// SubmitInThread is Submit. It returns how many things keep the thread asleep, and calls release as each of them ends.
+	SubmitInThread(r *blockio.Request, release func()) (holds int)
 }
 
 // DirtyWatcher is told when a process sleeps until writeback has caught up with it.

@@ -94,9 +94,9 @@ func (d *tally) Submit(r *blockio.Request) {
 }
 
 // SubmitInThread is called only over md.
-func (d *tally) SubmitInThread(r *blockio.Request, wake func()) bool {
+func (d *tally) SubmitInThread(r *blockio.Request, release func()) int {
 	d.note(r)
-	return d.Device.(hooks.InThread).SubmitInThread(r, wake)
+	return d.Device.(hooks.InThread).SubmitInThread(r, release)
 }
 
 func oneOf[T any](t *rapid.T, label string, values ...T) T {

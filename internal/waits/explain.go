@@ -152,10 +152,15 @@ func (g *Graph) followWork(e *entry) bool {
 	if e.first || e.program.kernel || e.gap() > longestCompute {
 		certainty = Sure
 	}
+	g.keepStep(e, c, certainty)
+	return true
+}
+
+// keepStep makes e follow c, and takes a long delay after that for a sleep.
+func (g *Graph) keepStep(e *entry, c *completion, certainty Certainty) {
 	if g.follow(e, c, certainty); e.gap() > idleGap {
 		e.Pause = e.gap()
 	}
-	return true
 }
 
 // mayStartAfter reports whether a process's first request can have waited for c: sync does so for the journal, and the journal for writeback.

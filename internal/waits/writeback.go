@@ -95,8 +95,6 @@ func (g *Graph) resumeWriteback(e *entry) bool {
 	if c == nil || !c.isWriteback() || g.latestInGap(e, func(c *completion) bool { return c.kind.program == g.processes.busiest }) != nil {
 		return false
 	}
-	if g.follow(e, c, Sure); e.gap() > idleGap {
-		e.Pause = e.gap()
-	}
+	g.keepStep(e, c, Sure)
 	return true
 }

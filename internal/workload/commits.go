@@ -2,6 +2,7 @@ package workload
 
 import (
 	"blksim/blockio"
+	"blksim/internal/bitset"
 	"blksim/internal/waits"
 )
 
@@ -13,7 +14,7 @@ const cachedWrite = 500 * blockio.Microsecond
 type commits struct {
 	flushes bool
 	// needFlush has a bit for each request, up to the last write that would need a flush over a write cache.
-	needFlush []uint64
+	needFlush []bitset.Set
 	// implied counts those writes, and cached those of them that were quick.
 	implied, cached int64
 }
@@ -24,7 +25,7 @@ func (c *commits) wereWrittenThrough() bool { return !c.flushes && 4*c.cached < 
 // flagsOf returns the flags that a step's request would have had over a write cache.
 func (c *commits) flagsOf(s *step) blockio.Flags {
 	switch word := int(s.id / 64); {
-	case word >= len(c.needFlush) || c.needFlush[word]>>(s.id%64)&1 == 0:
+	case word >= len(c.needFlush) || !c.needFlush[word].Has(int(s.id%64)):
 		return 0
 	case isJournal(s.op, s.flags):
 		return blockio.Preflush | blockio.FUA
@@ -35,9 +36,9 @@ func (c *commits) flagsOf(s *step) blockio.Flags {
 func (c *commits) imply(write *syncWrite) {
 	word := int(write.id / 64)
 	if lacking := word + 1 - len(c.needFlush); lacking > 0 {
-		c.needFlush = append(c.needFlush, make([]uint64, lacking)...)
+		c.needFlush = append(c.needFlush, make([]bitset.Set, lacking)...)
 	}
-	c.needFlush[word] |= 1 << (write.id % 64)
+	c.needFlush[word] = c.needFlush[word].With(int(write.id % 64))
 	if write.service == blockio.Unknown {
 		return
 	}
