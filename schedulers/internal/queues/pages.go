@@ -64,19 +64,25 @@ func (p *Pages[T]) seek(key SortKey) (*page[T], int) {
 		p.recent = p.directory[p.listed(key)].page
 	}
 	entries, i := p.recent.entries, p.finger
-	if i > len(entries) || i > 0 && !entries[i-1].less(key) {
-		i = 0
+	if i > len(entries) || i > 0 && !entries[i-1].less(key) || i < len(entries) && entries[i].less(key) {
+		for i = countBelow(entries, key.Position); i < len(entries) && entries[i].less(key); {
+			i++
+		}
+		p.finger = i
 	}
-	// A scan beats a binary search: its loads overlap, and its branches are predictable.
-	const stride = 8
-	for i+stride <= len(entries) && entries[i+stride-1].Position < key.Position {
-		i += stride
-	}
-	for i < len(entries) && entries[i].less(key) {
-		i++
-	}
-	p.finger = i
 	return p.recent, i
+}
+
+// countBelow returns how many entries lie before a position. It halves the range by arithmetic, since a branch would be a coin toss.
+func countBelow[T any](entries []SortEntry[T], position int64) (below int) {
+	for n := len(entries); n > 0; n /= 2 {
+		var less int
+		if entries[below+n/2].Position < position {
+			less = 1
+		}
+		below += (n - n/2) & -less
+	}
+	return below
 }
 
 // Ceiling returns the first entry at or above key, or the zero entry.
