@@ -100,11 +100,11 @@ func (h *runHeap) take(events []Event) int {
 	for _, rival := range h.runs[1:min(3, len(h.runs))] {
 		limit = min(limit, rival.next)
 	}
-	n := 1
-	for n < min(len(events), len(first.events)) && first.events[n].Time < limit {
-		n++
+	// A turn is seldom more than a few events, for which a call of copy would cost more than the copying.
+	from, n := first.events[:min(len(events), len(first.events))], 0
+	for ; n < len(from) && (n == 0 || from[n].Time < limit); n++ {
+		events[n] = from[n]
 	}
-	copy(events, first.events[:n])
 	first.events = first.events[n:]
 	return n
 }

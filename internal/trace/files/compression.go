@@ -71,7 +71,8 @@ func (f *Set) decompress(name string, stored io.Reader, whole *io.SectionReader)
 		if err != nil {
 			return nil, fmt.Errorf("%s: damaged %s data: %w", name, c.name, err)
 		}
-		in = &Input{Name: name, Reader: bufio.NewReader(&meter{ctx: f.ctx, source: decompressed{plain, c, f}, count: f.countExpansion})}
+		plain = f.readAhead(&meter{ctx: f.ctx, source: decompressed{plain, c, f}, count: f.countExpansion})
+		in = &Input{Name: name, Reader: bufio.NewReader(plain)}
 	}
 }
 
@@ -96,10 +97,7 @@ func (d decompressed) Read(p []byte) (int, error) {
 
 var errExpansion = fmt.Errorf("expands to more than the limit of %d times its size; if it really is a trace, unpack it first", MaxExpansion)
 
-func (f *Set) countExpansion(n int) error {
-	f.expanded += int64(n)
-	return f.CheckExpansion(f.expanded)
-}
+func (f *Set) countExpansion(n int) error { return f.CheckExpansion(f.expanded.Add(int64(n))) }
 
 // CheckExpansion fails if size is too much to have come from the bytes read so far.
 func (f *Set) CheckExpansion(size int64) error {

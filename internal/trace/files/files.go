@@ -10,6 +10,7 @@ import (
 	"os"
 	"path"
 	"strings"
+	"sync"
 	"sync/atomic"
 
 	"blksim/internal/trace/health"
@@ -38,15 +39,18 @@ type Set struct {
 	PickedByName bool
 
 	ctx     context.Context
+	cancel  context.CancelFunc
 	options Options
 	tally   *health.Tally
 	closers []io.Closer
+	// files is how many are being opened together, and readers the goroutines that decompress them.
+	files   int
+	readers sync.WaitGroup
 	// spool holds what has to be read out of order but arrived as a stream.
 	spool     *os.File
 	spoolSize int64
 	// fetched and total count bytes as stored, and expanded those that decompression gave.
-	fetched, total atomic.Int64
-	expanded       int64
+	fetched, total, expanded atomic.Int64
 }
 
 // Progress returns the bytes read and their total, which is 0 if unknown. Any goroutine may call it.
@@ -56,6 +60,8 @@ func (f *Set) Progress() (done, total int64) {
 
 // Close releases the files.
 func (f *Set) Close() error {
+	f.cancel()
+	f.readers.Wait()
 	var err error
 	for _, closer := range f.closers {
 		err = errors.Join(err, closer.Close())

@@ -27,7 +27,8 @@ type Options struct {
 // Open opens a file, a folder, a base name, any one per-CPU file, or "-" for standard input.
 // It notes missing and cut files in tally. Reads fail once ctx has ended.
 func Open(ctx context.Context, path string, options Options, tally *health.Tally) (*Set, error) {
-	f := &Set{Name: path, ctx: ctx, options: options, tally: tally}
+	f := &Set{Name: path, options: options, tally: tally}
+	f.ctx, f.cancel = context.WithCancel(ctx)
 	if path == "-" {
 		f.Name = "standard input"
 	}
@@ -66,7 +67,7 @@ func (f *Set) openEach(paths []string, open func(string) (*Input, error)) ([]*In
 		return nil, fmt.Errorf("%s: %w", f.Name, errTooManyFiles)
 	}
 	paths, missing, byName := arrange(paths, f.options.Device)
-	f.tally.MissingFiles, f.PickedByName = missing, f.PickedByName || byName
+	f.tally.MissingFiles, f.PickedByName, f.files = missing, f.PickedByName || byName, len(paths)
 	var inputs []*Input
 	for _, path := range paths {
 		in, err := open(path)
