@@ -26,7 +26,7 @@ func (l *Layer) wakeSleepers() {
 		}
 		l.throttleOpen = false
 	}
-	for {
+	for l.sleepers[0].Len()+l.sleepers[1].Len()+l.sleepers[barredLine].Len() > 0 {
 		var next *submission
 		var nextLine int
 		for line := range l.sleepers {

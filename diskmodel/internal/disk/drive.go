@@ -214,7 +214,11 @@ func (d *drive) serve(jobs *[]job) {
 		i, _ = d.choose(*jobs, from)
 	}
 	d.current = (*jobs)[i]
-	*jobs = append((*jobs)[:i], (*jobs)[i+1:]...)
+	last := len(*jobs) - 1
+	if i < last {
+		copy((*jobs)[i:], (*jobs)[i+1:])
+	}
+	*jobs = (*jobs)[:last]
 
 	j := &d.current
 	d.busy, d.started = true, d.clock.Now()
