@@ -28,9 +28,12 @@ func setGrowth(percent int) {
 
 // growthFor lets a small heap double, as Go usually does. A large one is mostly buffers, which cost little to collect more often.
 func growthFor(liveBytes uint64) int {
-	const large = 96 << 20
-	if liveBytes < large {
+	const large, veryLarge = 96 << 20, 192 << 20
+	switch {
+	case liveBytes < large:
 		return 100
+	case liveBytes < veryLarge:
+		return 50
 	}
-	return 50
+	return 20
 }

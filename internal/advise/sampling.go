@@ -9,6 +9,7 @@ import (
 	"gonum.org/v1/gonum/stat"
 
 	"blksim/internal/captured"
+	"blksim/internal/experiment"
 	"blksim/internal/stats"
 	"blksim/internal/trust"
 )
@@ -29,14 +30,15 @@ func (a *adviser) judge(ctx context.Context, c candidate) (*outcome, error) {
 	if a.capture.Unsampled == nil {
 		return o, nil
 	}
-	for _, fold := range captured.Folds {
-		part, err := a.try(ctx, fold, false, c)
-		if err != nil {
-			return nil, err
-		}
-		o.folds = append(o.folds, &part[0].run.Summary)
+	folds, err := a.session.PlanFolds(ctx, a.space.grid([]candidate{c}))
+	if err != nil {
+		return nil, err
 	}
-	return o, nil
+	runs, err := folds.Execute(ctx, experiment.Execution{Jobs: a.Sweep.Jobs, Unjudged: true, Progress: a.Sweep.Progress})
+	for i := range runs {
+		o.folds = append(o.folds, &runs[i].Summary)
+	}
+	return o, err
 }
 
 // confirm judges a finalist. An excerpt's figures swing more than the whole's, so a gain is not given up on their word alone.

@@ -6,6 +6,7 @@ import (
 	"context"
 	"fmt"
 	"strconv"
+	"sync"
 
 	"blksim/blockio"
 	"blksim/diskmodel"
@@ -50,23 +51,26 @@ type Machine struct {
 func Infer(ctx context.Context, path string, reading trace.Options, system *recording.System, commands *calibrate.Sample) (*Machine, error) {
 	// The device served every process, whichever are to be replayed.
 	reading.PIDs, reading.Processes, reading.Ops = nil, nil, nil
-	m, options := &Machine{}, validate.LayerOptions{Rotational: true}
-	fitting := calibrate.Options{Name: machine.CapturedDisk}
+	m, fitting := &Machine{}, calibrate.Options{Name: machine.CapturedDisk}
 	if system != nil {
 		disk := m.readRecording(system, reading.Device)
 		reading.Device, fitting.Capacity = disk.Name, blockio.Sector(disk.Sectors)
 	}
-	// The caller has read the trace, so a failure here is one of too little evidence.
-	var err error
-	if commands != nil {
-		m.Fit, err = commands.Estimate(ctx, fitting)
-	} else {
-		m.Fit, err = calibrate.Capture(ctx, path, reading, fitting)
-	}
-	if err == nil {
-		options.Rotational = looksRotational(m.Fit.Profile)
-	}
-	if m.Layer, err = validate.InferLayer(ctx, path, reading, options); err != nil {
+	// Fitting the device and following the block layer take about as long as each other, so they go at once.
+	fit := sync.OnceValue(func() (fit *calibrate.Result) {
+		// The caller has read the trace, so a failure here is one of too little evidence.
+		if commands != nil {
+			fit, _ = commands.Estimate(ctx, fitting)
+		} else {
+			fit, _ = calibrate.Capture(ctx, path, reading, fitting)
+		}
+		return fit
+	})
+	go fit()
+	layer, err := validate.InferLayer(ctx, path, reading, validate.LayerOptions{
+		Rotational: func() bool { return fit() == nil || looksRotational(fit().Profile) },
+	})
+	if m.Fit, m.Layer = fit(), layer; err != nil {
 		return nil, err
 	}
 	if m.Fit != nil {
@@ -107,7 +111,7 @@ func (m *Machine) readRecording(system *recording.System, device string) *record
 
 // Glance returns the block layer as the start of a capture shows it, at little cost.
 func Glance(ctx context.Context, path string, reading trace.Options) (*validate.Layer, error) {
-	return validate.InferLayer(ctx, path, reading, validate.LayerOptions{Rotational: true, MostEvents: glanceEvents})
+	return validate.InferLayer(ctx, path, reading, validate.LayerOptions{Rotational: func() bool { return true }, MostEvents: glanceEvents})
 }
 
 // looksRotational reports whether a device is likely to call itself so. Linux's SCSI and virtio drivers

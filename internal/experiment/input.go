@@ -13,7 +13,6 @@ import (
 	"blksim/blockio"
 	"blksim/internal/calibrate"
 	"blksim/internal/captured"
-	"blksim/internal/memo"
 	"blksim/internal/spec"
 	"blksim/internal/textio"
 	"blksim/internal/trace"
@@ -45,7 +44,7 @@ type input struct {
 	commands *calibrate.Sample
 	// Only a long capture has stretches, and parts made of them.
 	stretches *captured.Stretches
-	parts     memo.Map[captured.Part, *input]
+	parts     map[captured.Part]*input
 	// of is the capture that this is a part of, or nil.
 	of *input
 	// whole is the history of the capture, if the workload is only a sample of it.

@@ -7,6 +7,8 @@ import (
 	"io"
 	"slices"
 
+	"golang.org/x/sync/errgroup"
+
 	"blksim/blockio"
 	"blksim/internal/captured"
 	"blksim/internal/trust"
@@ -18,17 +20,63 @@ func (in *input) part(ctx context.Context, part captured.Part) (*input, error) {
 	if in.stretches == nil || part == captured.Whole {
 		return in, nil
 	}
-	return in.parts.Get(part, func(captured.Part) (*input, error) {
-		var witness captured.Witness
-		recorded, err := workload.Record(ctx, witnessed{in.stretches.Join(part, in.CPUs), &witness})
+	err := in.makeParts(ctx, part)
+	return in.parts[part], err
+}
+
+// makeParts works out the waits in each of a long capture's parts that has not been made yet, all at once.
+func (in *input) makeParts(ctx context.Context, parts ...captured.Part) error {
+	made := make([]*input, len(parts))
+	var group errgroup.Group
+	for i, part := range parts {
+		if in.parts[part] == nil {
+			joined := in.stretches.Join(part, in.CPUs)
+			group.Go(func() (err error) {
+				made[i], err = in.inputOf(ctx, joined)
+				return err
+			})
+		}
+	}
+	err := group.Wait()
+	for i, part := range made {
+		if part != nil {
+			in.parts[parts[i]] = part
+		}
+	}
+	return err
+}
+
+func (in *input) inputOf(ctx context.Context, stretches *captured.Joined) (*input, error) {
+	var witness captured.Witness
+	recorded, err := workload.Record(ctx, witnessed{stretches, &witness})
+	if err != nil {
+		return nil, err
+	}
+	// The device must be sized as for the whole.
+	d := &recorded.Description
+	d.Name, d.Extent = in.Name, max(d.Extent, in.Extent)
+	return &input{Workload: recorded, Description: *d, sample: recorded.Sample, info: in.info, reading: in.reading, of: in, history: witness.History()}, nil
+}
+
+// PlanFolds plans a grid on each of a long capture's folds in turn, as one plan, so that they can run at once.
+func (s *Session) PlanFolds(ctx context.Context, grid Grid) (*Plan, error) {
+	for _, in := range s.inputs {
+		if in.stretches == nil {
+			continue
+		}
+		if err := in.makeParts(ctx, captured.Folds...); err != nil {
+			return nil, err
+		}
+	}
+	all := &Plan{session: s}
+	for _, grid.Part = range captured.Folds {
+		plan, err := s.Plan(ctx, grid)
 		if err != nil {
 			return nil, err
 		}
-		// The device must be sized as for the whole.
-		d := &recorded.Description
-		d.Name, d.Extent = in.Name, max(d.Extent, in.Extent)
-		return &input{Workload: recorded, Description: *d, sample: recorded.Sample, info: in.info, reading: in.reading, of: in, history: witness.History()}, nil
-	})
+		all.runs = append(all.runs, plan.runs...)
+	}
+	return all, nil
 }
 
 type witnessed struct {

@@ -40,7 +40,7 @@ func (e *Environment) read(ctx context.Context, in *input, name string, asCaptur
 	recorded.Description.Name = name
 	in.Workload, in.Description, in.sample = recorded, recorded.Description, recorded.Sample
 	if s := watched.stretches; s != nil && s.Requests() > captured.SearchedWhole {
-		in.stretches = s
+		in.stretches, in.parts = s, map[captured.Part]*input{}
 	}
 	if watched.cut {
 		if err := in.standIn(ctx, watched); err != nil {

@@ -66,8 +66,9 @@ type Layer struct {
 // LayerOptions are what the caller knows of the captured machine.
 type LayerOptions struct {
 	Priorities workload.Priorities
-	// Rotational stands unless the scheduler's decisions show otherwise.
-	Rotational bool
+	// Rotational's answer stands unless the scheduler's decisions show otherwise; nil is no. It is asked
+	// once the events have been read, so the caller can be working it out meanwhile.
+	Rotational func() bool
 	// MostEvents is how many events or rows to read at most; 0 is a few million.
 	MostEvents int
 }
@@ -93,7 +94,7 @@ func assumedLayer(options LayerOptions) *Layer {
 		Scheduler: fact(defaultScheduler, Assumed, unseen), QueueDepth: fact(0, Assumed, unseen),
 		NrRequests: fact(0, Assumed, unseen), Tags: fact(0, Assumed, unseen), MaxSectors: fact(blockio.Sector(0), Assumed, unseen),
 		WriteCache: fact(false, Assumed, "nothing was flushed"), FUA: fact(false, Assumed, "no write asked for it"),
-		Rotational: fact(options.Rotational, Assumed, "from the device's timing"),
+		Rotational: fact(options.Rotational != nil && options.Rotational(), Assumed, "from the device's timing"),
 		Throttled:  fact(true, Assumed, "the kernel's default"), CPUs: fact(0, Assumed, unseen),
 	}
 }
@@ -149,6 +150,10 @@ func inferFromEvents(ctx context.Context, source blktrace.Source, options LayerO
 		}
 		if len(steps) == 0 {
 			break
+		}
+		// A long capture's sample gets its room at once, since growing it would leave twice as much garbage.
+		if sample == nil && len(steps) >= batchSteps {
+			sample = make([]step, 0, judgedSteps+batchSteps)
 		}
 		if len(sample) < judgedSteps {
 			sample = append(sample, steps...)

@@ -23,7 +23,7 @@ func TestLayerOfReferenceCaptures(t *testing.T) {
 		{"linux-6.12/readwrite.mq-deadline", "mq-deadline", 4},
 		{"linux-2.6.24/streams.anticipatory", "anticipatory", 1},
 	} {
-		l, err := InferLayer(t.Context(), "../../testdata/"+c.path+".bin.zst", trace.Options{}, LayerOptions{Rotational: true})
+		l, err := InferLayer(t.Context(), "../../testdata/"+c.path+".bin.zst", trace.Options{}, LayerOptions{Rotational: func() bool { return true }})
 		if err != nil {
 			t.Fatal(err)
 		}
