@@ -6,6 +6,7 @@ import (
 	"context"
 	"fmt"
 	"strconv"
+	"strings"
 	"sync"
 
 	"blksim/blockio"
@@ -33,8 +34,8 @@ type Machine struct {
 	*validate.Layer
 	// Name is the kernel's for the device, if a recording gives it.
 	Name string
-	// Array is the spec of a recorded md array, or empty. The layer and the disk are then those of its members.
-	Array string
+	// Array and Controller are the specs of a recorded md array, or empty. The layer and the disk are then those of its members.
+	Array, Controller string
 	// WBTLatUsec is the recorded target of writeback throttling, or 0 for the default.
 	WBTLatUsec int64
 	// Fit is nil if the capture has too few service times to fit a device to.
@@ -96,7 +97,7 @@ func (m *Machine) readRecording(system *recording.System, device string) *record
 	m.Name = d.Name
 	disks := system.Disks(d)
 	if array, err := d.Array(); err == nil && len(disks) > 0 {
-		m.Array, d = array, disks[0]
+		m.Array, m.Controller, d = array, d.Controller(), disks[0]
 	} else if len(disks) == 1 {
 		m.Name, d = disks[0].Name, disks[0]
 	}
@@ -200,6 +201,9 @@ func (m *Machine) Facts() []Fact {
 	facts := []Fact{describe("scheduler", m.Scheduler.Value, m.Scheduler)}
 	if m.Array != "" {
 		facts = append(facts, Fact{"md array", m.Array, string(validate.Seen), "recorded from sysfs; the other settings are its first member's"})
+	}
+	if _, settings, unusual := strings.Cut(m.Controller, ":"); unusual {
+		facts = append(facts, Fact{"md settings", settings, string(validate.Seen), "recorded from sysfs"})
 	}
 	if !m.Stacked {
 		policy, _ := replay.ParsePolicy(m.Scheduler.Value)

@@ -62,6 +62,16 @@ func List() []spec.Listing {
 	return listings
 }
 
+// Params describes the settings of the controller with a name.
+func Params(name string) []spec.Param {
+	for _, listing := range List() {
+		if listing.Name == name {
+			return listing.Params
+		}
+	}
+	return nil
+}
+
 // String returns the spec, with its keys sorted.
 func (c Config) String() string { return c.text }
 

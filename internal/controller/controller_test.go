@@ -34,10 +34,10 @@ func TestPlainTiming(t *testing.T) {
 func TestFlushAndFUA(t *testing.T) {
 	cached := disk
 	cached.WriteCache = true
-	for _, controller := range []string{"plain", "md", "p600:drive_write_cache=true"} {
+	for _, controller := range []string{"plain", alwaysActive, "p600:drive_write_cache=true"} {
 		g := newRig(t, controller, "raid5:disks=3,failed_disks=1", cached)
 		want := 12 * ms
-		if controller == "md" {
+		if controller == alwaysActive {
 			want = 8 * ms // it does not wait for the flushes before it goes on
 		}
 		within(t, controller, g.do(write, 0, 8, blockio.Preflush|blockio.FUA|blockio.Sync), want, want+ms)
@@ -49,7 +49,7 @@ func TestFlushAndFUA(t *testing.T) {
 		g.expect(controller, "F0:0+0 F2:0+0 R0:0+8 R2:0+8 W0:0+8 W2:0+8")
 	}
 
-	g := newRig(t, "md", "raid1", cached)
+	g := newRig(t, alwaysActive, "raid1", cached)
 	g.do(write, 0, 8, blockio.Preflush)
 	g.expect("md's mirrors", "W0:0+8 W1:0+8 F0:0+0 F1:0+0")
 
@@ -222,7 +222,7 @@ func TestMDStripeCache(t *testing.T) {
 }
 
 func TestMDLetsAsynchronousStripesFill(t *testing.T) {
-	g := newRig(t, "md", "raid5:disks=3", disk)
+	g := newRig(t, alwaysActive, "raid5:disks=3", disk)
 	g.submit(write, 768, 8, blockio.Sync)
 	for sector := blockio.Sector(0); sector < 256; sector += 128 {
 		g.clock.AdvanceTo(g.clock.Now() + ms)

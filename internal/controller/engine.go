@@ -147,12 +147,17 @@ func (e *engine) Submit(r *blockio.Request) {
 	}
 	if r.Op == blockio.Flush || r.Flags&blockio.Preflush != 0 && e.info.WriteCache {
 		for disk := range e.members {
-			if e.planner.Rebuilt > 0 || !e.planner.Failed().Has(disk) {
+			if e.reaches(disk) {
 				e.issue(j, blockio.Flush, raidplan.Extent{Disk: disk})
 			}
 		}
 	}
 	e.advance(j, true)
+}
+
+// reaches reports whether a member is working, or is being rebuilt.
+func (e *engine) reaches(disk int) bool {
+	return e.planner.Rebuilt > 0 || !e.planner.Failed().Has(disk)
 }
 
 // submitPlanned runs a job that holds the given rows, and that plan fills in. It then completes r.
@@ -212,6 +217,10 @@ func (e *engine) issue(j *job, op blockio.Op, extent raidplan.Extent) {
 		flags |= e.writeFlags
 	} else {
 		flags &^= blockio.FUA
+	}
+	// A host's flush has gone to every member already, but one of the controller's own goes with its write.
+	if r.Flags&blockio.Background != 0 {
+		flags |= r.Flags & blockio.Preflush
 	}
 	if extent.Parity {
 		flags |= blockio.Parity

@@ -19,6 +19,7 @@ func configureMD(s *spec.Spec) builder {
 	size := s.Int("stripe_cache_size", 256, 17, 32768, "rows of 4 KiB pages that RAID 4, 5 and 6 keep in memory")
 	level := s.Int("rmw_level", 1, 0, 2, "read-modify-write: 0 never, 1 when it reads less, 2 also in a tie")
 	discards := s.Bool("devices_handle_discard_safely", false, "pass discards on to the members of RAID 4, 5 and 6")
+	intent := readIntent(s)
 	return func(clock *blockio.Clock, array *raidmap.Array, members []blockio.Device) blockio.Device {
 		balance := mdMirror
 		if array.Level() == "raid10" {
@@ -27,14 +28,18 @@ func configureMD(s *spec.Spec) builder {
 		e := newEngine(clock, array, members, balance)
 		// md has no queue of its own, so it takes whatever it is given.
 		e.info.MaxDepth = 0
-		if array.Parities() == 0 {
-			return &mdArray{Device: newMDFlusher(e), engine: e}
+		var device blockio.Device = e
+		if array.Parities() > 0 {
+			// Parity is right after a discard only if the members then read as zeros, which md cannot check.
+			e.dropsDiscards = !discards
+			e.planner.Update = [...]raidplan.Update{raidplan.Reconstruct, raidplan.FewestReads, raidplan.PreferModify}[level]
+			// md enlarges the cache to hold four stripes.
+			device = newStripeCache(e, max(size, int(4*array.Chunk()/page)))
 		}
-		// Parity is right after a discard only if the members then read as zeros, which md cannot check.
-		e.dropsDiscards = !discards
-		e.planner.Update = [...]raidplan.Update{raidplan.Reconstruct, raidplan.FewestReads, raidplan.PreferModify}[level]
-		// md enlarges the cache to hold four stripes.
-		return &mdArray{Device: newMDFlusher(newStripeCache(e, max(size, int(4*array.Chunk()/page)))), engine: e}
+		if array.Parities() > 0 || array.CopyCount() > 1 {
+			device = newIntentGate(device, e, intent)
+		}
+		return &mdArray{Device: newMDFlusher(device), engine: e}
 	}
 }
 

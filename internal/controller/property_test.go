@@ -14,7 +14,8 @@ import (
 )
 
 var controllers = []string{
-	"plain", "md", "md:stripe_cache_size=17,rmw_level=2", "p600", "p600:write_back=false,read_percent=0",
+	"plain", "md", "md:stripe_cache_size=17,rmw_level=2",
+	"md:bitmap_chunk=4k,bitmap_delay=3ms,safe_mode_delay=2ms,metadata=1.0", "p600", "p600:write_back=false,read_percent=0",
 	"p600:cache_size=128k,depth=3", "p600:cache_size=1m,destage_low_percent=0,drive_write_cache=true",
 	"p600:member_depth=2", "p600-fitted:cache_size=1m,member_depth=3",
 }
@@ -70,6 +71,11 @@ func TestRequestsCompleteOnceAndWritesArrive(t *testing.T) {
 		for _, op := range g.ops {
 			if op.End() > g.array.Rows() || op.PID != 7 || g.array.HasFailed(op.disk) {
 				t.Fatalf("bad operation %+v", *op)
+			}
+		}
+		for _, op := range g.metadata {
+			if op.End() > g.array.Rows() || g.array.HasFailed(op.disk) {
+				t.Fatalf("bad write of metadata %+v", *op)
 			}
 		}
 		written, want := g.touched(blockio.Write), map[blockio.Place]bool{}

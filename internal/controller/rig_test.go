@@ -18,7 +18,8 @@ type rig struct {
 	device blockio.Device
 	// latency gives each member operation's service time. Any number run at once.
 	latency func() blockio.Time
-	ops     []*recorded
+	// metadata has md's writes of its own blocks, and ops all the rest.
+	ops, metadata []*recorded
 }
 
 type recorded struct {
@@ -37,7 +38,11 @@ func (m recorder) Info() blockio.DeviceInfo { return m.info }
 func (m recorder) Submit(r *blockio.Request) {
 	op := &recorded{*r, m.disk}
 	op.Completed = m.clock.Now() + m.latency()
-	m.ops = append(m.ops, op)
+	if own := blockio.Meta | blockio.Background; r.Flags&own == own {
+		m.metadata = append(m.metadata, op)
+	} else {
+		m.ops = append(m.ops, op)
+	}
 	m.clock.Set(&blockio.Timer{Fire: func() { r.Done(r) }}, op.Completed)
 }
 

@@ -104,7 +104,7 @@ func asCaptured(m *captured.Machine, given []Assignment) (Settings, error) {
 	set := func(key string, value any) { base = append(base, Assign(key, fmt.Sprint(value))) }
 	set("as_captured", true)
 	if m.Array != "" {
-		set("controller", "md")
+		set("controller", m.Controller)
 		set("array", m.Array)
 	}
 	s, err := NewSettings(slices.Concat(base, withoutParameters(given)))

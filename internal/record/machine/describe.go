@@ -19,7 +19,8 @@ import (
 var settingFiles = []string{
 	"device/queue_depth", "device/queue_type", "mq/0/nr_tags", "mq/0/nr_reserved_tags", "cache_type",
 	"md/level", "md/raid_disks", "md/chunk_size", "md/layout", "md/component_size", "md/degraded", "md/sync_action",
-	"md/stripe_cache_size", "md/group_thread_cnt", "md/rmw_level", "md/consistency_policy", "md/bitmap/location",
+	"md/stripe_cache_size", "md/group_thread_cnt", "md/rmw_level", "md/consistency_policy", "md/metadata_version", "md/safe_mode_delay",
+	"md/bitmap/location", "md/bitmap/chunksize", "md/bitmap/time_base",
 }
 
 var writebackFiles = []string{

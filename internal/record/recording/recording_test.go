@@ -225,6 +225,28 @@ func TestArrays(t *testing.T) {
 	}
 }
 
+func TestControllerNamesWhatIsNotMDsDefault(t *testing.T) {
+	for settings, want := range map[string]string{
+		"": "md",
+		"stripe_cache_size=256 rmw_level=1 safe_mode_delay=0.204 metadata_version=1.2 bitmap/location=none bitmap/chunksize=0": "md",
+		"stripe_cache_size=8192 rmw_level=0 safe_mode_delay=0.000 metadata_version=0.90":                                       "md:metadata=1.0,rmw_level=0,safe_mode_delay=0,stripe_cache_size=8192",
+		"bitmap/location=+8 bitmap/chunksize=134217728 bitmap/time_base=30":                                                    "md:bitmap_chunk=128m,bitmap_delay=30",
+		"bitmap/location=-16":                            "md:bitmap_chunk=64m",
+		"bitmap/location=file bitmap/chunksize=4194304":  "md",
+		"metadata_version=none safe_mode_delay=0.204":    "md:safe_mode_delay=0",
+		"stripe_cache_size=1,x=2 safe_mode_delay=-1e400": "md",
+	} {
+		d := Device{Kind: MD, Settings: map[string]string{}}
+		for setting := range strings.FieldsSeq(settings) {
+			name, value, _ := strings.Cut(setting, "=")
+			d.Settings["md/"+name] = value
+		}
+		if got := d.Controller(); got != want {
+			t.Errorf("%s: got %s, want %s", settings, got, want)
+		}
+	}
+}
+
 func FuzzRecording(f *testing.F) {
 	f.Add(leastHeader, oneInsert+"\x0e\x01\x02dd\x43\x09\x01\x00\x07\x0d\x01\x01\xff\x80\x80\x80\x04\x02\x04\x08\x04\x01\x01\x05\x00", `{"dropped": 1}`, false)
 	f.Fuzz(func(t *testing.T, head, chunk, summary string, lenient bool) {

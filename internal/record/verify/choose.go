@@ -146,9 +146,9 @@ func (r *Report) match(predictions []prediction, m *machine) (prediction, error)
 // machine is what a capture shows of the settings that it was taken under.
 type machine struct {
 	layer *validate.Layer
-	// array is empty for one disk. recorded says that it, and every tunable, is known.
-	array    string
-	recorded bool
+	// array and controller are empty for one disk. recorded says that they, and every tunable, are known.
+	array, controller string
+	recorded          bool
 }
 
 func describeMachine(ctx context.Context, path string, info trace.Info, reading trace.Options) (*machine, error) {
@@ -160,7 +160,8 @@ func describeMachine(ctx context.Context, path string, info trace.Info, reading 
 	m := &machine{layer: validate.RecordedLayer(system, info.Device, validate.LayerOptions{}), recorded: true}
 	if device := system.Device(info.Device); device != nil {
 		if array, err := device.Array(); err == nil && len(system.Disks(device)) > 0 {
-			m.array, m.layer = array, validate.RecordedLayer(system, system.Disks(device)[0].Name, validate.LayerOptions{})
+			m.array, m.controller = array, device.Controller()
+			m.layer = validate.RecordedLayer(system, system.Disks(device)[0].Name, validate.LayerOptions{})
 		}
 	}
 	return m, nil

@@ -7,6 +7,7 @@ import (
 	"strings"
 
 	"blksim/blockio"
+	"blksim/internal/controller"
 	"blksim/internal/policy"
 	"blksim/internal/spec"
 	"blksim/internal/validate"
@@ -15,6 +16,9 @@ import (
 
 // A run with another scheduler or array is of another machine. One with other limits is only less like it.
 const schedulerWeight, limitWeight = 100, 1
+
+// changeableInMD are the settings that a recording has and a running array can be given.
+var changeableInMD = []string{"stripe_cache_size", "rmw_level", "safe_mode_delay", "bitmap_chunk", "bitmap_delay"}
 
 type mismatch struct {
 	text   string
@@ -43,6 +47,11 @@ func (m *machine) mismatches(run *parquet.Config) []mismatch {
 		for _, key := range []string{"disks", "chunk"} {
 			if captured, predicted := sizeIn(m.array, key), sizeIn(run.Array, key); captured != predicted && captured*predicted != 0 {
 				add(limitWeight, "array", m.array, run.Array)
+			}
+		}
+		for _, p := range controller.Params("md") {
+			if captured, predicted := tunable(m.controller, p), tunable(run.Controller, p); captured != predicted && slices.Contains(changeableInMD, p.Name) {
+				add(limitWeight, p.Name, captured, predicted)
 			}
 		}
 	case l.Stacked && !software && !m.recorded:
@@ -88,8 +97,8 @@ func valueIn(text, key string) (string, bool) {
 	return parsed.Value(key)
 }
 
-func tunable(scheduler string, p spec.Param) string {
-	if value, given := valueIn(scheduler, p.Name); given {
+func tunable(text string, p spec.Param) string {
+	if value, given := valueIn(text, p.Name); given {
 		return p.Bare(value)
 	}
 	return p.Bare(p.Default)
