@@ -21,6 +21,8 @@ type Joiner struct {
 	Wants func(Device) bool
 	// OnCommand, if set, is asked for each wanted device's observer of commands.
 	OnCommand func(Device) func(Command)
+	// Cgroups, if set, gives the group that an event's Cgroup stands for. Otherwise every request is in the root group.
+	Cgroups func(id uint64) *blockio.Cgroup
 
 	// byID holds nil for a device that is not wanted.
 	byID    map[Device]*joiner
@@ -65,7 +67,7 @@ func (j *Joiner) addDevice(id Device) *joiner {
 	if j.byID[id] = nil; j.Wants != nil && !j.Wants(id) {
 		return nil
 	}
-	d := &joiner{FromIssue: j.From == Issue, Counts: Counts{Device: id}}
+	d := &joiner{FromIssue: j.From == Issue, Cgroups: j.Cgroups, Counts: Counts{Device: id}}
 	if j.OnCommand != nil {
 		d.OnCommand = j.OnCommand(id)
 	}

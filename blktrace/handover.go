@@ -33,7 +33,7 @@ func (j *joiner) Next(out *blockio.Request) bool {
 		out.Sector, out.Sectors, out.Op, out.Flags, out.Errno = r.sector, blockio.Sector(r.sectors), r.op, r.flags, r.errno
 		out.Queued, out.Dispatched, out.Completed, out.CapturedLatency = r.queued, r.dispatched, r.completed, blockio.Unknown
 		out.CommandID, out.PID, out.Process, out.SlotWait, out.Priority = r.command, r.pid, r.process, r.slotWait, r.priority
-		if r.lost {
+		if out.Cgroup = r.cgroup; r.lost {
 			out.Completed = blockio.Unknown
 		}
 		q.pop()

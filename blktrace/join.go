@@ -30,6 +30,7 @@ type joiner struct {
 	FromIssue bool
 	// OnCommand, if set, is told of each command.
 	OnCommand func(Command)
+	Cgroups   func(uint64) *blockio.Cgroup
 	Counts    Counts
 
 	pending  pending
@@ -186,6 +187,9 @@ func (j *joiner) create(e *Event) *entry {
 	if r.priority, r.standsIn, r.lost = e.Priority, false, false; e.Action == Complete {
 		r.pid, r.process = blockio.Unknown, "" // Whoever was interrupted.
 	}
+	if r.cgroup = nil; e.Cgroup != 0 && j.Cgroups != nil {
+		r.cgroup = j.Cgroups(e.Cgroup)
+	}
 	r.thread = j.plugs.thread(r.pid)
 	return r
 }
@@ -309,7 +313,7 @@ func (j *joiner) createCommand(e *Event, carried []*piece) *piece {
 		first := carried[0].owner
 		const inherited = blockio.Sync | blockio.Meta | blockio.Readahead
 		r.pid, r.process, r.flags = first.pid, first.process, r.flags&blockio.FUA|first.flags&inherited
-		r.priority, r.thread = first.priority, first.thread
+		r.priority, r.cgroup, r.thread = first.priority, first.cgroup, first.thread
 	}
 	for _, p := range carried {
 		j.pending.detach(p)

@@ -20,6 +20,7 @@ type entry struct {
 	slotWait                      blockio.Time
 	command                       int64
 	process                       string
+	cgroup                        *blockio.Cgroup
 	// pieces are the parts that are still under way.
 	pieces   *piece
 	thread   *thread

@@ -89,6 +89,15 @@ func (p Priority) String() string {
 	return fmt.Sprintf("%s:%d", [...]string{"be", "rt"}[p.class], p.Level())
 }
 
+// Cgroup is a control group that has the I/O controller. Requests of one group point to one value, which never changes.
+type Cgroup struct {
+	Path string
+	// Parent is nil for a group directly under the root.
+	Parent *Cgroup
+	// Weight is its io.bfq.weight: its share among its siblings, from 1 to 1000.
+	Weight int
+}
+
 // Request is one piece of I/O, captured or simulated.
 type Request struct {
 	// ID is the request's place in the input, from 0.
@@ -110,6 +119,8 @@ type Request struct {
 
 	// Process is the submitter's name, or empty.
 	Process string
+	// Cgroup is the one that it is charged to, or nil for the root.
+	Cgroup *Cgroup
 	// PID is the submitter's thread id, or Unknown.
 	PID int32
 	// Errno is the error that a captured request completed with, or 0.

@@ -55,6 +55,7 @@ type Config struct {
 	Mode            string  `json:"mode"`
 	Speed           float64 `json:"speed,omitzero"`
 	IOPrio          string  `json:"ioprio"`
+	Cgroups         string  `json:"cgroup"`
 	Fit             string  `json:"fit"`
 	Filters         string  `json:"filters"`
 	// AsCaptured says that the settings that were not given are the captured machine's.

@@ -58,6 +58,9 @@ func BenchmarkAdviceBesideExhaustive(b *testing.B) {
 				for _, rule := range chosen.IOPrio {
 					line = append(line, "--ioprio", rule)
 				}
+				for _, rule := range chosen.Cgroups {
+					line = append(line, "--cgroup", rule)
+				}
 				var run parquet.Run
 				decodeOutput(b, folder, &run, line)
 				value, _ := stats.MustMetric(c.goal).Value(&run.Summary)

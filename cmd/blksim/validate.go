@@ -25,10 +25,10 @@ func init() { commands = append(commands, newValidateCommand) }
 
 type validateFlags struct {
 	validate.Options
-	schedulers, priorities []string
-	disk                   string
-	diskCheck              *diskCheck
-	trace                  *traceFlags
+	schedulers, priorities, cgroups []string
+	disk                            string
+	diskCheck                       *diskCheck
+	trace                           *traceFlags
 }
 
 // validation has either part, or both.
@@ -68,6 +68,7 @@ With --disk, the captured service times are also compared with that disk model's
 	flags.IntVar(&f.QueueDepth, "queue-depth", 0, "most `commands` in the device at once (default: as the capture shows)")
 	flags.IntVar(&f.NrRequests, "nr-requests", 0, "request `slots` (default: the kernel's own)")
 	flags.StringArrayVar(&f.priorities, "ioprio", nil, "I/O priority `rule` by pid or name, such as 1234=rt:4 or rsync=idle")
+	flags.StringArrayVar(&f.cgroups, "cgroup", nil, cgroupUsage)
 	flags.StringVar(&f.disk, "disk", "", "`profile` of the disk that was captured, to check its service times too")
 	flags.IntVar(&f.Disagreements, "disagreements", 3, "`number` of disagreements to show")
 	flags.BoolVar(&f.Exhaustive, "exhaustive", false, "take every scheduler through the whole of a long capture, however far behind it falls")
@@ -131,6 +132,9 @@ func (f *validateFlags) parse() (err error) {
 	if f.Priorities, err = workload.ParsePriorities(f.priorities); err != nil {
 		return err
 	}
+	if f.Cgroups, err = workload.ParseCgroups(f.cgroups); err != nil {
+		return err
+	}
 	// Schedulers need to know only whether the device rotates.
 	profile, err := diskmodel.Load(cmp.Or(f.disk, "constant"))
 	if err == nil {
@@ -158,6 +162,9 @@ func (f *validateFlags) nextStep(cmd *cobra.Command, path string, report *valida
 	}
 	for _, rule := range f.priorities {
 		capture += " --ioprio " + safetext.Shell(rule)
+	}
+	for _, rule := range f.cgroups {
+		capture += " --cgroup " + safetext.Shell(rule)
 	}
 	switch {
 	case report == nil || path == "-":

@@ -31,6 +31,8 @@ var whatIfs = []struct{ name, usage string }{
 	{"fit", "`how` to meet a trace larger than the array: grow, wrap or error (default grow)"},
 }
 
+const cgroupUsage = "`rule` that puts a process in a cgroup or gives one a weight for bfq, such as rsync=/batch or /batch=10"
+
 func withoutDefault(usage string) string {
 	usage, _, _ = strings.Cut(usage, " (default")
 	return usage
@@ -49,6 +51,7 @@ func addWhatIfFlags(cmd *cobra.Command) *whatIfFlags {
 	}
 	flags.Lookup("stripe-aware").NoOptDefVal = "true"
 	flags.StringArray("ioprio", nil, "I/O priority `rule` by pid or name, such as 1234=rt:4 or rsync=idle")
+	flags.StringArray("cgroup", nil, cgroupUsage)
 	flags.StringArray("set", nil, "any setting as `key=value`, such as workload.numjobs=64 or array.chunk=16k")
 	flags.Bool("as-captured", false, "take every setting that is not given from the captured machine, with a device calibrated from the capture")
 	completeSpecs(cmd)
@@ -82,8 +85,10 @@ func (f *whatIfFlags) apply(grid *experiment.Grid) error {
 	if flag := f.cmd.Flags().Lookup("as-captured"); flag.Changed {
 		grid.Override(experiment.Fix(flag.Name, flag.Value.String()))
 	}
-	if rules := f.values("ioprio"); len(rules) > 0 {
-		grid.Override(experiment.Fix("ioprio", rules...))
+	for _, name := range []string{"ioprio", "cgroup"} {
+		if rules := f.values(name); len(rules) > 0 {
+			grid.Override(experiment.Fix(name, rules...))
+		}
 	}
 	for _, group := range groupByKey(f.trace.changed()) {
 		grid.Override(experiment.Fix(group[0], group[1:]...))

@@ -246,6 +246,6 @@ func choiceOf(o *outcome) *answer.Choice {
 	r := o.run
 	return &answer.Choice{
 		Label: o.label(), RunID: r.ID, Scheduler: cmp.Or(r.MemberScheduler, r.Scheduler), QueueDepth: r.QueueDepth, NrRequests: r.NrRequests,
-		IOPrio: o.ioprio, Array: r.Array, Disk: r.Disk,
+		IOPrio: o.ioprio, Cgroups: o.weight.rules(), Array: r.Array, Disk: r.Disk,
 	}
 }

@@ -146,7 +146,12 @@ func (a *adviser) change(o *outcome) {
 	default:
 		a.note("Read queue/scheduler first: the way back assumes that it is %s.", name)
 	}
-	steps := sysfs.Change(a.target, before, a.settingsOf(o))
+	a.noteUnseenCgroups(o)
+	after := a.settingsOf(o)
+	if w := o.weight; w.path != "" {
+		before.Weights, after.Weights = map[string]int{w.path: w.from}, map[string]int{w.path: w.to}
+	}
+	steps := sysfs.Change(a.target, before, after)
 	ans.Commands, ans.Undo, ans.UdevRule, ans.UdevPath = steps.Commands, steps.Undo, steps.UdevRule, steps.UdevPath
 	if a.Sweep.Dir != "" {
 		ans.Verify = "blksim verify " + safetext.Shell(a.Sweep.Dir) + " NEW-CAPTURE"
@@ -174,6 +179,9 @@ func imperative(c, baseline candidate) string {
 	for _, rule := range c.ioprio {
 		cut := strings.LastIndexByte(rule, '=')
 		with = append(with, fmt.Sprintf("%s at I/O priority %s", rule[:cut], rule[cut+1:]))
+	}
+	if w := c.weight; w.path != "" {
+		with = append(with, fmt.Sprintf("the cgroup %s at weight %d", w.path, w.to))
 	}
 	text := map[bool]string{true: "Keep ", false: "Use "}[c.scheduler == baseline.scheduler] + c.scheduler
 	if with != nil {

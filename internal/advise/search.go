@@ -58,7 +58,7 @@ func (a *adviser) explore(ctx context.Context, hardware experiment.Level) (*sear
 			}
 		}
 	}
-	return s, s.measure(ctx, s.priorities())
+	return s, s.measure(ctx, append(s.priorities(), s.weights()...))
 }
 
 // narrow ranks again, on more of a long capture, the few candidates that an excerpt leaves in the running.
@@ -145,14 +145,12 @@ func (s *search) priorities() (all []candidate) {
 	}
 	for _, rule := range s.priorityRules() {
 		for _, name := range []string{"bfq", "mq-deadline"} {
-			at := slices.IndexFunc(s.tried, func(o *outcome) bool { return o.ioprio == nil && mustSpec(o.scheduler).Name == name })
 			// mq-deadline tells the classes apart, but not the levels within one.
-			if at >= 0 && (name == "bfq" || strings.HasSuffix(rule, "=idle")) {
-				c := s.tried[at].candidate
+			if name != "bfq" && !strings.HasSuffix(rule, "=idle") {
+				continue
+			}
+			for _, c := range s.leading(name) {
 				c.ioprio = []string{rule}
-				all = append(all, c)
-				// The priority may do as well without a tunable that the search took up before it.
-				c.scheduler = s.space.untuned(name)
 				all = append(all, c)
 			}
 		}
@@ -160,23 +158,44 @@ func (s *search) priorities() (all []candidate) {
 	return all
 }
 
-// priorityRules favours the goal's program, or else any but the one that uses the device most, and holds back the rest.
-// The real-time class is left out, since it can starve the file system's own threads.
-func (s *search) priorityRules() (rules []string) {
-	programs := trust.Programs(&s.baseline.run.Summary)
-	if programs = programs[:min(len(programs), mostPrograms)]; len(programs) < 2 {
+// leading returns the best candidate with a scheduler, if that is tried at all. It also returns it without the tunables
+// that the search took up, since a priority or a weight may do as well without them.
+func (s *search) leading(scheduler string) []candidate {
+	at := slices.IndexFunc(s.tried, func(o *outcome) bool { return mustSpec(o.scheduler).Name == scheduler })
+	if at < 0 {
 		return nil
 	}
+	untuned := s.tried[at].candidate
+	untuned.scheduler = s.space.untuned(scheduler)
+	return []candidate{s.tried[at].candidate, untuned}
+}
+
+func (a *adviser) mainPrograms() []*stats.Program {
+	programs := trust.Programs(&a.baseline.run.Summary)
+	return programs[:min(len(programs), mostPrograms)]
+}
+
+// rivals returns the programs that compete for the device. The goal's is favoured, or else any but the one that uses the device most.
+func (a *adviser) rivals() (programs []*stats.Program, favoured func(*stats.Program) bool) {
+	if programs = a.mainPrograms(); len(programs) < 2 {
+		return nil, nil
+	}
+	if goal := a.goal.metric; goal != nil && goal.Program != "" {
+		return programs, func(p *stats.Program) bool { return p.Name == goal.Program }
+	}
 	heaviest := slices.MaxFunc(programs, func(a, b *stats.Program) int { return cmp.Compare(deviceShare(a), deviceShare(b)) })
+	return programs, func(p *stats.Program) bool { return p != heaviest }
+}
+
+// priorityRules raises a favoured program, or holds another back.
+// The real-time class is left out, since it can starve the file system's own threads.
+func (s *search) priorityRules() (rules []string) {
+	programs, favoured := s.rivals()
 	for _, p := range programs {
-		favoured := p != heaviest
-		if goal := s.goal.metric; goal != nil && goal.Program != "" {
-			favoured = p.Name == goal.Program
-		}
 		switch {
 		// A rule for a shell would catch every script on the machine, and one for a number would be taken for a pid.
 		case trust.IsLauncher(p.Name), strings.Trim(p.Name, "+-0123456789") == "", strings.ContainsFunc(p.Name, unicode.IsControl):
-		case favoured:
+		case favoured(p):
 			rules = append(rules, p.Name+"=be:0")
 		default:
 			rules = append(rules, p.Name+"=be:7", p.Name+"=idle")

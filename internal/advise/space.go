@@ -23,6 +23,7 @@ type candidate struct {
 	scheduler string
 	depth     int
 	ioprio    []string
+	weight    reweighting
 	// limits are further changes that the owner can make, and hardware those that must be bought.
 	limits, hardware experiment.Level
 	// capturedDepth is left out of the label.
@@ -30,7 +31,7 @@ type candidate struct {
 }
 
 func (c candidate) label() string {
-	words := []string{c.hardware.Label, c.scheduler, "", c.limits.Label, strings.Join(c.ioprio, " ")}
+	words := []string{c.hardware.Label, c.scheduler, "", c.limits.Label, strings.Join(slices.Concat(c.ioprio, c.weight.rules()), " ")}
 	if c.depth != c.capturedDepth {
 		words[2] = "queue_depth=" + strconv.Itoa(c.depth)
 	}
@@ -40,7 +41,7 @@ func (c candidate) label() string {
 // changesFrom counts the respects in which a candidate differs from another.
 func (c candidate) changesFrom(other candidate) int {
 	ours, theirs := mustSpec(c.scheduler), mustSpec(other.scheduler)
-	changes := len(c.ioprio)
+	changes := len(c.ioprio) + len(c.weight.rules())
 	for _, parameter := range parametersOf(c.scheduler) {
 		if ours.Name != theirs.Name || !slices.Contains(parametersOf(other.scheduler), parameter) {
 			changes++
@@ -81,8 +82,10 @@ type space struct {
 	schedulers []string
 	depths     []int
 	ioprio     []string
-	limits     []experiment.Level
-	hardware   []experiment.Level
+	// cgroups are the user's rules, which describe the machine as it was.
+	cgroups  []string
+	limits   []experiment.Level
+	hardware []experiment.Level
 	// The search leaves alone what the user has named.
 	fixedScheduler, fixedDepth bool
 }
@@ -102,6 +105,8 @@ func newSpace(given experiment.Grid) (space, error) {
 			}
 		case axis.Name == "ioprio":
 			s.ioprio = strings.Split(axis.Levels[0].Label, "\n")
+		case axis.Name == "cgroup":
+			s.cgroups = strings.Split(axis.Levels[0].Label, "\n")
 		case owner == "scheduler" || owner == "member_scheduler":
 			return s, spec.Errorf("advise tries several schedulers, so give %s within a spec, as in --scheduler bfq:slice_idle=0", axis.Name)
 		case slices.Contains([]string{"nr_requests", "max_sectors_kb", "wbt_lat_usec"}, owner):
@@ -193,7 +198,7 @@ func (s *space) starts(hardware experiment.Level) (all []candidate) {
 	for _, limits := range s.limits {
 		for _, depth := range depths {
 			for _, scheduler := range s.schedulers {
-				all = append(all, candidate{scheduler, depth, s.ioprio, limits, hardware, s.baseline.depth})
+				all = append(all, candidate{scheduler, depth, s.ioprio, reweighting{}, limits, hardware, s.baseline.depth})
 			}
 		}
 	}
@@ -207,7 +212,7 @@ func (s *space) grid(candidates []candidate) experiment.Grid {
 	axis := experiment.Axis{Name: "candidate"}
 	for _, c := range candidates {
 		key := map[bool]string{false: "scheduler", true: "member_scheduler"}[c.onMembers()]
-		set := []experiment.Assignment{experiment.Assign("ioprio", c.ioprio...)}
+		set := []experiment.Assignment{experiment.Assign("ioprio", c.ioprio...), experiment.Assign("cgroup", slices.Concat(s.cgroups, c.weight.rules())...)}
 		// What is left as captured stays open to the variations behind trust.
 		if c.scheduler != s.baseline.scheduler || s.fixedScheduler || c.hardware.Set != nil {
 			set = append(set, experiment.Assign(key, c.scheduler))

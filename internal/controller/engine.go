@@ -227,7 +227,7 @@ func (e *engine) issue(j *job, op blockio.Op, extent raidplan.Extent) {
 	}
 	o, tag := e.ops.get()
 	o.job, o.disk = j, extent.Disk
-	o.ID, o.Process, o.PID, o.Priority = r.ID, r.Process, r.PID, r.Priority
+	o.ID, o.Process, o.PID, o.Priority, o.Cgroup = r.ID, r.Process, r.PID, r.Priority, r.Cgroup
 	o.Sector, o.Sectors, o.Op, o.Flags, o.Tag, o.Done = extent.Sector, extent.Sectors, op, flags, tag, e.onOpDone
 	o.Queued, o.Dispatched, o.Completed, o.CommandID = e.clock.Now(), blockio.Unknown, blockio.Unknown, blockio.Unknown
 	j.waiting++

@@ -235,7 +235,8 @@ func (c *stripeCache) delay(row *entry[pageRow]) {
 func (c *stripeCache) newUpdate(first *entry[pageRow], reads bool) *update {
 	u, tag := c.updates.get()
 	u.Request, u.rows, u.reads = *first.value.next.writers[0].request, u.rows[:0], reads
-	u.Sector, u.Sectors, u.Tag, u.Done = first.key, 0, tag, c.onUpdated
+	// md's own thread makes the members' requests, so they are in no writer's cgroup.
+	u.Sector, u.Sectors, u.Tag, u.Done, u.Cgroup = first.key, 0, tag, c.onUpdated, nil
 	if reads {
 		c.prereading++
 	}

@@ -44,6 +44,9 @@ func (s *Session) noteDoubts(run *plannedRun) {
 	if in.isFiltered() {
 		add(trust.Doubtful, "", "The filters remove requests that the others competed with or waited for.")
 	}
+	if limited := in.info.LimitedCgroups; len(limited) > 0 {
+		add(trust.Doubtful, "", "The cgroup %s has io.max, io.latency or io.cost, which are not modelled: its requests keep the delays that they had.", limited[0])
+	}
 	if strings.HasPrefix(r.Controller, "p600") {
 		add(trust.Doubtful, "", "The model of a caching controller has not been checked against real hardware.")
 	}

@@ -214,7 +214,7 @@ func (s *Session) planSettings(ctx context.Context, settings Settings, in *input
 	}
 	r.Seed, r.Version, r.Health = settings.Seed, version.String(), in.Warnings
 	r.ID = run.id()
-	for _, warning := range []string{completed, resized, modeWarning, run.depthWarning(), run.priorityWarning()} {
+	for _, warning := range []string{completed, resized, modeWarning, run.depthWarning(), run.unusedRulesWarning()} {
 		if warning != "" {
 			r.Warnings = append(r.Warnings, warning)
 		}
@@ -243,13 +243,19 @@ func (run *plannedRun) depthWarning() string {
 	return fmt.Sprintf("the device takes at most %d commands, so that is the queue depth, not %d", r.QueueDepth, s.QueueDepth)
 }
 
-func (run *plannedRun) priorityWarning() string {
-	if t, isTrace := run.input.Workload.(*workload.Trace); isTrace {
-		if unused := run.machine.Priorities.Unused(t); len(unused) > 0 {
-			return "--ioprio names processes that made no request: " + strings.Join(unused, ", ")
-		}
+func (run *plannedRun) unusedRulesWarning() string {
+	t, isTrace := run.input.Workload.(*workload.Trace)
+	if !isTrace {
+		return ""
 	}
-	return ""
+	var warnings []string
+	if unused := run.machine.Priorities.Unused(t); len(unused) > 0 {
+		warnings = append(warnings, "--ioprio names processes that made no request: "+strings.Join(unused, ", "))
+	}
+	if unused := run.machine.Cgroups.Unused(t); len(unused) > 0 {
+		warnings = append(warnings, "--cgroup names processes or groups that made no request: "+strings.Join(unused, ", "))
+	}
+	return strings.Join(warnings, "; ")
 }
 
 // config returns the settings as they take effect.
@@ -266,7 +272,7 @@ func (run *plannedRun) config(s *Settings, mode workload.Mode) parquet.Config {
 		Scheduler: m.Layer.Policy.String(), MemberScheduler: m.Members.Policy.String(),
 		Array: m.Array.String(), Controller: m.Controller.String(),
 		QueueDepth: layer.QueueDepth, NrRequests: layer.NrRequests, MaxSectorsKB: int(layer.MaxSectors / blockio.KiB),
-		StripeAware: s.StripeAware, Mode: string(mode), Speed: s.Speed, IOPrio: strings.Join(s.IOPrio, " "), Fit: s.Fit,
+		StripeAware: s.StripeAware, Mode: string(mode), Speed: s.Speed, IOPrio: strings.Join(s.IOPrio, " "), Cgroups: strings.Join(s.Cgroups, " "), Fit: s.Fit,
 		AsCaptured: s.AsCaptured, CPUs: cmp.Or(s.CPUs, run.input.CPUs), WBTLatUsec: new(int(throttling / blockio.Microsecond)),
 	}
 }
@@ -283,6 +289,9 @@ func (run *plannedRun) id() string {
 	// Runs that use none of the newer settings keep the ids that they have in older folders.
 	if s := &run.settings; s.AsCaptured || s.CPUs != 0 || s.WritebackLatency != 0 || s.reading != workload.Likeliest {
 		parts = append(parts, s.AsCaptured, s.CPUs, s.WritebackLatency, s.reading)
+	}
+	if r.Cgroups != "" {
+		parts = append(parts, r.Cgroups)
 	}
 	content, _ := json.Marshal(parts)
 	sum := sha256.Sum256(content)
@@ -324,12 +333,15 @@ type Capture struct {
 	Long bool
 	// Unsampled is the history of all of it, if History and the runs are only of a sample, and otherwise nil.
 	Unsampled *captured.History
+	// CgroupOf gives the cgroup of a process by its name, or nil for the root.
+	CgroupOf func(name string) *blockio.Cgroup
 }
 
 // Capture describes the first run's input, which must have been planned with as_captured.
 func (p *Plan) Capture() Capture {
-	in := p.runs[0].input
-	return Capture{in.Name, p.runs[0].captured, in.history, in.info, in.stretches != nil, in.whole}
+	run, in := p.runs[0], p.runs[0].input
+	cgroupOf := func(name string) *blockio.Cgroup { return run.machine.Cgroups.Of(name, in.Workload.(*workload.Trace)) }
+	return Capture{in.Name, run.captured, in.history, in.info, in.stretches != nil, in.whole, cgroupOf}
 }
 
 // ModelsCapturedDevice reports whether the first run's disk is the user's own calibration of the captured device.

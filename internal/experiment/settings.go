@@ -52,7 +52,7 @@ type Settings struct {
 
 var settingKeys = []string{
 	"input", "scheduler", "array", "controller", "member_scheduler", "disk", "queue_depth", "nr_requests",
-	"max_sectors_kb", "stripe_aware", "mode", "speed", "seed", "ioprio", "fit", "cpus", "wbt_lat_usec", "as_captured",
+	"max_sectors_kb", "stripe_aware", "mode", "speed", "seed", "ioprio", "cgroup", "fit", "cpus", "wbt_lat_usec", "as_captured",
 }
 
 // SettingKey returns a key in its usual form, since a flag's spelling is accepted too.
@@ -64,7 +64,7 @@ func SettingKey(key string) string {
 
 // TakesList reports whether a setting has several values at once.
 func TakesList(key string) bool {
-	return slices.Contains([]string{"ioprio", "pid", "process", "op"}, key)
+	return slices.Contains([]string{"ioprio", "cgroup", "pid", "process", "op"}, key)
 }
 
 // NewSettings applies assignments to the defaults. Of two for one key the later
@@ -112,7 +112,9 @@ func (s *Settings) Set(key, value string) error {
 	case "input":
 		s.Input = value
 	case "ioprio":
-		s.IOPrio = strings.FieldsFunc(value, func(r rune) bool { return string(r) == listSeparator })
+		s.IOPrio = listIn(value)
+	case "cgroup":
+		s.Cgroups = listIn(value)
 	case "queue_depth":
 		s.QueueDepth = v.Int(key, 0, 1, 1<<16, "")
 	case "nr_requests":
@@ -145,6 +147,10 @@ func (s *Settings) Set(key, value string) error {
 		return nil
 	}
 	return spec.Errorf("%s", strings.TrimPrefix(v.Err().Error(), "setting: "))
+}
+
+func listIn(value string) []string {
+	return strings.FieldsFunc(value, func(r rune) bool { return string(r) == listSeparator })
 }
 
 func (s *Settings) spec(key string) *string {

@@ -76,7 +76,7 @@ func (s *simulation) simulate(ctx context.Context) (parquet.Run, error) {
 	config.Seed = uint64(record.Seed)
 	layer := replay.NewLayer(clock, device, config)
 	outcome, err := workload.Run{
-		Layer: layer, Workload: s.input, Priorities: m.Priorities, Wrap: record.Fit == machine.FitWrap,
+		Layer: layer, Workload: s.input, Priorities: m.Priorities, Cgroups: m.Cgroups, Wrap: record.Fit == machine.FitWrap,
 		Options:   workload.Options{Waited: waited, Mode: workload.Mode(record.Mode), Speed: record.Speed, Seed: uint64(record.Seed), CPUs: s.settings.CPUs, Reading: s.settings.reading},
 		Completed: watch.request, Progress: s.progress,
 	}.Execute(ctx)

@@ -51,7 +51,7 @@ type Spec struct {
 
 	QueueDepth, NrRequests, MaxSectorsKB int
 	StripeAware                          bool
-	IOPrio                               []string
+	IOPrio, Cgroups                      []string
 	// WritebackLatency is as in [replay.LayerConfig].
 	WritebackLatency blockio.Time
 	// Captured is the profile that [CapturedDisk] names.
@@ -67,6 +67,7 @@ type Machine struct {
 	Array      *raidmap.Array
 	Disk       *diskmodel.Profile
 	Priorities workload.Priorities
+	Cgroups    workload.Cgroups
 }
 
 // Builder parses each distinct part once, however many machines share it. The zero value is ready for use.
@@ -98,6 +99,9 @@ func (b *Builder) Build(s Spec) (m Machine, err error) {
 		return m, err
 	}
 	if m.Priorities, err = workload.ParsePriorities(s.IOPrio); err != nil {
+		return m, err
+	}
+	if m.Cgroups, err = workload.ParseCgroups(s.Cgroups); err != nil {
 		return m, err
 	}
 	m.Layer = replay.LayerConfig{

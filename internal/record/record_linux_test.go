@@ -15,6 +15,7 @@ import (
 
 	"blksim/blktrace"
 	"blksim/blockio"
+	"blksim/internal/record/recording"
 	"blksim/internal/record/tracefs"
 	"blksim/internal/trace"
 	"blksim/internal/waits"
@@ -112,7 +113,8 @@ func TestPrioritiesAndCgroupsAreAskedFor(t *testing.T) {
 	requests, _ := readAll(t, k.extract("blktrace.bin"))
 	pid := requests[slices.IndexFunc(requests, func(r blockio.Request) bool { return r.Process == "fs_mark" })].PID
 	k.Write(fmt.Sprintf("proc/%d/cgroup", pid), "0::/mail\n")
-	k.Write("sys/fs/cgroup/mail/io.max", "")
+	k.Write("sys/fs/cgroup/mail/cgroup.controllers", "io memory\n")
+	k.Write("sys/fs/cgroup/mail/io.bfq.weight", "default 40\n")
 	k.host.ioPriority = func(asked int32) (uint16, bool) { return 1<<13 | 2, asked == pid }
 	if _, err := k.record(t.Context()); err != nil {
 		t.Fatal(err)
@@ -128,12 +130,15 @@ func TestPrioritiesAndCgroupsAreAskedFor(t *testing.T) {
 	if e.Priority.String() != "rt:2" || e.Cgroup == 0 || e.Cgroup != k.Root.CgroupID("mail") {
 		t.Errorf("got %+v", e)
 	}
+	if group := reader.Cgroups()(e.Cgroup); group == nil || *group != (blockio.Cgroup{Path: "/mail", Weight: 40}) {
+		t.Errorf("its group is %+v", group)
+	}
 }
 
 func TestAThreadWithoutAPriorityHasItsParentsOrThatOfItsNiceness(t *testing.T) {
 	k := newFakeKernel(t)
 	k.host.ioPriority = func(pid int32) (uint16, bool) { return 3 << 13, pid == 1 }
-	r := newRoster(k.host)
+	r := newRoster(k.host, &recording.System{})
 	r.fork(1, 2, false)
 	r.thread(3).rank = 130
 	for pid, want := range map[int32]string{2: "idle", 3: "be:6", 4: "be:4"} {

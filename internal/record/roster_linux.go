@@ -2,6 +2,7 @@ package record
 
 import (
 	"bytes"
+	"fmt"
 	"strings"
 
 	"blksim/blktrace"
@@ -53,10 +54,16 @@ type roster struct {
 	threads map[int32]*thread
 	cache   [cacheSlots]*thread
 	cgroups map[string]uint64
+	// described holds the ids that have been looked into, and devices the traced ones as cgroups' files name them.
+	described map[uint64]bool
+	devices   []string
 }
 
-func newRoster(h host) *roster {
-	r := &roster{host: h, canAsk: h.root.SeesKernelPIDs(), cgroups: map[string]uint64{}}
+func newRoster(h host, system *recording.System) *roster {
+	r := &roster{host: h, canAsk: h.root.SeesKernelPIDs(), cgroups: map[string]uint64{}, described: map[uint64]bool{}}
+	for i := range system.Devices {
+		r.devices = append(r.devices, fmt.Sprintf("%d:%d", system.Devices[i].Major, system.Devices[i].Minor))
+	}
 	r.reset()
 	return r
 }
@@ -115,10 +122,17 @@ func (r *roster) owner(th *thread, now blockio.Time) (blockio.Priority, uint64) 
 	if !explicit && th.rank >= firstNiceRank {
 		priority = blockio.NewPriority(blockio.BestEffort, int(th.rank-firstNiceRank)/nicesPerLevel)
 	}
-	if th.writingFor != 0 {
-		return priority, th.writingFor
+	if th.writingFor == 0 {
+		return priority, th.cgroup
 	}
-	return priority, th.cgroup
+	// A cgroup whose threads only dirty pages has not been met.
+	if !r.described[th.writingFor] && r.canAsk {
+		if path := r.host.root.FindCgroup(th.writingFor); path != "" {
+			r.cgroupID(path, path)
+		}
+		r.noteDescribed(th.writingFor)
+	}
+	return priority, th.writingFor
 }
 
 // ask brings a thread's priority and cgroup up to date. No tracepoint gives them on every kernel.
@@ -147,11 +161,19 @@ func (r *roster) cgroupID(folder, path string) uint64 {
 			clear(r.cgroups)
 		}
 		if id = r.host.root.CgroupID(folder); id != 0 {
-			r.writer.Cgroup(id, path)
+			r.writer.Cgroup(id, path, r.host.root.IOGroups(folder, path, r.devices)...)
+			r.noteDescribed(id)
 		}
 		r.cgroups[folder] = id
 	}
 	return id
+}
+
+func (r *roster) noteDescribed(id uint64) {
+	if len(r.described) >= maxCgroups {
+		clear(r.described)
+	}
+	r.described[id] = true
 }
 
 // unpackPriority reads the kernel's packing, and reports whether a class had been set.

@@ -51,7 +51,7 @@ type translator struct {
 
 // newTranslator enables the tracepoints that it needs.
 func newTranslator(h host, instance *tracefs.Instance, system *recording.System, warn func(string)) (*translator, error) {
-	t := &translator{main: system.Main().Number(), roster: newRoster(h)}
+	t := &translator{main: system.Main().Number(), roster: newRoster(h, system)}
 	if !t.roster.canAsk {
 		warn("inside a container's pid namespace, cgroups cannot be looked up, nor can priorities before Linux 6.11; record on the host for those")
 	}

@@ -30,6 +30,8 @@ type Settings struct {
 	WBTLatUsec *int
 	// IOPrio holds rules as --ioprio takes them.
 	IOPrio []string
+	// Weights holds the io.bfq.weight of some cgroups, by their paths.
+	Weights map[string]int
 	// Tags is how many commands the hardware takes at once. It cannot be changed.
 	Tags int
 }

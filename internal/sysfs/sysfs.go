@@ -31,15 +31,15 @@ func Change(t Target, before, after Settings) Steps {
 		after.QueueDepth = before.QueueDepth
 	}
 	forward := writes(before, after)
-	if after.Scheduler != before.Scheduler || len(forward) > 1+len(tunables(before, after)) || len(after.IOPrio) == 0 {
+	if after.Scheduler != before.Scheduler || len(forward) > 1+len(tunables(before, after)) || len(after.IOPrio)+len(after.Weights) == 0 {
 		s.Commands, s.Undo = t.commands(forward), t.commands(writes(after, before))
 		// At boot the tunables have their defaults, so the rule need not restore any.
 		atBoot := before
 		atBoot.Scheduler = ""
 		s.keep(t, writes(atBoot, after))
 	}
-	s.Commands = append(s.Commands, ioniceCommands(before.IOPrio, after.IOPrio)...)
-	s.Undo = append(s.Undo, ioniceCommands(after.IOPrio, before.IOPrio)...)
+	s.Commands = slices.Concat(s.Commands, ioniceCommands(before.IOPrio, after.IOPrio), weightCommands(before.Weights, after.Weights))
+	s.Undo = slices.Concat(s.Undo, ioniceCommands(after.IOPrio, before.IOPrio), weightCommands(after.Weights, before.Weights))
 	if !Available(before.Scheduler) {
 		s.Undo = nil
 	}
@@ -105,6 +105,7 @@ func notes(t Target, before, after Settings) []string {
 	note(before.MaxSectorsKB != 0 && after.MaxSectorsKB > before.MaxSectorsKB, "The kernel refuses a max_sectors_kb above the hardware's limit, which is in queue/max_hw_sectors_kb.")
 	note(slices.ContainsFunc(after.IOPrio, func(rule string) bool { return !slices.Contains(before.IOPrio, rule) }),
 		"ionice changes the processes that run now, and their later children. For later runs, start the program under ionice, or set IOSchedulingClass= in its systemd unit.")
+	note(len(after.Weights) > 0, weightNote)
 	note(!Available(before.Scheduler), "Today's kernels have no %s to go back to. A reboot undoes the change.", nameOf(before.Scheduler))
 	return notes
 }

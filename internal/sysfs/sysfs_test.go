@@ -132,3 +132,12 @@ func TestPrioritiesAlone(t *testing.T) {
 		t.Error(s.Text())
 	}
 }
+
+func TestAWeightAlone(t *testing.T) {
+	const group = `/system.slice/a\x2d'b.service`
+	s := Change(target(t, "sda"), Settings{Scheduler: "bfq", Weights: map[string]int{group: 100}}, Settings{Scheduler: "bfq", Weights: map[string]int{group: 10}})
+	const file = `'/sys/fs/cgroup/system.slice/a\x2d'\''b.service/io.bfq.weight'`
+	if strings.Join(s.Commands, "\n") != "echo 10 > "+file || strings.Join(s.Undo, "\n") != "echo 100 > "+file || s.UdevRule != "" {
+		t.Error(s.Text())
+	}
+}

@@ -78,6 +78,9 @@ func (c *capture) readEvents(events []blktrace.Event) (int, error) {
 // describe completes info, after the sources have added their parts.
 func (c *capture) describe(info *Info) {
 	info.Format, info.System = c.format, c.system()
+	if c.recording != nil {
+		info.LimitedCgroups = c.recording.Groups.Limited()
+	}
 	if c.events != nil {
 		info.CPUs = max(c.cpus, c.events.CPUs())
 		seen := c.events.Health()

@@ -25,7 +25,7 @@ type joinedSource struct {
 
 func newJoinedSource(c *capture) *joinedSource {
 	s := &joinedSource{capture: c, names: map[blktrace.Device]string{}}
-	s.joiner.From = c.options.ReplayFrom
+	s.joiner.From, s.joiner.Cgroups = c.options.ReplayFrom, c.cgroups()
 	s.joiner.Wants = func(device blktrace.Device) bool {
 		s.names[device] = c.deviceID(device)
 		return c.filter.wantsDevice(s.names[device])

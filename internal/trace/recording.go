@@ -2,6 +2,7 @@ package trace
 
 import (
 	"blksim/blktrace"
+	"blksim/blockio"
 	"blksim/internal/record/recording"
 	"blksim/internal/record/threads"
 	"blksim/internal/trace/format"
@@ -72,6 +73,16 @@ func (c *capture) system() *recording.System {
 		return nil
 	}
 	return &c.recording.Header.System
+}
+
+// Cgroups returns what gives the group that an event's Cgroup stands for, or nil unless the trace is a recording.
+func (r *EventReader) Cgroups() func(uint64) *blockio.Cgroup { return r.capture.cgroups() }
+
+func (c *capture) cgroups() func(uint64) *blockio.Cgroup {
+	if c.recording == nil {
+		return nil
+	}
+	return c.recording.Groups.Of
 }
 
 func (c *capture) deviceName(device blktrace.Device) string {

@@ -42,6 +42,8 @@ type Info struct {
 	Counts map[string]blktrace.Counts
 	// System is the captured machine, which only a recording describes.
 	System *recording.System
+	// LimitedCgroups are a recording's whose requests may be held back before they are queued.
+	LimitedCgroups []string
 	// Defects is the capture's health, and Warnings the same as a line each.
 	Defects  []Defect
 	Warnings []string

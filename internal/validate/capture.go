@@ -21,6 +21,7 @@ func Capture(ctx context.Context, path string, reading trace.Options, options Op
 		return nil, err
 	}
 	defer events.Close()
+	options.recordedCgroups = events.Cgroups()
 	report, err := run(ctx, path, &oneDevice{source: events, name: path}, options)
 	if err == nil {
 		report.Warnings = append(events.Info().Warnings, report.Warnings...)

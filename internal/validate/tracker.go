@@ -108,8 +108,8 @@ func (x index) remove(at place, r *record) {
 
 // tracker follows each command through one device's events, and writes notes.
 type tracker struct {
-	priorities workload.Priorities
-	notes      pool.Queue[note]
+	owners owners
+	notes  pool.Queue[note]
 
 	byStart, byEnd, flying index
 	// lastArrival is when each process last had a command allocated.
@@ -129,7 +129,7 @@ type tracker struct {
 
 func newTracker(priorities workload.Priorities) *tracker {
 	return &tracker{
-		priorities: priorities, lastLoss: blockio.Unknown,
+		owners: owners{priorities: priorities}, lastLoss: blockio.Unknown,
 		byStart: index{}, byEnd: index{}, flying: index{}, lastArrival: map[int32]blockio.Time{},
 	}
 }
@@ -157,6 +157,7 @@ func (t *tracker) observe(e *blktrace.Event) {
 		t.complete(at, e)
 	case special:
 	case e.Action == blktrace.Queue:
+		t.owners.note(e)
 		t.notes.Push(note{kind: noteQueued, time: t.now, pid: e.PID, sector: e.Sector})
 	case e.Action == blktrace.GetRequest:
 		t.notes.Push(note{kind: noteAllocated, time: t.now, record: t.allocate(e), sector: e.Sector})
@@ -175,7 +176,7 @@ func (t *tracker) newRecord(e *blktrace.Event) *record {
 	r := &record{sector: e.Sector, sectors: e.Sectors(), arrival: blockio.Request{
 		Op: e.Op(), Sector: e.Sector, Sectors: e.Sectors(), Flags: e.Flags(), PID: e.PID, Process: e.Text, Priority: e.Priority, Queued: e.Time,
 	}}
-	t.priorities.Apply(&r.arrival)
+	t.owners.apply(&r.arrival)
 	return r
 }
 

@@ -27,6 +27,7 @@ type Options struct {
 	// Policies are the schedulers to try. None means all.
 	Policies   []replay.Policy
 	Priorities workload.Priorities
+	Cgroups    workload.Cgroups
 	Device     blockio.DeviceInfo
 	// QueueDepth is estimated from the capture when 0, and NrRequests is then the kernel's default.
 	QueueDepth, NrRequests int
@@ -34,6 +35,8 @@ type Options struct {
 	Disagreements int
 	// Exhaustive takes every scheduler through the whole of a long capture, however far behind it falls.
 	Exhaustive bool
+
+	recordedCgroups func(uint64) *blockio.Cgroup
 }
 
 // ErrNoDecisions is returned for a capture that does not show a scheduler at work.
@@ -46,6 +49,7 @@ func run(ctx context.Context, name string, source blktrace.Source, options Optio
 		policies = everyPolicy()
 	}
 	past := newHistory(source, options.Priorities)
+	past.tracker.owners.recorded, past.tracker.owners.place = options.recordedCgroups, options.Cgroups.ForRun(nil)
 	var trials, dropped []*trial
 	for {
 		steps, err := past.next(ctx)

@@ -45,6 +45,9 @@ func (p *playback) newRequest(pid int32, s *step) *blockio.Request {
 	r := p.host.NewRequest()
 	r.ID, r.Op, r.Flags, r.Priority, r.Sector, r.Sectors = s.id, s.op, s.flags, s.priority, s.sector, s.sectors
 	r.PID, r.Process, r.CapturedLatency = pid, p.trace.names[s.name], s.latency
+	if s.cgroup != 0 {
+		r.Cgroup = p.trace.Description.Cgroups[s.cgroup-1]
+	}
 	return r
 }
 

@@ -97,14 +97,15 @@ func (p Priorities) forRun() func(*blockio.Request) {
 }
 
 // Unused returns the pids and names in the rules that a trace does not have.
-func (p Priorities) Unused(t *Trace) []string {
-	var unused []string
-	for pid := range p.byPID {
+func (p Priorities) Unused(t *Trace) []string { return unusedIn(t, p.byPID, p.byName) }
+
+func unusedIn[T any](t *Trace, byPID map[int32]T, byName map[string]T) (unused []string) {
+	for pid := range byPID {
 		if !t.HasPID(pid) {
 			unused = append(unused, strconv.Itoa(int(pid)))
 		}
 	}
-	for name := range p.byName {
+	for name := range byName {
 		if !t.HasProcess(name) {
 			unused = append(unused, name)
 		}

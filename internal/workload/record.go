@@ -46,10 +46,11 @@ type observer interface {
 // Record reads a whole capture, and works out what each request waited for.
 func Record(ctx context.Context, reader RequestReader) (*Trace, error) {
 	rec := recorder{
-		trace:     &Trace{Description: Description{Mode: Open}, names: []string{""}, markStride: 1, anchors: newAnchors()},
-		nameIndex: map[string]int{"": 0},
-		buffering: make([]buffering, 1),
-		digest:    sha256.New(),
+		trace:       &Trace{Description: Description{Mode: Open}, names: []string{""}, markStride: 1, anchors: newAnchors()},
+		nameIndex:   map[string]int{"": 0},
+		cgroupIndex: map[*blockio.Cgroup]int{},
+		buffering:   make([]buffering, 1),
+		digest:      sha256.New(),
 	}
 	cpus := func() int { return 0 }
 	if counter, ok := reader.(cpuCounter); ok {
@@ -74,10 +75,11 @@ func Record(ctx context.Context, reader RequestReader) (*Trace, error) {
 }
 
 type recorder struct {
-	trace     *Trace
-	writers   []*scriptWriter
-	byPID     pool.ByPID[scriptWriter]
-	nameIndex map[string]int
+	trace       *Trace
+	writers     []*scriptWriter
+	byPID       pool.ByPID[scriptWriter]
+	nameIndex   map[string]int
+	cgroupIndex map[*blockio.Cgroup]int
 	// buffering is indexed as the names are.
 	buffering []buffering
 	latest    blockio.Time
@@ -141,6 +143,9 @@ func (rec *recorder) add(from *waits.Step) error {
 	s.completed, s.refill, s.compute, s.edges = from.Completed, from.Refill, max(from.Compute, 0), s.edges[:0]
 	s.slotWait, s.pause, s.polled, s.written, s.recent = max(r.SlotWait, 0), max(from.Pause, 0), from.Polled, from.Written, from.Recent
 	s.timing, s.pass, s.background = from.Timing, from.Pass, from.Background
+	if s.cgroup = 0; r.Cgroup != nil {
+		s.cgroup = rec.noteCgroup(r)
+	}
 	for _, e := range from.Others {
 		if other := rec.byPID.Get(e.PID); other != nil && other != w {
 			s.edges = append(s.edges, edge{e.Count, e.Request, other.index, e.Counter, e.Certainty})
@@ -226,6 +231,22 @@ func (rec *recorder) intern(name string) int {
 		fmt.Fprintf(rec.digest, "%q", name)
 	}
 	return index
+}
+
+// noteCgroup returns the number of a request's cgroup, and takes that for its program's.
+func (rec *recorder) noteCgroup(r *blockio.Request) int {
+	t := rec.trace
+	if t.cgroupOf == nil {
+		t.cgroupOf = map[string]*blockio.Cgroup{}
+	}
+	if t.cgroupOf[r.Process] = r.Cgroup; rec.cgroupIndex[r.Cgroup] == 0 {
+		t.Description.Cgroups = append(t.Description.Cgroups, r.Cgroup)
+		rec.cgroupIndex[r.Cgroup] = len(t.Description.Cgroups)
+		for group := r.Cgroup; group != nil; group = group.Parent {
+			fmt.Fprintf(rec.digest, "%q%d", group.Path, group.Weight)
+		}
+	}
+	return rec.cgroupIndex[r.Cgroup]
 }
 
 func (rec *recorder) seal(w *scriptWriter) error {

@@ -15,6 +15,7 @@ type Run struct {
 	Workload   Workload
 	Options    Options
 	Priorities Priorities
+	Cgroups    Cgroups
 	// Wrap folds sectors beyond the device back into it. Otherwise they are an error.
 	Wrap bool
 	// Completed sees each finished request, which is valid only during the call.
@@ -33,7 +34,7 @@ func (r Run) Execute(ctx context.Context) (Outcome, error) {
 		source, err = r.Workload.Start(host, r.Options)
 		return source, err
 	}
-	prioritise := r.Priorities.forRun()
+	prioritise, place := r.Priorities.forRun(), r.Cgroups.ForRun(r.Workload.Describe().Cgroups)
 	run.Admit = func(request *blockio.Request) error {
 		if request.End() > capacity && request.Sectors > 0 {
 			if !r.Wrap || request.Sectors > capacity {
@@ -42,6 +43,7 @@ func (r Run) Execute(ctx context.Context) (Outcome, error) {
 			request.Sector = min(request.Sector%capacity, capacity-request.Sectors)
 		}
 		prioritise(request)
+		place(request)
 		return nil
 	}
 	if r.Progress != nil {

@@ -13,10 +13,11 @@ type step struct {
 	id              int64
 	sector, sectors blockio.Sector
 	queued, latency blockio.Time
-	name            int
-	flags           blockio.Flags
-	priority        blockio.Priority
-	op              blockio.Op
+	// name and cgroup index the trace's. The root cgroup is 0, and the others count from 1.
+	name, cgroup int
+	flags        blockio.Flags
+	priority     blockio.Priority
+	op           blockio.Op
 
 	completed int64
 	refill    bool
@@ -53,6 +54,9 @@ const (
 	newSize    = 1 << 6
 	newSector  = 1 << 7
 
+	// hasCgroup is in the byte of a new owner's class.
+	hasCgroup = 1 << 7
+
 	// The unusual fields start with a byte that holds the timing and these.
 	timingBits   = 7
 	isPass       = 1 << 3
@@ -83,10 +87,13 @@ func (s *step) appendTo(out []byte, previous *position) []byte {
 		head |= newFlags
 		out = appendNumber(out, uint64(s.flags))
 	}
-	if s.name != previous.name || s.priority != previous.priority {
+	if s.name != previous.name || s.priority != previous.priority || s.cgroup != previous.cgroup {
 		head |= newOwner
 		out = appendNumber(out, uint64(s.name))
-		out = append(out, byte(s.priority.Class()), byte(s.priority.Level()))
+		if out = append(out, byte(s.priority.Class()), byte(s.priority.Level())); s.cgroup != 0 {
+			out[len(out)-2] |= hasCgroup
+			out = appendNumber(out, uint64(s.cgroup))
+		}
 	}
 	if s.sectors != previous.sectors {
 		head |= newSize
@@ -121,7 +128,7 @@ func (s *step) appendTo(out []byte, previous *position) []byte {
 	out[at] = head
 	// Set one by one: copying a struct that has just been written stalls the processor.
 	previous.id, previous.sector, previous.sectors, previous.queued = s.id, s.sector, s.sectors, s.queued
-	previous.name, previous.flags, previous.priority = s.name, s.flags, s.priority
+	previous.name, previous.cgroup, previous.flags, previous.priority = s.name, s.cgroup, s.flags, s.priority
 	return out
 }
 
@@ -130,7 +137,7 @@ type position struct {
 	id              int64
 	sector, sectors blockio.Sector
 	queued          blockio.Time
-	name            int
+	name, cgroup    int
 	flags           blockio.Flags
 	priority        blockio.Priority
 }
@@ -170,8 +177,11 @@ func (s *step) advance(in []byte) []byte {
 	}
 	if head&newOwner != 0 {
 		s.name = int(number())
-		s.priority = blockio.NewPriority(blockio.Class(in[at]), int(in[at+1]))
-		at += 2
+		class := in[at]
+		s.priority, s.cgroup = blockio.NewPriority(blockio.Class(class&^hasCgroup), int(in[at+1])), 0
+		if at += 2; class&hasCgroup != 0 {
+			s.cgroup = int(number())
+		}
 	}
 	if head&newSize != 0 {
 		s.sectors = blockio.Sector(number())

@@ -24,6 +24,8 @@ type Trace struct {
 	scripts  []script // in order of their first request
 	anchors  anchors
 	names    []string
+	// cgroupOf holds the latest cgroup, other than the root, of each process name.
+	cgroupOf map[string]*blockio.Cgroup
 	store    spill
 	// marks are the times of every markStride'th request. The stride doubles as the trace grows.
 	marks      []blockio.Time

@@ -28,6 +28,8 @@ type Description struct {
 	Mode Mode
 	// CPUs is how many the captured machine is known to have had, or 0.
 	CPUs int
+	// Cgroups are those that its requests are in, other than the root.
+	Cgroups []*blockio.Cgroup
 	// Warnings are the input's defects.
 	Warnings []string
 }

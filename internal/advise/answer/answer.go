@@ -84,6 +84,7 @@ type Choice struct {
 	QueueDepth int      `json:"queue_depth"`
 	NrRequests int      `json:"nr_requests"`
 	IOPrio     []string `json:"ioprio"`
+	Cgroups    []string `json:"cgroup,omitempty"`
 	Array      string   `json:"array"`
 	Disk       string   `json:"disk"`
 }

@@ -5,8 +5,6 @@ package machine
 import (
 	"os"
 	"strconv"
-	"strings"
-	"syscall"
 )
 
 // SeesKernelPIDs reports whether this process numbers threads as the kernel's events do, which one in a container does not.
@@ -25,28 +23,4 @@ func (r Root) OwnThreads() []int32 {
 		}
 	}
 	return threads
-}
-
-// CgroupPath returns the folder, under /sys/fs/cgroup, of the cgroup that a thread's I/O is
-// charged to, and its path as people know it. Both are "" if the thread has gone.
-func (r Root) CgroupPath(pid int32) (folder, path string) {
-	for line := range strings.Lines(read(r.path("proc", strconv.Itoa(int(pid)), "cgroup"))) {
-		switch fields := strings.SplitN(strings.TrimSuffix(line, "\n"), ":", 3); {
-		case len(fields) < 3:
-		case strings.Contains(fields[1], "blkio"):
-			return fields[1] + fields[2], fields[2]
-		case fields[1] == "":
-			folder, path = fields[2], fields[2]
-		}
-	}
-	return folder, path
-}
-
-// CgroupID returns the number that the kernel knows a cgroup's folder by, or 0.
-func (r Root) CgroupID(folder string) uint64 {
-	info, err := os.Stat(r.path("sys/fs/cgroup", folder))
-	if err != nil {
-		return 0
-	}
-	return info.Sys().(*syscall.Stat_t).Ino
 }

@@ -1,7 +1,7 @@
 // Package recording reads and writes the files of blksim record.
 //
 // A recording is a tar archive under zstd. It holds a [Header], then chunks of events
-// in time order, then a [Summary]. Each member is a zstd frame of its own, so a file
+// in time order, then a [Summary]. Each chunk ends a zstd frame, so a file
 // that was cut short can be read up to its last whole chunk. docs/recording.md gives
 // the encoding of a chunk.
 package recording
@@ -15,9 +15,10 @@ import (
 const Version = 1
 
 const (
-	headerName  = "blksim-recording.json"
-	summaryName = "summary.json"
-	chunkPrefix = "events/"
+	headerName   = "blksim-recording.json"
+	summaryName  = "summary.json"
+	chunkPrefix  = "events/"
+	groupsPrefix = "cgroups/"
 
 	// Limits on what a file may make the reader hold.
 	maxMemberBytes = 16 << 20

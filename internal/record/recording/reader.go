@@ -19,6 +19,8 @@ type Reader struct {
 	OnThread func(e *threads.Event, name string)
 	// Lenient passes over the rest of a damaged chunk instead of failing.
 	Lenient bool
+	// Groups knows the cgroup of each event that has been read.
+	Groups Hierarchy
 
 	// The remaining fields are complete once Read has returned io.EOF.
 
@@ -122,6 +124,10 @@ func (r *Reader) nextChunk() error {
 		case strings.HasPrefix(r.member, chunkPrefix):
 			r.chunk = decoder{unread: r.content, floor: max(r.chunk.floor, r.chunk.time)}
 			return nil
+		case strings.HasPrefix(r.member, groupsPrefix):
+			if err := r.Groups.add(r.content); err != nil && !r.Lenient {
+				return fmt.Errorf("%s: %q: %w (--lenient skips ahead)", r.name, r.member, err)
+			}
 		case r.member == summaryName:
 			r.Summary = new(Summary)
 			if err := json.Unmarshal(r.content, r.Summary); err != nil {

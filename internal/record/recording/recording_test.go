@@ -107,7 +107,7 @@ func sample(t testing.TB, h Header) (file []byte, ends []int) {
 	for i, name := range []string{"payroll", "kworker/u4:1", "jbd2/payroll-8"} {
 		at := threads.Event{Time: blockio.Time(1000 * i), PID: int32(10 + i)}
 		w.Name(at.PID, name)
-		w.Cgroup(7, "/payroll.slice")
+		w.Cgroup(7, "/payroll.slice", IOGroup{Path: "/payroll.slice", Weight: 30, Limited: true})
 		w.Block(&blktrace.Event{Action: blktrace.Queue, Device: h.System.Main().Number(), Bytes: 4096, Cgroup: 7}, &at)
 		err = errors.Join(err, w.Flush(math.MaxInt64))
 		ends = append(ends, out.Len())
@@ -165,6 +165,9 @@ func TestAnonymising(t *testing.T) {
 	if b := got.blocks; !strings.HasPrefix(b[0].Text, "prog-") || b[1].Text != "kworker/u4:1" || !strings.HasPrefix(b[2].Text, "jbd2/") {
 		t.Errorf("names are %q, %q and %q", b[0].Text, b[1].Text, b[2].Text)
 	}
+	if group := got.reader.Groups.Of(7); group.Weight != 30 || group.Path != got.reader.Cgroups[7] || got.reader.Groups.Limited()[0] != group.Path {
+		t.Errorf("the cgroup is %+v", group)
+	}
 	a := newAliases()
 	if first := a.process("x"); first != a.process("x") || first == newAliases().process("x") {
 		t.Error("an alias should hold within one recording alone")
@@ -194,6 +197,7 @@ func TestBadFilesAreExplained(t *testing.T) {
 		"r: blksim-recording.json: has no format_version":               {headerName, `{}`},
 		"r: blksim-recording.json: lists 0 devices":                     {headerName, `{"format_version": 1}`},
 		"r: is not a recording":                                         {"other", leastHeader},
+		`r: "cgroups/1.json": "/../etc" with weight 0 is not a cgroup`:  {headerName, leastHeader, "cgroups/1.json", `[{"id": 1, "groups": [{"path": "/../etc"}]}]`},
 		`r: "events/1", byte 4: there is no entry of type 12`:           {headerName, leastHeader, "events/1", oneInsert + "\x0c"},
 		`r: "events/1", byte 0: an entry is cut short (--lenient skips`: {headerName, leastHeader, "events/1", oneInsert[:3]},
 	} {
@@ -245,6 +249,21 @@ func TestControllerNamesWhatIsNotMDsDefault(t *testing.T) {
 			t.Errorf("%s: got %s, want %s", settings, got, want)
 		}
 	}
+}
+
+func FuzzHierarchy(f *testing.F) {
+	f.Add(`[{"id": 1, "groups": [{"path": "/a"}, {"path": "/a/b", "weight": 5}]}, {"id": 2, "groups": [{"path": "/a/b"}, {"path": "/a"}]}]`)
+	f.Fuzz(func(t *testing.T, member string) {
+		var h Hierarchy
+		_ = h.add([]byte(member))
+		for _, group := range h.byID {
+			for depth := 1; group != nil; group, depth = group.Parent, depth+1 {
+				if depth > maxCgroupDepth || group.Weight < 1 || group.Weight > mostWeight {
+					t.Fatalf("%+v is at depth %d", group, depth)
+				}
+			}
+		}
+	})
 }
 
 func FuzzRecording(f *testing.F) {

@@ -36,6 +36,8 @@ type Writer struct {
 
 	chunk  []byte
 	chunks int
+	// placements are written before the chunk.
+	placements []placement
 	previous
 	size int64
 	// pending counts what is in chunk, and stored what has been written.
@@ -71,7 +73,6 @@ func (w *Writer) packJSON(name string, value any) error {
 }
 
 func (w *Writer) pack(name string, content []byte) error {
-	w.plain.Reset()
 	err := w.archive.WriteHeader(&tar.Header{Name: name, Size: int64(len(content)), Mode: 0o644, ModTime: w.started, Format: tar.FormatGNU})
 	if err == nil {
 		_, err = w.archive.Write(content)
@@ -81,6 +82,7 @@ func (w *Writer) pack(name string, content []byte) error {
 
 func (w *Writer) compress() []byte {
 	w.frame = w.compressor.EncodeAll(w.plain.Bytes(), w.frame[:0])
+	w.plain.Reset()
 	return w.frame
 }
 
@@ -102,7 +104,11 @@ func (w *Writer) Flush(room int64) error {
 		return nil
 	}
 	w.chunks++
-	err := w.pack(fmt.Sprintf("%s%08d", chunkPrefix, w.chunks), w.chunk)
+	var err error
+	if w.placements != nil {
+		err, w.placements = w.packJSON(fmt.Sprintf("%s%08d.json", groupsPrefix, w.chunks), w.placements), nil
+	}
+	err = errors.Join(err, w.pack(fmt.Sprintf("%s%08d", chunkPrefix, w.chunks), w.chunk))
 	counts := w.pending
 	w.chunk, w.previous, w.pending = w.chunk[:0], previous{}, Summary{}
 	if err != nil {
@@ -197,10 +203,16 @@ func (w *Writer) Name(pid int32, name string) {
 	w.addText(typeName, uint64(uint32(pid)), name)
 }
 
-// Cgroup gives the path of the cgroup with some id.
-func (w *Writer) Cgroup(id uint64, path string) {
+// Cgroup gives the path of the cgroup with some id, and the groups that its I/O is in, the outermost first. It keeps the slice.
+func (w *Writer) Cgroup(id uint64, path string, groups ...IOGroup) {
 	if w.names != nil {
 		path = w.names.cgroup(path)
+		for i := range groups {
+			groups[i].Path = w.names.cgroup(groups[i].Path)
+		}
+	}
+	if len(groups) > 0 {
+		w.placements = append(w.placements, placement{id, groups})
 	}
 	w.addText(typeCgroup, id, path)
 }

@@ -27,7 +27,7 @@ func settingsOf(run *parquet.Run) []Setting {
 		{"mode", run.Mode}, {"speed", unlessZero(run.Speed)},
 		{"scheduler", run.Scheduler}, {"member_scheduler", run.MemberScheduler},
 		{"queue_depth", unlessZero(run.QueueDepth)}, {"nr_requests", unlessZero(run.NrRequests)},
-		{"max_sectors_kb", unlessZero(run.MaxSectorsKB)}, {"stripe_aware", unlessZero(run.StripeAware)}, {"ioprio", run.IOPrio},
+		{"max_sectors_kb", unlessZero(run.MaxSectorsKB)}, {"stripe_aware", unlessZero(run.StripeAware)}, {"ioprio", run.IOPrio}, {"cgroup", run.Cgroups},
 		{"array", run.Array}, {"controller", run.Controller}, {"disk", run.Disk}, {"fit", run.Fit},
 		{"cpus", unlessZero(run.CPUs)}, {"wbt_lat_usec", throttling}, {"as_captured", unlessZero(run.AsCaptured)},
 	}

@@ -13,7 +13,7 @@ from blksim import _resaved
 # A guess from the values goes wrong for text that looks like a number, and for a column of nulls.
 _NAMED = {
     pa.string(): """run_id label input input_digest scheduler array controller member_scheduler disk
-        disk_digest mode ioprio fit filters workload swept disk_source blksim_version process op
+        disk_digest mode ioprio cgroup fit filters workload swept disk_source blksim_version process op
         program trust""",
     pa.int32(): "pid errno",
     pa.int64(): """position queue_depth nr_requests max_sectors_kb seed repeat requests commands processes

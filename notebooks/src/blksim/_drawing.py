@@ -27,7 +27,7 @@ _UNITS = {
 _WORDS = {"iops": "IOPS", "p999": "p99.9"}
 _SETTINGS = (
     "input scheduler array controller member_scheduler disk queue_depth nr_requests max_sectors_kb "
-    "stripe_aware mode speed ioprio fit filters workload as_captured cpus wbt_lat_usec "
+    "stripe_aware mode speed ioprio cgroup fit filters workload as_captured cpus wbt_lat_usec "
     "input_digest disk_digest"
 )
 _MARKERS = "osD^v"

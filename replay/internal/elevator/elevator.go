@@ -148,7 +148,7 @@ func (e *Elevator[T]) compatible(c *entry[T], r *blockio.Request) bool {
 
 // chargedAlike is blk-mq's further condition. It keeps metadata apart because that is charged to the root cgroup.
 func chargedAlike(a, b *blockio.Request) bool {
-	return a.Priority == b.Priority && (a.Flags^b.Flags)&blockio.Meta == 0
+	return a.Priority == b.Priority && a.Cgroup == b.Cgroup && (a.Flags^b.Flags)&blockio.Meta == 0
 }
 
 func (e *Elevator[T]) tooLarge(c *entry[T], r *blockio.Request) bool {

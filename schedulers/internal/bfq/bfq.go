@@ -11,7 +11,7 @@ import (
 const longAgo = -blockio.Never / 4
 
 // Scheduler is Budget Fair Queueing. Each process has a queue, and one queue at a time
-// has a turn, in which it may spend a budget of sectors. The calendar orders the
+// has a turn, in which it may spend a budget of sectors. The agenda orders the
 // turns. When the queue runs empty the device may be kept for it, and commands
 // of other queues may be injected into the gap.
 //
@@ -23,13 +23,11 @@ type Scheduler struct {
 	// now and tick are read once for each event.
 	now, tick blockio.Time
 
-	device   device
-	calendar calendar
-	census   census
-	roster   roster
-	// positions holds the sociable queues that have commands.
-	positions positions
-	burst     burst
+	device device
+	agenda agenda
+	census census
+	roster roster
+	burst  burst
 
 	turn turn
 	// turns counts those begun, until the estimate of the device is trusted.
@@ -56,8 +54,9 @@ func queueOf(c *queues.Command) *queue { return c.State.(*queue) }
 func New(env host.Env) *Scheduler {
 	b := &Scheduler{tunables: newTunables(env), kick: env.Kick, slots: env.NrRequests}
 	b.device = newDevice(env.Device.Rotational, &b.tunables)
-	b.calendar = calendar{departed: b.recycle, tick: &b.tick, mercyPeriod: b.spans.mercy, lastMercy: longAgo}
-	b.roster.processes = map[identity]*process{}
+	b.agenda = agenda{root: &b.roster.groups.root, departed: b.recycle, tick: &b.tick, mercyPeriod: b.spans.mercy}
+	b.agenda.root.calendar = calendar{agenda: &b.agenda, lastMercy: longAgo}
+	b.roster.processes, b.roster.groups.byCgroup = map[identity]*process{}, map[*blockio.Cgroup]*group{}
 	b.idleTimer.Fire = b.idleOver
 	b.worker.init(env)
 	return b
@@ -78,7 +77,7 @@ func (b *Scheduler) Add(c *queues.Command) {
 	q := b.route(p, &c.Request)
 	c.State = q
 	p.unfinished++
-	q.unfinished++
+	q.count(1)
 	b.waiting++
 	b.drawOverdraft(p, c)
 
@@ -197,7 +196,7 @@ func (b *Scheduler) retire(c *queues.Command) {
 	}
 	q := queueOf(c)
 	b.roster.find(&c.Request).unfinished--
-	q.unfinished--
+	q.count(-1)
 	b.recycle(q)
 	c.State = nil
 }
@@ -209,7 +208,7 @@ func (b *Scheduler) AllowMerge(c *queues.Command, r *blockio.Request) bool {
 		return false
 	}
 	if !r.IsSync() {
-		return queueOf(c) == b.roster.asyncQueue(r.Priority)
+		return queueOf(c) == b.roster.queueFor(r)
 	}
 	p := b.roster.find(r)
 	if !c.IsSync() || p == nil || p.queue == nil {

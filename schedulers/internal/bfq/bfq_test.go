@@ -2,6 +2,7 @@ package bfq
 
 import (
 	"fmt"
+	"maps"
 	"math/rand/v2"
 	"slices"
 	"testing"
@@ -54,6 +55,16 @@ type storm struct {
 	queued, sent []*queues.Command
 	pids         int
 	span         int64
+	cgroups      []*blockio.Cgroup
+}
+
+// randomCgroups returns the root and some groups, nested at random.
+func randomCgroups(random *rand.Rand, count int) []*blockio.Cgroup {
+	cgroups := []*blockio.Cgroup{nil}
+	for range count {
+		cgroups = append(cgroups, &blockio.Cgroup{Parent: cgroups[random.IntN(len(cgroups))], Weight: []int{1, 100, 100, 1000}[random.IntN(4)]})
+	}
+	return cgroups
 }
 
 func (s *storm) arrive() {
@@ -61,6 +72,7 @@ func (s *storm) arrive() {
 	c := &queues.Command{Request: blockio.Request{
 		PID: int32(pid), Op: blockio.Op(s.random.IntN(3)), Flags: blockio.Flags(s.random.IntN(4)),
 		Sector: 8 * blockio.Sector(s.random.Int64N(s.span)), Sectors: 8 << (3 * s.random.IntN(5) * s.random.IntN(2)),
+		Cgroup: s.cgroups[pid%len(s.cgroups)],
 	}}
 	if pid%4 == 3 {
 		c.Priority = blockio.NewPriority(blockio.Class(pid%3), pid/4%8)
@@ -86,7 +98,8 @@ func (s *storm) step() {
 	case choice < 30:
 		s.arrive()
 	case choice == 30:
-		s.Exited(&blockio.Request{PID: s.random.Int32N(int32(s.pids))})
+		pid := s.random.IntN(s.pids)
+		s.Exited(&blockio.Request{PID: int32(pid), Cgroup: s.cgroups[pid%len(s.cgroups)]})
 	case choice < 60:
 		c := s.Next()
 		if choice < 33 && len(s.queued) > 0 {
@@ -124,17 +137,28 @@ func (r *testRig) checkAtRest(t *testing.T) {
 		}
 	}
 	var want census
-	for rank, class := range r.calendar.classes {
+	for _, g := range append(slices.Collect(maps.Values(r.roster.groups.byCgroup)), &r.roster.groups.root) {
+		g.checkAtRest(t, &want)
+	}
+	if r.census != want || r.overdraft != nil {
+		t.Errorf("census %+v, want %+v, with no overdraft", r.census, want)
+	}
+}
+
+func (g *group) checkAtRest(t *testing.T, want *census) {
+	t.Helper()
+	recounted := group{claim: g.claim}
+	for rank, class := range g.classes {
 		var nodes []*node
 		walkTree(t, class.booked.root, nil, &nodes)
 		walkTree(t, class.lingering.root, nil, &nodes)
-		if q := r.turn.queue; q != nil && int(q.rank) == rank {
-			nodes = append(nodes, &node{queue: q})
+		if k := g.current; k != nil && k.standing == serving && int(k.rank) == rank {
+			nodes = append(nodes, &node{holder: k})
 		}
 		for _, n := range nodes {
-			class.weight -= n.queue.weight
-			if q := *n.queue; q.busy {
-				q.counted = false
+			if class.weight -= n.holder.weight; n.holder.queue != nil && n.holder.queue.busy {
+				q := *n.holder.queue
+				q.counted, q.active, q.home = false, false, &recounted
 				want.setBusy(&q, true)
 			}
 		}
@@ -142,8 +166,8 @@ func (r *testRig) checkAtRest(t *testing.T) {
 			t.Errorf("class %d's weight is out by %d", rank, class.weight)
 		}
 	}
-	if r.census != want || r.positions.count != 0 || r.overdraft != nil {
-		t.Errorf("census %+v, want %+v, with no positions and no overdraft", r.census, want)
+	if g.active != recounted.active || g.claim.unfinished != 0 || g.positions.count != 0 {
+		t.Errorf("a group has %d active queues, %d commands and %d positions, want %d, 0 and 0", g.active, g.claim.unfinished, g.positions.count, recounted.active)
 	}
 }
 
@@ -155,11 +179,12 @@ func TestBFQAlwaysDrains(t *testing.T) {
 		"slice_idle=1h,timeout_sync=8000h,max_budget=1000t,back_seek_max=1000t,back_seek_penalty=2147483647",
 	} {
 		t.Run(tunables, func(t *testing.T) {
-			for seed := range uint64(24) {
+			for seed := range uint64(48) {
 				s := storm{
 					testRig: newRig(t, tunables, seed%2 == 0, seed),
-					pids:    []int{2, 12, 200}[seed%3], span: []int64{40, 40, 1e4, 1e4, 1e5, 1e5, 1e8, 1e8}[seed/3],
+					pids:    []int{2, 12, 200}[seed%3], span: []int64{40, 40, 1e4, 1e4, 1e5, 1e5, 1e8, 1e8}[seed/3%8],
 				}
+				s.cgroups = randomCgroups(s.random, int(seed/24)*(1+s.random.IntN(8)))
 				for range 5000 {
 					s.step()
 				}

@@ -70,10 +70,11 @@ func (b *Scheduler) endBatch(q *queue) {
 	s.notBefore = max(s.notBefore, s.began+playing, b.tick+b.sliceIdle+4*length)
 }
 
-// burst is the latest run of new queues.
+// burst is the latest run of new queues in one group.
 type burst struct {
 	size       *int
 	lastJoined blockio.Time
+	home       *group
 }
 
 func (q *queue) inLargeBurst() bool { return q.burst != nil && *q.burst >= largeBurst }
@@ -81,8 +82,8 @@ func (q *queue) inLargeBurst() bool { return q.burst != nil && *q.burst >= large
 // joinBurst counts a new queue. A burst can begin only while nothing else is busy.
 func (b *Scheduler) joinBurst(q *queue) {
 	burst := &b.burst
-	if burst.size == nil || *burst.size == 0 || b.tick-burst.lastJoined > b.spans.burstGap {
-		burst.size = nil
+	if burst.size == nil || *burst.size == 0 || b.tick-burst.lastJoined > b.spans.burstGap || burst.home != q.home {
+		burst.size, burst.home = nil, q.home
 		if b.census.busy > 0 {
 			return
 		}
@@ -196,7 +197,7 @@ func (b *Scheduler) reviewBoost(q *queue) {
 		}
 	}
 	if boost.active() != (q.weight > q.baseWeight()) {
-		b.calendar.reweigh(q)
+		q.home.reweigh(q)
 		b.census.recount(q)
 	}
 }

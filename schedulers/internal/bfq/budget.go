@@ -58,7 +58,7 @@ func (b *Scheduler) serve(q *queue, service blockio.Sector) {
 	if q.boost.active() {
 		q.boost.served += service
 	}
-	b.calendar.charge(q, service)
+	b.agenda.charge(q, service)
 }
 
 // chargeForTime makes a slow queue pay for what the device could have

@@ -11,6 +11,8 @@ type census struct {
 	// in flight. levels has a bit for each count above zero.
 	byLevel [8]int
 	levels  uint8
+	// groups counts those that have an active queue of their own.
+	groups int
 }
 
 func (c *census) setBusy(q *queue, busy bool) {
@@ -28,7 +30,10 @@ func (c *census) setBusy(q *queue, busy bool) {
 
 // recount follows a change in q's weight or activity.
 func (c *census) recount(q *queue) {
-	counts := (q.busy || q.inFlight > 0) && q.weight == q.baseWeight()
+	if active := q.busy || q.inFlight > 0; active != q.active {
+		c.setActive(q, active)
+	}
+	counts := q.active && q.weight == q.baseWeight()
 	if counts == q.counted {
 		return
 	}
@@ -41,10 +46,20 @@ func (c *census) recount(q *queue) {
 	}
 }
 
+func (c *census) setActive(q *queue, active bool) {
+	if q.active = active; active {
+		if q.home.active++; q.home.active == 1 {
+			c.groups++
+		}
+	} else if q.home.active--; q.home.active == 0 {
+		c.groups--
+	}
+}
+
 // unequal reports whether q could lose its share by letting others use the
-// device: several classes are busy, or some queue has a lower weight.
+// device: several groups or classes are busy, or some queue has a lower weight.
 func (c *census) unequal(q *queue) bool {
-	if c.busy != max(c.byRank[0], c.byRank[1], c.byRank[2]) {
+	if c.groups > 1 || c.busy != max(c.byRank[0], c.byRank[1], c.byRank[2]) {
 		return true
 	}
 	lightest := q.counted && q.level() == bits.Len8(c.levels)-1

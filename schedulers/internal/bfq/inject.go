@@ -48,8 +48,8 @@ type wakers struct {
 // injection returns a queue that may use the device while it waits for q, or nil.
 // I/O that q may itself be waiting for needs no permission.
 func (b *Scheduler) injection(q *queue) *queue {
-	if async := b.roster.asyncQueue(q.priority); q.owner != nil && b.affordsNext(async) &&
-		identityOf(&async.backlog.next.Request) == q.owner.identity {
+	if async := *q.home.asyncPlace(q.priority); q.owner != nil && b.affordsNext(async) &&
+		b.roster.identityOf(&async.backlog.next.Request) == q.owner.identity {
 		return async
 	}
 	if waker := q.waker.get(); b.affordsNext(waker) {
@@ -71,7 +71,7 @@ func (b *Scheduler) injection(q *queue) *queue {
 func (b *Scheduler) findFiller(onlyRaised bool) *queue {
 	// On flash, a large command behind others would hold up the next one for too long.
 	onlySmall := !b.device.rotational && b.device.inFlight > 0
-	for q, asked := b.calendar.newest, 0; q != nil && asked < injectionReach; q, asked = q.older, asked+1 {
+	for q, asked := b.agenda.newest, 0; q != nil && asked < injectionReach; q, asked = q.older, asked+1 {
 		if (!onlyRaised || q.boost.active()) && b.affordsNext(q) && (!onlySmall || q.backlog.next.Sectors < largeCommand) {
 			return q
 		}

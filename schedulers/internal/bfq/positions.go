@@ -25,7 +25,7 @@ func (p *positions) add(q *queue, sector blockio.Sector) {
 			p.rehash(old[i].root)
 		}
 	}
-	p.treeAt(sector).insert(&q.position, q, virtualTime(sector), 0)
+	p.treeAt(sector).insert(&q.position, &q.booking, virtualTime(sector), 0)
 }
 
 func (p *positions) rehash(n *node) {
@@ -34,7 +34,7 @@ func (p *positions) rehash(n *node) {
 	}
 	children := n.child
 	p.rehash(children[lowSide])
-	p.treeAt(blockio.Sector(n.key)).insert(n, n.queue, n.key, 0)
+	p.treeAt(blockio.Sector(n.key)).insert(n, n.holder, n.key, 0)
 	p.rehash(children[highSide])
 }
 
@@ -51,7 +51,7 @@ func (p *positions) near(sector blockio.Sector) (found *queue) {
 	reach := nearby
 	for _, edge := range [...]blockio.Sector{sector - nearby, sector + nearby} {
 		if n := p.treeAt(edge).nearest(virtualTime(sector)); n != nil && sector.Distance(blockio.Sector(n.key)) <= reach {
-			found, reach = n.queue, sector.Distance(blockio.Sector(n.key))
+			found, reach = n.holder.queue, sector.Distance(blockio.Sector(n.key))
 		}
 	}
 	return found
@@ -60,9 +60,9 @@ func (p *positions) near(sector blockio.Sector) (found *queue) {
 // index brings q's position up to date.
 func (b *Scheduler) index(q *queue) {
 	if q.indexed {
-		b.positions.remove(q)
+		q.home.positions.remove(q)
 	}
 	if q.indexed = q.backlog.next != nil && !b.device.parallelFlash() && b.sociable(q); q.indexed {
-		b.positions.add(q, q.backlog.next.Sector)
+		q.home.positions.add(q, q.backlog.next.Sector)
 	}
 }

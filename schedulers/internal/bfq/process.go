@@ -10,11 +10,12 @@ import (
 // silent are taken to have gone.
 const remembered = 4096
 
-// identity tells processes apart. One that changes its priority starts afresh.
+// identity tells processes apart. One that changes its priority or its group starts afresh.
 type identity uint64
 
-func identityOf(r *blockio.Request) identity {
-	return identity(uint32(r.PID))<<8 | identity(r.Priority.Class())<<3 | identity(r.Priority.Level())
+func (r *roster) identityOf(request *blockio.Request) identity {
+	priority := identity(request.Priority.Class())<<3 | identity(request.Priority.Level())
+	return identity(r.groups.of(request.Cgroup).number)<<40 | identity(uint32(request.PID))<<8 | priority
 }
 
 type process struct {
@@ -41,34 +42,23 @@ type roster struct {
 	sought identity
 	found  *process
 	byAge  pool.Queue[*process]
-	async  [3][8]*queue
-	// eldest is the queue that those created soon after it may join.
-	eldest *queue
+	groups groups
 
 	queues pool.Pool[queue]
 	spare  pool.Pool[process]
 }
 
 func (r *roster) find(request *blockio.Request) *process {
-	if identity := identityOf(request); identity != r.sought {
+	if identity := r.identityOf(request); identity != r.sought {
 		r.sought, r.found = identity, r.processes[identity]
 	}
 	return r.found
 }
 
-func (r *roster) asyncPlace(priority blockio.Priority) **queue {
-	if priority.Class() == blockio.Idle {
-		return &r.async[blockio.Idle][0]
-	}
-	return &r.async[priority.Class()][priority.Level()]
-}
-
-func (r *roster) asyncQueue(priority blockio.Priority) *queue { return *r.asyncPlace(priority) }
-
 // queueFor returns the queue that request would join, or nil if there is none yet.
 func (r *roster) queueFor(request *blockio.Request) *queue {
 	if !request.IsSync() {
-		return r.asyncQueue(request.Priority)
+		return *r.groups.of(request.Cgroup).asyncPlace(request.Priority)
 	}
 	if p := r.find(request); p != nil {
 		return p.queue
@@ -85,7 +75,7 @@ func (b *Scheduler) admit(r *blockio.Request) *process {
 	}
 	b.forgetSilent()
 	p := roster.spare.Get()
-	*p = process{identity: identityOf(r)}
+	*p = process{identity: roster.identityOf(r)}
 	roster.processes[p.identity], roster.found = p, p
 	roster.byAge.Push(p)
 	return p
@@ -126,22 +116,22 @@ func (b *Scheduler) Exited(last *blockio.Request) {
 // route returns the queue for r, creating, splitting or merging queues as need be.
 func (b *Scheduler) route(p *process, r *blockio.Request) *queue {
 	if !r.IsSync() {
-		place := b.roster.asyncPlace(r.Priority)
+		place := b.roster.groups.of(r.Cgroup).asyncPlace(r.Priority)
 		if *place == nil {
-			*place = b.newQueue(r.Priority, false)
+			*place = b.newQueue(r, false)
 		}
 		return *place
 	}
 	switch {
 	case p.queue == nil:
-		p.queue = b.newQueue(r.Priority, true)
+		p.queue = b.newQueue(r, true)
 		p.queue.owner = p
 		b.noteBirth(p)
 		if p.queue.fresh {
 			b.joinBurst(p.queue)
 		}
 	case p.queue.scattered && !p.sibling:
-		b.splitOff(p, r.Priority)
+		b.splitOff(p, r)
 	}
 	if q := p.queue; q.members == 1 && q.heir == nil {
 		q.owner = p

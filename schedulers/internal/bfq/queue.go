@@ -16,12 +16,11 @@ type queue struct {
 	busy bool
 	// fresh is set until the first arrival.
 	fresh bool
-	// counted says that the queue is among the census's levels, and indexed that it is among the positions.
-	counted, indexed bool
+	// counted says that the queue is among the census's levels, active among its group's active ones, and indexed among the positions.
+	counted, active, indexed bool
 	// resumable says that the last turn was cut short, so a prompt arrival may carry on with its budget.
 	resumable bool
-	// unfinished counts commands waiting or in flight.
-	unfinished, inFlight int32
+	inFlight  int32
 	// life counts the times that this value has been reused.
 	life uint32
 
@@ -29,6 +28,9 @@ type queue struct {
 	allowance blockio.Sector
 	// deadline is the tick when the turn times out or, once nothing is unfinished, when that became so.
 	deadline blockio.Time
+
+	// newer and older link the booked queues in order of booking.
+	newer, older *queue
 
 	seeks  seeks
 	stream stream
@@ -63,8 +65,8 @@ func (q *queue) level() int {
 
 func (q *queue) baseWeight() int64 { return int64(8-q.level()) * 10 }
 
-func (b *Scheduler) newQueue(priority blockio.Priority, sync bool) *queue {
-	q := b.roster.queues.Get()
+func (b *Scheduler) newQueue(r *blockio.Request, sync bool) *queue {
+	q, priority := b.roster.queues.Get(), r.Priority
 	*q = queue{
 		life:      q.life,
 		backlog:   backlog{bySector: q.backlog.bySector},
@@ -74,6 +76,7 @@ func (b *Scheduler) newQueue(priority blockio.Priority, sync bool) *queue {
 		allowance: 2 * b.trustedMaxBudget() / 3,
 		deadline:  longAgo,
 	}
+	q.home, q.queue = b.roster.groups.of(r.Cgroup), q
 	q.rank, q.weight = uint8(priority.Class().Rank()), q.baseWeight()
 	q.seeks.history = 1
 	q.stream.notBefore = b.tick
@@ -107,26 +110,29 @@ func (b *Scheduler) wake(q *queue, p *process) {
 	q.fresh = false
 	q.stream.begin(b.tick)
 
-	b.calendar.enter(q, resumes)
+	b.agenda.admit(q, resumes)
 	b.census.setBusy(q, true)
 	if waker := q.waker.get(); waker != nil {
 		waker.woken = q.ref()
 	}
-	if current := b.turn.queue; current != nil && b.preempts(q, current, resumes) {
+	if current := b.turn.queue; current != nil && b.preempts(q, current, resumes) && b.agenda.mayChangeHands() {
 		b.endTurn(preempted, b.now)
 	}
 }
 
-// preempts reports whether q's waking ends the current turn. The calendar still decides who has the next.
+// preempts reports whether q's waking ends the current turn. The agenda still decides who has the next.
 func (b *Scheduler) preempts(q, current *queue, resumes bool) bool {
-	return resumes && q.boost.factor() >= current.boost.factor() ||
-		q.rank < current.rank || q.weight > current.weight || !b.worthWaiting(current)
+	heavier := q.weight > current.weight
+	if q.home != current.home {
+		heavier = q.outerWeight() > current.outerWeight()
+	}
+	return resumes && q.boost.factor() >= current.boost.factor() || q.rank < current.rank || heavier || !b.worthWaiting(current)
 }
 
-// rest takes an empty queue out of the calendar.
+// rest takes an empty queue out of the agenda.
 func (b *Scheduler) rest(q *queue) {
 	b.census.setBusy(q, false)
-	b.calendar.leave(q)
+	b.agenda.dismiss(q)
 }
 
 // propose makes c the next of its queue if it is nearer the head, and reports whether it did.

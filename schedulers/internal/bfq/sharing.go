@@ -28,10 +28,10 @@ func (b *Scheduler) justSplit(q *queue) bool { return b.tick-q.split <= longSlee
 
 // noteBirth finds the elder of p's new queue. On parallel flash they merge at once.
 func (b *Scheduler) noteBirth(p *process) {
-	q, eldest := p.queue, b.roster.eldest
+	q, eldest := p.queue, p.queue.home.eldest
 	switch {
 	case eldest == nil || q.created-eldest.created > probation || q.rank != eldest.rank || q.level() != eldest.level():
-		b.roster.eldest = q
+		q.home.eldest = q
 	case q.created-eldest.created > b.spans.burstGap:
 	case b.device.parallelFlash():
 		b.adopt(p, eldest)
@@ -75,12 +75,12 @@ func (b *Scheduler) sociable(q *queue) bool {
 // seekPartner merges q into the current queue or a waiting one, if that is working near sector.
 func (b *Scheduler) seekPartner(q *queue, sector blockio.Sector) {
 	suits := func(other *queue) bool {
-		return other != nil && other != q && other.rank == q.rank && b.sociable(other)
+		return other != nil && other != q && other.home == q.home && other.rank == q.rank && b.sociable(other)
 	}
 	if sector.Distance(b.turn.position) <= nearby && suits(b.turn.queue) && q.bequeath(b.turn.queue) {
 		return
 	}
-	if other := b.positions.near(sector); suits(other) {
+	if other := q.home.positions.near(sector); suits(other) {
 		q.bequeath(other)
 	}
 }
@@ -117,8 +117,8 @@ func (b *Scheduler) moveToHeir(p *process) {
 			b.replaceBoost(heir, boost)
 		}
 		b.setBoost(q, unraised)
-		if b.roster.eldest == q {
-			b.roster.eldest = heir
+		if q.home.eldest == q {
+			q.home.eldest = heir
 		}
 		p.queue = heir
 		b.dropMember(q)
@@ -139,7 +139,7 @@ func (b *Scheduler) disown(q *queue) {
 }
 
 // splitOff gives p a queue of its own again. The last process keeps the shared one.
-func (b *Scheduler) splitOff(p *process, priority blockio.Priority) {
+func (b *Scheduler) splitOff(p *process, r *blockio.Request) {
 	q, character := p.queue, p.saved
 	if q.inLargeBurst() {
 		character.burst = q.burst
@@ -149,7 +149,7 @@ func (b *Scheduler) splitOff(p *process, priority blockio.Priority) {
 	} else {
 		waker := q.waker
 		b.quit(p)
-		q = b.newQueue(priority, true)
+		q = b.newQueue(r, true)
 		p.queue, q.split = q, b.tick
 		if waker := waker.get(); waker != nil {
 			q.follow(waker)
@@ -184,8 +184,8 @@ func (b *Scheduler) dropMember(q *queue) {
 		b.rest(q)
 		q.spent = 0
 	}
-	if b.roster.eldest == q {
-		b.roster.eldest = nil
+	if q.home.eldest == q {
+		q.home.eldest = nil
 	}
 	b.recycle(q)
 }

@@ -18,7 +18,7 @@ func (b *Scheduler) SlotLimit(r *blockio.Request, limit int) int {
 	// The share is not looked at again while a process sleeps. So in a shared queue,
 	// the one process that chanced to be under it stays so, and gets half the service.
 	q := b.roster.queueFor(r)
-	p.overdrawn = p.overdrawn || b.overShare(q, limit)
+	p.overdrawn = p.overdrawn || overShare(q, limit)
 	if p.overdrawn && b.overdraft != nil {
 		return 0
 	}
@@ -37,16 +37,35 @@ func (b *Scheduler) writeSixteenths(sync bool) int {
 	return 8
 }
 
-// overShare weighs q against its own class and those above, each of which counts eight times the next.
-func (b *Scheduler) overShare(q *queue, limit int) bool {
-	if q == nil || q.standing == absent {
+// overShare reports whether q, which may be nil, or a group that it is in has its share of the slots.
+func overShare(q *queue, limit int) bool {
+	if q == nil {
 		return false
 	}
-	var total int64
-	for rank := range q.rank + 1 {
-		total = 8*total + b.calendar.classes[rank].weight
+	for k := &q.booking; k != nil; k = k.above() {
+		if k.standing == absent {
+			return false
+		}
 	}
-	return int64(q.unfinished) >= (int64(limit)*q.weight+total/2)/total
+	_, over := q.share(int64(limit))
+	return over
+}
+
+// share returns k's part of its group's slots, and whether it or a group above it holds that many.
+// A queue is weighed against its own class and those above, each of which counts eight times the next.
+func (k *booking) share(slots int64) (_ int64, over bool) {
+	if above := k.above(); above != nil {
+		slots, over = above.share(slots)
+	}
+	total := k.home.classes[k.rank].weight
+	if k.queue != nil {
+		total = 0
+		for rank := range k.rank + 1 {
+			total = 8*total + k.home.classes[rank].weight
+		}
+	}
+	slots = (slots*k.weight + total/2) / total
+	return slots, over || int64(k.unfinished) >= slots
 }
 
 // drawOverdraft gives c the one slot if it needs it. The slot is not reserved, so

@@ -1,6 +1,6 @@
 package bfq
 
-// tree is a red-black tree of queues, in which equal keys keep their order
+// tree is a red-black tree of queues and groups, in which equal keys keep their order
 // of insertion. It is not a library's tree because the kernel's choice of queue
 // depends on this very shape: see firstStarted.
 type tree struct{ root *node }
@@ -11,7 +11,7 @@ type node struct {
 	key    virtualTime
 	// earliest is the least start in the subtree.
 	start, earliest virtualTime
-	queue           *queue
+	holder          *booking
 	red             bool
 }
 
@@ -89,8 +89,8 @@ func (n *node) sideFor(key virtualTime) int {
 	return highSide
 }
 
-func (t *tree) insert(n *node, q *queue, key, start virtualTime) {
-	*n = node{key: key, start: start, earliest: start, queue: q, red: true}
+func (t *tree) insert(n *node, holder *booking, key, start virtualTime) {
+	*n = node{key: key, start: start, earliest: start, holder: holder, red: true}
 	place := &t.root
 	for at := t.root; at != nil; at = *place {
 		if at.earliest.after(start) {

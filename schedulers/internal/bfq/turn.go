@@ -32,10 +32,11 @@ func (b *Scheduler) source() *queue {
 	for {
 		if b.turn.queue == nil {
 			// Dispatch begins this turn, so that merely asking commits to nothing.
-			if b.affordsNext(b.calendar.upNext) {
-				return b.calendar.upNext
+			next := b.agenda.upNext()
+			if b.affordsNext(next) {
+				return next
 			}
-			b.beginTurn(b.calendar.upNext)
+			b.beginTurn(next)
 		}
 		switch q := b.turn.queue; {
 		case b.affordsNext(q):
@@ -72,7 +73,7 @@ func (b *Scheduler) overran(q *queue) bool {
 }
 
 func (b *Scheduler) beginTurn(q *queue) {
-	b.calendar.begin(q)
+	b.agenda.begin(q)
 	b.turn = turn{queue: q, began: b.now}
 	b.turns = min(b.turns+1, warmUpTurns)
 	q.backlog.ageChecked = false
@@ -106,13 +107,14 @@ func (b *Scheduler) endTurn(why ending, workedUntil blockio.Time) {
 // release takes the device from the current queue.
 func (b *Scheduler) release(why ending) {
 	q := b.turn.queue
-	b.turn = turn{}
+	b.turn, b.agenda.turnIsEnding = turn{}, true
 	b.ticks.Clock.Cancel(&b.idleTimer)
 	q.scattered = q.scattered || q.shared && q.seeks.mostly()
 
 	// A queue that needs protection keeps its place even when empty, in case the preemption comes to nothing.
 	if !q.backlog.empty() || why == preempted && b.needsProtection(q) {
 		b.rebook(q)
+		b.agenda.end(q)
 		b.index(q)
 		q.spent = 0
 		return
@@ -121,6 +123,7 @@ func (b *Scheduler) release(why ending) {
 		q.deadline = b.tick
 	}
 	b.rest(q)
+	b.agenda.end(q)
 	if q.resumable = why != timedOut && why != exhausted; !q.resumable {
 		q.spent = 0
 	}
@@ -128,7 +131,7 @@ func (b *Scheduler) release(why ending) {
 }
 
 func (b *Scheduler) rebook(q *queue) {
-	b.calendar.rebook(q)
+	b.agenda.admit(q, false)
 	b.census.recount(q)
 }
 
