@@ -10,17 +10,17 @@ mkdir $C/system.slice/db.service $C/system.slice/backup.service $C/machine.slice
 within() ( echo 0 >$C/$1/cgroup.procs; shift; "$@" )
 # beside GROUP COMMAND...: runs a rival of the workload named in $main.
 beside() { within "$@" & rival=$!; within system.slice/db.service "${main}_run"; wait $rival; }
-scan() { fio --name=scan --filename=/mnt/big --direct=1 --randseed=5 --ioengine=libaio "$@"; }
+scan() { fio --name=scan --direct=1 --randseed=5 --ioengine=libaio "$@"; }
 
 for main in oltp sqlite mail build; do
   eval "shared${main}_fs() { ${main}_fs; }; shared${main}_prepare() { main=$main; ${main}_prepare; [ $main = build ] || fill /mnt/big 300m; }"
 done
 sharedoltp_run() { beside system.slice/backup.service dd if=/mnt/big of=/dev/null bs=256k; }
-sharedsqlite_run() { beside machine.slice/job scan --rw=randread --bs=32k --iodepth=24 --number_ios=3000; }
-sharedmail_run() { beside system.slice/backup.service scan --rw=randrw --bs=128k --iodepth=8 --number_ios=1500; }
-sharedbuild_run() { beside machine.slice/job scan --filename=/dev/lab0 --rw=randread --bs=16k --iodepth=16 --number_ios=4000; }
+sharedsqlite_run() { beside machine.slice/job scan --filename=/mnt/big --rw=randread --bs=16k --iodepth=24 --number_ios=3000; }
+sharedmail_run() { beside system.slice/backup.service scan --filename=/mnt/big --rw=randrw --bs=128k --iodepth=8 --number_ios=1500; }
+sharedbuild_run() { beside machine.slice/job scan --filename=/dev/lab0 --rw=randread --bs=32k --iodepth=16 --number_ios=4000; }
 
-drives rpm=10000 stroke_us=9000 gigabytes=16
+drives rpm=15000 stroke_us=7000 gigabytes=12
 modprobe bfq
 for workload in sharedoltp sharedsqlite sharedmail sharedbuild; do
   for run in 'mq-deadline mq-deadline 100' 'bfq bfq 100' 'weighted bfq 10'; do

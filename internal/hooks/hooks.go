@@ -29,3 +29,7 @@ type InThread interface {
 type DirtyWatcher interface {
 	SleptForWriteback()
 }
+
+// MergeListener is a scheduler on which the question of a merge has an effect. The kernel asks about the command
+// last merged into before it looks at the sectors, so this one is asked even if the two do not touch.
+type MergeListener interface{ ListensToMerges() }

@@ -3,6 +3,7 @@ package elevator
 
 import (
 	"blksim/blockio"
+	"blksim/internal/hooks"
 	"blksim/schedulers"
 )
 
@@ -29,6 +30,8 @@ type Elevator[T any] struct {
 	ends    endIndex[T]
 	// recent is the command last merged into. It is tried first, and at both ends.
 	recent *entry[T]
+	// asksFirst says that the scheduler is a [hooks.MergeListener].
+	asksFirst bool
 }
 
 type entry[T any] struct {
@@ -54,7 +57,8 @@ type Merge struct {
 // New wraps a scheduler.
 func New[T any](s schedulers.Scheduler, layer schedulers.Layer, limits MergeLimits) *Elevator[T] {
 	merger, _ := s.(schedulers.Merger)
-	return &Elevator[T]{scheduler: s, merger: merger, layer: layer, limits: limits}
+	_, listens := s.(hooks.MergeListener)
+	return &Elevator[T]{scheduler: s, merger: merger, layer: layer, limits: limits, asksFirst: listens}
 }
 
 // NewCommand returns a command holding a copy of r.
@@ -120,7 +124,7 @@ func (e *Elevator[T]) Merge(r *blockio.Request) (Merge, bool) {
 }
 
 func (e *Elevator[T]) search(r *blockio.Request) *entry[T] {
-	if c := e.recent; c != nil && adjacent(c, r) && e.accepts(c, r) {
+	if c := e.recent; c != nil && (e.asksFirst || adjacent(c, r)) && e.accepts(c, r) && adjacent(c, r) {
 		return c
 	}
 	if c := e.ends.find(r.Sector); c != nil && e.accepts(c, r) {

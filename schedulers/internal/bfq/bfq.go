@@ -219,6 +219,9 @@ func (b *Scheduler) AllowMerge(c *queues.Command, r *blockio.Request) bool {
 	return queueOf(c) == p.queue
 }
 
+// ListensToMerges has AllowMerge called as often as the kernel calls it.
+func (b *Scheduler) ListensToMerges() {}
+
 func (b *Scheduler) FrontCandidate(r *blockio.Request) *queues.Command {
 	if q := b.roster.queueFor(r); q != nil {
 		return q.backlog.at(r.End())
