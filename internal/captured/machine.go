@@ -5,6 +5,7 @@ import (
 	"cmp"
 	"context"
 	"fmt"
+	"slices"
 	"strconv"
 	"strings"
 	"sync"
@@ -237,6 +238,9 @@ func (m *Machine) deviceFact() Fact {
 }
 
 func (m *Machine) kind() string {
+	if slices.ContainsFunc(m.Fit.Undetermined, func(d calibrate.Doubt) bool { return d.Key == "rpm" }) {
+		return "disk of unknown speed"
+	}
 	if m.Fit.Mechanics != nil {
 		return fmt.Sprintf("%.0f rpm disk", m.Fit.Mechanics.RPM)
 	}

@@ -34,20 +34,22 @@ func (m *Machine) DeviceVariants() (variants []Variant) {
 	return variants
 }
 
-// LateVariant returns the machine with a drive that waits a revolution for the next sector, if the captured one was seen to
-// catch it. That turns on microseconds, so it may not survive a change to how the host sends its commands.
-func (m *Machine) LateVariant() (Variant, bool) {
+// CommitVariant returns the machine with a drive that catches the sector after a flush, or that waits a revolution for it, if the
+// captured one did the other. That turns on microseconds, so it may not survive a change to how the host sends its commands.
+func (m *Machine) CommitVariant(catches bool) (Variant, bool) {
 	if m.Disk == nil {
 		return Variant{}, false
 	}
 	d, err := profile.Parse(m.Disk.Text())
-	if err != nil || d.Disk == nil || d.Disk.RunOnMs == 0 {
+	if err != nil || d.Disk == nil || catches == (d.Disk.RunOnMs > 0) || catches && !d.WriteCache {
 		return Variant{}, false
 	}
-	v := *m
-	d.Disk.RunOnMs = 0
+	v, timing := *m, "too late"
+	if d.Disk.RunOnMs = 0; catches {
+		d.Disk.RunOnMs, timing = profile.UsualRunOnMs, "sooner, in time"
+	}
 	v.Disk, err = diskmodel.Parse(d.Text("", nil))
-	return Variant{&v, "each commit record a few microseconds too late for the platter", ""}, err == nil
+	return Variant{&v, "each commit record a few microseconds " + timing + " for the platter", ""}, err == nil
 }
 
 // LayerVariants returns the machine with another likely value of each setting that was not seen.

@@ -81,11 +81,15 @@ func (s *Session) noteDoubts(run *plannedRun) {
 	}
 }
 
-// depthDoubts doubts a run that keeps the device much fuller than it was ever seen to be.
+// depthDoubts doubts a run that keeps the device much fuller than it was ever seen to be, or gives it a choice for the first time.
 func (run *plannedRun) depthDoubts(result *stats.Summary) []trust.Doubt {
 	m := run.captured
 	if !run.onCapturedDisk() || result.Time == nil || result.Commands == nil || result.Elapsed == 0 || m.MostInFlight == 0 {
 		return nil
+	}
+	if m.Depth() == 1 && run.record.QueueDepth > 1 {
+		return []trust.Doubt{{Level: trust.Doubtful, Remedy: trust.Probe,
+			Reason: "The capture was taken at depth 1, so it does not show what the device does with several commands."}}
 	}
 	inEach := float64(*result.Commands) * float64(result.Time.Device) / float64(result.Elapsed) / float64(run.machine.Array.Disks())
 	if run.record.QueueDepth <= m.MostInFlight || inEach < 1.5*float64(m.MostInFlight) {
@@ -141,6 +145,10 @@ func isBFQ(scheduler string) bool { return strings.HasPrefix(scheduler, "bfq") }
 
 func (run *plannedRun) changesToBFQ() bool {
 	return isBFQ(run.diskScheduler()) && !isBFQ(run.captured.Scheduler.Value)
+}
+
+func (run *plannedRun) leavesBFQ() bool {
+	return isBFQ(run.captured.Scheduler.Value) && !isBFQ(run.diskScheduler())
 }
 
 func (run *plannedRun) changesToDepthOne() bool {

@@ -113,8 +113,9 @@ func (s *Session) planTrial(ctx context.Context, run *plannedRun, thorough bool)
 	for _, v := range m.DeviceVariants() {
 		t.others = append(t.others, pair(v.Cause, run.probeRemedy(), v.Machine, unchanged))
 	}
-	if run.changesToDepthOne() || run.changesToBFQ() {
-		if v, exists := m.LateVariant(); exists {
+	// bfq, and a depth of 1, each add a little time between one command and the next.
+	if later := run.changesToDepthOne() || run.changesToBFQ(); later || run.leavesBFQ() {
+		if v, exists := m.CommitVariant(!later); exists {
 			t.others = append(t.others, variation{v.Cause, trust.CaptureThere, plan(v.Machine, part, given, unchanged), t.centre.baseline})
 		}
 	}

@@ -43,6 +43,9 @@ const (
 	FirstComeFirst      = "fcfs"
 )
 
+// UsualRunOnMs is about the time of a flush's reply and the next write's overheads.
+const UsualRunOnMs = 0.2
+
 // Disk describes a mechanical drive.
 type Disk struct {
 	RPM   float64 `toml:"rpm"`

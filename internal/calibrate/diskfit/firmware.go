@@ -151,8 +151,7 @@ func (f *Fitter) fitMinReadAhead() {
 
 var (
 	settleKnob = fitting.Knob{Values: []float64{0, 0.5, 1}, Set: func(d *profile.Description, ms float64) { d.Disk.WriteSettleMs = ms }}
-	// The time is about that of a flush's reply and the next write's overheads.
-	runOnKnob = fitting.Knob{Key: "run_on_ms", Values: []float64{0, 0.2}, Set: func(d *profile.Description, ms float64) { d.Disk.RunOnMs = ms }}
+	runOnKnob = fitting.Knob{Key: "run_on_ms", Values: []float64{0, profile.UsualRunOnMs}, Set: func(d *profile.Description, ms float64) { d.Disk.RunOnMs = ms }}
 	depthKnob = fitting.Knob{Values: []float64{2, 4, 8, 16, 32, 64, 128, 256}, Set: func(d *profile.Description, n float64) { d.QueueDepth = int(n) }}
 )
 
