@@ -237,8 +237,12 @@ func (m *Machine) deviceFact() Fact {
 	return Fact{"device", m.kind(), string(validate.Seen), fmt.Sprintf("calibrated from %d commands", m.Fit.Commands)}
 }
 
+func (m *Machine) speedUnknown() bool {
+	return slices.ContainsFunc(m.Fit.Undetermined, func(d calibrate.Doubt) bool { return d.Key == "rpm" })
+}
+
 func (m *Machine) kind() string {
-	if slices.ContainsFunc(m.Fit.Undetermined, func(d calibrate.Doubt) bool { return d.Key == "rpm" }) {
+	if m.speedUnknown() {
 		return "disk of unknown speed"
 	}
 	if m.Fit.Mechanics != nil {

@@ -9,8 +9,12 @@ import (
 	"blksim/internal/validate"
 )
 
-// mostTied bounds the other schedulers that are tried as the captured one.
-const mostTied = 2
+const (
+	// mostTied bounds the other schedulers that are tried as the captured one.
+	mostTied = 2
+	// slowestUsualRPM bounds what a lost revolution costs, where the capture does not show the speed.
+	slowestUsualRPM = 5400
+)
 
 // Variant is the machine with another answer to one thing that the capture leaves open.
 type Variant struct {
@@ -34,19 +38,27 @@ func (m *Machine) DeviceVariants() (variants []Variant) {
 	return variants
 }
 
-// CommitVariant returns the machine with a drive that catches the sector after a flush, or that waits a revolution for it, if the
-// captured one did the other. That turns on microseconds, so it may not survive a change to how the host sends its commands.
-func (m *Machine) CommitVariant(catches bool) (Variant, bool) {
-	if m.Disk == nil {
+// CommitVariant returns the machine with a drive that catches the sector after a flush where the captured one waited a revolution
+// for it, or the reverse. That turns on microseconds, so it may not survive a host that sends its commands sooner or later.
+func (m *Machine) CommitVariant(sooner, later bool) (Variant, bool) {
+	if m.Disk == nil || !sooner && !later {
 		return Variant{}, false
 	}
 	d, err := profile.Parse(m.Disk.Text())
-	if err != nil || d.Disk == nil || catches == (d.Disk.RunOnMs > 0) || catches && !d.WriteCache {
+	if err != nil || d.Disk == nil {
 		return Variant{}, false
 	}
 	v, timing := *m, "too late"
-	if d.Disk.RunOnMs = 0; catches {
+	switch caught := d.Disk.RunOnMs > 0; {
+	case caught && later:
+		d.Disk.RunOnMs = 0
+		if m.speedUnknown() {
+			d.Disk.RPM = min(d.Disk.RPM, slowestUsualRPM)
+		}
+	case !caught && sooner && d.WriteCache:
 		d.Disk.RunOnMs, timing = profile.UsualRunOnMs, "sooner, in time"
+	default:
+		return Variant{}, false
 	}
 	v.Disk, err = diskmodel.Parse(d.Text("", nil))
 	return Variant{&v, "each commit record a few microseconds " + timing + " for the platter", ""}, err == nil

@@ -147,8 +147,22 @@ func (run *plannedRun) changesToBFQ() bool {
 	return isBFQ(run.diskScheduler()) && !isBFQ(run.captured.Scheduler.Value)
 }
 
-func (run *plannedRun) leavesBFQ() bool {
-	return isBFQ(run.captured.Scheduler.Value) && !isBFQ(run.diskScheduler())
+// shiftsCommands reports whether the host may send each command a little sooner after the last than the captured one did, and whether a little later.
+func (run *plannedRun) shiftsCommands() (sooner, later bool) {
+	// In the order of the processor time that each takes for a request. The others count as mq-deadline.
+	rank := func(scheduler string) int {
+		name, _, _ := strings.Cut(scheduler, ":")
+		return map[string]int{"none": -1, "mq-deadline": 0, "kyber": 1, "bfq": 2}[name]
+	}
+	captured := []int{rank(run.captured.Scheduler.Value)}
+	// To name the likeliest scheduler is a change, if the capture was really taken under one that it ties with.
+	if slices.ContainsFunc(run.given, func(a Assignment) bool { return a.Key == "scheduler" }) {
+		for _, tied := range run.captured.Tied {
+			captured = append(captured, rank(tied))
+		}
+	}
+	ours := rank(run.diskScheduler())
+	return ours < slices.Max(captured), ours > slices.Min(captured) || run.changesToDepthOne()
 }
 
 func (run *plannedRun) changesToDepthOne() bool {

@@ -113,11 +113,8 @@ func (s *Session) planTrial(ctx context.Context, run *plannedRun, thorough bool)
 	for _, v := range m.DeviceVariants() {
 		t.others = append(t.others, pair(v.Cause, run.probeRemedy(), v.Machine, unchanged))
 	}
-	// bfq, and a depth of 1, each add a little time between one command and the next.
-	if later := run.changesToDepthOne() || run.changesToBFQ(); later || run.leavesBFQ() {
-		if v, exists := m.CommitVariant(!later); exists {
-			t.others = append(t.others, variation{v.Cause, trust.CaptureThere, plan(v.Machine, part, given, unchanged), t.centre.baseline})
-		}
+	if v, exists := m.CommitVariant(run.shiftsCommands()); exists {
+		t.others = append(t.others, variation{v.Cause, trust.CaptureThere, plan(v.Machine, part, given, unchanged), t.centre.baseline})
 	}
 	// What the user has set overrides the variant, which then changes nothing.
 	for _, v := range m.LayerVariants() {
