@@ -17,6 +17,8 @@ type History struct {
 	Busy, Flushing blockio.Time
 	// Behind sums the latency of a program's requests that were queued while a rival had some outstanding.
 	Behind map[Rivalry]blockio.Time
+	// Capped sums how long a program slept for a request slot while adding to its own outstanding requests.
+	Capped map[string]blockio.Time
 }
 
 // Read returns the history of a trace that is not to be replayed.
@@ -43,6 +45,7 @@ type Witness struct {
 	collector      stats.Collector
 	busy, flushing cover
 	rivals         rivals
+	capped         capped
 }
 
 // cover measures the union of intervals that arrive in order of their start.
@@ -67,6 +70,9 @@ func (w *Witness) add(r *blockio.Request) {
 	}
 	w.busy.add(r.Queued, r.Completed)
 	w.rivals.add(r)
+	if r.SlotWait > 0 {
+		w.capped.add(r)
+	}
 	if r.Op == blockio.Flush || r.Flags&(blockio.Preflush|blockio.FUA) != 0 {
 		w.flushing.add(r.Queued, r.Completed)
 	}
@@ -74,5 +80,5 @@ func (w *Witness) add(r *blockio.Request) {
 
 // History sums up the requests. It may be called once.
 func (w *Witness) History() *History {
-	return &History{w.collector.Summary(blockio.Unknown), w.busy.total, w.flushing.total, w.rivals.byProgram()}
+	return &History{w.collector.Summary(blockio.Unknown), w.busy.total, w.flushing.total, w.rivals.byProgram(), w.capped.slept}
 }

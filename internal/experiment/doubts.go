@@ -99,6 +99,21 @@ func (run *plannedRun) depthDoubts(result *stats.Summary) []trust.Doubt {
 		"The device holds about %.0f commands at once, but the capture shows it with at most %d.", inEach, m.MostInFlight)}}
 }
 
+// slotDoubts doubts a run with more request slots, for a program that mostly slept for one. A replay goes no deeper than its capture did.
+func (run *plannedRun) slotDoubts() []trust.Doubt {
+	if run.record.NrRequests <= run.trial.baseline.record.NrRequests {
+		return nil
+	}
+	happened := run.input.history
+	for _, p := range trust.Programs(&happened.Summary) {
+		if happened.Capped[p.Name] > happened.Elapsed/2 {
+			return []trust.Doubt{{Level: trust.Doubtful, Remedy: trust.CaptureThere, Reason: fmt.Sprintf(
+				"The request slots held %s back, so the capture does not show how many requests it would queue with more of them.", p.Name)}}
+		}
+	}
+	return nil
+}
+
 // idlingDoubts doubts a change to bfq on flash, for processes that wait for each other. A replay keeps their captured order,
 // so bfq may idle for one that needs another's request first, and there each such wait costs as much as a hundred requests.
 func (run *plannedRun) idlingDoubts(baseline *stats.Summary) []trust.Doubt {
