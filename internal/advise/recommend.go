@@ -50,6 +50,9 @@ func (a *adviser) recommend(ctx context.Context) error {
 		a.keepDespite(unproven)
 	default:
 		a.keep(s)
+		if err := a.doubtKeeping(ctx); err != nil {
+			return err
+		}
 	}
 	// The folder also shows each scheduler as it comes, for comparison.
 	starts := a.space.starts(experiment.Level{})
@@ -83,13 +86,13 @@ func (a *adviser) gains(o *outcome) bool {
 
 // verdict judges an outcome as advice. Of the figures that vary, only the headline's and the elapsed time count, since the
 // others are given with their ranges. A change that gains much under every variation is never worse than doubtful for varying.
-func (a *adviser) verdict(o *outcome) trust.Verdict {
+func (a *adviser) verdict(o *outcome, further ...trust.Doubt) trust.Verdict {
 	e, figures := o.evidence, []stats.Metric{a.goal.headline(&a.baseline.run.Summary, &o.run.Summary), elapsed}
 	unsteady := trust.Sensitivity(figures, e.Centre, e.Variations)
 	if slices.Max(a.spread(o, a.goal.score)) < -furtherChange {
 		unsteady.Level = min(unsteady.Level, trust.Doubtful)
 	}
-	doubts := append(slices.Clone(e.Doubts), unsteady)
+	doubts := slices.Concat(further, e.Doubts, []trust.Doubt{unsteady})
 	// Another figure that swings wildly is a warning for this one too.
 	if e.Level == trust.Unsound {
 		doubts = append(doubts, trust.Doubt{Level: trust.Doubtful, Reason: e.Reasons[0], Remedy: append(e.Remedies, "")[0]})
