@@ -3,6 +3,7 @@ package validate
 import (
 	"blksim/blockio"
 	"blksim/internal/hooks"
+	"blksim/internal/merging"
 	"blksim/internal/pool"
 	"blksim/replay"
 	"blksim/schedulers"
@@ -41,6 +42,9 @@ type trial struct {
 	policy    replay.Policy
 	scheduler schedulers.Scheduler
 	merger    schedulers.Merger // nil if the scheduler never merges
+	// recent is the waiting command that the kernel tries first for a merge. listens says that the question has an effect.
+	recent  *held
+	listens bool
 
 	slots    []*held
 	spare    pool.Pool[held]
@@ -62,6 +66,7 @@ func newTrial(policy replay.Policy, s setting, keep int) *trial {
 		s.AnswerAtOnce()
 	}
 	t.merger, _ = t.scheduler.(schedulers.Merger)
+	_, t.listens = t.scheduler.(hooks.MergeListener)
 	return t
 }
 
@@ -128,7 +133,17 @@ func (t *trial) arrive(s *step) {
 		t.slots = append(t.slots, nil)
 	}
 	c.Tag, t.slots[s.slot] = int32(s.slot), c
+	if t.askRecent(&s.request); t.recent == nil && merging.Possible(&s.request) {
+		t.recent = c
+	}
 	t.scheduler.Add(&c.Command)
+}
+
+// askRecent puts the question that precedes every request, and that leaves no event if it comes to no merge.
+func (t *trial) askRecent(r *blockio.Request) {
+	if c := t.recent; t.listens && c != nil && c.Op == r.Op && merging.Possible(r) && merging.ChargedAlike(&c.Request, r) {
+		t.merger.AllowMerge(&c.Command, r)
+	}
 }
 
 func (c *held) last() *held {
@@ -147,6 +162,7 @@ func (t *trial) grow(s *step) {
 		t.RefusedMerges++
 		return
 	}
+	t.recent = c
 	c.Sectors += s.request.Sectors
 	if s.front {
 		c.Sector = s.request.Sector
@@ -163,7 +179,7 @@ func (t *trial) join(s *step) {
 		low.Sectors += high.Sectors
 		low.Queued = min(low.Queued, high.Queued)
 		t.merger.Coalesced(&low.Command, &high.Command)
-		low.rider = high.rider
+		low.rider, t.recent = high.rider, low
 		t.spare.Put(high)
 	}
 }
@@ -211,7 +227,9 @@ func (t *trial) swapTwins(sent *held, answer *schedulers.Command) bool {
 func (t *trial) dispatch(first *held) {
 	for c := first; c != nil; c = c.rider {
 		t.scheduler.Dispatch(&c.Command)
-		c.dispatched, c.Dispatched = true, t.clock.Now()
+		if c.dispatched, c.Dispatched = true, t.clock.Now(); c == t.recent {
+			t.recent = nil
+		}
 	}
 }
 

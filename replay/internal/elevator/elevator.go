@@ -4,6 +4,7 @@ package elevator
 import (
 	"blksim/blockio"
 	"blksim/internal/hooks"
+	"blksim/internal/merging"
 	"blksim/schedulers"
 )
 
@@ -74,7 +75,7 @@ func (e *Elevator[T]) NewCommand(r *blockio.Request) *schedulers.Command {
 	tag := c.Tag
 	*c = entry[T]{}
 	c.Request = *r
-	c.Tag, c.sealed = tag, !mergeable(r)
+	c.Tag, c.sealed = tag, !merging.Possible(r)
 	return &c.Command
 }
 
@@ -90,13 +91,9 @@ func (e *Elevator[T]) Seal(c *schedulers.Command) { e.entries[c.Tag].sealed = tr
 // Release takes back a command that has completed or been absorbed.
 func (e *Elevator[T]) Release(c *schedulers.Command) { e.spare = append(e.spare, e.entries[c.Tag]) }
 
-func mergeable(r *blockio.Request) bool {
-	return r.Sectors > 0 && r.Flags&(blockio.Preflush|blockio.FUA) == 0
-}
-
 // Merge tries to add r to a waiting command.
 func (e *Elevator[T]) Merge(r *blockio.Request) (Merge, bool) {
-	if e.merger == nil || !mergeable(r) {
+	if e.merger == nil || !merging.Possible(r) {
 		return Merge{}, false
 	}
 	c := e.search(r)
@@ -147,12 +144,7 @@ func (e *Elevator[T]) accepts(c *entry[T], r *blockio.Request) bool {
 }
 
 func (e *Elevator[T]) compatible(c *entry[T], r *blockio.Request) bool {
-	return !c.sealed && c.Op == r.Op && (e.layer == schedulers.SingleQueue || chargedAlike(&c.Request, r))
-}
-
-// chargedAlike is blk-mq's further condition. It keeps metadata apart because that is charged to the root cgroup.
-func chargedAlike(a, b *blockio.Request) bool {
-	return a.Priority == b.Priority && a.Cgroup == b.Cgroup && (a.Flags^b.Flags)&blockio.Meta == 0
+	return !c.sealed && c.Op == r.Op && (e.layer == schedulers.SingleQueue || merging.ChargedAlike(&c.Request, r))
 }
 
 func (e *Elevator[T]) tooLarge(c *entry[T], r *blockio.Request) bool {
@@ -187,7 +179,7 @@ func (e *Elevator[T]) grow(c *entry[T], r *blockio.Request) bool {
 // MergePlugged tries to add r to c, which is held in a plug and not yet inserted.
 func (e *Elevator[T]) MergePlugged(c *schedulers.Command, r *blockio.Request) bool {
 	held := e.entries[c.Tag]
-	return mergeable(r) && adjacent(held, r) && e.compatible(held, r) && e.grow(held, r)
+	return merging.Possible(r) && adjacent(held, r) && e.compatible(held, r) && e.grow(held, r)
 }
 
 func (e *Elevator[T]) joinable(low, high *entry[T]) bool {
