@@ -151,8 +151,8 @@ func (f *Fitter) fitMinReadAhead() {
 
 var (
 	settleKnob = fitting.Knob{Values: []float64{0, 0.5, 1}, Set: func(d *profile.Description, ms float64) { d.Disk.WriteSettleMs = ms }}
-	runOnKnob = fitting.Knob{Key: "run_on_ms", Values: []float64{0, profile.UsualRunOnMs}, Set: func(d *profile.Description, ms float64) { d.Disk.RunOnMs = ms }}
-	depthKnob = fitting.Knob{Values: []float64{2, 4, 8, 16, 32, 64, 128, 256}, Set: func(d *profile.Description, n float64) { d.QueueDepth = int(n) }}
+	runOnKnob  = fitting.Knob{Key: "run_on_ms", Values: []float64{0, profile.UsualRunOnMs}, Set: func(d *profile.Description, ms float64) { d.Disk.RunOnMs = ms }}
+	depthKnob  = fitting.Knob{Values: []float64{2, 4, 8, 16, 32, 64, 128, 256}, Set: func(d *profile.Description, n float64) { d.QueueDepth = int(n) }}
 )
 
 var bufferKnobs = []fitting.Knob{
