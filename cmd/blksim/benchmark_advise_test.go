@@ -40,6 +40,10 @@ func BenchmarkAdviceBesideExhaustive(b *testing.B) {
 		{"sqlite+batch+build", "read-mean"},
 		{"oltp+build+copy", "read-mean"},
 		{"backup+sqlite+batch", "read-p99"},
+		{"batch+mail+oltp", "read-mean"},
+		{"copy+build+sqlite", "read-p99"},
+		{"mail+backup+build", "read-mean"},
+		{"oltp+batch+copy", "read-p99"},
 	} {
 		b.Run(c.workloads, func(b *testing.B) {
 			var paths []string

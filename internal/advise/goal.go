@@ -141,7 +141,12 @@ func (g goal) rank(before, after *stats.Summary) float64 {
 // netLoss returns a figure of the whole workload that loses by more than the best of the goal gains, if there is one.
 // A tail may lose twice as much. Where programs are the goal, what they feel is weighed already, and only the elapsed time is guarded.
 func (g goal) netLoss(before, after *stats.Summary) (stats.Metric, bool) {
-	gain := -loss(g.headline(before, after), before, after)
+	return g.lossBeyond(1, before, after)
+}
+
+// lossBeyond is netLoss with the gain counted some number of times.
+func (g goal) lossBeyond(times float64, before, after *stats.Summary) (stats.Metric, bool) {
+	gain := -times * loss(g.headline(before, after), before, after)
 	guarded := g.overall
 	if g.metric == nil && g.programs != nil || g.metric != nil && g.metric.Program != "" {
 		guarded = []stats.Metric{elapsed}

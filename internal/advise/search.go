@@ -19,9 +19,6 @@ const (
 	worthwhile = 0.05
 	// furtherChange is what each change after the first must add. It keeps advice simple, and away from tunables that suit only this capture.
 	furtherChange = 0.15
-	mostFinalists = 3
-	// clearlyBehind is the least by which a candidate must trail the leader on an excerpt to be dropped there.
-	clearlyBehind = 0.05
 )
 
 // search looks for the best candidates on one piece of hardware.
@@ -61,35 +58,20 @@ func (a *adviser) explore(ctx context.Context, hardware experiment.Level) (*sear
 	return s, s.measure(ctx, append(s.priorities(), s.weights()...))
 }
 
-// narrow ranks again, on more of a long capture, the few candidates that an excerpt leaves in the running.
-func (s *search) narrow(ctx context.Context) (*search, error) {
-	if !s.capture.Long {
-		return s, nil
-	}
-	// An excerpt can miss a large change by half, as it does where a p99 lies at the edge of a few slow moments.
-	limit := min(s.cost(s.best()), 0)/2 + clearlyBehind
-	var near []candidate
-	for _, o := range s.tried {
-		if o.label() != s.space.baseline.label() && len(near) < mostFinalists && s.cost(o) < limit {
-			near = append(near, o.candidate)
-		}
-	}
-	if len(near) == 0 || len(near) == 1 && s.cost(s.best()) < -clearlyBehind {
-		return s, nil
-	}
-	closer := &search{adviser: s.adviser, part: captured.Whole, reference: &s.baseline.run.Summary}
-	return closer, closer.measure(ctx, append(near, s.finalists()...))
-}
-
 func (s *search) best() *outcome { return s.tried[0] }
 
+// cost puts a net loss behind every other candidate.
 func (s *search) cost(o *outcome) float64 {
-	changes := o.changesFrom(s.space.baseline)
-	cost := s.goal.rank(s.reference, &o.run.Summary) + worthwhile*float64(min(changes, 1)) + furtherChange*float64(max(changes-1, 0))
 	if _, lost := s.goal.netLoss(s.reference, &o.run.Summary); lost {
-		return max(cost, 0) + 1
+		return max(s.charged(o), 0) + 1
 	}
-	return cost
+	return s.charged(o)
+}
+
+// charged is a candidate's rank, with a charge for each change that it needs.
+func (s *search) charged(o *outcome) float64 {
+	changes := o.changesFrom(s.space.baseline)
+	return s.goal.rank(s.reference, &o.run.Summary) + worthwhile*float64(min(changes, 1)) + furtherChange*float64(max(changes-1, 0))
 }
 
 // measure runs those candidates that are new.
@@ -202,21 +184,4 @@ func (s *search) priorityRules() (rules []string) {
 		}
 	}
 	return rules
-}
-
-// finalists returns the best few that are worth their changes. Each is simpler than those before it or has another
-// scheduler, so that they do not all fail for one reason.
-func (s *search) finalists() (chosen []candidate) {
-	for _, o := range s.tried {
-		changes := o.changesFrom(s.space.baseline)
-		if s.cost(o) >= 0 || len(chosen) == mostFinalists {
-			break
-		}
-		if o.label() != s.space.baseline.label() && !slices.ContainsFunc(chosen, func(c candidate) bool {
-			return mustSpec(c.scheduler).Name == mustSpec(o.scheduler).Name && c.changesFrom(s.space.baseline) <= changes
-		}) {
-			chosen = append(chosen, o.candidate)
-		}
-	}
-	return chosen
 }
