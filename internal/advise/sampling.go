@@ -59,7 +59,10 @@ func (a *adviser) needsWhole(o *outcome) bool {
 	if whole := a.capture.Unsampled; whole == nil || whole.Requests > mostRechecked || !a.gains(o) {
 		return false
 	}
-	return a.verdict(o).Level != trust.Unsound && slices.Max(a.spread(o, a.goal.score)) < a.samplingError(o, a.goal.score)
+	// A swing under some variation may be the sample's own, but the whole capture would raise the other doubts again.
+	steady, evidence := *o, *o.evidence
+	steady.evidence, evidence.Variations = &evidence, nil
+	return a.verdict(&steady).Level != trust.Unsound && slices.Max(a.spread(o, a.goal.score)) < a.samplingError(o, a.goal.score)
 }
 
 // samplingError returns twice the standard error of a score, where it is of a sample of the capture.
