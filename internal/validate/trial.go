@@ -133,7 +133,8 @@ func (t *trial) arrive(s *step) {
 		t.slots = append(t.slots, nil)
 	}
 	c.Tag, t.slots[s.slot] = int32(s.slot), c
-	if t.askRecent(&s.request); t.recent == nil && merging.Possible(&s.request) {
+	t.askRecent(&s.request)
+	if t.recent == nil && merging.Possible(&s.request) {
 		t.recent = c
 	}
 	t.scheduler.Add(&c.Command)
@@ -227,7 +228,8 @@ func (t *trial) swapTwins(sent *held, answer *schedulers.Command) bool {
 func (t *trial) dispatch(first *held) {
 	for c := first; c != nil; c = c.rider {
 		t.scheduler.Dispatch(&c.Command)
-		if c.dispatched, c.Dispatched = true, t.clock.Now(); c == t.recent {
+		c.dispatched, c.Dispatched = true, t.clock.Now()
+		if c == t.recent {
 			t.recent = nil
 		}
 	}
