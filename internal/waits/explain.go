@@ -93,6 +93,10 @@ func (g *Graph) explainGap(e *entry) {
 		}
 		return
 	}
+	if c := g.syncer(e); c != nil {
+		g.follow(e, c, Sure)
+		return
+	}
 	fresh := e.first || e.gap() > longestCompute
 	if fresh && (g.resumeWriteback(e) || g.succeed(e, longestCompute) || g.joinSibling(e, longestCompute)) {
 		return

@@ -6,8 +6,12 @@ import (
 	"blksim/blockio"
 )
 
-// mostEnded bounds the ended processes that one request can wait for.
-const mostEnded = 64
+const (
+	// mostEnded bounds the ended processes that one request can wait for.
+	mostEnded = 64
+	// longLife is more requests than one step of a build or a script usually makes.
+	longLife = 256
+)
 
 // lives follows processes as they start and end, up to the request being explained.
 // A process has ended if it makes no request in the rest of the window.
@@ -32,6 +36,7 @@ func (g *Graph) followLives(e *entry) {
 			p.running = false
 			p.shrink()
 			l.running--
+			p.runsAs.running--
 			if l.ended = append(l.ended, *c); len(l.ended) > mostEnded {
 				l.ended = slices.Delete(l.ended, 0, 1)
 			}
@@ -41,8 +46,9 @@ func (g *Graph) followLives(e *entry) {
 
 func (l *lives) run(e *entry) {
 	if p := e.process; !p.running && !e.program.kernel {
-		p.running = true
+		p.running, p.runsAs = true, e.program
 		l.running++
+		e.program.running++
 	}
 }
 
@@ -55,14 +61,22 @@ func (g *Graph) succeed(e *entry, limit blockio.Time) bool {
 		return false
 	}
 	parent := l.ended[last]
+	if e.first && e.program.running > 0 && parent.kind.program != e.program && parent.ordinal >= longLife {
+		// A program that is already at work starts its own processes, and another's long job ended just then by chance.
+		return false
+	}
 	g.follow(e, &parent, Sure)
 	others := l.running
 	if e.process.running {
 		others--
 	}
 	if others == 0 {
+		// A server that carries on once its own child has ended has not waited for strangers.
+		ownChild := !e.first && parent.kind.program == e.program
 		for i := range l.ended[:last] {
-			g.addEdge(e, &l.ended[i], Sure)
+			if c := &l.ended[i]; !ownChild || c.kind.program == e.program {
+				g.addEdge(e, c, Sure)
+			}
 		}
 		last = 0
 	} else if e.first && !e.program.kernel && len(e.Others) == 1 && e.gap() <= longestCompute {

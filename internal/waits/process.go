@@ -50,6 +50,8 @@ type program struct {
 	arrivals int
 	// coupled says that its processes are known to wait for each other or for the kernel's threads.
 	coupled bool
+	// running counts its processes that are.
+	running int
 	sectors blockio.Sector
 	// latest made its latest request to be explained.
 	latest *process
@@ -78,6 +80,8 @@ type process struct {
 	previousID int64
 	// running says that it has started and not ended, as of the request being explained.
 	running bool
+	// runsAs is its program when it started, since a name can change.
+	runsAs *program
 	// dirties says that it is taken to be the source of writeback. heldAt is the latest writeback that it has had to wait for.
 	dirties          bool
 	heldAt, usualGap blockio.Time
