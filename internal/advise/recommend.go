@@ -150,6 +150,7 @@ func (a *adviser) change(o *outcome) {
 		a.note("Read queue/scheduler first: the way back assumes that it is %s.", name)
 	}
 	a.noteUnseenCgroups(o)
+	a.notePriorities(mustSpec(before.Scheduler).Name, mustSpec(o.scheduler).Name)
 	after := a.settingsOf(o)
 	if w := o.weight; w.path != "" {
 		before.Weights, after.Weights = map[string]int{w.path: w.from}, map[string]int{w.path: w.to}
@@ -160,6 +161,16 @@ func (a *adviser) change(o *outcome) {
 		ans.Verify = "blksim verify " + safetext.Shell(a.Sweep.Dir) + " NEW-CAPTURE"
 	}
 	ans.Keep, ans.Notes = steps.Keep, append(ans.Notes, steps.Notes...)
+}
+
+// notePriorities warns where a change of scheduler turns I/O priorities off, or on unseen.
+func (a *adviser) notePriorities(from, to string) {
+	switch inferred := a.capture.Machine.Priorities.Value; {
+	case inferred != nil && !validate.HeedsPriorities(to):
+		a.note("%s ignores I/O priorities, so those that the processes seem to have would no longer count: %s.", to, strings.Join(inferred, " "))
+	case !validate.HeedsPriorities(from) && validate.HeedsPriorities(to) && a.capture.Info.System == nil && a.space.ioprio == nil && len(a.mainPrograms()) > 1:
+		a.note("This assumes that no program runs under ionice already, which a capture under %s cannot show. If one does, give it with --ioprio.", from)
+	}
 }
 
 func (a *adviser) settingsOf(o *outcome) sysfs.Settings {

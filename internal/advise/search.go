@@ -5,13 +5,13 @@ import (
 	"context"
 	"slices"
 	"strings"
-	"unicode"
 
 	"blksim/internal/captured"
 	"blksim/internal/experiment"
 	"blksim/internal/stats"
 	"blksim/internal/trust"
 	"blksim/internal/tune"
+	"blksim/internal/workload"
 )
 
 const (
@@ -175,8 +175,8 @@ func (s *search) priorityRules() (rules []string) {
 	programs, favoured := s.rivals()
 	for _, p := range programs {
 		switch {
-		// A rule for a shell would catch every script on the machine, and one for a number would be taken for a pid.
-		case trust.IsLauncher(p.Name), strings.Trim(p.Name, "+-0123456789") == "", strings.ContainsFunc(p.Name, unicode.IsControl):
+		// A rule for a shell would catch every script on the machine.
+		case trust.IsLauncher(p.Name), !workload.FitsInRule(p.Name):
 		case favoured(p):
 			rules = append(rules, p.Name+"=be:0")
 		default:

@@ -113,7 +113,7 @@ func (m *Machine) readRecording(system *recording.System, device string) *record
 
 // Glance returns the block layer as the start of a capture shows it, at little cost.
 func Glance(ctx context.Context, path string, reading trace.Options) (*validate.Layer, error) {
-	return validate.InferLayer(ctx, path, reading, validate.LayerOptions{Rotational: func() bool { return true }, MostEvents: glanceEvents})
+	return validate.InferLayer(ctx, path, reading, validate.LayerOptions{Rotational: func() bool { return true }, MostEvents: glanceEvents, Hurried: true})
 }
 
 // looksRotational reports whether a device is likely to call itself so. Linux's SCSI and virtio drivers
@@ -200,6 +200,9 @@ func describe[T any](name, value string, f validate.Fact[T]) Fact {
 func (m *Machine) Facts() []Fact {
 	yes := map[bool]string{true: "yes", false: "no"}
 	facts := []Fact{describe("scheduler", m.Scheduler.Value, m.Scheduler)}
+	if rules := m.Priorities.Value; rules != nil {
+		facts = append(facts, describe("I/O priorities", strings.Join(rules, " "), m.Priorities))
+	}
 	if m.Array != "" {
 		facts = append(facts, Fact{"md array", m.Array, string(validate.Seen), "recorded from sysfs; the other settings are its first member's"})
 	}

@@ -3,6 +3,7 @@ package captured
 import (
 	"fmt"
 	"strconv"
+	"strings"
 
 	"blksim/diskmodel"
 	"blksim/internal/profile"
@@ -79,6 +80,11 @@ func (m *Machine) LayerVariants() (variants []Variant) {
 	for _, tied := range m.Tied[:min(len(m.Tied), mostTied)] {
 		add(tied+" as the captured scheduler", "--scheduler", func(v *Machine) {
 			v.Scheduler.Value, v.Scheduler.Reason, v.Tied = tied, byReplay, []string{m.Scheduler.Value}
+		})
+	}
+	for _, tied := range m.TiedPriorities {
+		add("the I/O priorities "+strings.Join(tied, " "), "--ioprio", func(v *Machine) {
+			v.Priorities.Value, v.Priorities.Reason, v.TiedPriorities = tied, byReplay, [][]string{m.Priorities.Value}
 		})
 	}
 	if least := m.MostInFlight; m.QueueDepth.Basis != validate.Seen && least > 0 && least < m.Depth() {

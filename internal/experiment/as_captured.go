@@ -146,7 +146,7 @@ func asCaptured(m *captured.Machine, given []Assignment) (Settings, error) {
 	if s, err = NewSettings(slices.Concat(base, given)); err != nil {
 		return s, err
 	}
-	if s.Captured = m.Disk; s.NrRequests == 0 {
+	if s.Captured, s.CapturedIOPrio = m.Disk, m.Priorities.Value; s.NrRequests == 0 {
 		// A mistyped scheduler is reported when the machine is built.
 		if policy, err := replay.ParsePolicy(cmp.Or(*s.spec(schedulerKey(below)), machine.DefaultScheduler)); err == nil {
 			s.NrRequests = m.Slots(policy, s.QueueDepth)

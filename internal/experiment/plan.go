@@ -293,6 +293,9 @@ func (run *plannedRun) id() string {
 	if r.Cgroups != "" {
 		parts = append(parts, r.Cgroups)
 	}
+	if rules := run.settings.CapturedIOPrio; rules != nil {
+		parts = append(parts, rules)
+	}
 	content, _ := json.Marshal(parts)
 	sum := sha256.Sum256(content)
 	// The letter keeps readers of hive partitions from taking an id for a number.

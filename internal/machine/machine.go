@@ -56,6 +56,8 @@ type Spec struct {
 	WritebackLatency blockio.Time
 	// Captured is the profile that [CapturedDisk] names.
 	Captured *diskmodel.Profile
+	// CapturedIOPrio are the rules that a capture's processes were found to have. IOPrio overrides them.
+	CapturedIOPrio []string
 }
 
 // Machine is a checked storage stack, from the block layer down. Any number of runs may share one.
@@ -101,6 +103,11 @@ func (b *Builder) Build(s Spec) (m Machine, err error) {
 	if m.Priorities, err = workload.ParsePriorities(s.IOPrio); err != nil {
 		return m, err
 	}
+	captured, err := workload.ParsePriorities(s.CapturedIOPrio)
+	if err != nil {
+		return m, err
+	}
+	m.Priorities = m.Priorities.Over(captured)
 	if m.Cgroups, err = workload.ParseCgroups(s.Cgroups); err != nil {
 		return m, err
 	}

@@ -44,8 +44,12 @@ type Layer struct {
 	Scheduler Fact[string] `json:"scheduler"`
 	Tied      []string     `json:"tied,omitempty"`
 	// Agreement is the share of dispatches that the scheduler reproduces, or 0 if none were scored.
-	Agreement  float64   `json:"dispatch_agreement"`
-	QueueDepth Fact[int] `json:"queue_depth"`
+	Agreement float64 `json:"dispatch_agreement"`
+	// Priorities are rules for the processes that the scheduler treated as having other than the default.
+	// TiedPriorities has other rules that explain the capture as well.
+	Priorities     Fact[[]string] `json:"io_priorities,omitzero"`
+	TiedPriorities [][]string     `json:"tied_io_priorities,omitempty"`
+	QueueDepth     Fact[int]      `json:"queue_depth"`
 	// NrRequests holds under the captured scheduler. The kernel resets it when that changes.
 	NrRequests Fact[int] `json:"nr_requests"`
 	// Tags is how many commands the hardware can hold. That is nr_requests under none, and half of it, up to 256, under a scheduler.
@@ -71,6 +75,8 @@ type LayerOptions struct {
 	Rotational func() bool
 	// MostEvents is how many events or rows to read at most; 0 is a few million.
 	MostEvents int
+	// Hurried leaves out the search for I/O priorities.
+	Hurried bool
 }
 
 const (
@@ -167,7 +173,7 @@ func inferFromEvents(ctx context.Context, source blktrace.Source, options LayerO
 	l.readCPUs(&signs.limitSigns)
 	l.readCache(&signs.limitSigns, signs.seen[blktrace.Queue] > 0)
 	l.readLargest(signs.largest, signs.capped[signs.largest])
-	full = l.identify(sample, signs, depth, full)
+	full = l.identify(sample, signs, depth, full, options.Hurried)
 	if signs.seen[blktrace.Issue] > 0 && signs.seen[blktrace.Complete] > 0 {
 		slotsFull := l.readSlots(past)
 		// Without a scheduler the slots are the device's own, so submitters wait for those instead.

@@ -23,13 +23,19 @@ func isSingleQueue(scheduler string) bool {
 
 // identify names the scheduler. It is given the depth and whether commands seemed
 // to wait for it, and returns whether they did, since a scheduler may have held them back.
-func (l *Layer) identify(steps []step, signs *signs, depth int, full bool) bool {
+func (l *Layer) identify(steps []step, signs *signs, depth int, full, hurried bool) bool {
 	if signs.seen[blktrace.GetRequest]+signs.seen[blktrace.Insert] == 0 || !slices.ContainsFunc(steps, func(s step) bool { return s.kind == dispatch }) {
 		return full
 	}
 	options := Options{NrRequests: 4 * usualSlots}
 	options.Device.Rotational = l.Rotational.Value
 	ranked := tryShipped(steps, signs, options, depth)
+	if !hurried {
+		l.readPriorities(ranked, steps)
+	}
+	if options.inferredRules = l.Priorities.Value; options.inferredRules != nil {
+		ranked = tryShipped(steps, signs, options, depth)
+	}
 	likely := mostLikely(ranked, signs)
 	best := likely[0]
 	// Within one name, the first in shipped is the newest.
@@ -64,7 +70,7 @@ func (l *Layer) identify(steps []step, signs *signs, depth int, full bool) bool 
 	}
 	if best.Agreement < convincing && name != "none" {
 		l.Warnings = append(l.Warnings, name+" explains only "+percent(best.Agreement)+
-			" of the captured dispatches; the machine may have had other tunables or I/O priorities (--ioprio)")
+			" of the captured dispatches; the machine may have had other tunables, cgroups or I/O priorities")
 	}
 	if full && best.Agreement >= convincing && slices.Contains(idlers, name) {
 		// If the device really had no more room, then with one more place the scheduler would often have sent more.
@@ -100,9 +106,8 @@ func (l *Layer) readRotational(assumed *trial, steps []step, options Options) *t
 	options.Device.Rotational = !options.Device.Rotational
 	other := scoreOn(startTrial(assumed.policy, options, assumed.queueDepth, steps), steps)
 	// Missed idles are no guide, since they follow from what bfq had learnt before the capture.
-	misses := func(t *trial) int64 { return t.Dispatches - t.Agreed }
 	for _, pair := range [][2]*trial{{assumed, other}, {other, assumed}} {
-		if better := pair[0]; better.Agreement >= convincing && 2*misses(better)+4*enough < misses(pair[1]) {
+		if better := pair[0]; better.Agreement >= convincing && 2*better.misses()+4*enough < pair[1].misses() {
 			l.Rotational = fact(better.device.Rotational, Seen, "bfq decided as it does for such a device")
 			return better
 		}

@@ -5,6 +5,7 @@ import (
 	"blksim/internal/hooks"
 	"blksim/internal/merging"
 	"blksim/internal/pool"
+	"blksim/internal/workload"
 	"blksim/replay"
 	"blksim/schedulers"
 )
@@ -21,6 +22,8 @@ type setting struct {
 	device                 blockio.DeviceInfo
 	queueDepth, nrRequests int
 	tickPhase              blockio.Time
+	// rules give I/O priorities beyond any that the steps have.
+	rules []string
 }
 
 // held is a command in the scheduler on trial.
@@ -37,6 +40,9 @@ type trial struct {
 	setting
 	// keep is how many disagreements to describe.
 	keep int
+	// blame is nil unless priorities are being sought.
+	blame      blame
+	priorities workload.Priorities
 
 	clock     blockio.Clock
 	policy    replay.Policy
@@ -53,10 +59,14 @@ type trial struct {
 	runDue bool
 	// readySince is when the scheduler had something to send but the kernel sent nothing, or Never.
 	readySince blockio.Time
+	// ready is whose command that was, and served whose was the latest to be sent, for which the kernel may be waiting.
+	ready, served suspect
 }
 
 func newTrial(policy replay.Policy, s setting, keep int) *trial {
 	t := &trial{setting: s, keep: keep, policy: policy, readySince: blockio.Never}
+	// The rules are never the user's, so they are well formed.
+	t.priorities, _ = workload.ParsePriorities(s.rules)
 	t.Scheduler, t.TickPhase = policy.String(), s.tickPhase
 	t.scheduler = policy.New(schedulers.Env{
 		Clock: &t.clock, Kick: func() { t.runDue = true },
@@ -71,8 +81,14 @@ func newTrial(policy replay.Policy, s setting, keep int) *trial {
 }
 
 func (t *trial) run(steps []step) {
+	var prioritised step
 	for i := range steps {
 		s := &steps[i]
+		// Other trials are reading the same steps.
+		if t.rules != nil {
+			prioritised, s = *s, &prioritised
+			t.priorities.Apply(&s.request)
+		}
 		// An exit is part of the completion before it.
 		if s.kind != exit {
 			t.advance(s)
@@ -119,8 +135,10 @@ func (t *trial) advance(s *step) {
 }
 
 func (t *trial) runQueue() {
-	if t.runDue && t.inFlight < t.queueDepth && t.readySince == blockio.Never && t.scheduler.Next() != nil {
-		t.readySince = t.clock.Now()
+	if t.runDue && t.inFlight < t.queueDepth && t.readySince == blockio.Never {
+		if c := t.scheduler.Next(); c != nil {
+			t.readySince, t.ready = t.clock.Now(), suspect{lower, c.PID, c.Process}
+		}
 	}
 	t.runDue = false
 }
@@ -196,8 +214,10 @@ func (t *trial) judge(sent *held) {
 	t.Dispatches++
 	if t.readySince != blockio.Never && t.clock.Now()-t.readySince > deliberate {
 		t.MissedIdles++
+		t.blame.note(t.ready)
+		t.blame.note(t.served)
 	}
-	t.readySince = blockio.Never
+	t.readySince, t.served = blockio.Never, suspect{higher, sent.PID, sent.Process}
 	for c := sent; c != nil; c = c.rider {
 		if answer == &c.Command {
 			t.Agreed++
@@ -206,10 +226,17 @@ func (t *trial) judge(sent *held) {
 	}
 	if t.swapTwins(sent, answer) {
 		t.Agreed++
-	} else if len(t.Disagreements) < t.keep {
+		return
+	}
+	if len(t.Disagreements) < t.keep {
 		t.Disagreements = append(t.Disagreements, t.describe(sent, answer))
 	}
+	if t.blame.note(t.served); answer != nil {
+		t.blame.note(suspect{lower, answer.PID, answer.Process})
+	}
 }
+
+func (t *trial) misses() int64 { return t.Dispatches - t.Agreed }
 
 // swapTwins accepts an answer with the very extent that the kernel sent, since events cannot tell two such commands apart.
 func (t *trial) swapTwins(sent *held, answer *schedulers.Command) bool {

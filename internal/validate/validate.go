@@ -37,6 +37,7 @@ type Options struct {
 	Exhaustive bool
 
 	recordedCgroups func(uint64) *blockio.Cgroup
+	inferredRules   []string
 }
 
 // ErrNoDecisions is returned for a capture that does not show a scheduler at work.
@@ -103,7 +104,7 @@ func byFaults(a, b *trial) int { return cmp.Compare(a.faults(), b.faults()) }
 
 func startTrial(policy replay.Policy, options Options, queueDepth int, sample []step) *trial {
 	layer := replay.LayerConfig{Policy: policy, QueueDepth: queueDepth, NrRequests: options.NrRequests}.Resolve(options.Device)
-	s := setting{device: options.Device, queueDepth: queueDepth, nrRequests: layer.NrRequests}
+	s := setting{device: options.Device, queueDepth: queueDepth, nrRequests: layer.NrRequests, rules: options.inferredRules}
 	s.tickPhase = estimatePhase(policy, s, sample)
 	return newTrial(policy, s, options.Disagreements)
 }

@@ -5,6 +5,7 @@ import (
 	"slices"
 	"strconv"
 	"strings"
+	"unicode"
 
 	"blksim/blockio"
 	"blksim/internal/program"
@@ -16,6 +17,16 @@ import (
 type Priorities struct {
 	byPID  map[int32]blockio.Priority
 	byName map[string]blockio.Priority
+	// beneath, if not nil, holds where these rules say nothing.
+	beneath *Priorities
+}
+
+// Over returns the rules laid over some others. Even a rule for a name then overrides one of those for a pid.
+func (p Priorities) Over(beneath Priorities) Priorities {
+	if beneath.byPID != nil {
+		p.beneath = &beneath
+	}
+	return p
 }
 
 // ParsePriorities reads rules such as 1234=rt:4 and rsync=idle. Of two rules for one process, the later wins.
@@ -23,7 +34,7 @@ func ParsePriorities(rules []string) (Priorities, error) {
 	if len(rules) == 0 {
 		return Priorities{}, nil
 	}
-	p := Priorities{map[int32]blockio.Priority{}, map[string]blockio.Priority{}}
+	p := Priorities{byPID: map[int32]blockio.Priority{}, byName: map[string]blockio.Priority{}}
 	for _, rule := range rules {
 		cut := strings.LastIndexByte(rule, '=')
 		priority, ok := parsePriority(rule[cut+1:])
@@ -37,6 +48,11 @@ func ParsePriorities(rules []string) (Priorities, error) {
 		}
 	}
 	return p, nil
+}
+
+// FitsInRule reports whether a process's name can stand in a rule. A number would be taken for a pid.
+func FitsInRule(name string) bool {
+	return strings.Trim(name, "+-0123456789") != "" && !strings.ContainsFunc(name, unicode.IsControl)
 }
 
 func parsePriority(text string) (blockio.Priority, bool) {
@@ -66,6 +82,9 @@ var journalPriority = blockio.NewPriority(blockio.BestEffort, 3)
 func (p Priorities) Apply(r *blockio.Request) {
 	if strings.HasPrefix(r.Process, "jbd2/") && r.Priority == (blockio.Priority{}) {
 		r.Priority = journalPriority
+	}
+	if p.beneath != nil {
+		p.beneath.Apply(r)
 	}
 	if p.byPID == nil {
 		return

@@ -37,3 +37,13 @@ func TestARingWorkerHasItsOwnersPriority(t *testing.T) {
 		}
 	}
 }
+
+func TestAnyRuleOverridesThoseBeneathIt(t *testing.T) {
+	beneath, _ := ParsePriorities([]string{"7=rt:2", "8=rt:3"})
+	over, _ := ParsePriorities([]string{"rsync=idle"})
+	for want, r := range map[string]*blockio.Request{"idle": {PID: 7, Process: "rsync"}, "rt:3": {PID: 8, Process: "db"}} {
+		if over.Over(beneath).forRun()(r); r.Priority.String() != want {
+			t.Errorf("pid %d %q has %s, want %s", r.PID, r.Process, r.Priority, want)
+		}
+	}
+}
