@@ -41,8 +41,8 @@ func (p *pageCache) drop(c *cached) {
 // metadata is a bitmap, a block of inodes or a directory.
 type metadata struct {
 	cached
-	at    extent
-	dirty bool
+	at             extent
+	dirty, writing bool
 }
 
 type directory struct {

@@ -6,12 +6,8 @@ import (
 	"blksim/blockio"
 )
 
-const (
-	// throttlePages is how much a process writes between looks at the dirty limit.
-	throttlePages = 8
-	// requestPages is the most that one request holds.
-	requestPages = 256
-)
+// requestPages is the most that one request holds.
+const requestPages = 256
 
 // blocksFor returns the blocks that a file of this length takes, indirect ones included.
 func (r *run) blocksFor(bytes int64) int64 {
@@ -64,7 +60,7 @@ func (t *task) modify(m *metadata) {
 }
 
 func (t *task) open(f *file) {
-	t.sleep(callCost)
+	t.compute(callCost)
 	t.awaitLog()
 	t.load(&f.directory.block)
 	t.load(f.inode)
@@ -72,7 +68,7 @@ func (t *task) open(f *file) {
 
 // create returns nil if there is no room for an inode.
 func (t *task) create(parent *directory, bytes int64) *file {
-	t.sleep(callCost)
+	t.compute(callCost)
 	t.awaitLog()
 	g := t.space.inodeGroup(parent)
 	if g == nil {
@@ -115,16 +111,16 @@ func (t *task) loadLastIndirect(f *file) {
 	}
 }
 
-// stepPages is how much is dirtied at once: so little that the flusher cannot tell it from page by page.
-func (b *benchmark) stepPages() int64 {
-	return min(max(int64(blockio.Millisecond/b.blockCost)/b.page, 1), throttlePages)
+// stepBlocks is how much is dirtied at once: so little that the flusher cannot tell it from call by call.
+func (b *benchmark) stepBlocks() int64 {
+	return min(max(int64(blockio.Millisecond/b.blockCost)/b.callBlocks(), 1), throttleCalls) * b.callBlocks()
 }
 
 // write adds to the end of a file, a few pages at a time.
 func (t *task) write(f *file, bytes int64) {
 	t.modify(f.inode)
 	f.growing = t.live
-	step := t.stepPages() * t.page * blockBytes
+	step := t.stepBlocks() * blockBytes
 	for end := f.bytes + bytes; f.bytes < end && t.err == nil; {
 		next := end
 		if t.live {
@@ -145,7 +141,7 @@ func (t *task) write(f *file, bytes int64) {
 			f.dirtyIndirect = indirect
 		}
 		t.recordAllocations()
-		t.sleep(blockio.Time(added) * t.blockCost)
+		t.compute(blockio.Time(added) * t.blockCost)
 		t.throttle(added)
 	}
 	t.close(f)
@@ -205,7 +201,7 @@ func (t *task) place(f *file) {
 }
 
 func (t *task) allocate(f *file, goal int64) extent {
-	if t.reservations != nil && f.growing {
+	if t.reservations != nil {
 		return t.reservations.allocateFor(f, goal, f.blocks-f.placed)
 	}
 	return t.space.allocate(goal, t.wanted(f)-f.placed)
@@ -264,13 +260,13 @@ func (t *task) read(f *file) {
 				next = t.readWindow(f, to, min(to+window, missing), lane^1)
 			}
 			t.awaitReads(lane)
-			t.sleep(blockio.Time(to-from) * t.blockCost)
+			t.compute(blockio.Time(to-from) * t.blockCost)
 			if next == to {
 				next = t.readWindow(f, to, min(to+window, missing), lane^1)
 			}
 			from, to = to, next
 		}
-		t.sleep(blockio.Time(f.blocks-missing) * t.blockCost)
+		t.compute(blockio.Time(f.blocks-missing) * t.blockCost)
 	}
 	t.cache.use(&f.cached, f.blocks)
 	t.modify(f.inode) // for its access time
@@ -293,6 +289,10 @@ func (r *run) nextWindow(window int64) int64 {
 func (t *task) readWindow(f *file, from, end int64, lane int) int64 {
 	for from < end && t.live {
 		at, indirect := t.piece(f, from, end)
+		// Before Linux 2.6.29, each page of a run that ends at an indirect block went by itself.
+		if t.oldExt2() && !indirect && (from+at.blocks)%indirectSpan == directBlocks {
+			at.blocks = min(at.blocks, t.page)
+		}
 		if indirect {
 			t.readNow(blockio.Meta, at)
 		} else {

@@ -12,8 +12,6 @@ const (
 	logBuffersInMemory    = 8
 	// logRecordBytes is a typical change to one metadata block.
 	logRecordBytes = 256
-	// logged tags a write of the log.
-	logged = -2
 )
 
 // journal is XFS's log. Its buffers are numbered in the order that they are filled.

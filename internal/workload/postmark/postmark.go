@@ -45,6 +45,9 @@ type benchmark struct {
 	background, dirtyLimit int64
 }
 
+// oldExt2 reports whether ext2 is served by its own code, and not by ext4's.
+func (b *benchmark) oldExt2() bool { return b.legacy && !b.xfs }
+
 // New makes the workload for a spec such as postmark:fs=xfs,instances=5.
 func New(s *spec.Spec) (workload.Workload, error) {
 	b := read(s)

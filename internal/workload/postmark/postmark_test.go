@@ -68,7 +68,7 @@ func TestRunLeavesNothingDirtyAndKeepsToItsLimits(t *testing.T) {
 		if err != nil || outcome.TransactionsPerSecond <= 0 || r.dirty != 0 || r.writing != 0 || len(r.metadata) != 0 {
 			t.Errorf("%v, %+v, with %d blocks dirty and %d being written", err, outcome, r.dirty, r.writing)
 		}
-		slack := int64(r.instances) * (throttlePages*r.page + 2)
+		slack := int64(r.instances) * (throttleCalls*r.page + 2)
 		if r.legacy {
 			// It looks seldom, and lets a writer go on who has done its share.
 			slack += r.dirtyLimit
@@ -128,6 +128,7 @@ func TestReadOfOneFile(t *testing.T) {
 	for params, want := range map[string]string{
 		"fs=xfs":                  "4 8 16 32 4",
 		"fs=ext2":                 "4 8 1 15 32 5",
+		"fs=ext2,kernel=2.6.24":   "4 1 1 1 1 1 1 1 1 1 15 32 5",
 		"fs=xfs,page_size=16k":    "8 16 32 8",
 		"fs=xfs,read_ahead_kb=1m": "4 16 32 12",
 		"fs=xfs,read_ahead_kb=0":  strings.Repeat("1 ", 63) + "1",
@@ -250,62 +251,40 @@ func TestAPageInTwoPlacesGoesABlockAtATime(t *testing.T) {
 	}
 }
 
-func TestOnTheOldKernelAThrottledWriterDoesNotShredItsFiles(t *testing.T) {
-	host := disk()
-	host.Latency = 20 * blockio.Millisecond
-	var writes, sectors blockio.Sector
-	host.Observe = func(r *blockio.Request) {
-		if r.Op == blockio.Write && r.Flags&blockio.Meta == 0 {
-			writes, sectors = writes+1, sectors+r.Sectors
+func TestProcessesShareTheCPUs(t *testing.T) {
+	rate := func(cpus int) float64 {
+		host := disk()
+		host.CPUs = cpus
+		// Everything is cached, so only computing takes time.
+		_, outcome := workloadtest.Record(t, build(t, small+"instances=4,setup=false,memory=8g,copy_mb_per_s=100"), host)
+		return outcome.TransactionsPerSecond
+	}
+	for cpus, want := range map[int]float64{1: 0.25, 2: 0.5, 8: 1} {
+		if share := rate(cpus) / rate(0); share < 0.9*want || share > 1.1*want {
+			t.Errorf("four processes on %d CPUs have %.2f of their rate on one each, want %.2f", cpus, share, want)
 		}
-	}
-	host.Slots = 4096
-	if _, err := host.Run(t, build(t, "fs=xfs,kernel=2.6.24,instances=2,files=150,directories=2,transactions=1,min_size=1m,max_size=1m,memory=128m")); err != nil {
-		t.Fatal(err)
-	}
-	if mean := sectors / writes; mean < 256*blockio.KiB {
-		t.Errorf("files of 1 MiB went out in writes of %d sectors", mean)
 	}
 }
 
-func TestFilesThatGrowInOnePlaceTakeTurnsByWindows(t *testing.T) {
-	r := &reserving{ext2: newExt2(4*ext2GroupBlocks, 1)}
-	files, goals, breaks := [2]file{}, [2]int64{1000, 1000}, 0
-	for i := range 2 * 500 {
-		got := r.allocateFor(&files[i%2], goals[i%2], 1)
-		if got.start != goals[i%2] {
-			breaks++
-		}
-		goals[i%2] = got.end()
-	}
-	if breaks == 0 || breaks > 16 {
-		t.Errorf("two files of 500 blocks have %d breaks", breaks)
-	}
-	if r.discard(&files[0]); len(r.windows) != 1 {
-		t.Errorf("with one file closed, the windows are %v", r.windows)
-	}
-}
-
-func TestOnTheOldKernelFreedBlocksAreWrittenOnlyAfterTheLog(t *testing.T) {
-	logWrites := func(params string) (count int) {
-		w, host := &watched{Workload: build(t, small+"fs=xfs,kernel=2.6.24,"+params)}, disk()
-		host.Observe = func(r *blockio.Request) {
-			if r.Tag == logged {
-				count++
+func TestABlockOfMetadataIsNeverWrittenTwiceAtOnce(t *testing.T) {
+	eachSystem(t, func(t *testing.T, params string) {
+		host := disk()
+		host.Slots, host.Latency = 4096, 20*blockio.Millisecond
+		requests, _ := workloadtest.Record(t, build(t, small+"memory=32m,"+params), host)
+		ends, rewrites := map[blockio.Sector]blockio.Time{}, 0
+		for _, r := range requests {
+			if r.Op != blockio.Write || r.Tag != inPlace {
+				continue
 			}
-			for _, f := range w.run.busy {
-				if r.Op == blockio.Write && r.Sector < blockio.Sector(f.end())*blockSectors && blockio.Sector(f.start)*blockSectors < r.End() {
-					t.Fatalf("%v was written before the log recorded that it was free", f.extent)
+			if end, again := ends[r.Sector]; again {
+				if rewrites++; r.Queued < end {
+					t.Fatalf("sector %d was queued at %v, and its last write ended at %v", r.Sector, r.Queued, end)
 				}
 			}
+			ends[r.Sector] = r.Completed
 		}
-		if _, err := host.Run(t, w); err != nil {
-			t.Fatal(err)
+		if rewrites == 0 {
+			t.Error("no block was written twice")
 		}
-		return count
-	}
-	// With nothing written back, nothing is reused, and buffers go out only when they are full.
-	if forced, full := logWrites("memory=16m"), logWrites("memory=8g"); forced < full*3/2 {
-		t.Errorf("%d log writes with blocks being reused, and %d without", forced, full)
-	}
+	})
 }

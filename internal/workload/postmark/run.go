@@ -1,7 +1,9 @@
 package postmark
 
 import (
+	"cmp"
 	"fmt"
+	"math"
 	"math/rand/v2"
 
 	"blksim/blockio"
@@ -19,7 +21,10 @@ const smallestDevice = 256 * blockio.MiB
 type run struct {
 	*benchmark
 	writeback
+	metadataWrites
+	throttling
 	journal
+	cpus
 	host  workload.Host
 	clock *blockio.Clock
 	space allocator
@@ -44,6 +49,7 @@ func (b *benchmark) Start(host workload.Host, options workload.Options) (workloa
 		return nil, fmt.Errorf("%s: the device must have at least %s", b.name, spec.FormatSize(smallestDevice))
 	}
 	r := &run{benchmark: b, host: host, clock: host.Clock(), running: b.instances}
+	r.idleCPUs, r.metadataInFlight = cmp.Or(options.CPUs, math.MaxInt), map[blockio.Sector]*metadata{}
 	r.cache.init(b.memory)
 	r.expired, r.tick.Fire = -1, r.expire
 	r.ring = r.makeFileSystem(int64(host.Capacity() / blockSectors))
@@ -126,6 +132,8 @@ func (r *run) Completed(request *blockio.Request) {
 		}
 	case request.Tag == logged:
 		r.logWritten(request.Sector)
+	case request.Tag == inPlace:
+		r.metadataWritten(request.Sector)
 	case request.Tag != untracked:
 		r.written(r.byID[request.Tag], int64(request.Sectors/blockSectors))
 	}

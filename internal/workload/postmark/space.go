@@ -3,12 +3,16 @@ package postmark
 import (
 	"slices"
 	"sort"
+
+	"blksim/blockio"
 )
 
 // extent is a run of blocks on the device.
 type extent struct{ start, blocks int64 }
 
 func (e extent) end() int64 { return e.start + e.blocks }
+
+func (e extent) sector() blockio.Sector { return blockio.Sector(e.start) * blockSectors }
 
 // group is an ext2 block group or an XFS allocation group.
 type group struct {

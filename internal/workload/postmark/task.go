@@ -29,6 +29,8 @@ type task struct {
 	yield func(struct{}) bool
 	stop  func()
 	timer blockio.Timer
+	// sliceEnds is when it must let others have its CPU.
+	sliceEnds blockio.Time
 	// blocked is set while it waits to be roused, and slotless while that is for a request slot.
 	blocked, slotless bool
 	gotSlot           func()
@@ -39,6 +41,8 @@ type task struct {
 	changed []*group
 	// needsDurable is how many log buffers must have been written before it goes on.
 	needsDurable int64
+	// recentlyDirtied is counted only on 2.6.24.
+	recentlyDirtied int64
 }
 
 func (r *run) newTask(name string) *task {
@@ -55,24 +59,21 @@ func (t *task) launch(body func()) {
 	var resume func() (struct{}, bool)
 	resume, t.stop = iter.Pull(func(yield func(struct{}) bool) {
 		t.yield = yield
+		t.takeCPU()
 		body()
+		t.giveUpCPU()
 	})
 	t.timer.Fire = func() { resume() }
 	t.clock.Set(&t.timer, t.clock.Now())
-}
-
-func (t *task) sleep(d blockio.Time) {
-	if t.live {
-		t.clock.Set(&t.timer, t.clock.Now()+d)
-		t.yield(struct{}{})
-	}
 }
 
 // block waits to be roused, and reports whether the run is still going. A caller checks again what it waits for.
 func (t *task) block() bool {
 	if t.live {
 		t.blocked = true
+		t.giveUpCPU()
 		t.yield(struct{}{})
+		t.takeCPU()
 	}
 	return t.live
 }
@@ -104,7 +105,7 @@ func (w *waitList) rouseAll() {
 func (t *task) add(op blockio.Op, flags blockio.Flags, at extent, tag int32) {
 	r := t.host.NewRequest()
 	r.Op, r.Flags, r.Tag = op, flags, tag
-	r.Sector, r.Sectors = blockio.Sector(at.start)*blockSectors, blockio.Sector(at.blocks)*blockSectors
+	r.Sector, r.Sectors = at.sector(), blockio.Sector(at.blocks)*blockSectors
 	r.Process, r.PID = t.name, firstPID+t.index
 	t.batch = append(t.batch, r)
 }

@@ -1,9 +1,6 @@
 package postmark
 
 import (
-	"cmp"
-	"slices"
-
 	"blksim/blockio"
 	"blksim/internal/pool"
 )
@@ -14,30 +11,28 @@ const (
 	dirtyExpiry   = 30 * blockio.Second
 	// flushPages is how much the flusher writes between looks at the background threshold.
 	flushPages = 1024
-	// untracked tags a write that belongs to no file's data.
-	untracked = -1
+)
+
+// These tag the writes that belong to no file's data: of an indirect block that was written before, of the log, and of other metadata.
+const (
+	untracked = -1 - iota
+	logged
+	inPlace
 )
 
 // writeback is the dirty part of the page cache.
 type writeback struct {
 	flusher *task
-	// queue has the dirty files, oldest first. On ext2 the metadata takes its turn as one more file.
+	// queue has the dirty files, oldest first. On a later kernel, ext2's metadata takes its turn as one more file.
 	queue pool.Queue[dirtied]
 	turns int64
 	// dirty and writing count file blocks that await and are under writeback.
 	dirty, writing int64
 
-	metadata      []*metadata
-	metadataSince blockio.Time
-
 	tick blockio.Timer
 	// expired is the time up to which everything dirtied is due to be written.
 	expired blockio.Time
 	waiters waitList
-
-	// On 2.6.24, unchecked counts the blocks dirtied since the limit was looked at, and exceeded is what was then found.
-	unchecked int64
-	exceeded  bool
 }
 
 // dirtied is stale if the file has since been deleted. A nil file is the metadata.
@@ -75,27 +70,6 @@ func (r *run) forgetDirty(f *file) {
 	f.clean, f.turn = f.blocks, 0
 }
 
-func (r *run) dirtyMetadata(m *metadata) {
-	if !r.live {
-		return
-	}
-	// Since delayed logging, a block that changes again before it is written is logged only once.
-	if r.xfs && (r.legacy || !m.dirty) {
-		r.logChange()
-	}
-	if m.dirty {
-		return
-	}
-	m.dirty = true
-	if r.metadata = append(r.metadata, m); len(r.metadata) == 1 {
-		r.metadataSince = r.clock.Now()
-		r.armTick()
-		if !r.xfs {
-			r.enqueue(nil, r.metadataSince)
-		}
-	}
-}
-
 func (r *run) armTick() {
 	if !r.tick.Armed() {
 		r.clock.Set(&r.tick, r.clock.Now()+flushInterval)
@@ -118,9 +92,9 @@ func (t *task) flush() {
 			t.writeOldest(flushPages * t.page)
 		case t.queue.Len() > 0 && t.queue.Front().since <= t.expired:
 			t.writeNext(flushPages * t.page)
-		case t.xfs && len(t.metadata) > 0 && t.metadataSince <= t.expired:
+		case !t.metadataQueues() && len(t.metadata) > 0 && t.metadataSince <= t.expired:
 			t.writeMetadata()
-		case t.running == 0:
+		case t.running == 0 && len(t.metadataInFlight) == 0:
 			t.synced = true
 		default:
 			t.block()
@@ -132,6 +106,10 @@ func (t *task) flush() {
 func (t *task) writeOldest(budget int64) (written int64) {
 	for n := t.queue.Len(); n > 0 && t.queue.Len() > 0 && written < budget && t.live; n-- {
 		written += t.writeNext(budget - written)
+	}
+	// The device's own pages come after those of the file system on it.
+	if written < budget && t.oldExt2() && t.live {
+		t.writeMetadata()
 	}
 	return written
 }
@@ -165,13 +143,17 @@ func (t *task) writeNext(budget int64) int64 {
 	t.addWrites(f, from, from+count)
 	t.submit()
 	t.recordAllocations()
-	t.sleep(callCost)
+	t.compute(callCost)
 	return count
 }
 
 func (t *task) addWrites(f *file, from, end int64) {
-	for from < end {
+	for partlyClean := t.oldExt2(); from < end; {
 		at, indirect := t.piece(f, from, end)
+		// A page that starts with clean blocks goes a block at a time.
+		if partlyClean = partlyClean && dataBefore(from)%t.page != 0; partlyClean {
+			at.blocks = 1
+		}
 		var flags blockio.Flags
 		if indirect {
 			flags = blockio.Meta
@@ -179,16 +161,6 @@ func (t *task) addWrites(f *file, from, end int64) {
 		t.add(blockio.Write, flags, at, f.id)
 		from += at.blocks
 	}
-}
-
-func (t *task) writeMetadata() {
-	slices.SortFunc(t.metadata, func(a, b *metadata) int { return cmp.Compare(a.at.start, b.at.start) })
-	for _, m := range t.metadata {
-		m.dirty = false
-		t.add(blockio.Write, blockio.Meta, m.at, untracked)
-	}
-	t.metadata = t.metadata[:0]
-	t.submit()
 }
 
 // awaitWriteback sleeps until some file data has been written.

@@ -21,6 +21,7 @@ type Host struct {
 	// Limit, if not 0, interrupts the run after that many requests.
 	Limit int64
 	Seed  uint64
+	CPUs  int
 	// Observe sees each request as it completes.
 	Observe func(*blockio.Request)
 
@@ -66,7 +67,7 @@ func Allocations(t testing.TB, w workload.Workload, size blockio.Sector) float64
 func (h *Host) Run(t testing.TB, w workload.Workload) (outcome workload.Outcome, err error) {
 	t.Helper()
 	h.t, h.timer.Fire, h.sleepers = t, h.complete, map[int32]func(){}
-	if h.source, err = w.Start(h, workload.Options{Mode: workload.Closed, Speed: 1, Seed: h.Seed}); err != nil {
+	if h.source, err = w.Start(h, workload.Options{Mode: workload.Closed, Speed: 1, Seed: h.Seed, CPUs: h.CPUs}); err != nil {
 		return outcome, err
 	}
 	for (h.inFlight.Len() > 0 || !h.source.Exhausted()) && (h.Limit == 0 || h.count < h.Limit) {
