@@ -81,10 +81,10 @@ func (ev *evidence) conclude() {
 		t := &ev.tallies[i]
 		waiter, cause := ev.waiter, t.cause.program
 		// Strangers that share a device look alike in many ways, and a false wait between them ruins a what-if.
-		if waiter == cause || waiter.kernel || cause.kernel {
-			t.conclude(leastRatio)
-		} else {
+		if waiter.isStrangerTo(cause) {
 			t.conclude(sureRatio)
+		} else {
+			t.conclude(leastRatio)
 		}
 		if ev.reach = max(ev.reach, t.reach); t.reach > 0 && (waiter == cause || cause.kernel) {
 			waiter.coupled = true
@@ -116,9 +116,10 @@ func (g *Graph) weighEvidence(settled int) {
 // count notes the nearest completion of each kind on either side of e.
 func (g *Graph) count(e *entry) {
 	var counted [nearestCauses]kind
+	var nearer screen
 	n := 0
 	note := func(c *completion, delay blockio.Time, follows bool) {
-		if c.process == e.process || slices.Contains(counted[:n], c.kind) {
+		if c.process == e.process || nearer.hides(e, c) || slices.Contains(counted[:n], c.kind) {
 			return
 		}
 		counted[n], n = c.kind, n+1
@@ -135,7 +136,7 @@ func (g *Graph) count(e *entry) {
 		note(&before[i], e.queued()-before[i].at, true)
 	}
 	after := g.after(e, nearestCauses)
-	n = 0
+	n, nearer = 0, false
 	for i := 0; i < len(after) && after[i].at-e.queued() < e.gap(); i++ {
 		note(&after[i], after[i].at-e.queued(), false)
 	}

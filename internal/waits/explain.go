@@ -1,6 +1,10 @@
 package waits
 
-import "blksim/blockio"
+import (
+	"slices"
+
+	"blksim/blockio"
+)
 
 const (
 	// longestCompute is the longest delay that is taken for computing. A wrong guess at a long one would starve the rest of CPU.
@@ -44,7 +48,9 @@ func (g *Graph) explain(e *entry) {
 			e.timing = Relative
 		}
 		// With no request of its own to follow, it has nothing else to go by.
-		e.Others[len(e.Others)-1].Certainty = Sure
+		if !slices.ContainsFunc(e.Others, func(edge Edge) bool { return edge.Certainty == Sure }) {
+			e.Others[len(e.Others)-1].Certainty = Sure
+		}
 	}
 }
 

@@ -71,10 +71,16 @@ func (g *Graph) succeed(e *entry, limit blockio.Time) bool {
 		others--
 	}
 	if others == 0 {
-		// A server that carries on once its own child has ended has not waited for strangers.
+		// A server that carries on once its own child has ended has not waited for strangers, and a script may not have waited for a long job beside it.
 		ownChild := !e.first && parent.kind.program == e.program
 		for i := range l.ended[:last] {
-			if c := &l.ended[i]; !ownChild || c.kind.program == e.program {
+			switch c := &l.ended[i]; {
+			case c.kind.program == e.program:
+				g.addEdge(e, c, Sure)
+			case ownChild:
+			case c.kind.program != parent.kind.program && c.ordinal >= longLife:
+				g.addEdge(e, c, Likely)
+			default:
 				g.addEdge(e, c, Sure)
 			}
 		}

@@ -62,6 +62,9 @@ type program struct {
 	sleeps [noClass + 1]sleeps
 }
 
+// isStrangerTo reports whether two programs differ, and neither is the kernel, which works for all.
+func (p *program) isStrangerTo(other *program) bool { return p != other && !p.kernel && !other.kernel }
+
 // process is one thread.
 type process struct {
 	pid int32

@@ -16,6 +16,19 @@ const (
 	herdGap = 2 * handover
 )
 
+// screen is set once a walk away from a request has met a completion of its own program's or of the kernel's.
+type screen bool
+
+// hides reports whether c is a stranger's and lies beyond such a one. A quick command that had to wait for a stranger's
+// completes just after it, so whoever waits for the quick one seems to follow both.
+func (s *screen) hides(e *entry, c *completion) bool {
+	if e.program.isStrangerTo(c.kind.program) {
+		return bool(*s)
+	}
+	*s = true
+	return false
+}
+
 // prompters yields the completions that established waits link e to, latest first.
 func (g *Graph) prompters(e *entry) iter.Seq2[*completion, Certainty] {
 	return func(yield func(*completion, Certainty) bool) {
@@ -24,10 +37,11 @@ func (g *Graph) prompters(e *entry) iter.Seq2[*completion, Certainty] {
 			return
 		}
 		var found [nearestCauses]kind
+		var nearer screen
 		n, before := 0, g.before(e, nearestCauses)
 		for i := len(before) - 1; i >= 0 && before[i].at > e.ready; i-- {
 			c, delay := &before[i], e.queued()-before[i].at
-			if c.process == e.process || slices.Contains(found[:n], c.kind) {
+			if c.process == e.process || nearer.hides(e, c) || slices.Contains(found[:n], c.kind) {
 				continue
 			}
 			if t := ev.of(c); t != nil && delayBin(delay) < t.reach && g.mayWaitFor(e, c, delay) {
@@ -86,9 +100,9 @@ func (g *Graph) mayWaitFor(e *entry, c *completion, delay blockio.Time) bool {
 		return false
 	}
 	// On a very regular device, a delay is steady both after the process's own request and after another's.
-	// Only a quick reply to a different kind of work is then a wait. Of those that one commit wakes, only the first can be quick.
+	// Only a quick reply to other work, and not a stranger's, is then a wait. Of those that one commit wakes, only the first can be quick.
 	quick := delay <= lockstepDelay || e.herdAt >= c.at && e.herdAt-c.at <= lockstepDelay
-	return !e.keepsHabit() || quick && (c.kind.class != e.class || c.kind.program.kernel)
+	return !e.keepsHabit() || quick && (c.kind.class != e.class || c.kind.program.kernel) && !e.program.isStrangerTo(c.kind.program)
 }
 
 // crowded reports whether more processes were active around e than there were CPUs.
