@@ -2,6 +2,7 @@ package replay
 
 import (
 	"blksim/blockio"
+	"blksim/internal/durability"
 	"blksim/internal/pool"
 	"blksim/schedulers"
 )
@@ -46,7 +47,7 @@ func (f *flushes) init(l *Layer) {
 
 // begin plans a new command's flushes, and reports whether it must wait for one first.
 func (f *flushes) begin(c *schedulers.Command) bool {
-	if c.Op != blockio.Flush && c.Flags&(blockio.Preflush|blockio.FUA) == 0 || f.layer.config.PassFlushes {
+	if !durability.Asked(&c.Request) || f.layer.config.PassFlushes {
 		return false
 	}
 	steps := &f.layer.content(c).steps

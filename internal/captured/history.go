@@ -6,6 +6,7 @@ import (
 	"io"
 
 	"blksim/blockio"
+	"blksim/internal/durability"
 	"blksim/internal/stats"
 	"blksim/internal/trace"
 )
@@ -73,7 +74,7 @@ func (w *Witness) add(r *blockio.Request) {
 	if r.SlotWait > 0 {
 		w.capped.add(r)
 	}
-	if r.Op == blockio.Flush || r.Flags&(blockio.Preflush|blockio.FUA) != 0 {
+	if durability.Asked(r) {
 		w.flushing.add(r.Queued, r.Completed)
 	}
 }

@@ -7,6 +7,7 @@ import (
 	"slices"
 
 	"blksim/blockio"
+	"blksim/internal/durability"
 	"blksim/internal/trace"
 )
 
@@ -24,7 +25,7 @@ func inferFromRequests(ctx context.Context, path string, reading trace.Options, 
 			return errEnough
 		}
 		l.Device = r.Device
-		if r.Op == blockio.Flush || r.Flags&(blockio.Preflush|blockio.FUA) != 0 {
+		if durability.Asked(&r.Request) {
 			l.WriteCache = fact(true, Seen, "the device was told to flush it or bypass it")
 		}
 		if r.Dispatched == blockio.Unknown || r.Completed <= r.Dispatched || counted[r.CommandID] {

@@ -3,6 +3,7 @@ package workload
 import (
 	"blksim/blockio"
 	"blksim/internal/bitset"
+	"blksim/internal/durability"
 	"blksim/internal/waits"
 )
 
@@ -76,7 +77,7 @@ func (rec *recorder) followSyncing(w *scriptWriter, s *step, r *blockio.Request)
 	if s.pass {
 		return
 	}
-	if r.Op == blockio.Flush || r.Flags&(blockio.Preflush|blockio.FUA) != 0 {
+	if durability.Asked(r) {
 		*c = commits{flushes: true}
 		return
 	}
