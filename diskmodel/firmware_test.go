@@ -318,3 +318,16 @@ func TestALateWriteRunsOnOnlyIfTheProfileSaysSo(t *testing.T) {
 		}
 	}
 }
+
+func TestQueuedWritesRunOnUnlessThereIsAGap(t *testing.T) {
+	const writes = 100
+	for gap, want := range map[float64][2]blockio.Time{0: {0, blockio.Millisecond}, 0.1: {6 * blockio.Millisecond, 7 * blockio.Millisecond}} {
+		r := changed(t, func(d *profile.Disk) { d.WriteGapMs, d.Queue = gap, profile.FirstComeFirst })
+		each := r.run(writes, 2, func(i int) blockio.Request {
+			return blockio.Request{Op: blockio.Write, Sector: blockio.Sector(128 * i), Sectors: 128}
+		}) / writes
+		if each < want[0] || each > want[1] {
+			t.Errorf("with write_gap_ms = %v each write took %v, want %v to %v", gap, each, want[0], want[1])
+		}
+	}
+}

@@ -24,7 +24,7 @@ type kind struct {
 var kinds = []kind{
 	{"plain", "no cache and no overheads: the members set the pace", false, configurePlain},
 	{"p600", "HP Smart Array P600: a battery-backed cache with read-ahead and write-back", false, configureP600},
-	{"p600-fitted", "the P600 as fitted to the thesis's figures: it gives each drive one write at a time", false, configureFittedP600},
+	{"p600-fitted", "the P600 as fitted to the thesis's figures: it sorts buffered writes, but does not join them", false, configureFittedP600},
 	{"md", "Linux software RAID, with a block layer and --member-scheduler on each member", true, configureMD},
 }
 

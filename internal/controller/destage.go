@@ -10,7 +10,7 @@ const destageRun = 512 * blockio.KiB
 
 type destageSettings struct {
 	lowPercent, highPercent, depth int
-	join                           bool
+	join, sort                     bool
 	delay, gather                  blockio.Time
 }
 

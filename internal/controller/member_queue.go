@@ -1,9 +1,6 @@
 package controller
 
 import (
-	"cmp"
-	"slices"
-
 	"blksim/blockio"
 	"blksim/internal/pool"
 )
@@ -37,9 +34,7 @@ type sweepingQueue struct {
 	blockio.Device
 	// room is how many more the member may have.
 	room int
-	// waiting is in order of sector, then of arrival. The sweep goes on from cursor.
-	waiting []*blockio.Request
-	cursor  blockio.Sector
+	sweep
 	relay
 }
 
@@ -52,24 +47,13 @@ func sweepEach(members []member, depth int) {
 	}
 }
 
-// from returns the index of the first waiting operation at or above a sector.
-func (q *sweepingQueue) from(sector blockio.Sector) int {
-	i, _ := slices.BinarySearchFunc(q.waiting, sector, func(r *blockio.Request, s blockio.Sector) int { return cmp.Compare(r.Sector, s) })
-	return i
-}
-
 func (q *sweepingQueue) Submit(r *blockio.Request) {
 	if q.intercept(r); q.room == 0 {
-		q.waiting = slices.Insert(q.waiting, q.from(r.Sector+1), r)
+		q.add(r)
 		return
 	}
 	q.room--
-	q.send(r)
-}
-
-// send moves the sweep past r, so that a reader of one sector cannot hold it there.
-func (q *sweepingQueue) send(r *blockio.Request) {
-	q.cursor = r.Sector + 1
+	q.pass(r)
 	q.Device.Submit(r)
 }
 
@@ -77,10 +61,7 @@ func (q *sweepingQueue) finished(r *blockio.Request) {
 	if len(q.waiting) == 0 {
 		q.room++
 	} else {
-		i := q.from(q.cursor) % len(q.waiting)
-		next := q.waiting[i]
-		q.waiting = slices.Delete(q.waiting, i, i+1)
-		q.send(next)
+		q.Device.Submit(q.next())
 	}
 	q.done(r)
 }

@@ -2,6 +2,7 @@ package controller
 
 import (
 	"blksim/blockio"
+	"blksim/internal/durability"
 	"blksim/internal/pool"
 	"blksim/internal/spec"
 	"blksim/raidmap"
@@ -24,7 +25,7 @@ func configureP600(s *spec.Spec) builder {
 
 // configureFittedP600 destages as the fit in package thesis chose.
 func configureFittedP600(s *spec.Spec) builder {
-	return configureCaching(s, destageSettings{join: false, depth: 1})
+	return configureCaching(s, destageSettings{join: false, sort: true, depth: 2})
 }
 
 // The sizes, depth and bandwidths are those of the thesis's Tables 4.2 and 4.4.
@@ -47,6 +48,7 @@ func configureCaching(s *spec.Spec, defaults destageSettings) builder {
 			depth:       s.Int("destage_depth", defaults.depth, 1, 1024, "the most destage writes in flight for each member"),
 			delay:       s.Duration("destage_delay", blockio.Second, blockio.Millisecond, "how often a buffer below destage_low_percent is swept"),
 			join:        s.Bool("join_writes", defaults.join, "sort and join buffered writes; false destages each by itself, in order of arrival"),
+			sort:        s.Bool("sort_writes", defaults.sort, "with join_writes=false, still destage in order of sector, and absorb rewrites"),
 			gather:      s.Duration("gather_time", 50*blockio.Millisecond, blockio.Millisecond, "how long after its last write a partial stripe is left to fill"),
 		},
 		balance: readBalance(s),
@@ -144,7 +146,7 @@ func (p *p600) buffers(r *blockio.Request) bool {
 
 // reachesDriveCache reports whether r flushes or bypasses a volatile cache on the members.
 func (p *p600) reachesDriveCache(r *blockio.Request) bool {
-	return p.driveWriteCache && p.engine.info.WriteCache && (r.Op == blockio.Flush || r.Flags&(blockio.Preflush|blockio.FUA) != 0)
+	return p.driveWriteCache && p.engine.info.WriteCache && durability.Asked(r)
 }
 
 func (p *p600) execute(r *blockio.Request) {

@@ -17,7 +17,7 @@ var controllers = []string{
 	"plain", "md", "md:stripe_cache_size=17,rmw_level=2",
 	"md:bitmap_chunk=4k,bitmap_delay=3ms,safe_mode_delay=2ms,metadata=1.0", "p600", "p600:write_back=false,read_percent=0",
 	"p600:cache_size=128k,depth=3", "p600:cache_size=1m,destage_low_percent=0,drive_write_cache=true",
-	"p600:member_depth=2", "p600-fitted:cache_size=1m,member_depth=3",
+	"p600:member_depth=2", "p600-fitted:cache_size=1m,member_depth=3", "p600:cache_size=1m,join_writes=false",
 }
 
 // drawRun plays random requests, close enough to collide, to the end.

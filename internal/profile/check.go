@@ -164,6 +164,7 @@ func (d *Disk) checkFirmware(c *checker) {
 		c.require(slices.ContainsFunc(reflect.VisibleFields(reflect.TypeFor[Disk]()), isKey), "disk.guessed lists %.40q, which is not a key of the disk", key)
 	}
 	within(c, "disk.run_on_ms", d.RunOnMs, 0, 1)
+	within(c, "disk.write_gap_ms", d.WriteGapMs, 0, 1)
 	within(c, "disk.destage_delay_ms", d.DestageDelayMs, 0, 60_000)
 }
 

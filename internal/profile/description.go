@@ -113,6 +113,8 @@ type Disk struct {
 	ExtentSectors blockio.Sector `toml:"extent_sectors" json:",omitzero"`
 	// RunOnMs is how late a write may be ready and still carry on from the one before, without waiting for the platter.
 	RunOnMs float64 `toml:"run_on_ms" json:",omitzero"`
+	// WriteGapMs is the least time from the end of one transfer to the start of a write, so that even a queued one cannot carry on from it.
+	WriteGapMs float64 `toml:"write_gap_ms" json:",omitzero"`
 
 	RemappedSectors int `toml:"remapped_sectors"`
 	// RetryRate is the share of accesses that miss their sector and wait another revolution.

@@ -94,6 +94,7 @@ func (d *Disk) overrideFirmware(s *spec.Spec) {
 	d.MinReadAheadSectors = s.Size("min_read_ahead", d.MinReadAheadSectors, blockio.KiB, "how far it reads past a sequential read even though others wait")
 	d.SegmentSectors = max(d.SegmentSectors, d.ReadAheadSectors, d.MinReadAheadSectors)
 	d.ReadOnArrival = s.Bool("read_on_arrival", d.ReadOnArrival, "start reading as soon as the head is on the track")
+	d.WriteGapMs = s.Duration("write_gap", Milliseconds(d.WriteGapMs), blockio.Millisecond, "the least time from one transfer to a write; with any, no write carries on from its neighbour").Milliseconds()
 	d.BufferSectors = s.Size("write_buffer", d.BufferSectors, blockio.KiB, "the room for buffered writes")
 }
 

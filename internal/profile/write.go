@@ -48,6 +48,7 @@ var meanings = map[string]string{
 	"resume_extents":           "written by a full buffer before it takes more",
 	"extent_sectors":           "where a run stops growing; 0 is a quarter of the buffer",
 	"run_on_ms":                "a write this late still carries on from the last",
+	"write_gap_ms":             "no write starts sooner after another transfer",
 	"guessed":                  "a replay of a capture of this drive fits these",
 	"page_sectors":             "consecutive pages lie on consecutive dies",
 	"link_lag":                 "share of a read's time on the link that follows the dies' work",

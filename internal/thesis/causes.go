@@ -9,12 +9,11 @@ type knownMiss struct {
 
 var knownMisses = map[int]knownMiss{
 	4: {[]int{1}, "Two drives hold 128 commands, so big-queue FIFO stops gaining at 128 processes, as it does at 64 on one disk, and V(R) overtakes it at about 190. " +
-		"It is still best on average, but narrowly. The fit tried sorting in the controller, and did not keep it, since it does not bring the figures nearer as a whole."},
+		"It is still best on average, but narrowly. The fit tried sorting in the controller, and did not keep it, since it does not bring the figures nearer as a whole. " +
+		"A drive that does not favour the commands that have waited (`ageing=0`) gives a lead of 8%, but findings 10 and 12 then miss."},
 	7: {[]int{2}, "**The kernel's source contradicts this part.** Without idling, the CFQ of 2.6.24 goes round every process's queue in one call of `cfq_dispatch_requests`, " +
 		"and puts each request into the dispatch list with `elv_dispatch_sort`. More processes therefore give a longer sorted sweep, as they do under the other sorting schedulers. " +
 		"The model does the same. If the thesis's CFQ did not scale, the cause was outside the scheduler."},
-	14: {[]int{0, 1}, "Deadline prefers reads, so writes wait for seconds and Postmark stalls at the dirty limit. With `writes_starved=0` it comes within 3% of SSTF on average. " +
-		"The finding holds behind `p600`, where writes cost so little that six schedulers tie, but finding 13 then misses. No controller that was tried gives both."},
 	16: {[]int{0}, "AS has stopped waiting for the slow stream, but it still waits for a random reader whenever the next request is further off than that reader's mean seek, " +
 		"and each wait keeps the drives' queues empty. The loss is greatest with few readers, and longer runs leave it as it is. The thesis saw such a penalty and called it small, without a figure."},
 	17: {[]int{0, 1}, "Throughput is level from a depth of 8 to 256, so chance decides which depth is best. " +

@@ -28,8 +28,9 @@ func choices(key string, values ...any) (parameters []string) {
 
 var unknowns = []unknown{
 	{"disk", "How far the drive reads ahead of a stream while other commands wait, in KiB", choices("min_read_ahead", 0, 32, 64, 128, 256)},
-	{"controller", "Whether the controller joins buffered writes, and how many it gives a drive at once",
-		append(choices("destage_depth", 8, 1), choices("join_writes=false,destage_depth", 8, 2, 1)...)},
+	{"disk", "How long it takes between one transfer and a queued write, in ms", choices("write_gap", 0, 0.1)},
+	{"controller", "Whether the controller joins buffered writes, or only sorts them, and how many it gives a drive at once", slices.Concat(
+		choices("destage_depth", 8, 1), choices("join_writes=false,destage_depth", 8, 2, 1), choices("join_writes=false,sort_writes=true,destage_depth", 8, 2, 1))},
 	{"controller", "How many commands it gives a drive while it sorts the rest; 0 does not sort", choices("member_depth", 0, 4, 16, 64)},
 	{"controller", "Its read-ahead, in KiB", choices("read_ahead", 256, 0, 64, 1024)},
 	{"controller", "Its time for each command, in µs", choices("overhead", 30, 100, 300)},
@@ -42,7 +43,8 @@ type machine []string
 
 // fitted is what Fit finds. The profiles hp-fitted and p600-fitted have these values.
 var fitted = machine{
-	"min_read_ahead=64", "join_writes=false,destage_depth=1", "member_depth=0", "read_ahead=256", "overhead=30", "host_mb_per_s=1074", "hz=1000",
+	"min_read_ahead=64", "write_gap=0.1", "join_writes=false,sort_writes=true,destage_depth=2",
+	"member_depth=0", "read_ahead=256", "overhead=30", "host_mb_per_s=1074", "hz=1000",
 }
 
 func typicalMachine() (m machine) {
@@ -88,12 +90,15 @@ func misfit(errors figures) (sum float64) {
 
 // descend tries every value of each unknown in turn, until none gains.
 func descend(score func(machine) (float64, error)) (machine, error) {
-	// A value is left as it is unless the gain is that of bringing one figure from its tolerance to nothing.
+	// A typical value is left as it is unless the gain is that of bringing one figure from its tolerance to nothing.
 	const leastGain = math.Ln2
 	best := typicalMachine()
 	least, err := score(best)
 	for i, unchanged := 0, 0; err == nil && unchanged < len(unknowns); i = (i + 1) % len(unknowns) {
-		from, toBeat := best, least-leastGain
+		from, toBeat := best, least
+		if from[i] == unknowns[i].values[0] {
+			toBeat -= leastGain
+		}
 		unchanged++
 		for _, value := range unknowns[i].values {
 			if value == from[i] {

@@ -17,6 +17,9 @@ const (
 	typicalController = "p600"
 )
 
+// shortPostmark is how many transactions it takes for the write buffer and the page cache not to flatter a run.
+const shortPostmark = "1000"
+
 // observation is some of the thesis's figures that the fit may see.
 type observation struct {
 	what string
@@ -26,14 +29,15 @@ type observation struct {
 	errors func(*bench) figures
 }
 
-// observations were chosen before the fit was first run, but for the last. Every other figure is left to be predicted.
+// observations were chosen before the fit was first run, but for those of ext2. Every other figure is left to be predicted.
 var observations = []observation{
 	{"Table 5.2's rows for both single disks, RAID 0 (2), RAID 1+0 (4) and RAID 5 (8), which are 10 of its 22 figures", 15, windowErrors},
 	{"Table 5.1's figure for deadline on XFS, which is one of its 20, and XFS's gain of 35% from 4 to 8 disks of RAID 1+0", 0, postmarkErrors},
 	{"Big-queue FIFO's lead on 2 disks", 4, bigQueueLeadErrors},
 	{"Big-queue FIFO's failure to scale on one disk behind the P600", 5, bigQueueScalingErrors},
 	{"Anticipation's cost of 5% for 1 MiB reads, on RAID 0 (8) alone", 12, largeAnticipationErrors},
-	{"Table 5.1's figures for noop and FIFO on ext2", 13, mergingErrors},
+	{"Table 5.1's figures for noop and FIFO on ext2, and the least that merging gained there", 13, mergingErrors},
+	{"Deadline's lead over SSTF on ext2", 14, deadlineLeadErrors},
 }
 
 // bench runs small parts of the experiments on a machine. After an error, it gives no more runs.
@@ -95,7 +99,7 @@ func windowErrors(b *bench) (errors figures) {
 }
 
 func postmarkErrors(b *bench) figures {
-	t := b.run(postmarkRuns, labels{byFS: {"xfs"}, byScheduler: {deadline}}, experiment.Fix("workload.transactions", "200"))
+	t := b.run(postmarkRuns, labels{byFS: {"xfs"}, byScheduler: {deadline}}, experiment.Fix("workload.transactions", shortPostmark))
 	growth := t.on(raid10).mean(tps) / t.on("RAID 1+0 (4)").mean(tps)
 	return figures{math.Log(t.mean(tps)/number(theirPostmark[deadline][1])) / math.Log(roughly), (growth - 1.35) / (0.35 / loosely)}
 }
@@ -117,9 +121,16 @@ func largeAnticipationErrors(b *bench) figures {
 }
 
 func mergingErrors(b *bench) figures {
-	t := b.run(postmarkRuns, labels{byFS: {"ext2"}, byScheduler: {noop, fifo}}, experiment.Fix("workload.transactions", "200"))
+	t := b.run(postmarkRuns, labels{byFS: {"ext2"}, byScheduler: {noop, fifo}}, experiment.Fix("workload.transactions", shortPostmark))
+	const leastGain = 0.35
+	least := t.each(func(t table) float64 { return t.under(noop).mean(tps) - t.under(fifo).mean(tps) }, byArray).min()
 	level := t.under(noop).mean(tps) / number(theirPostmark[noop][0])
-	return figures{math.Log(level) / math.Log(roughly), (ratio(tps, noop, fifo)(t) - 1.36) / (0.36 / loosely)}
+	return figures{math.Log(level) / math.Log(roughly), (ratio(tps, noop, fifo)(t) - 1.36) / (0.36 / loosely), max(leastGain-least, 0) / (leastGain / loosely)}
+}
+
+func deadlineLeadErrors(b *bench) figures {
+	t := b.run(postmarkRuns, labels{byFS: {"ext2"}, byScheduler: {deadline, sstf}}, experiment.Fix("workload.transactions", shortPostmark))
+	return figures{max(1-ratio(tps, deadline, sstf)(t), 0) / noise}
 }
 
 func seenFigures() (words []string) {

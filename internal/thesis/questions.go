@@ -207,8 +207,8 @@ func answerWriteThrough(t table) (string, chart.Chart) {
 		return t.where(byBuffer, "false").bandwidth() / t.where(byBuffer, "true").bandwidth()
 	}
 	deep := t.last(byDepth)
-	text := fmt.Sprintf("Not for a writer that waits, but nearly so for many writers or behind a page cache. At a depth of 256, write-through gives a lone random writer %s of write-back's throughput, "+
-		"and 256 writers %s. Postmark keeps %s on RAID 1+0 and %s on RAID 5. A buffer that sorts and joins writes, as `p600`'s does, would lead by more.",
+	text := fmt.Sprintf("No, though many writers or a page cache narrow the gap. At a depth of 256, write-through gives a lone random writer %s of write-back's throughput, "+
+		"and 256 writers %s. Postmark keeps %s on RAID 1+0 and %s on RAID 5. A buffer that also joins writes, as `p600`'s does, would lead by more.",
 		deep.running("1 writer").each(through, byArray).span(percent), deep.running("256 writers").each(through, byArray).span(percent),
 		percent(through(deep.running(postmarkOnXFS).on(raid10))), percent(through(deep.running(postmarkOnXFS).on(raid5))))
 	return text, panels(t, "Write-through's throughput as a share of write-back's", func(t table, title string) chart.Chart {

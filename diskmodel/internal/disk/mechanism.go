@@ -10,10 +10,10 @@ import (
 type Mechanics struct {
 	*layout
 	spindle
-	seeks      seekTable
-	heads      int64
-	headSwitch turns
-	runOn      turns
+	seeks           seekTable
+	heads           int64
+	headSwitch      turns
+	runOn, writeGap turns
 	// settle is the extra time that any move takes before each operation.
 	settle     [blockio.Flush + 1]turns
 	completion [blockio.Write + 1]turns
@@ -26,7 +26,7 @@ func NewMechanics(d *profile.Disk, capacity blockio.Sector) *Mechanics {
 	m := &Mechanics{layout: newLayout(d, capacity), spindle: newSpindle(d.RPM), heads: int64(d.Heads)}
 	m.seeks = newSeekTable(d, m.cylinders, m.spindle)
 	m.headSwitch, m.settle[blockio.Write] = m.fromMs(d.HeadSwitchMs), m.fromMs(d.WriteSettleMs)
-	m.runOn = m.fromMs(d.RunOnMs)
+	m.runOn, m.writeGap = m.fromMs(d.RunOnMs), m.fromMs(d.WriteGapMs)
 	m.completion = [...]turns{m.fromMs(d.ReadCompletionMs), m.fromMs(d.WriteCompletionMs)}
 	if d.RemappedSectors > 0 {
 		m.remapStride = max(capacity/blockio.Sector(d.RemappedSectors), 1)
@@ -103,10 +103,14 @@ func (a *arm) runsOn(j *job, began turns) bool {
 
 // approach returns when the heads would be on a job's track, and when its first sector would reach them.
 func (a *arm) approach(j *job, began turns) (onTrack, atSector turns) {
-	if a.runsOn(j, began) {
+	switch {
+	case j.write && a.writeGap > 0:
+		onTrack = max(began+a.seek(j), a.free+a.writeGap)
+	case a.runsOn(j, began):
 		return began, began + max(j.along-a.along, 0)
+	default:
+		onTrack = began + a.seek(j)
 	}
-	onTrack = began + a.seek(j)
 	return onTrack, onTrack + (j.along-onTrack)&angleMask
 }
 
