@@ -83,8 +83,12 @@ func (m *Machine) LayerVariants() (variants []Variant) {
 		})
 	}
 	for _, tied := range m.TiedPriorities {
-		add("the I/O priorities "+strings.Join(tied, " "), "--ioprio", func(v *Machine) {
-			v.Priorities.Value, v.Priorities.Reason, v.TiedPriorities = tied, byReplay, [][]string{m.Priorities.Value}
+		cause := "no I/O priorities"
+		if tied != nil {
+			cause = "the I/O priorities " + strings.Join(tied, " ")
+		}
+		add(cause, "--ioprio", func(v *Machine) {
+			v.Priorities, v.TiedPriorities = validate.Fact[[]string]{Value: tied, Basis: validate.Assumed, Reason: byReplay}, [][]string{m.Priorities.Value}
 		})
 	}
 	if least := m.MostInFlight; m.QueueDepth.Basis != validate.Seen && least > 0 && least < m.Depth() {

@@ -46,7 +46,7 @@ type Layer struct {
 	// Agreement is the share of dispatches that the scheduler reproduces, or 0 if none were scored.
 	Agreement float64 `json:"dispatch_agreement"`
 	// Priorities are rules for the processes that the scheduler treated as having other than the default.
-	// TiedPriorities has other rules that explain the capture as well.
+	// TiedPriorities has other rules that the capture allows.
 	Priorities     Fact[[]string] `json:"io_priorities,omitzero"`
 	TiedPriorities [][]string     `json:"tied_io_priorities,omitempty"`
 	QueueDepth     Fact[int]      `json:"queue_depth"`

@@ -15,7 +15,9 @@ import (
 const (
 	// They are not sought for less than one fault in this many dispatches.
 	rareFaults = 200
-	mostRounds = 6
+	// The search makes about a hundred trials, so it is kept to this many steps.
+	searchedSteps = 1 << 16
+	mostRounds    = 6
 	// longestChain is how many processes may be given one priority in a round.
 	longestChain = 4
 	mostRivals   = 2
@@ -41,10 +43,11 @@ type move struct {
 	byPID    bool
 }
 
-// readPriorities looks for rules under which a scheduler explains what none of the ranked ones does without.
+// readPriorities looks for rules under which a scheduler explains what the best of the ranked ones does not without.
 func (l *Layer) readPriorities(ranked []*trial, steps []step) {
-	plain := ranked[0]
-	if plain.evidence() < max(plain.Dispatches/rareFaults, 2*enough) {
+	steps = steps[:min(len(steps), searchedSteps)]
+	plain := ranked[0].under(nil, steps)
+	if plain.faults() < max(plain.Dispatches/rareFaults, 2*enough) {
 		return
 	}
 	var best *trial
@@ -55,16 +58,24 @@ func (l *Layer) readPriorities(ranked []*trial, steps []step) {
 			continue
 		}
 		tried[name] = true
+		// When bfq idles, that may as well follow from what it had learnt before the capture.
+		t = t.under(nil, steps)
+		t.idlesDoubtful = name == "bfq"
 		found, rivals := t.seekPriorities(steps)
-		if found.Agreement < convincing || 2*(found.evidence()+enough) > min(plain.evidence(), t.evidence()) || best != nil && !clearlyBetter(found, best) {
-			continue
+		if found.Agreement >= convincing && 2*(found.evidence()+enough) <= min(plain.faults(), t.evidence()) && (best == nil || clearlyBetter(found, best)) {
+			best, l.TiedPriorities = found, rivals
+			l.Priorities = fact(found.rules, Seen, "%s departs from %d of the kernel's decisions with them, and from %d without", name, found.evidence(), t.evidence())
 		}
-		best, l.TiedPriorities = found, rivals
-		l.Priorities = fact(found.rules, Seen, "%s departs from %d of the kernel's decisions with them, and from %d without", name, found.evidence(), t.evidence())
+	}
+	// Weaker evidence leaves it to the replay to decide.
+	if best == nil && HeedsPriorities(plain.policy.Name()) {
+		if found, rivals := plain.seekPriorities(steps); len(found.rules) > 0 {
+			l.TiedPriorities = append([][]string{found.rules}, rivals...)
+		}
 	}
 }
 
-// seekPriorities returns the best trial that it finds, and other rules that do about as well.
+// seekPriorities goes on from a trial that was made by under. It returns the best that it finds, and other rules that do about as well.
 func (t *trial) seekPriorities(steps []step) (best *trial, rivals [][]string) {
 	// Of equals with as few rules, the first is taken: a program before its threads, and lowering before raising.
 	var moves []move
@@ -75,7 +86,7 @@ func (t *trial) seekPriorities(steps []step) (best *trial, rivals [][]string) {
 			}
 		}
 	}
-	best = t.under(nil, steps)
+	best = t
 	var tied []*trial
 	for range mostRounds {
 		ends := make([]*trial, len(moves))
@@ -91,7 +102,7 @@ func (t *trial) seekPriorities(steps []step) (best *trial, rivals [][]string) {
 	best = best.simplified(steps)
 	for i := 1; i < len(tied) && len(rivals) < mostRivals; i++ {
 		rules := tied[i].simplified(steps).rules
-		if !slices.Equal(rules, best.rules) && !slices.ContainsFunc(rivals, func(r []string) bool { return slices.Equal(r, rules) }) {
+		if len(rules) > 0 && !slices.Equal(rules, best.rules) && !slices.ContainsFunc(rivals, func(r []string) bool { return slices.Equal(r, rules) }) {
 			rivals = append(rivals, rules)
 		}
 	}
@@ -169,9 +180,9 @@ func (t *trial) under(rules []string, steps []step) *trial {
 	return scoreOn(again, steps)
 }
 
-// evidence counts the faults that may be due to priorities. When bfq idles, that may as well follow from what it had learnt before the capture.
+// evidence counts the faults that are held against a trial's priorities.
 func (t *trial) evidence() int64 {
-	if t.policy.Name() == "bfq" {
+	if t.idlesDoubtful {
 		return t.misses()
 	}
 	return t.faults()

@@ -24,6 +24,8 @@ type setting struct {
 	tickPhase              blockio.Time
 	// rules give I/O priorities beyond any that the steps have.
 	rules []string
+	// idlesDoubtful leaves missed idles out of the evidence for them.
+	idlesDoubtful bool
 }
 
 // held is a command in the scheduler on trial.
