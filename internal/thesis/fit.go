@@ -41,7 +41,7 @@ var unknowns = []unknown{
 // machine has a value for each of the unknowns.
 type machine []string
 
-// fitted is what Fit finds. The profiles hp-fitted and p600-fitted have these values.
+// fitted is what Fit finds, but for a near tie in the drive's read-ahead. The profiles hp-fitted and p600-fitted have these values.
 var fitted = machine{
 	"min_read_ahead=64", "write_gap=0.1", "join_writes=false,sort_writes=true,destage_depth=2",
 	"member_depth=0", "read_ahead=256", "overhead=30", "host_mb_per_s=1074", "hz=1000",
