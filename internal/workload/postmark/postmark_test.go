@@ -11,6 +11,7 @@ import (
 	"pgregory.net/rapid"
 
 	"blksim/blockio"
+	_ "blksim/internal/seeded"
 	"blksim/internal/spec"
 	"blksim/internal/workload"
 	"blksim/internal/workload/workloadtest"
@@ -203,6 +204,15 @@ func TestAnySmallBenchmarkFitsItsExtent(t *testing.T) {
 			rt.Fatal(err)
 		}
 	})
+}
+
+func TestThrottledWriterGoesOnOnceTheDirtyFilesAreDeleted(t *testing.T) {
+	w := build(t, "fs=ext2,kernel=2.6.24,instances=3,files=20,directories=1,transactions=1,max_size=50k,memory=1m,page_size=4k,dirty_ratio=0.01,setup=true")
+	host := disk()
+	host.Size, host.Slots = w.Describe().Extent, 2
+	if _, err := host.Run(t, w); err != nil {
+		t.Fatal(err)
+	}
 }
 
 func TestBadSpecs(t *testing.T) {

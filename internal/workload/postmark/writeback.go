@@ -68,6 +68,10 @@ func (r *run) enqueue(f *file, since blockio.Time) {
 func (r *run) forgetDirty(f *file) {
 	r.dirty -= f.blocks - f.clean
 	f.clean, f.turn = f.blocks, 0
+	// No completion is coming to tell a throttled writer that there is room now.
+	if r.writing == 0 {
+		r.waiters.rouseAll()
+	}
 }
 
 func (r *run) armTick() {
