@@ -10,6 +10,7 @@ import (
 	"pgregory.net/rapid"
 
 	"blksim/blockio"
+	_ "blksim/internal/seeded"
 )
 
 // Package trace has the scenarios of particular kernels, written as blkparse's text.

@@ -1,7 +1,6 @@
 package diskmodel
 
 import (
-	"flag"
 	"testing"
 
 	"pgregory.net/rapid"
@@ -9,14 +8,8 @@ import (
 	"blksim/blockio"
 	"blksim/diskmodel/internal/device"
 	"blksim/internal/profile"
+	_ "blksim/internal/seeded"
 )
-
-func TestMain(m *testing.M) {
-	if flag.Set("rapid.seed", "1") != nil || flag.Set("rapid.nofailfile", "true") != nil {
-		panic("rapid's flags have changed")
-	}
-	m.Run()
-}
 
 const cacheTime = 300 * blockio.Microsecond
 

@@ -13,6 +13,7 @@ import (
 	"blksim/blockio"
 	"blksim/internal/bitset"
 	"blksim/internal/raidtest"
+	_ "blksim/internal/seeded"
 	"blksim/internal/spec"
 	"blksim/raidmap"
 )

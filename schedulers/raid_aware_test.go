@@ -10,6 +10,7 @@ import (
 	"blksim/diskmodel"
 	"blksim/internal/controller"
 	"blksim/internal/raidtest"
+	_ "blksim/internal/seeded"
 	"blksim/raidmap"
 	"blksim/replay"
 )

@@ -11,6 +11,7 @@ import (
 	"blksim/blockio"
 	"blksim/internal/raidplan"
 	"blksim/internal/raidtest"
+	_ "blksim/internal/seeded"
 )
 
 var controllers = []string{

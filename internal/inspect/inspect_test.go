@@ -9,6 +9,7 @@ import (
 	"pgregory.net/rapid"
 
 	"blksim/blockio"
+	_ "blksim/internal/seeded"
 	"blksim/internal/trace"
 )
 

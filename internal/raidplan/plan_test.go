@@ -10,6 +10,7 @@ import (
 
 	"blksim/blockio"
 	"blksim/internal/raidtest"
+	_ "blksim/internal/seeded"
 	"blksim/raidmap"
 )
 

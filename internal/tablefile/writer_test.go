@@ -11,6 +11,7 @@ import (
 	"pgregory.net/rapid"
 
 	"blksim/blockio"
+	_ "blksim/internal/seeded"
 	"blksim/internal/tablefile/tabletest"
 )
 

@@ -16,6 +16,7 @@ import (
 	"blksim/blktrace"
 	"blksim/blockio"
 	"blksim/internal/record/threads"
+	_ "blksim/internal/seeded"
 )
 
 var (

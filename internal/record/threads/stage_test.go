@@ -13,6 +13,7 @@ import (
 	"pgregory.net/rapid"
 
 	"blksim/blockio"
+	_ "blksim/internal/seeded"
 	"blksim/internal/waits"
 )
 

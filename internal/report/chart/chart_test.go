@@ -8,6 +8,8 @@ import (
 	"testing"
 
 	"pgregory.net/rapid"
+
+	_ "blksim/internal/seeded"
 )
 
 func TestAnyDataGivesWellFormedSVG(t *testing.T) {
