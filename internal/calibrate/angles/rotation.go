@@ -37,6 +37,8 @@ type Spin struct {
 	TrackSectors float64
 	// Evidence is in standard deviations above chance.
 	Evidence float64
+	// Slack is the share by which the speed may be out because the track's length is rough.
+	Slack float64
 }
 
 type pair struct{ ms, sectors float64 }
@@ -46,7 +48,7 @@ type pair struct{ ms, sectors float64 }
 func findSpin(marks []Mark, low, high float64) (proven Spin, likely []Spin) {
 	pairs, shortest := neighbours(marks), shortestPossible(marks, high)
 	// Pairs close in time are tried first, as they hold even if the spindle wanders.
-	from := 1 / SlowestSpin
+	from, exact := 1/SlowestSpin, false
 	for i, to := range []float64{500, 10e3, 400e3} {
 		const mostBins = 1 << 17
 		to = min(to, mostBins/(2*(high-low)*spinOversampling)-1e3)
@@ -58,12 +60,17 @@ func findSpin(marks []Mark, low, high float64) (proven Spin, likely []Spin) {
 		trials := 4 * ((high-low)*to + 1)
 		switch {
 		case len(spins) > 0 && spins[0].Evidence > math.Sqrt(2*math.Log(trials))+1.3:
-			width := min(0.015*spins[0].PerMs, 15/to)
-			proven = Spin{spins[0].PerMs, spins[0].TrackSectors, math.Hypot(spins[0].Evidence, proven.Evidence)}
+			width := max(min(0.015*spins[0].PerMs, 15/to), spins[0].Slack*spins[0].PerMs)
+			spins[0].Evidence = math.Hypot(spins[0].Evidence, proven.Evidence)
+			proven, exact = spins[0], i > 0
 			low, high, from = proven.PerMs-width, proven.PerMs+width, to
 		case i == 0:
 			from = to
 		}
+	}
+	// A short trace has too few pairs that are minutes apart, and their best is then mere chance.
+	if exact && likely[0] != proven {
+		likely = slices.Insert(likely, 0, proven)
 	}
 	return proven, likely
 }
@@ -116,12 +123,13 @@ func rankSpins(pairs []pair, low, high, shortest float64) (spins []Spin) {
 			continue
 		}
 		var s signal
-		var variance float64
+		var variance, sectors, ms float64
 		for _, p := range pairs {
 			// The further apart, the less likely that they share a track.
 			if weight := 1 - math.Abs(p.sectors)/(1.3*track); weight > 0 && len(s.places) < 3000 {
 				s.add(p.ms, complex(weight, 0)*phasor(p.sectors/track))
 				variance += weight * weight / 2
+				sectors, ms = sectors+weight*p.sectors, ms+weight*p.ms
 			}
 		}
 		if len(s.places) < 10 {
@@ -129,7 +137,9 @@ func rankSpins(pairs []pair, low, high, shortest float64) (spins []Spin) {
 		}
 		// The tilt prefers the fundamental to its harmonics.
 		perMs := s.peak(low, high, spinOversampling, func(f float64, sum complex128) float64 { return real(sum) * (1 - 0.1*f/FastestSpin) })
-		spins = append(spins, Spin{perMs, track, real(s.at(perMs)) / math.Sqrt(variance)})
+		// The pairs of a stream all run one way, so what is wrong with their angle goes into the speed.
+		slack := min(math.Abs(sectors)/track/(ms*perMs), 0.1)
+		spins = append(spins, Spin{perMs, track, real(s.at(perMs)) / math.Sqrt(variance), slack})
 	}
 	slices.SortStableFunc(spins, func(a, b Spin) int { return cmp.Compare(b.Evidence, a.Evidence) })
 	return spins

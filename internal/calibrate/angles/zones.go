@@ -179,7 +179,8 @@ func (f *rateFinder) next(all []sighting, from int) (w window, same bool) {
 			}
 		}
 		// The next zone's tracks are a little shorter. Only a long way on may they be anything.
-		low, high := 0.98*f.last, 1.12*f.last
+		nearLow, nearHigh := 0.98*f.last, 1.12*f.last
+		low, high := nearLow, nearHigh
 		if f.last == 0 || from > f.lastFrom+4*smallestWindow || s.span < 2000/f.last {
 			low, high = f.low, f.high
 		}
@@ -189,6 +190,12 @@ func (f *rateFinder) next(all []sighting, from int) (w window, same bool) {
 		}
 		f.budget -= bins
 		if rate := s.peak(low, high, 1.5, byPower); strength(rate) > max(math.Log(bins)+4.5, 0.2*float64(size)) {
+			// A stream's sightings are evenly spaced, so they fit as well with a whole revolution more between each two.
+			if f.last != 0 && (rate < nearLow || rate > nearHigh) {
+				if near := s.peak(nearLow, nearHigh, 1.5, byPower); strength(near) > 0.8*strength(rate) {
+					rate = near
+				}
+			}
 			return accept(rate)
 		}
 	}

@@ -272,5 +272,7 @@ func (f *Fitter) doubtMechanics(b *band) {
 	}
 	if f.spin.PerMs == 0 && f.periodKnown {
 		f.Doubt(fmt.Sprintf("it comes from the spread of service times, and is good to about %.0f%%", math.Ceil(100/math.Sqrt(float64(len(b.points))))), "rpm")
+	} else if f.layout == nil && f.spin.Slack > 0.01 {
+		f.Doubt(fmt.Sprintf("it comes from the rhythm of a stream, and is good to about %.0f%%", math.Ceil(100*f.spin.Slack)), "rpm")
 	}
 }
