@@ -131,19 +131,40 @@ func (run *plannedRun) idlingDoubts(baseline *stats.Summary) []trust.Doubt {
 
 // streamDoubts doubts a change to one command at a time under a deadline scheduler, for a stream beside another reader.
 // The stream then either shuts the other out or takes turns with it, and any hiccup can tip it from one to the other.
-func (run *plannedRun) streamDoubts(baseline *stats.Summary) []trust.Doubt {
-	// A stream's reads are mostly whole read-ahead windows of 128 KiB or more.
-	const streamBytes = 96 << 10
+func (run *plannedRun) streamDoubts(result *stats.Summary) []trust.Doubt {
 	if !run.changesToDepthOne() || !strings.Contains(run.diskScheduler(), "deadline") {
 		return nil
 	}
-	readers := slices.DeleteFunc(trust.Programs(baseline), func(p *stats.Program) bool { return p.Kernel || p.ReadLatency == nil })
-	i := slices.IndexFunc(readers, func(p *stats.Program) bool { return p.ReadBytes >= streamBytes*p.ReadLatency.Count })
-	if i < 0 || len(readers) < 2 {
+	stream, found := streamBesideReader(result)
+	if !found {
 		return nil
 	}
 	return []trust.Doubt{{Level: trust.Doubtful, Remedy: trust.CaptureThere, Reason: fmt.Sprintf(
-		"At depth 1, %s may shut the other readers out or take turns with them. Chance decides which, and its latency differs severalfold.", readers[i].Name)}}
+		"At depth 1, %s may shut the other readers out or take turns with them. Chance decides which, and its latency differs severalfold.", stream)}}
+}
+
+// streamBesideReader names a program that streams beside another reader, or one of its processes that does so beside another.
+func streamBesideReader(s *stats.Summary) (name string, found bool) {
+	// A stream's reads are mostly whole read-ahead windows of 128 KiB or more.
+	const streamBytes, leastShare = 96 << 10, 0.05
+	programs := slices.DeleteFunc(trust.Programs(s), func(p *stats.Program) bool { return p.ReadLatency == nil })
+	if i := slices.IndexFunc(programs, func(p *stats.Program) bool { return p.ReadBytes >= streamBytes*p.ReadLatency.Count }); i >= 0 && len(programs) > 1 {
+		return programs[i].Name, true
+	}
+	if s.Detail == nil {
+		return "", false
+	}
+	readers := slices.DeleteFunc(slices.Clone(s.Detail.Processes), func(p stats.Process) bool {
+		return p.ReadBytes == 0 || p.LastCompleted == nil || float64(p.Requests) < leastShare*float64(s.Requests)
+	})
+	for i, p := range readers {
+		for j, other := range readers {
+			if i != j && p.ReadBytes >= streamBytes*p.Requests && other.FirstQueued < *p.LastCompleted && p.FirstQueued < *other.LastCompleted {
+				return "a stream of " + p.Name, true
+			}
+		}
+	}
+	return "", false
 }
 
 // fitDoubts doubts a device that misses some kind of command, where the what-if changes much.
