@@ -12,6 +12,7 @@ import (
 	"blksim/internal/hooks"
 	"blksim/internal/policy"
 	"blksim/internal/raidspec"
+	_ "blksim/internal/seeded"
 	"blksim/internal/workload"
 	"blksim/replay"
 )
