@@ -15,6 +15,7 @@ import (
 	"blksim/internal/sysfs"
 	"blksim/internal/trust"
 	"blksim/internal/validate"
+	"blksim/internal/workload"
 )
 
 // recommend fills in the advice for the machine as it is.
@@ -191,8 +192,8 @@ func imperative(c, baseline candidate) string {
 		with = append(with, c.limits.Label)
 	}
 	for _, rule := range c.ioprio {
-		cut := strings.LastIndexByte(rule, '=')
-		with = append(with, fmt.Sprintf("%s at I/O priority %s", rule[:cut], rule[cut+1:]))
+		subject, priority := workload.SplitRule(rule)
+		with = append(with, fmt.Sprintf("%s at I/O priority %s", subject, priority))
 	}
 	if w := c.weight; w.path != "" {
 		with = append(with, fmt.Sprintf("the cgroup %s at weight %d", w.path, w.to))

@@ -4,7 +4,6 @@ import (
 	"fmt"
 	"slices"
 	"strconv"
-	"strings"
 
 	"blksim/blockio"
 	"blksim/internal/safetext"
@@ -27,7 +26,10 @@ func ioniceCommands(from, to []string) []string {
 	return commands
 }
 
-func subjectOf(rule string) string { return rule[:max(strings.LastIndexByte(rule, '='), 0)] }
+func subjectOf(rule string) string {
+	subject, _ := workload.SplitRule(rule)
+	return subject
+}
 
 func ioniceFlags(rule string) string {
 	r := blockio.Request{Process: "any"}

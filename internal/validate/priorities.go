@@ -5,7 +5,6 @@ import (
 	"math"
 	"slices"
 	"strconv"
-	"strings"
 
 	"blksim/internal/workload"
 )
@@ -134,7 +133,7 @@ func (t *trial) simplified(steps []step) *trial {
 			t = without
 			continue
 		}
-		who, priority := splitRule(rule)
+		who, priority := workload.SplitRule(rule)
 		if name := nameOf(who, steps); workload.FitsInRule(name) {
 			if named := t.under(withRule(others, name, priority), steps); !clearlyBetter(t, named) {
 				t = named
@@ -155,15 +154,10 @@ func nameOf(pid string, steps []step) string {
 	return ""
 }
 
-func splitRule(rule string) (who, priority string) {
-	cut := strings.LastIndexByte(rule, '=')
-	return rule[:cut], rule[cut+1:]
-}
-
 // withRule returns a sorted copy of some rules, in which a name or a pid has a priority.
 func withRule(rules []string, who, priority string) []string {
 	rules = slices.DeleteFunc(slices.Clone(rules), func(rule string) bool {
-		other, _ := splitRule(rule)
+		other, _ := workload.SplitRule(rule)
 		return other == who
 	})
 	rules = append(rules, who+"="+priority)

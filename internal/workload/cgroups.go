@@ -33,10 +33,10 @@ func ParseCgroups(rules []string) (Cgroups, error) {
 	}
 	c := Cgroups{map[int32]string{}, map[string]string{}, map[string]int{}}
 	for _, rule := range rules {
-		cut := strings.LastIndexByte(rule, '=')
-		weighted := path.Clean(rule[:max(cut, 0)])
+		weighted, value := SplitRule(rule)
+		weighted = path.Clean(weighted)
 		subject, group, isMove := strings.Cut(rule, "=/")
-		weight, err := strconv.Atoi(rule[cut+1:])
+		weight, err := strconv.Atoi(value)
 		switch group = path.Clean("/" + group); {
 		case path.IsAbs(weighted) && weighted != "/" && err == nil && weight >= LeastWeight && weight <= MostWeight:
 			c.weights[weighted] = weight

@@ -36,18 +36,24 @@ func ParsePriorities(rules []string) (Priorities, error) {
 	}
 	p := Priorities{byPID: map[int32]blockio.Priority{}, byName: map[string]blockio.Priority{}}
 	for _, rule := range rules {
-		cut := strings.LastIndexByte(rule, '=')
-		priority, ok := parsePriority(rule[cut+1:])
-		if cut < 1 || !ok {
+		subject, class := SplitRule(rule)
+		priority, ok := parsePriority(class)
+		if subject == "" || !ok {
 			return Priorities{}, spec.Errorf("ioprio %q: want PID=CLASS or NAME=CLASS, where CLASS is rt:0 to rt:7, be:0 to be:7, or idle", rule)
 		}
-		if pid, err := strconv.ParseInt(rule[:cut], 10, 32); err == nil {
+		if pid, err := strconv.ParseInt(subject, 10, 32); err == nil {
 			p.byPID[int32(pid)] = priority
 		} else {
-			p.byName[rule[:cut]] = priority
+			p.byName[subject] = priority
 		}
 	}
 	return p, nil
+}
+
+// SplitRule cuts a rule at its last "=", since a name may have one too. The subject is empty if there is none.
+func SplitRule(rule string) (subject, value string) {
+	cut := strings.LastIndexByte(rule, '=')
+	return rule[:max(cut, 0)], rule[cut+1:]
 }
 
 // FitsInRule reports whether a process's name can stand in a rule. A number would be taken for a pid.
