@@ -50,8 +50,11 @@ func (l *Layer) readPriorities(ranked []*trial, steps []step) {
 		return
 	}
 	var best *trial
+	// weak is what a search from plain finds.
+	var weak *trial
+	var weakRivals [][]string
 	tried := map[string]bool{}
-	for _, t := range ranked {
+	for i, t := range ranked {
 		name := t.policy.Name()
 		if !HeedsPriorities(name) || tried[name] {
 			continue
@@ -61,6 +64,9 @@ func (l *Layer) readPriorities(ranked []*trial, steps []step) {
 		t = t.under(nil, steps)
 		t.idlesDoubtful = name == "bfq"
 		found, rivals := t.seekPriorities(steps)
+		if i == 0 && !t.idlesDoubtful {
+			weak, weakRivals = found, rivals
+		}
 		if found.Agreement >= convincing && 2*(found.evidence()+enough) <= min(plain.faults(), t.evidence()) && (best == nil || clearlyBetter(found, best)) {
 			best, l.TiedPriorities = found, rivals
 			l.Priorities = fact(found.rules, Seen, "%s departs from %d of the kernel's decisions with them, and from %d without", name, found.evidence(), t.evidence())
@@ -68,8 +74,11 @@ func (l *Layer) readPriorities(ranked []*trial, steps []step) {
 	}
 	// Weaker evidence leaves it to the replay to decide.
 	if best == nil && HeedsPriorities(plain.policy.Name()) {
-		if found, rivals := plain.seekPriorities(steps); len(found.rules) > 0 {
-			l.TiedPriorities = append([][]string{found.rules}, rivals...)
+		if weak == nil {
+			weak, weakRivals = plain.seekPriorities(steps)
+		}
+		if len(weak.rules) > 0 {
+			l.TiedPriorities = append([][]string{weak.rules}, weakRivals...)
 		}
 	}
 }
