@@ -1,20 +1,8 @@
-# The runs behind the figures for streams in docs/accuracy.md, as a job for the lab's `boot`. Its folder needs guest.sh.
+# The runs behind the figures for streams in docs/accuracy.md, as a job for the lab's `boot`. Its folder needs guest.sh and draw.sh.
 # Each mix is one or two streams beside a few hundred random requests, on a drive of its own. The published runs
 # set draw=101 with cache=0, and draw=102 with cache=1, before this file.
 . /out/guest.sh
-
-# pick CHOICE...: sets $picked.
-pick() {
-  draw=$(((draw * 1103515245 + 12345) % 2147483648))
-  shift $((draw / 65536 % $#))
-  picked=$1
-}
-
-change_drive() {
-  pick 5400 5900 7200 7200 10000 10500 15000 && echo "$picked" >$P/rpm
-  pick 1300 1700 2100 2600 3100 && echo "$picked" >$P/outer_track
-  pick 7000 10000 13000 16000 && echo "$picked" >$P/stroke_us
-}
+. /out/draw.sh
 
 draw_mix() {
   mix='--filename=/dev/lab0 --direct=1 --name=random'

@@ -1,14 +1,16 @@
 package calibrate
 
 import (
+	"fmt"
+	"strings"
 	"testing"
 
 	"blksim/internal/trace"
 )
 
-func fitStreams(t *testing.T, name string) *Result {
+func fitDisk(t *testing.T, name string) *Result {
 	t.Helper()
-	r := must(Capture(t.Context(), "../../testdata/streams/"+name+".bin.xz", trace.Options{}, Options{}))
+	r := must(Capture(t.Context(), "../../testdata/"+name+".bin.xz", trace.Options{}, Options{}))
 	if r.Kind != Disk {
 		t.Fatalf("%s was taken for %s", name, r.Profile.Summary)
 	}
@@ -17,7 +19,7 @@ func fitStreams(t *testing.T, name string) *Result {
 
 func TestStreamsHideNeitherTheSpeedNorTheZones(t *testing.T) {
 	for name, rpm := range map[string]float64{"two": 5900, "two.depth1": 5900, "unequal.depth1": 10_000} {
-		r := fitStreams(t, name)
+		r := fitDisk(t, "streams/"+name)
 		wantNear(t, name, r.Mechanics.RPM, rpm, 0.001)
 		if zones := r.description.Disk.Zones; r.doubts("angle") || len(zones) != 8 {
 			t.Errorf("%s has %d zones, and doubts %v", name, len(zones), r.Undetermined)
@@ -26,8 +28,8 @@ func TestStreamsHideNeitherTheSpeedNorTheZones(t *testing.T) {
 }
 
 func TestASpeedFromAStreamAloneIsCalledRough(t *testing.T) {
-	r := fitStreams(t, "one.depth1")
-	if wantNear(t, "rpm", r.Mechanics.RPM, 7200, 0.05); !r.doubts("rpm") {
-		t.Errorf("%.0f rpm is given as exact", r.Mechanics.RPM)
+	r := fitDisk(t, "streams/one.depth1")
+	if wantNear(t, "rpm", r.Mechanics.RPM, 7200, 0.1); !strings.Contains(fmt.Sprint(r.Undetermined), "good to about 10%") {
+		t.Errorf("%.0f rpm is given with the doubts %v", r.Mechanics.RPM, r.Undetermined)
 	}
 }

@@ -41,35 +41,79 @@ type Spin struct {
 	Slack float64
 }
 
+// Rough reports whether the speed is missing, or may be out by enough to matter.
+func (s Spin) Rough() bool { return s.PerMs == 0 || s.Slack > 0.01 }
+
 type pair struct{ ms, sectors float64 }
 
 // findSpin takes marks in time order for each member. It returns the speed if the
 // pairs prove it, and the likeliest exact values, which only a layout can confirm.
 func findSpin(marks []Mark, low, high float64) (proven Spin, likely []Spin) {
-	pairs, shortest := neighbours(marks), shortestPossible(marks, high)
 	// Pairs close in time are tried first, as they hold even if the spindle wanders.
-	from, exact := 1/SlowestSpin, false
-	for i, to := range []float64{500, 10e3, 400e3} {
-		const mostBins = 1 << 17
-		to = min(to, mostBins/(2*(high-low)*spinOversampling)-1e3)
-		spins := rankSpins(series.Filter(pairs, func(p *pair) bool { return p.ms >= from && p.ms < to }), low, high, shortest)
-		spins = slices.DeleteFunc(spins, func(s Spin) bool { return paced(marks, s.PerMs) })
-		if i > 0 && len(spins) > 0 {
+	const closeMs = 500
+	open := spinSearch{marks: marks, pairs: neighbours(marks), tracks: possibleTracks(marks, high), low: low, high: high, fromMs: closestMs}
+	search := open
+	spins, found := search.upTo(closeMs)
+	if open.fromMs = closeMs; !found {
+		return open.refine(Spin{})
+	}
+	if settled, ok := settleRhythm(series.Filter(search.pairs, func(p *pair) bool { return p.ms < closeMs }), spins[0]); ok {
+		// Pairs from two zones leave an error of about this share.
+		const mixedZones = 0.002
+		search.tracks, search.low, search.high = []float64{settled.TrackSectors}, settled.PerMs*(1-mixedZones), settled.PerMs*(1+mixedZones)
+		proven, likely = search.refine(settled)
+		proven.Slack = min(proven.Slack, settled.Slack)
+		return proven, append(likely, settled)
+	}
+	// A few close pairs can pass by chance, and must not then rule out a speed that the others prove.
+	if proven, likely = search.refine(spins[0]); proven == spins[0] {
+		if other, others := open.refine(Spin{}); other.Evidence > proven.Evidence {
+			return other, others
+		}
+	}
+	return proven, likely
+}
+
+// spinSearch narrows a range of speeds, with pairs that are ever further apart in time.
+type spinSearch struct {
+	marks     []Mark
+	pairs     []pair
+	tracks    []float64
+	low, high float64
+	// fromMs is where the pairs that have yet to prove anything begin.
+	fromMs float64
+}
+
+// upTo ranks the speeds by the next pairs, and narrows the range if they prove the first.
+func (s *spinSearch) upTo(ms float64) (spins []Spin, proven bool) {
+	const mostBins = 1 << 17
+	ms = min(ms, mostBins/(2*(s.high-s.low)*spinOversampling)-1e3)
+	spins = rankSpins(series.Filter(s.pairs, func(p *pair) bool { return p.ms >= s.fromMs && p.ms < ms }), s.low, s.high, s.tracks)
+	spins = slices.DeleteFunc(spins, func(spin Spin) bool { return paced(s.marks, spin.PerMs) })
+	if trials := 4 * ((s.high-s.low)*ms + 1); len(spins) == 0 || spins[0].Evidence <= math.Sqrt(2*math.Log(trials))+1.3 {
+		return spins, false
+	}
+	best := spins[0]
+	width := max(min(0.015*best.PerMs, 15/ms), best.Slack*best.PerMs)
+	s.low, s.high, s.fromMs = best.PerMs-width, best.PerMs+width, ms
+	return spins, true
+}
+
+// refine goes on from what close pairs have proven, if anything, to those that are seconds and then minutes apart.
+func (s *spinSearch) refine(rough Spin) (proven Spin, likely []Spin) {
+	proven = rough
+	for _, ms := range []float64{10e3, 400e3} {
+		spins, found := s.upTo(ms)
+		if len(spins) > 0 {
 			likely = spins
 		}
-		trials := 4 * ((high-low)*to + 1)
-		switch {
-		case len(spins) > 0 && spins[0].Evidence > math.Sqrt(2*math.Log(trials))+1.3:
-			width := max(min(0.015*spins[0].PerMs, 15/to), spins[0].Slack*spins[0].PerMs)
+		if found {
 			spins[0].Evidence = math.Hypot(spins[0].Evidence, proven.Evidence)
-			proven, exact = spins[0], i > 0
-			low, high, from = proven.PerMs-width, proven.PerMs+width, to
-		case i == 0:
-			from = to
+			proven = spins[0]
 		}
 	}
 	// A short trace has too few pairs that are minutes apart, and their best is then mere chance.
-	if exact && likely[0] != proven {
+	if proven != rough && likely[0] != proven {
 		likely = slices.Insert(likely, 0, proven)
 	}
 	return proven, likely
@@ -78,6 +122,8 @@ func findSpin(marks []Mark, low, high float64) (proven Spin, likely []Spin) {
 const (
 	spinOversampling            = 5
 	shortestTrack, longestTrack = 24, 12_000
+	// closestMs keeps each pair at least a revolution apart.
+	closestMs = 1 / SlowestSpin
 )
 
 func bySector(marks []Mark) []Mark {
@@ -103,25 +149,31 @@ func neighbours(marks []Mark) (pairs []pair) {
 		}
 	}
 	for i := range marks {
-		for j := i - 1; j >= max(i-8, 0) && marks[i].Ms-marks[j].Ms < 500 && !add(&marks[j], &marks[i]); j-- {
+		for j := i - 1; j >= max(i-8, 0) && marks[i].Ms-marks[j].Ms < 500; j-- {
+			if marks[i].Ms-marks[j].Ms >= closestMs && add(&marks[j], &marks[i]) {
+				break
+			}
 		}
 	}
 	return pairs
 }
 
-// shortestPossible returns a length that a track must have to have carried the accesses in the time that they took.
+// possibleTracks returns lengths of track to try. Each is long enough to have carried the accesses in the time that they took.
 // Requests start on whole pages, so a track of a few pages fits their angles as well as the true one does.
-func shortestPossible(marks []Mark, fastestPerMs float64) float64 {
+func possibleTracks(marks []Mark, fastestPerMs float64) (tracks []float64) {
 	// Some of the quickest may have been partly in the cache.
-	return series.Quantile(marks, 0.75, func(m *Mark) float64 { return m.Sectors / max(m.TookMs, 1) }) / fastestPerMs
+	shortest := series.Quantile(marks, 0.75, func(m *Mark) float64 { return m.Sectors / max(m.TookMs, 1) }) / fastestPerMs
+	for track := float64(shortestTrack); track < longestTrack; track *= 1.45 {
+		if track >= shortest {
+			tracks = append(tracks, track)
+		}
+	}
+	return tracks
 }
 
 // rankSpins returns the best speed for each plausible length of track, best first.
-func rankSpins(pairs []pair, low, high, shortest float64) (spins []Spin) {
-	for track := float64(shortestTrack); track < longestTrack; track *= 1.45 {
-		if track < shortest {
-			continue
-		}
+func rankSpins(pairs []pair, low, high float64, tracks []float64) (spins []Spin) {
+	for _, track := range tracks {
 		var s signal
 		var variance, sectors, ms float64
 		for _, p := range pairs {

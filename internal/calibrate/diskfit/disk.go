@@ -60,6 +60,7 @@ func (f *Fitter) Fit() {
 	}
 	f.fitZones()
 	f.sizeBuffer()
+	f.startRunOn()
 	f.fitMechanics()
 	f.fitMinReadAhead()
 	if f.fitCache(cacheKnobs) {
@@ -272,7 +273,7 @@ func (f *Fitter) doubtMechanics(b *band) {
 	}
 	if f.spin.PerMs == 0 && f.periodKnown {
 		f.Doubt(fmt.Sprintf("it comes from the spread of service times, and is good to about %.0f%%", math.Ceil(100/math.Sqrt(float64(len(b.points))))), "rpm")
-	} else if f.layout == nil && f.spin.Slack > 0.01 {
+	} else if f.layout == nil && f.Turns() && f.spin.Rough() {
 		f.Doubt(fmt.Sprintf("it comes from the rhythm of a stream, and is good to about %.0f%%", math.Ceil(100*f.spin.Slack)), "rpm")
 	}
 }

@@ -36,6 +36,8 @@ type evidence struct {
 	buffers bool
 	// accesses are in order of completion, one member after another.
 	accesses []access
+	// flushed are the last writes before flushes that waited for several. Each most likely ended its flush.
+	flushed []access
 	// contested counts the accesses that had rivals, and reordered those that a newer one overtook.
 	contested, reordered int
 }
@@ -177,6 +179,12 @@ func (e *evidence) follow(member int, commands []fitting.Command) {
 				if last, lone.serviceMs = lone.Command, lone.LatencyMs(); !c.HeldOut {
 					e.accesses = append(e.accesses, lone)
 				}
+			}
+			if unflushed > 1 && waited && !last.Opaque && !c.HeldOut {
+				likely := access{Command: last, member: member, nextDispatch: c.Completed}
+				likely.Completed = c.Completed
+				likely.serviceMs = likely.LatencyMs()
+				e.flushed = append(e.flushed, likely)
 			}
 			unflushed, free, quiet = 0, c.Completed, c.Completed
 			continue

@@ -1,6 +1,9 @@
 package diskfit
 
 import (
+	"cmp"
+	"slices"
+
 	"blksim/blockio"
 	"blksim/internal/calibrate/angles"
 	"blksim/internal/calibrate/series"
@@ -10,8 +13,10 @@ import (
 const wellExplained = 0.8
 
 // marks returns the accesses' completions, or if late their successors' dispatches.
-func (f *Fitter) marks(late bool) []angles.Mark {
-	accesses := series.Spaced(f.accesses, 24_000, 2000)
+func (f *Fitter) marks(late bool) []angles.Mark { return f.marksOf(f.accesses, late) }
+
+func (f *Fitter) marksOf(accesses []access, late bool) []angles.Mark {
+	accesses = series.Spaced(accesses, 24_000, 2000)
 	marks := make([]angles.Mark, len(accesses))
 	for i, a := range accesses {
 		at := a.Completed
@@ -36,9 +41,27 @@ func (f *Fitter) fitSpeed(rough *band) {
 			found = parts
 		}
 	}
+	if found.Layout == nil && found.Rough() {
+		found = cmp.Or(f.surveyFlushes(), found)
+	}
 	if f.spin, f.layout = found.Spin, found.Layout; f.spin.PerMs > 0 {
 		f.Disk.RPM, f.periodKnown = f.spin.PerMs*60e3, true
 	}
+}
+
+// surveyFlushes adds the flushes that waited for several writes, for a trace that has little else. It
+// returns nothing unless the speed comes out exact, since a flush's last write is only a guess.
+func (f *Fitter) surveyFlushes() angles.Platter {
+	if len(f.flushed) == 0 {
+		return angles.Platter{}
+	}
+	all := slices.SortedFunc(slices.Values(slices.Concat(f.accesses, f.flushed)), func(a, b access) int {
+		return cmp.Or(cmp.Compare(a.member, b.member), cmp.Compare(a.Completed, b.Completed))
+	})
+	if found := angles.Find(f.marksOf(all, false), angles.SlowestSpin, angles.FastestSpin); found.Layout != nil || !found.Rough() {
+		return found
+	}
+	return angles.Platter{}
 }
 
 // speedRanges returns where to look for the speed, in turn. It also takes the band's speed until a better is found.

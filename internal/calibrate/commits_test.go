@@ -1,0 +1,23 @@
+package calibrate
+
+import "testing"
+
+func TestCommitsAloneGiveTheSpeedAndWhetherTheRecordIsCaught(t *testing.T) {
+	for name, want := range map[string]struct {
+		rpm    float64
+		caught bool
+	}{"caught": {7200, true}, "mostly-caught": {5900, true}, "one-writer": {10_500, false}, "wal": {10_500, true}} {
+		r := fitDisk(t, "commits/"+name)
+		wantNear(t, name, r.Mechanics.RPM, want.rpm, 0.0005)
+		if caught := r.description.Disk.RunOnMs > 0; caught != want.caught || r.doubts("rpm") {
+			t.Errorf("%s: the record is caught: %v; doubts %v", name, caught, r.Undetermined)
+		}
+	}
+}
+
+// Rounds of one length fit any whole number of revolutions.
+func TestRoundsInPerfectStepLeaveTheSpeedOpen(t *testing.T) {
+	if r := fitDisk(t, "commits/lockstep"); !r.doubts("rpm") {
+		t.Errorf("%.0f rpm is given as exact", r.Mechanics.RPM)
+	}
+}
