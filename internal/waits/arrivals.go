@@ -53,7 +53,7 @@ func (g *Graph) findArrivals() {
 	if p := g.processes.byPID.Get(blockio.Unknown); g.PausesGiven || g.processes.byPID.Len() == 1 && p != nil && p.deepest <= 1 {
 		return
 	}
-	for group := range g.groups(func(a, b *entry) bool { return a.process == b.process && a.after == b.after }) {
+	for group := range g.groups(sameHabit) {
 		if len(group) > fewestHabits {
 			g.markRateLimit(group)
 		}

@@ -196,6 +196,7 @@ func (g *Graph) judge(n, settled int) error {
 	g.findGaps()
 	g.findSteadyPauses()
 	g.weighEvidence(settled)
+	g.dropFalseHabits()
 	g.findArrivals()
 	g.findPolling()
 	g.edges = g.edges[:0]

@@ -24,7 +24,7 @@ func (e *entry) keepsHabit() bool { return e.steady > 0 && e.gap()-e.steady <= t
 // findSteadyPauses finds think times: delays that keep coming back to one length after the process's own request.
 func (g *Graph) findSteadyPauses() {
 	var delays []blockio.Time
-	for group := range g.groups(func(a, b *entry) bool { return a.process == b.process && a.after == b.after }) {
+	for group := range g.groups(sameHabit) {
 		delays = delays[:0]
 		for _, i := range group {
 			if e := &g.window[i]; e.gap() >= shortestPause && !e.first && !e.program.kernel {
@@ -46,6 +46,28 @@ func (g *Graph) findSteadyPauses() {
 		}
 	}
 }
+
+// dropFalseHabits forgets a steady pause if most of its delays turned out to be waits. The rest are then not think times either.
+func (g *Graph) dropFalseHabits() {
+	for group := range g.groups(sameHabit) {
+		var steady, waits int
+		for _, i := range group {
+			if e := &g.window[i]; e.steady > 0 {
+				if steady++; e.prompted {
+					waits++
+				}
+			}
+		}
+		if 2*waits > steady {
+			for _, i := range group {
+				g.window[i].steady, g.window[i].afterCommit = 0, false
+			}
+		}
+	}
+}
+
+// sameHabit reports whether two delays are one process's, after one class of request.
+func sameHabit(a, b *entry) bool { return a.process == b.process && a.after == b.after }
 
 // findPausesAfterCommits finds a client that writes, waits for another process to commit, and only then thinks.
 // own are the group's sorted delays from its own requests.

@@ -75,15 +75,13 @@ func (g *Graph) rarePrompter(e *entry) *completion {
 
 // commitJustEnded returns a journal's write that began and ended during e's gap, if e follows it closely.
 func (g *Graph) commitJustEnded(e *entry) *completion {
-	// The delay is at most this share of the write's latency.
-	const share = 8
 	before := g.before(e, 1)
 	if len(before) == 0 {
 		return nil
 	}
 	c := &before[0]
 	if !c.kind.program.kernel || c.kind.class != writeClass && c.kind.class != commitClass ||
-		c.at-c.latency < e.ready || e.queued()-c.at > min(promptReply, c.latency/share) {
+		c.at-c.latency < e.ready || e.queued()-c.at > replyToCommit(c) {
 		return nil
 	}
 	return c
@@ -96,14 +94,21 @@ func (g *Graph) mayWaitFor(e *entry, c *completion, delay blockio.Time) bool {
 		return false
 	}
 	// A process that queues a request gives up its CPU. If that request is quick, the next to run seems to follow it.
-	if c.latency < handover && g.crowded(e) || e.afterCommit {
+	if c.latency < handover && g.crowded(e) {
 		return false
+	}
+	// A writer that stirs just as a commit ends was in fsync, however steady its delay, and whoever made the commit.
+	if e.after == writeClass && c.kind.class.flushes() && delay <= replyToCommit(c) && !e.program.isStrangerTo(c.kind.program) {
+		return true
 	}
 	// On a very regular device, a delay is steady both after the process's own request and after another's.
 	// Only a quick reply to other work, and not a stranger's, is then a wait. Of those that one commit wakes, only the first can be quick.
 	quick := delay <= lockstepDelay || e.herdAt >= c.at && e.herdAt-c.at <= lockstepDelay
-	return !e.keepsHabit() || quick && (c.kind.class != e.class || c.kind.program.kernel) && !e.program.isStrangerTo(c.kind.program)
+	return !e.afterCommit && (!e.keepsHabit() || quick && (c.kind.class != e.class || c.kind.program.kernel) && !e.program.isStrangerTo(c.kind.program))
 }
+
+// replyToCommit is the longest after a commit that a request is taken to have been waiting for it.
+func replyToCommit(c *completion) blockio.Time { return min(promptReply, c.latency/8) }
 
 // crowded reports whether more processes were active around e than there were CPUs.
 func (g *Graph) crowded(e *entry) bool {

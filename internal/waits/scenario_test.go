@@ -249,3 +249,24 @@ func TestAScriptsNextCommandFollowsTheKernelsWork(t *testing.T) {
 		t.Errorf("sync has timing %v and waits for %+v (%v)", last.Timing, last.Others, err)
 	}
 }
+
+func TestAnOddRequestAmongWaitsIsNotGivenTheirLengthAsAThinkTime(t *testing.T) {
+	const round = `
+		data   mail:1       write,sync          100us 100us after commit =>
+		commit jbd2/sda-8:2 write,sync,meta,fua 20ms  60us  after data   =>`
+	lines := parse(strings.Repeat(round, 30) + `
+		lookup mail:1       read                5ms   90us  after commit =>`)
+	var last waits.Step
+	graph := waits.NewGraph(func() int { return 1 }, func(s *waits.Step) error {
+		last = *s
+		return nil
+	})
+	for _, r := range act(lines, 0)[:len(lines)] {
+		if err := graph.Add(&r); err != nil {
+			t.Fatal(err)
+		}
+	}
+	if err := graph.Close(); err != nil || last.Request.Op != blockio.Read || last.Pause > 0 || len(last.Others) != 1 {
+		t.Errorf("the read is %+v (%v)", last, err)
+	}
+}
