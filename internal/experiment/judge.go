@@ -70,6 +70,8 @@ type trial struct {
 type variation struct {
 	cause, remedy string
 	run, baseline *plannedRun
+	// even says that it is as likely as the answer that the run took.
+	even bool
 }
 
 // planTrial lists the other answers to what a run's capture leaves open.
@@ -99,7 +101,7 @@ func (s *Session) planTrial(ctx context.Context, run *plannedRun, thorough bool)
 	}
 	unchanged := func(*Settings) {}
 	pair := func(cause, remedy string, m *captured.Machine, change func(*Settings)) variation {
-		return variation{cause, remedy, plan(m, part, given, change), plan(m, part, same, change)}
+		return variation{cause: cause, remedy: remedy, run: plan(m, part, given, change), baseline: plan(m, part, same, change)}
 	}
 	t := &trial{summaries: &s.summaries, baseline: plan(m, in, same, unchanged), centre: pair("", "", m, unchanged)}
 	seeds := []string{"another seed"}
@@ -114,7 +116,7 @@ func (s *Session) planTrial(ctx context.Context, run *plannedRun, thorough bool)
 		t.others = append(t.others, pair(v.Cause, run.probeRemedy(), v.Machine, unchanged))
 	}
 	if v, exists := m.CommitVariant(run.shiftsCommands()); exists {
-		t.others = append(t.others, variation{v.Cause, trust.CaptureThere, plan(v.Machine, part, given, unchanged), t.centre.baseline})
+		t.others = append(t.others, variation{cause: v.Cause, remedy: trust.CaptureThere, run: plan(v.Machine, part, given, unchanged), baseline: t.centre.baseline, even: true})
 	}
 	// What the user has set overrides the variant, which then changes nothing.
 	for _, v := range m.LayerVariants() {
@@ -172,7 +174,7 @@ func (t *trial) vary(ctx context.Context, cores int) (centre *stats.Summary, var
 				return err
 			}
 			summary, err := t.summaries.of(ctx, v.run)
-			variations[i] = trust.Variation{Cause: v.cause, Remedy: v.remedy, Summary: summary}
+			variations[i] = trust.Variation{Cause: v.cause, Remedy: v.remedy, Summary: summary, Even: v.even}
 			return err
 		})
 	}

@@ -15,6 +15,8 @@ type Variation struct {
 	// Cause completes "with ...". Remedy is how to settle the question.
 	Cause, Remedy string
 	Summary       *stats.Summary
+	// Even says that it is as likely as the answer that the run took.
+	Even bool
 }
 
 // Reproduction judges the replay of the captured machine against what happened.
@@ -34,12 +36,18 @@ func Reproduction(figures []stats.Metric, captured, baseline *stats.Summary, rem
 func Sensitivity(figures []stats.Metric, run *stats.Summary, variations []Variation) Doubt {
 	var widest Gap
 	var worst Variation
+	var gravest float64
 	for _, v := range variations {
-		if gap := Widest(figures, run, v.Summary); gap.Weight() >= widest.Weight() {
-			widest, worst = gap, v
+		gap := Widest(figures, run, v.Summary)
+		weight := gap.Weight()
+		if !v.Even {
+			weight /= extremeAllowance
+		}
+		if weight >= gravest {
+			widest, worst, gravest = gap, v, weight
 		}
 	}
-	level := levelOf(widest.Weight() / extremeAllowance)
+	level := levelOf(gravest)
 	switch {
 	case widest.From == 0:
 		return Doubt{}

@@ -73,9 +73,22 @@ func TestAMissedProgramCountsByItsPartInTheWhole(t *testing.T) {
 func TestSensitivityNamesTheWidestVariation(t *testing.T) {
 	centre := run(1000, 5000)
 	d := Sensitivity(Figures(centre), centre, []Variation{
-		{"another seed", "Wait.", run(1050, 5000)}, {"a slower device", "Probe.", run(1400, 5000)}, {"fewer waits", "Record.", run(900, 5000)},
+		{Cause: "another seed", Remedy: "Wait.", Summary: run(1050, 5000)},
+		{Cause: "a slower device", Remedy: "Probe.", Summary: run(1400, 5000)},
+		{Cause: "fewer waits", Remedy: "Record.", Summary: run(900, 5000)},
 	})
 	if d.Level != Doubtful || d.Remedy != "Probe." || !strings.Contains(d.Reason, "a slower device") {
+		t.Errorf("%+v", d)
+	}
+}
+
+func TestAnEvenChanceWeighsMoreThanAnExtreme(t *testing.T) {
+	centre := run(1000, 5000)
+	extreme, even := Variation{Cause: "slower seeks", Summary: run(1280, 5000)}, Variation{Cause: "a late commit", Summary: run(1250, 5000), Even: true}
+	if d := Sensitivity(Figures(centre), centre, []Variation{extreme}); d.Level != Sound {
+		t.Errorf("%+v", d)
+	}
+	if d := Sensitivity(Figures(centre), centre, []Variation{even, extreme}); d.Level != Doubtful || !strings.Contains(d.Reason, even.Cause) {
 		t.Errorf("%+v", d)
 	}
 }
