@@ -92,7 +92,9 @@ func (g *Graph) explainGap(e *entry) {
 	}
 	if e.steady > 0 {
 		if e.afterCommit {
-			g.follow(e, g.firstCommit(e), Sure)
+			if c := g.commitBeforePause(e, e.steady); c != nil {
+				g.follow(e, c, Sure)
+			}
 		}
 		if e.Pause = min(e.steady, e.gap()); e.keepsHabit() {
 			e.Pause = e.gap()

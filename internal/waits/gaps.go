@@ -37,10 +37,10 @@ func (g *Graph) nearCompletion(e *entry) bool {
 }
 
 // groups yields the runs of g.gaps whose entries are alike.
-func (g *Graph) groups(alike func(a, b *entry) bool) iter.Seq[[]int32] {
+func (g *Graph) groups(same func(a, b *entry) bool) iter.Seq[[]int32] {
 	return func(yield func([]int32) bool) {
 		for start, end := 0, 0; start < len(g.gaps); start = end {
-			for end = start + 1; end < len(g.gaps) && alike(&g.window[g.gaps[start]], &g.window[g.gaps[end]]); {
+			for end = start + 1; end < len(g.gaps) && same(&g.window[g.gaps[start]], &g.window[g.gaps[end]]); {
 				end++
 			}
 			if !yield(g.gaps[start:end]) {

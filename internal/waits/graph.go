@@ -102,6 +102,7 @@ type completion struct {
 	kind        kind
 	counter     Counter
 	readahead   bool
+	journal     journalPart
 	// count is what the counter then stood at. ordinal numbers the process's requests.
 	count, ordinal int64
 	request        int64
@@ -169,6 +170,9 @@ func (g *Graph) completeUpTo(now blockio.Time) {
 		if n := len(g.completions) - 1; n >= 0 && g.completions[n].at == c.at && g.completions[n].process == c.process && g.completions[n].kind == c.kind &&
 			g.completions[n].counter == c.counter && (len(g.window) == 0 || g.window[len(g.window)-1].horizon <= g.forgotten+n) {
 			c.sectors += g.completions[n].sectors
+			if c.journal == commitRecord && c.kind.class != commitClass {
+				c.journal = journalBlocks
+			}
 			g.completions[n] = *c
 		} else {
 			g.completions = append(g.completions, *c)

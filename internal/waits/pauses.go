@@ -9,6 +9,7 @@ import (
 const (
 	// shortestPause is the least that is taken for a sleep. Computing is often as steady, but seldom so long.
 	shortestPause = 190 * blockio.Microsecond
+	timerJitter   = 10 * blockio.Microsecond
 	// fewestHabits is how often something must recur to be a habit.
 	fewestHabits = 5
 	// A pause is steady if this share of its delays agree, or the smaller share if they are also the shortest.
@@ -16,7 +17,10 @@ const (
 )
 
 // tolerance is how far a timer's delays stray from each other.
-func tolerance(delay blockio.Time) blockio.Time { return delay/50 + 10*blockio.Microsecond }
+func tolerance(delay blockio.Time) blockio.Time { return delay/50 + timerJitter }
+
+// alike reports whether a timer could have given both a delay and the usual one.
+func alike(delay, usual blockio.Time) bool { return max(delay-usual, usual-delay) <= tolerance(usual) }
 
 // keepsHabit reports whether e's delay is just its process's usual pause.
 func (e *entry) keepsHabit() bool { return e.steady > 0 && e.gap()-e.steady <= tolerance(e.steady) }
@@ -42,7 +46,7 @@ func (g *Graph) findSteadyPauses() {
 			}
 		}
 		if len(delays) >= fewestHabits && g.window[group[0]].after == writeClass {
-			g.findPausesAfterCommits(group, delays)
+			g.findPausesAfterCommits(group)
 		}
 	}
 }
@@ -68,38 +72,6 @@ func (g *Graph) dropFalseHabits() {
 
 // sameHabit reports whether two delays are one process's, after one class of request.
 func sameHabit(a, b *entry) bool { return a.process == b.process && a.after == b.after }
-
-// findPausesAfterCommits finds a client that writes, waits for another process to commit, and only then thinks.
-// own are the group's sorted delays from its own requests.
-func (g *Graph) findPausesAfterCommits(group []int32, own []blockio.Time) {
-	var delays []blockio.Time
-	for _, i := range group {
-		if c := g.firstCommit(&g.window[i]); c != nil {
-			delays = append(delays, g.window[i].queued()-c.at)
-		}
-	}
-	usual, share := commonest(delays)
-	if share*float64(len(delays)) < steadyShare*float64(len(own)) || usual < blockio.Millisecond || spread(delays) > spread(own) {
-		return
-	}
-	for _, i := range group {
-		e := &g.window[i]
-		if c := g.firstCommit(e); c != nil && e.queued()-c.at >= usual-tolerance(usual) {
-			e.steady, e.afterCommit = usual, true
-		}
-	}
-}
-
-// firstCommit returns the first commit of another process during e's gap, or nil.
-func (g *Graph) firstCommit(e *entry) (first *completion) {
-	g.latestInGap(e, func(c *completion) bool {
-		if c.kind.class == commitClass {
-			first = c
-		}
-		return false
-	})
-	return first
-}
 
 // commonest sorts delays, and returns the middle of their densest cluster and its share of them.
 func commonest(delays []blockio.Time) (usual blockio.Time, share float64) {

@@ -22,8 +22,10 @@ const (
 
 func (c class) flushes() bool { return c == flushClass || c == commitClass }
 
+// journalFlags mark the writes to a file system's journal.
+const journalFlags = blockio.Sync | blockio.Meta
+
 func classOf(r *blockio.Request, kernel bool) class {
-	const journal = blockio.Sync | blockio.Meta
 	switch {
 	case r.Op == blockio.Read:
 		return readClass
@@ -31,7 +33,7 @@ func classOf(r *blockio.Request, kernel bool) class {
 		return flushClass
 	case r.Flags&(blockio.Preflush|blockio.FUA) != 0:
 		return commitClass
-	case kernel && r.Flags&journal != journal, !r.IsSync() && r.SlotWait > 0:
+	case kernel && r.Flags&journalFlags != journalFlags, !r.IsSync() && r.SlotWait > 0:
 		return backgroundClass
 	}
 	return writeClass

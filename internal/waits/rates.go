@@ -12,7 +12,7 @@ func (g *Graph) markRateLimit(group []int32) {
 		return
 	}
 	for _, i := range group {
-		if e := &g.window[i]; !e.prompted && e.gap() >= shortestPause {
+		if e := &g.window[i]; !e.prompted && !e.afterCommit && e.gap() >= shortestPause {
 			e.timing = Timed
 		}
 	}
@@ -39,7 +39,8 @@ func (g *Graph) keepsPeriod(group []int32) bool {
 	// A device of constant latency leaves both steady. A rate limit then shows by keeping time, where think times drift.
 	inPhase := keepsPhase(periods)
 	period, share := commonest(periods)
-	return share >= 0.5 && (2*spread(periods) < spread(gaps) || inPhase && 10*busy <= period*blockio.Time(len(periods)))
+	// A platter keeps better time than a timer, so the delays must vary by more than a timer's do.
+	return share >= 0.5 && (2*spread(periods)+timerJitter < spread(gaps) || inPhase && 10*busy <= period*blockio.Time(len(periods)))
 }
 
 // catchesUp reports whether a process that a busy device often holds back then hurries, until it is on its old timetable again.
@@ -61,7 +62,7 @@ func (g *Graph) catchesUp(group []int32) bool {
 	var punctual *entry
 	var delays, madeUp int
 	for at := 1; at < len(group) && period > 0; at++ {
-		if max(periodBefore(at)-period, period-periodBefore(at)) > tolerance(period) {
+		if !alike(periodBefore(at), period) {
 			continue
 		}
 		e := &g.window[group[at]]

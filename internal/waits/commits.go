@@ -1,0 +1,119 @@
+package waits
+
+import (
+	"slices"
+
+	"blksim/blockio"
+)
+
+// journalPart is a write's part in a commit.
+type journalPart uint8
+
+const (
+	notJournal journalPart = iota
+	journalBlocks
+	commitRecord
+)
+
+// partOf takes a write to a journal for a commit record if it goes alone, since without a write cache no flag marks one.
+func partOf(r *blockio.Request, c class) journalPart {
+	switch {
+	case c == commitClass:
+		return commitRecord
+	case c != writeClass || r.Flags&journalFlags != journalFlags:
+		return notJournal
+	case r.Flags&blockio.Plugged != 0:
+		return journalBlocks
+	}
+	return commitRecord
+}
+
+// findPausesAfterCommits finds a client that writes, waits for a commit, and only then thinks.
+// Where clients share a log, the commit is its own in some rounds and another's in the rest.
+func (g *Graph) findPausesAfterCommits(group []int32) {
+	var thinkers []*entry
+	var delays []blockio.Time
+	for _, i := range group {
+		e := &g.window[i]
+		c := g.firstCommit(e)
+		if c != nil && e.queued()-c.at >= promptReply {
+			thinkers, delays = append(thinkers, e), append(delays, e.queued()-c.at)
+		} else if c == nil && e.gap() >= promptReply && g.commitBefore(e, 0) == nil {
+			thinkers = append(thinkers, e)
+		}
+	}
+	// A transaction may take a few commits. Pauses that are rarer still are only late replies.
+	const mostCommits = 5
+	usual, _ := commonest(delays)
+	if usual == 0 || mostCommits*len(thinkers) < len(group) || !g.thinkFor(thinkers, usual) {
+		return
+	}
+	for _, e := range thinkers {
+		if e.pausedAlone(usual) {
+			e.steady = min(usual, e.gap())
+		} else if g.commitBeforePause(e, usual) != nil {
+			e.steady, e.afterCommit = usual, true
+		}
+	}
+}
+
+// thinkFor reports whether most entries come one pause after a commit or their own request, and
+// whether the commits give a steadier delay than their own requests do.
+func (g *Graph) thinkFor(entries []*entry, pause blockio.Time) bool {
+	var own, delays []blockio.Time
+	alone := 0
+	for _, e := range entries {
+		if e.pausedAlone(pause) {
+			alone++
+		} else if c := g.commitBefore(e, pause); c != nil {
+			own, delays = append(own, e.gap()), append(delays, e.queued()-c.at)
+		}
+	}
+	slices.Sort(own)
+	slices.Sort(delays)
+	return len(delays) >= fewestHabits && float64(alone+len(delays)) >= steadyShare*float64(len(entries)) && spread(delays) <= spread(own)
+}
+
+// pausedAlone reports whether e's gap is just a pause. Whoever made the commit also wakes the others, and so comes a little later.
+func (e *entry) pausedAlone(pause blockio.Time) bool {
+	return alike(e.gap(), pause) || e.gap() > pause && e.gap() < pause+handover
+}
+
+// commitBeforePause returns the commit from which e took a pause of some length, or nil. A busy CPU may have lengthened it.
+func (g *Graph) commitBeforePause(e *entry, pause blockio.Time) *completion {
+	if c := g.commitBefore(e, pause); c != nil {
+		return c
+	}
+	if c := g.firstCommit(e); c != nil && e.queued()-c.at >= pause {
+		return c
+	}
+	return nil
+}
+
+// commitBefore returns another process's write to a journal that ended a delay before e, or nil. A delay of 0 stands for a prompt reply.
+func (g *Graph) commitBefore(e *entry, delay blockio.Time) *completion {
+	return g.latestInGap(e, func(c *completion) bool {
+		return c.journal != notJournal && (alike(e.queued()-c.at, delay) || delay == 0 && e.queued()-c.at < promptReply)
+	})
+}
+
+// firstCommit returns the end of the first commit that another process made wholly during e's gap, or nil.
+// One that had begun earlier cannot hold what e's process wrote.
+func (g *Graph) firstCommit(e *entry) *completion {
+	var begunEarlier *process
+	before := g.before(e, farthestCause)
+	for i := range before {
+		switch c := &before[i]; {
+		case c.at <= e.ready || c.process == e.process || c.journal == notJournal:
+		case c.at-c.latency < e.ready:
+			if c.journal == journalBlocks {
+				begunEarlier = c.process
+			}
+		case c.journal == commitRecord && c.process == begunEarlier:
+			begunEarlier = nil
+		case c.journal == commitRecord:
+			return c
+		}
+	}
+	return nil
+}
