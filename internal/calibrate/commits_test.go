@@ -21,3 +21,13 @@ func TestRoundsInPerfectStepLeaveTheSpeedOpen(t *testing.T) {
 		t.Errorf("%.0f rpm is given as exact", r.Mechanics.RPM)
 	}
 }
+
+func TestAccessesToAFewPlacesGiveADiskWhoseSeeksTakeTime(t *testing.T) {
+	for name, rpm := range map[string]float64{"script": 7200, "one-page": 10_000, "overwrites": 10_000, "thinkers": 10_000} {
+		r := fitDisk(t, "commits/"+name)
+		wantNear(t, name, r.Mechanics.RPM, rpm, 0.001)
+		if shortest := r.description.Disk.Seek[0][1]; shortest < 0.2 || shortest > 1.5 || r.Score.Far() {
+			t.Errorf("%s: the shortest seek takes %.2f ms, and the fit is %+v", name, shortest, r.Score)
+		}
+	}
+}

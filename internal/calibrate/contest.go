@@ -99,7 +99,7 @@ func (c *contest) winner() *fitting.Fitter {
 		switch {
 		case !fit.Possible():
 			disk.loss = math.Inf(1)
-		case fit.Surveyed() && disk.loss < 2*best.loss:
+		case fit.Surveyed() && disk.loss < 2*best.loss+poorLoss, fit.Turns() && disk.loss < 3*fairLoss:
 			return disk.Fitter
 		// Slow commands that are served one at a time are a sign of an arm too.
 		case fit.Turns() || best.Flash.Channels == 1:

@@ -1,8 +1,6 @@
 package calibrate
 
 import (
-	"fmt"
-	"strings"
 	"testing"
 
 	"blksim/internal/trace"
@@ -27,9 +25,9 @@ func TestStreamsHideNeitherTheSpeedNorTheZones(t *testing.T) {
 	}
 }
 
-func TestASpeedFromAStreamAloneIsCalledRough(t *testing.T) {
-	r := fitDisk(t, "streams/one.depth1")
-	if wantNear(t, "rpm", r.Mechanics.RPM, 7200, 0.1); !strings.Contains(fmt.Sprint(r.Undetermined), "good to about 10%") {
-		t.Errorf("%.0f rpm is given with the doubts %v", r.Mechanics.RPM, r.Undetermined)
+func TestASpeedFromStreamsAloneIsCalledRough(t *testing.T) {
+	r := fitDisk(t, "streams/compare")
+	if wantNear(t, "rpm", r.Mechanics.RPM, 10_000, 0.05); !r.doubts("rpm") {
+		t.Errorf("%.0f rpm is given as exact", r.Mechanics.RPM)
 	}
 }

@@ -30,6 +30,11 @@ type Mark struct {
 	Write           bool
 }
 
+// near reports whether two marks may be on one track.
+func (m *Mark) near(other *Mark) bool {
+	return m.Member == other.Member && m.Sector.Distance(other.Sector) < longestTrack
+}
+
 // Spin is a measured speed. The zero value is none.
 type Spin struct {
 	PerMs float64
@@ -44,13 +49,18 @@ type Spin struct {
 // Rough reports whether the speed is missing, or may be out by enough to matter.
 func (s Spin) Rough() bool { return s.PerMs == 0 || s.Slack > 0.01 }
 
+// possible reports whether so fast a disk can have so short a track. Speeds rose only long after densities had.
+func (s Spin) possible() bool {
+	const earlyPerMs = 3600 / 60e3
+	return s.TrackSectors >= shortestTrack*math.Pow(s.PerMs/earlyPerMs, 1.5)
+}
+
 type pair struct{ ms, sectors float64 }
 
 // findSpin takes marks in time order for each member. It returns the speed if the
 // pairs prove it, and the likeliest exact values, which only a layout can confirm.
 func findSpin(marks []Mark, low, high float64) (proven Spin, likely []Spin) {
 	// Pairs close in time are tried first, as they hold even if the spindle wanders.
-	const closeMs = 500
 	open := spinSearch{marks: marks, pairs: neighbours(marks), tracks: possibleTracks(marks, high), low: low, high: high, fromMs: closestMs}
 	search := open
 	spins, found := search.upTo(closeMs)
@@ -89,7 +99,7 @@ func (s *spinSearch) upTo(ms float64) (spins []Spin, proven bool) {
 	const mostBins = 1 << 17
 	ms = min(ms, mostBins/(2*(s.high-s.low)*spinOversampling)-1e3)
 	spins = rankSpins(series.Filter(s.pairs, func(p *pair) bool { return p.ms >= s.fromMs && p.ms < ms }), s.low, s.high, s.tracks)
-	spins = slices.DeleteFunc(spins, func(spin Spin) bool { return paced(s.marks, spin.PerMs) })
+	spins = slices.DeleteFunc(spins, func(spin Spin) bool { return !spin.possible() || paced(s.marks, spin.PerMs) })
 	if trials := 4 * ((s.high-s.low)*ms + 1); len(spins) == 0 || spins[0].Evidence <= math.Sqrt(2*math.Log(trials))+1.3 {
 		return spins, false
 	}
@@ -123,7 +133,7 @@ const (
 	spinOversampling            = 5
 	shortestTrack, longestTrack = 24, 12_000
 	// closestMs keeps each pair at least a revolution apart.
-	closestMs = 1 / SlowestSpin
+	closestMs, closeMs = 1 / SlowestSpin, 500
 )
 
 func bySector(marks []Mark) []Mark {
@@ -134,25 +144,27 @@ func bySector(marks []Mark) []Mark {
 
 // neighbours pairs each mark with the next one on the disk, and with a recent one near it.
 func neighbours(marks []Mark) (pairs []pair) {
-	add := func(a, b *Mark) bool {
-		near := a.Member == b.Member && a.Sector.Distance(b.Sector) < longestTrack
-		if near {
-			sign := math.Copysign(1, b.Ms-a.Ms)
-			pairs = append(pairs, pair{sign * (b.Ms - a.Ms), sign * float64(b.Sector-a.Sector)})
-		}
-		return near
+	const lookBack = 12
+	add := func(a, b *Mark) {
+		sign := math.Copysign(1, b.Ms-a.Ms)
+		pairs = append(pairs, pair{sign * (b.Ms - a.Ms), sign * float64(b.Sector-a.Sector)})
 	}
 	sorted := bySector(marks)
 	for i := 1; i < len(sorted); i++ {
-		if math.Abs(sorted[i].Ms-sorted[i-1].Ms) >= 500 {
+		if math.Abs(sorted[i].Ms-sorted[i-1].Ms) >= closeMs && sorted[i].near(&sorted[i-1]) {
 			add(&sorted[i-1], &sorted[i])
 		}
 	}
 	for i := range marks {
-		for j := i - 1; j >= max(i-8, 0) && marks[i].Ms-marks[j].Ms < 500; j-- {
-			if marks[i].Ms-marks[j].Ms >= closestMs && add(&marks[j], &marks[i]) {
-				break
+		// Pairs that were all the same few revolutions apart would fit several speeds, so some reach further back.
+		var partner *Mark
+		for j, further := i-1, i%3; j >= max(i-lookBack, 0) && further >= 0 && marks[i].Ms-marks[j].Ms < closeMs; j-- {
+			if marks[i].Ms-marks[j].Ms >= closestMs && marks[j].near(&marks[i]) {
+				partner, further = &marks[j], further-1
 			}
+		}
+		if partner != nil {
+			add(partner, &marks[i])
 		}
 	}
 	return pairs

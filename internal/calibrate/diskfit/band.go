@@ -124,6 +124,10 @@ func (b *band) setPriors(o bandOptions) {
 	for i := range knots {
 		b.priors[firstKnot+i].spread = 0.02
 	}
+	// Only reads tell a write's settling from the seek before it.
+	if b.count(func(p *bandPoint) bool { return !p.write }) < fewestSeeks/4 {
+		b.priors[writeSettle].spread = 0.005
+	}
 	if o.periodKnown {
 		b.priors[logHeight].spread = 1e-5
 	}

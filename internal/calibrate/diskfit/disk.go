@@ -46,6 +46,10 @@ func newFitter(f *fitting.Fitter, mayBuffer bool) *Fitter {
 	d := &Fitter{Fitter: f, members: f.Target.Split(f.Commands)}
 	d.evidence = observe(d.members, f.WriteCache, mayBuffer)
 	d.seeks = series.Filter(d.accesses, func(a *access) bool { return a.clean })
+	// Accesses that go back and forth between a few places fall into step with the platter, and do not fill a band.
+	if len(series.Filter(d.seeks, func(a *access) bool { return a.scattered })) < fewestSeeks/2 {
+		d.seeks = nil
+	}
 	return d
 }
 
@@ -57,6 +61,9 @@ func (f *Fitter) Fit() {
 	f.fitSpeed(rough)
 	if f.layout == nil && f.periodKnown && len(f.members) == 1 {
 		f.surveyUnsteady()
+	}
+	if f.layout == nil && f.Turns() && f.spin.Rough() {
+		f.Doubt(fmt.Sprintf("it comes from the rhythm of a stream, and is good to about %.0f%%", math.Ceil(100*f.spin.Slack)), "rpm")
 	}
 	f.fitZones()
 	f.sizeBuffer()
@@ -273,7 +280,5 @@ func (f *Fitter) doubtMechanics(b *band) {
 	}
 	if f.spin.PerMs == 0 && f.periodKnown {
 		f.Doubt(fmt.Sprintf("it comes from the spread of service times, and is good to about %.0f%%", math.Ceil(100/math.Sqrt(float64(len(b.points))))), "rpm")
-	} else if f.layout == nil && f.Turns() && f.spin.Rough() {
-		f.Doubt(fmt.Sprintf("it comes from the rhythm of a stream, and is good to about %.0f%%", math.Ceil(100*f.spin.Slack)), "rpm")
 	}
 }

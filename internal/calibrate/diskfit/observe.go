@@ -23,6 +23,8 @@ type access struct {
 	// from is the command that last moved the heads. Unless clean, it and serviceMs are in doubt.
 	from  fitting.Command
 	clean bool
+	// scattered says that no recent command was near it.
+	scattered bool
 	// nextDispatch is when the following command went out.
 	nextDispatch blockio.Time
 }
@@ -165,7 +167,7 @@ func (e *evidence) follow(member int, commands []fitting.Command) {
 			continue
 		case c.Op == blockio.Write && e.buffers && c.Flags&blockio.FUA == 0:
 			if unflushed++; unflushed == 1 {
-				lone = access{Command: c, member: member, from: last, clean: known && c.Dispatched >= max(quiet, free) && waiting <= 1}
+				lone = access{Command: c, member: member, from: last, clean: known && c.Dispatched >= max(quiet, free) && waiting <= 1, scattered: !familiar(commands, i)}
 			}
 			// The heads end on the last write only if the one before had already gone.
 			known = c.Dispatched >= quiet && c.Dispatched >= free && !c.Opaque
@@ -196,7 +198,7 @@ func (e *evidence) follow(member int, commands []fitting.Command) {
 		a.serviceMs = (c.Completed - max(c.Dispatched, free)).Milliseconds()
 		// A command that arrives just before the medium is free has only part of its overhead hidden.
 		a.clean = known && hidden == 0 && !c.Opaque && max(c.Dispatched, free) >= quiet && (!a.queued || free-c.Dispatched > profile.Milliseconds(0.1*e.mediumMs))
-		if a.queued {
+		if a.scattered = !familiar(commands, i); a.queued {
 			a.rivals = max(waiting-1, 0)
 		}
 		if (!c.Opaque || c.Mirrored) && !c.HeldOut && !streamed(commands, i) {
