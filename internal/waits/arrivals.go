@@ -131,13 +131,17 @@ func (g *Graph) unexplained(e *entry) blockio.Time {
 	return g.idleBefore(e)
 }
 
-// idleBefore returns e's gap. For a new process, that is the time since its program last finished something.
+// idleBefore returns e's gap. For a new process, that is the time since its program last finished something, fsync included.
 func (g *Graph) idleBefore(e *entry) blockio.Time {
 	if !e.first {
 		return e.gap()
 	}
-	if c := g.latestInGap(e, func(c *completion) bool { return c.kind.program == e.program }); c != nil {
-		return e.queued() - c.at
+	c := g.latestInGap(e, func(c *completion) bool { return c.kind.program == e.program })
+	if c == nil {
+		return 0
 	}
-	return 0
+	if commit := g.firstCommit(e, c.at); c.kind.class == writeClass && commit != nil && commit.kind.program.kernel {
+		c = commit
+	}
+	return e.queued() - c.at
 }

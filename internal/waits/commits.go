@@ -35,7 +35,7 @@ func (g *Graph) findPausesAfterCommits(group []int32) {
 	var delays []blockio.Time
 	for _, i := range group {
 		e := &g.window[i]
-		c := g.firstCommit(e)
+		c := g.firstCommit(e, e.ready)
 		if c != nil && e.queued()-c.at >= promptReply {
 			thinkers, delays = append(thinkers, e), append(delays, e.queued()-c.at)
 		} else if c == nil && e.gap() >= promptReply && g.commitBefore(e, 0) == nil {
@@ -84,7 +84,7 @@ func (g *Graph) commitBeforePause(e *entry, pause blockio.Time) *completion {
 	if c := g.commitBefore(e, pause); c != nil {
 		return c
 	}
-	if c := g.firstCommit(e); c != nil && e.queued()-c.at >= pause {
+	if c := g.firstCommit(e, e.ready); c != nil && e.queued()-c.at >= pause {
 		return c
 	}
 	return nil
@@ -97,15 +97,15 @@ func (g *Graph) commitBefore(e *entry, delay blockio.Time) *completion {
 	})
 }
 
-// firstCommit returns the end of the first commit that another process made wholly during e's gap, or nil.
-// One that had begun earlier cannot hold what e's process wrote.
-func (g *Graph) firstCommit(e *entry) *completion {
+// firstCommit returns the end of the first commit that another process made wholly between a write's end and e, or nil.
+// One that had begun earlier cannot hold that write.
+func (g *Graph) firstCommit(e *entry, written blockio.Time) *completion {
 	var begunEarlier *process
 	before := g.before(e, farthestCause)
 	for i := range before {
 		switch c := &before[i]; {
-		case c.at <= e.ready || c.process == e.process || c.journal == notJournal:
-		case c.at-c.latency < e.ready:
+		case c.at <= written || c.process == e.process || c.journal == notJournal:
+		case c.at-c.latency < written:
 			if c.journal == journalBlocks {
 				begunEarlier = c.process
 			}

@@ -90,6 +90,10 @@ func (g *Graph) explainGap(e *entry) {
 	if e.timing == Timed || e.timing == Arrival {
 		return
 	}
+	if e.steady > 0 && e.first {
+		g.followSleeper(e)
+		return
+	}
 	if e.steady > 0 {
 		if e.afterCommit {
 			if c := g.commitBeforePause(e, e.steady); c != nil {

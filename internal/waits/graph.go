@@ -199,6 +199,7 @@ func (g *Graph) judge(n, settled int) error {
 	g.cpus = g.countCPUs()
 	g.findGaps()
 	g.findSteadyPauses()
+	g.findSteadyStarts()
 	g.weighEvidence(settled)
 	g.dropFalseHabits()
 	g.findArrivals()

@@ -159,6 +159,9 @@ func (f *Fitter) band(timesTransfers bool) *band {
 	}
 	if _, guessed := f.Doubts["bus_mb_per_s"]; !guessed && timesTransfers {
 		o.longestLagMs = blockio.SectorSize / f.Disk.BusMBPerS / 1e3
+	} else if f.layout != nil {
+		// No bus is slower than the medium behind it.
+		o.longestLagMs = blockio.SectorSize / f.Disk.SustainedMBPerS(f.Disk.Zones[0]) / 1e3
 	}
 	if !timesTransfers {
 		o.periodMs = series.Clamp(0.9*f.mediumMs, 4, 15)
@@ -188,7 +191,9 @@ func (f *Fitter) fitZones() {
 	case f.spin.PerMs > 0:
 		d.Zones = zonesAround(f.Sectors, f.spin.TrackSectors)
 	default:
-		d.Zones = zonesAround(f.Sectors, usualSectorsPerMs(f.Sectors)*f.periodMs())
+		// A trace may reach only a little of the disk. Buses have stayed a few times as fast as the medium.
+		const busLead = 4
+		d.Zones = zonesAround(f.Sectors, max(usualSectorsPerMs(f.Sectors), d.BusMBPerS*1e3/blockio.SectorSize/busLead)*f.periodMs())
 	}
 	if f.layout != nil {
 		d.Heads = int(series.Quantile(f.layout.Zones, 0.5, func(z *profile.Zone) float64 { return float64(z.Heads) }))

@@ -194,8 +194,11 @@ func scaleSeeks(d *profile.Description, factor float64) {
 	}
 }
 
-// scaleSpeed keeps the transfer rate.
+// scaleSpeed keeps the transfer rate, and stops at the fastest disk that has been made.
 func scaleSpeed(d *profile.Description, factor float64) {
+	if factor > 1 && d.Disk.RPM*factor > fastestRPM {
+		return
+	}
 	scaleTracks(d, 1/factor)
 	d.Disk.RPM *= factor
 }

@@ -32,9 +32,12 @@ func (f *Fitter) Turns() bool { return f.spin.PerMs > 0 }
 // Surveyed reports whether it also found the sectors' angles, which nothing but a disk has.
 func (f *Fitter) Surveyed() bool { return f.layout != nil }
 
+// fastestRPM allows a little for error.
+const fastestRPM = 15_500
+
 // Possible reports whether the fitted disk is like any that has been made.
 func (f *Fitter) Possible() bool {
-	const fastestRPM, quickestStrokeMs = 15_500, 0.5
+	const quickestStrokeMs = 0.5
 	seek := f.Disk.Seek
 	shortest, longest := seek[0][1], seek[len(seek)-1][1]
 	// A few gigabytes of a large disk are too few tracks to tell a long seek from a short one.

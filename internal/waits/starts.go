@@ -1,0 +1,92 @@
+package waits
+
+import (
+	"cmp"
+	"slices"
+
+	"blksim/blockio"
+)
+
+// shortestSleep is the least steady delay before a new process that is taken for a sleep. Starting a program takes up to about this long.
+const shortestSleep = 2 * blockio.Millisecond
+
+// findSteadyStarts finds a script that runs a command, sleeps, and runs it again. Each process then starts a steady time after another has ended.
+func (g *Graph) findSteadyStarts() {
+	starts := map[*program][]*entry{}
+	for _, i := range g.gaps {
+		if e := &g.window[i]; e.first && !e.program.kernel {
+			e.steady = 0
+			starts[e.program] = append(starts[e.program], e)
+		}
+	}
+	for _, entries := range starts {
+		if sleep := g.sleepBefore(entries); sleep > 0 {
+			for _, e := range entries {
+				if g.endBefore(e, sleep) != nil {
+					e.steady = sleep
+				}
+			}
+		}
+	}
+}
+
+// sleepBefore returns the shortest delay by which most of a program's starts follow an end, or 0 if that is no sleep.
+func (g *Graph) sleepBefore(starts []*entry) blockio.Time {
+	if len(starts) < 2*fewestHabits {
+		return 0
+	}
+	var delays []blockio.Time
+	for _, e := range starts {
+		before := g.before(e, nearestCauses)
+		for i := range before {
+			if c := &before[i]; c.mayEndJobOf(e.program) {
+				delays = append(delays, e.queued()-c.at)
+			}
+		}
+	}
+	slices.Sort(delays)
+	most := int(steadyShare * float64(len(starts)))
+	for low := 0; low+most < len(delays); low++ {
+		if sleep := delays[low+most/2]; alike(delays[low], sleep) && alike(delays[low+most], sleep) {
+			// If the jobs take hardly any of the time, a timer fits as well, and is the safer guess.
+			period := (starts[len(starts)-1].queued() - starts[0].queued()) / blockio.Time(len(starts)-1)
+			if sleep < shortestSleep || sleep < period && 10*(period-sleep) < period {
+				return 0
+			}
+			return sleep
+		}
+	}
+	return 0
+}
+
+// mayEndJobOf reports whether c may be the last thing that one of a program's processes waited for: its own last request, or a journal's commit.
+func (c *completion) mayEndJobOf(p *program) bool {
+	return c.kind.program == p && c.at == c.process.lastAt || c.kind.program.kernel && c.journal == commitRecord
+}
+
+// endBefore returns the end of a job that came one sleep before e, or nil.
+func (g *Graph) endBefore(e *entry, sleep blockio.Time) *completion {
+	return g.latestInGap(e, func(c *completion) bool { return c.mayEndJobOf(e.program) && alike(e.queued()-c.at, sleep) })
+}
+
+// followSleeper makes a new process follow the job that ended one sleep before it.
+func (g *Graph) followSleeper(e *entry) {
+	if c := g.endBefore(e, e.steady); c != nil {
+		g.follow(e, c, Sure)
+		g.lives.ended = slices.DeleteFunc(g.lives.ended, func(ended completion) bool { return ended.kind.program == e.program && ended.at <= c.at })
+		e.Pause = e.gap()
+	}
+}
+
+// followLastSync is for a process that takes over from one whose last request was a synchronous write.
+// That one most likely ended in fsync, and so only once the journal had committed.
+func (g *Graph) followLastSync(e *entry) {
+	c := g.latestInGap(e, func(c *completion) bool { return c.journal == commitRecord })
+	// The latest commit may be another's, unless e comes soon after it.
+	if c != nil && e.queued()-c.at > idleGap {
+		c = cmp.Or(g.firstCommit(e, e.ready), c)
+	}
+	if c != nil && c.kind.program.kernel {
+		g.follow(e, c, Sure)
+	}
+}
