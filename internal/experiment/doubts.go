@@ -198,7 +198,8 @@ func (run *plannedRun) shiftsCommands() (sooner, later bool) {
 		}
 	}
 	ours := rank(run.diskScheduler())
-	return ours < slices.Max(captured), ours > slices.Min(captured) || run.changesToDepthOne()
+	// The recorder takes longer over each command than any scheduler does.
+	return ours < slices.Max(captured) || run.input.isRecording(), ours > slices.Min(captured) || run.changesToDepthOne()
 }
 
 func (run *plannedRun) changesToDepthOne() bool {

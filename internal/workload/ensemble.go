@@ -4,7 +4,6 @@ import (
 	"cmp"
 
 	"blksim/blockio"
-	"blksim/internal/hooks"
 	"blksim/internal/pool"
 	"blksim/internal/program"
 	"blksim/internal/waits"
@@ -129,9 +128,10 @@ func (e *ensemble) takeOff(f flight) int32 {
 func (e *ensemble) Completed(r *blockio.Request) {
 	f := e.flights[r.Tag]
 	e.spareFlights = append(e.spareFlights, r.Tag)
-	// A capture does not record exits, so a process is taken to exit with its last request.
-	if host, watches := e.host.(hooks.ExitWatcher); watches && f.player.ended && f.player.outstanding == 1 {
-		host.Exited(r)
+	f.player.last = identity{r.PID, r.Process, r.Cgroup, r.Priority}
+	// A process exits once its last step has been taken and its last request has completed.
+	if f.player.ended && f.player.outstanding == 1 {
+		f.player.exit()
 	}
 	f.player.completed(f, r.CapturedLatency != blockio.Unknown)
 }

@@ -49,6 +49,22 @@ type player struct {
 
 	plug        []*blockio.Request
 	outstanding int
+	// last is that of its latest request to complete.
+	last identity
+}
+
+// identity is what a scheduler knows a process by.
+type identity struct {
+	pid      int32
+	name     string
+	cgroup   *blockio.Cgroup
+	priority blockio.Priority
+}
+
+func (p *player) exit() {
+	if host, watches := p.run.host.(hooks.ExitWatcher); watches {
+		host.Exited(&blockio.Request{PID: p.last.pid, Process: p.last.name, Cgroup: p.last.cgroup, Priority: p.last.priority})
+	}
 }
 
 func (p *player) begin(run *ensemble, index int32) {
@@ -211,6 +227,9 @@ func (p *player) act() {
 		p.outstanding += len(batch)
 		run.submitted += int64(len(batch))
 		awake = run.host.Submit(batch, p.wake)
+	}
+	if p.ended && p.outstanding == 0 && p.requests > 0 {
+		p.exit()
 	}
 	if run.count(p.process, waits.Reached); awake {
 		p.proceed()

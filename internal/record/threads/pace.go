@@ -10,6 +10,10 @@ import (
 const (
 	// timerSlack is how late a sleep may end, beside a thousandth of its length.
 	timerSlack = 150 * blockio.Microsecond
+	// timerJitter is how far a timer's periods stray from each other.
+	timerJitter = 10 * blockio.Microsecond
+	// fewestPunctual is how many equal periods in a row rule out chance. A platter makes any two of them likely to match.
+	fewestPunctual = 3
 	// fewestArrivals is how many irregular wake-ups it takes to show that a thread is paced from outside.
 	fewestArrivals = 5
 	// Such a thread is probably so paced if it idles for this share of its life, and possibly for the smaller one.
@@ -27,6 +31,10 @@ type pace struct {
 	restedAt blockio.Time
 	// lastSleep is the length of the latest such sleep, and pausedAt the end of the latest that was kept as a pause.
 	lastSleep, pausedAt blockio.Time
+	// lastWake is when the latest ended, and lastPeriod how long that was after the one before.
+	lastWake, lastPeriod blockio.Time
+	// punctual counts the periods in a row that matched the one before.
+	punctual int
 	// arrivals counts the irregular ones, and idle adds them up.
 	arrivals int
 	idle     blockio.Time
@@ -146,8 +154,16 @@ func (s *Stage) standIn(t *thread, at blockio.Time) *cause {
 // classify tells a think time, whose length was chosen, from a wait until a time or for a client.
 func (t *thread) classify(length, at blockio.Time, byTimer bool) waits.Timing {
 	slack := timerSlack + length/1000
-	repeats := max(length-t.lastSleep, t.lastSleep-length) <= min(slack, length/20)
-	t.lastSleep = length
+	change, period := max(length-t.lastSleep, t.lastSleep-length), at-t.lastWake
+	repeats := change <= min(slack, length/20)
+	if t.punctual++; !byTimer || max(period-t.lastPeriod, t.lastPeriod-period) > timerJitter {
+		t.punctual = 0
+	}
+	t.lastSleep, t.lastWake, t.lastPeriod = length, at, period
+	// A rate limit shortens its sleep by just as much as the work ran over, which on a steady disk is very little.
+	if t.punctual >= fewestPunctual && change > 2*timerJitter && !t.blocked {
+		return waits.Timed
+	}
 	if t.blocked || t.sleptAt == blockio.Unknown || repeats || byTimer && length >= blockio.Millisecond && length%blockio.Millisecond <= slack {
 		return waits.Relative
 	}
