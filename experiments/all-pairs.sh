@@ -1,6 +1,6 @@
 #!/bin/bash
 # all-pairs.sh LAB OUT WORKLOADS.sh DRIVE-PARAMETERS: captures each workload under six settings, for docs/accuracy.md. Its figures are from
-#   unseen-workloads.sh, with 'rpm=7800 stroke_us=13000 outer_track=1900'
+#   unseen-workloads.sh, with 'rpm=6600 stroke_us=12000 outer_track=2100'
 #   the lab's workloads.sh, with 'rpm=13500 stroke_us=8000 write_cache=0'
 set -euo pipefail
 lab=$1 out=$2 workloads=$3 drive=$4

@@ -1,6 +1,6 @@
 # The runs behind the figures for streams in docs/accuracy.md, as a job for the lab's `boot`. Its folder needs guest.sh and draw.sh.
 # Each mix is one or two streams beside a few hundred random requests, on a drive of its own. The published runs
-# set draw=101 with cache=0, and draw=102 with cache=1, before this file.
+# set draw=103 with cache=0, and draw=104 with cache=1, before this file.
 . /out/guest.sh
 . /out/draw.sh
 

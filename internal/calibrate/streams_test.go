@@ -25,9 +25,9 @@ func TestStreamsHideNeitherTheSpeedNorTheZones(t *testing.T) {
 	}
 }
 
-func TestASpeedFromStreamsAloneIsCalledRough(t *testing.T) {
-	r := fitDisk(t, "streams/compare")
-	if wantNear(t, "rpm", r.Mechanics.RPM, 10_000, 0.05); !r.doubts("rpm") {
+func TestASpeedFromAStreamAloneIsCalledRough(t *testing.T) {
+	r := fitDisk(t, "streams/one.depth1")
+	if wantNear(t, "rpm", r.Mechanics.RPM, 7200, 0.05); !r.doubts("rpm") {
 		t.Errorf("%.0f rpm is given as exact", r.Mechanics.RPM)
 	}
 }

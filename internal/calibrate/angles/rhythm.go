@@ -9,7 +9,7 @@ import (
 // A journal is written a few sectors further on every revolution or two, so its pairs all run one way, and an error in the
 // track's length passes for one in the speed. But commits differ in both size and time, which tells the two apart.
 
-// settleRhythm fits the speed and the track's length together, to pairs that are close in time. It
+// settleRhythm fits the speed and the track's length together, to pairs of writes that are close in time. It
 // reports false unless most of them then agree closely, and they vary enough to give both.
 func settleRhythm(pairs []pair, rough Spin) (Spin, bool) {
 	settled, agreeing := fitRhythm(pairs, rough)

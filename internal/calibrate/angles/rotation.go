@@ -55,7 +55,10 @@ func (s Spin) possible() bool {
 	return s.TrackSectors >= shortestTrack*math.Pow(s.PerMs/earlyPerMs, 1.5)
 }
 
-type pair struct{ ms, sectors float64 }
+type pair struct {
+	ms, sectors float64
+	writes      bool
+}
 
 // findSpin takes marks in time order for each member. It returns the speed if the
 // pairs prove it, and the likeliest exact values, which only a layout can confirm.
@@ -67,7 +70,7 @@ func findSpin(marks []Mark, low, high float64) (proven Spin, likely []Spin) {
 	if open.fromMs = closeMs; !found {
 		return open.refine(Spin{})
 	}
-	if settled, ok := settleRhythm(series.Filter(search.pairs, func(p *pair) bool { return p.ms < closeMs }), spins[0]); ok {
+	if settled, ok := settleRhythm(series.Filter(search.pairs, func(p *pair) bool { return p.writes && p.ms < closeMs }), spins[0]); ok {
 		// Pairs from two zones leave an error of about this share.
 		const mixedZones = 0.002
 		search.tracks, search.low, search.high = []float64{settled.TrackSectors}, settled.PerMs*(1-mixedZones), settled.PerMs*(1+mixedZones)
@@ -144,10 +147,9 @@ func bySector(marks []Mark) []Mark {
 
 // neighbours pairs each mark with the next one on the disk, and with a recent one near it.
 func neighbours(marks []Mark) (pairs []pair) {
-	const lookBack = 12
 	add := func(a, b *Mark) {
 		sign := math.Copysign(1, b.Ms-a.Ms)
-		pairs = append(pairs, pair{sign * (b.Ms - a.Ms), sign * float64(b.Sector-a.Sector)})
+		pairs = append(pairs, pair{sign * (b.Ms - a.Ms), sign * float64(b.Sector-a.Sector), a.Write && b.Write})
 	}
 	sorted := bySector(marks)
 	for i := 1; i < len(sorted); i++ {
@@ -156,18 +158,27 @@ func neighbours(marks []Mark) (pairs []pair) {
 		}
 	}
 	for i := range marks {
-		// Pairs that were all the same few revolutions apart would fit several speeds, so some reach further back.
-		var partner *Mark
-		for j, further := i-1, i%3; j >= max(i-lookBack, 0) && further >= 0 && marks[i].Ms-marks[j].Ms < closeMs; j-- {
-			if marks[i].Ms-marks[j].Ms >= closestMs && marks[j].near(&marks[i]) {
-				partner, further = &marks[j], further-1
-			}
-		}
-		if partner != nil {
+		if partner := partnerOf(marks, i); partner != nil {
 			add(partner, &marks[i])
 		}
 	}
 	return pairs
+}
+
+// partnerOf returns a recent mark near marks[i], or nil.
+func partnerOf(marks []Mark, i int) (partner *Mark) {
+	m := &marks[i]
+	lookBack, further, leastMs := 8, 0, 0.0
+	// A log is written on every revolution. Pairs that were all the same few revolutions apart would fit several speeds, so some reach further back.
+	if m.Write {
+		lookBack, further, leastMs = 12, i%3, closestMs
+	}
+	for j := i - 1; j >= max(i-lookBack, 0) && further >= 0 && m.Ms-marks[j].Ms < closeMs; j-- {
+		if m.Ms-marks[j].Ms >= leastMs && m.near(&marks[j]) {
+			partner, further = &marks[j], further-1
+		}
+	}
+	return partner
 }
 
 // possibleTracks returns lengths of track to try. Each is long enough to have carried the accesses in the time that they took.
