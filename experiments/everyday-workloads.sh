@@ -40,9 +40,6 @@ notes_run() { for n in $(seq 130); do echo "$n" >"/mnt/a/$n" && sync "/mnt/a/$n"
 drops_fs() { echo xfs; }
 drops_prepare() { folders; }
 drops_run() { seq 260 | xargs -P3 -I{} dd if=/dev/zero of=/mnt/a/{} bs=40k count=1 conv=fsync; }
-digests_fs() { echo xfs; }
-digests_prepare() { sources; }
-digests_run() { for file in $(find /mnt/net /mnt/sound -type f | sort -r | head -400); do sha1sum "$file"; done; }
 archive_fs() { echo xfs; }
 archive_prepare() { sources; }
 archive_run() { tar -cf /mnt/b/all.tar -C /mnt uapi net sound && rm -r /mnt/uapi /mnt/net && sync; }
