@@ -8,7 +8,7 @@ import (
 
 func fitCapture(t *testing.T, name string) *Result {
 	t.Helper()
-	result, err := Capture(t.Context(), "../../testdata/applications/"+name, trace.Options{}, Options{})
+	result, err := Capture(t.Context(), "../../testdata/"+name, trace.Options{}, Options{})
 	if err != nil {
 		t.Fatal(err)
 	}
@@ -16,15 +16,15 @@ func fitCapture(t *testing.T, name string) *Result {
 }
 
 func TestStreamsDoNotHalveTheSpeed(t *testing.T) {
-	wantNear(t, "rpm", fitCapture(t, "copies.bin.xz").Mechanics.RPM, 7200, 0.001)
+	wantNear(t, "rpm", fitCapture(t, "applications/copies.bin.xz").Mechanics.RPM, 7200, 0.001)
 }
 
 func TestDiesAreNotTakenInPairs(t *testing.T) {
-	if dies := describe(fitCapture(t, "probe.six-dies.bin.xz").Profile).Flash.Dies; dies == nil || dies.Count != 6 || dies.PageSectors != 32 {
+	if dies := describe(fitCapture(t, "applications/probe.six-dies.bin.xz").Profile).Flash.Dies; dies == nil || dies.Count != 6 || dies.PageSectors != 32 {
 		t.Errorf("got %+v", dies)
 	}
 }
 
 func TestFlushesThatShowNoLayoutStillGiveADisk(t *testing.T) {
-	wantNear(t, "rpm", fitCapture(t, "spool.bin.xz").Mechanics.RPM, 5900, 0.02)
+	wantNear(t, "rpm", fitCapture(t, "applications/spool.bin.xz").Mechanics.RPM, 5900, 0.02)
 }

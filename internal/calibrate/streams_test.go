@@ -1,14 +1,10 @@
 package calibrate
 
-import (
-	"testing"
-
-	"blksim/internal/trace"
-)
+import "testing"
 
 func fitDisk(t *testing.T, name string) *Result {
 	t.Helper()
-	r := must(Capture(t.Context(), "../../testdata/"+name+".bin.xz", trace.Options{}, Options{}))
+	r := fitCapture(t, name+".bin.xz")
 	if r.Kind != Disk {
 		t.Fatalf("%s was taken for %s", name, r.Profile.Summary)
 	}

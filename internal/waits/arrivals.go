@@ -140,8 +140,10 @@ func (g *Graph) idleBefore(e *entry) blockio.Time {
 	if c == nil {
 		return 0
 	}
-	if commit := g.firstCommit(e, c.at); c.kind.class == writeClass && commit != nil && commit.kind.program.kernel {
-		c = commit
+	if c.kind.class == writeClass {
+		if commit := g.firstCommit(e, c.at); commit != nil && commit.kind.program.kernel {
+			c = commit
+		}
 	}
 	return e.queued() - c.at
 }

@@ -4,6 +4,7 @@ import (
 	"slices"
 
 	"blksim/blockio"
+	"blksim/internal/durability"
 )
 
 // journalPart is a write's part in a commit.
@@ -20,7 +21,7 @@ func partOf(r *blockio.Request, c class) journalPart {
 	switch {
 	case c == commitClass:
 		return commitRecord
-	case c != writeClass || r.Flags&journalFlags != journalFlags:
+	case c != writeClass || !durability.Journalled(r.Flags):
 		return notJournal
 	case r.Flags&blockio.Plugged != 0:
 		return journalBlocks
@@ -38,7 +39,7 @@ func (g *Graph) findPausesAfterCommits(group []int32) {
 		c := g.firstCommit(e, e.ready)
 		if c != nil && e.queued()-c.at >= promptReply {
 			thinkers, delays = append(thinkers, e), append(delays, e.queued()-c.at)
-		} else if c == nil && e.gap() >= promptReply && g.commitBefore(e, 0) == nil {
+		} else if c == nil && e.gap() >= promptReply && !g.repliesToJournal(e) {
 			thinkers = append(thinkers, e)
 		}
 	}
@@ -90,11 +91,14 @@ func (g *Graph) commitBeforePause(e *entry, pause blockio.Time) *completion {
 	return nil
 }
 
-// commitBefore returns another process's write to a journal that ended a delay before e, or nil. A delay of 0 stands for a prompt reply.
+// commitBefore returns another process's write to a journal that ended a delay before e, or nil.
 func (g *Graph) commitBefore(e *entry, delay blockio.Time) *completion {
-	return g.latestInGap(e, func(c *completion) bool {
-		return c.journal != notJournal && (alike(e.queued()-c.at, delay) || delay == 0 && e.queued()-c.at < promptReply)
-	})
+	return g.latestInGap(e, func(c *completion) bool { return c.journal != notJournal && alike(e.queued()-c.at, delay) })
+}
+
+// repliesToJournal reports whether e came just after another process's write to a journal.
+func (g *Graph) repliesToJournal(e *entry) bool {
+	return g.latestInGap(e, func(c *completion) bool { return c.journal != notJournal && e.queued()-c.at < promptReply }) != nil
 }
 
 // firstCommit returns the end of the first commit that another process made wholly between a write's end and e, or nil.

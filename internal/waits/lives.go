@@ -65,7 +65,8 @@ func (g *Graph) succeed(e *entry, limit blockio.Time) bool {
 		// A program that is already at work starts its own processes, and another's long job ended just then by chance.
 		return false
 	}
-	if g.follow(e, &parent, Sure); e.first && !e.program.kernel && parent.kind.class == writeClass {
+	g.follow(e, &parent, Sure)
+	if e.first && !e.program.kernel && parent.kind.class == writeClass {
 		g.followLastSync(e)
 	}
 	others := l.running

@@ -103,7 +103,8 @@ func (g *Graph) followOwn(e *entry) {
 		c := g.spare.Get()
 		c.at, c.latency, c.process, c.kind = r.Completed, r.Completed-r.Queued, p, kind{e.program, e.class}
 		c.counter, c.readahead, c.ordinal, c.request, c.sectors = Completed, readahead, p.requests, r.ID, r.Sectors
-		if c.journal = partOf(r, e.class); e.Background {
+		c.journal = partOf(r, e.class)
+		if e.Background {
 			c.counter = Written
 		}
 		if readahead {

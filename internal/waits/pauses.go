@@ -9,7 +9,8 @@ import (
 const (
 	// shortestPause is the least that is taken for a sleep. Computing is often as steady, but seldom so long.
 	shortestPause = 190 * blockio.Microsecond
-	timerJitter   = 10 * blockio.Microsecond
+	// TimerJitter is how far even a short timer's delays stray from each other.
+	TimerJitter = 10 * blockio.Microsecond
 	// fewestHabits is how often something must recur to be a habit.
 	fewestHabits = 5
 	// A pause is steady if this share of its delays agree, or the smaller share if they are also the shortest.
@@ -17,7 +18,7 @@ const (
 )
 
 // tolerance is how far a timer's delays stray from each other.
-func tolerance(delay blockio.Time) blockio.Time { return delay/50 + timerJitter }
+func tolerance(delay blockio.Time) blockio.Time { return delay/50 + TimerJitter }
 
 // alike reports whether a timer could have given both a delay and the usual one.
 func alike(delay, usual blockio.Time) bool { return max(delay-usual, usual-delay) <= tolerance(usual) }

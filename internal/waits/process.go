@@ -2,6 +2,7 @@ package waits
 
 import (
 	"blksim/blockio"
+	"blksim/internal/durability"
 	"blksim/internal/pool"
 	names "blksim/internal/program"
 )
@@ -22,9 +23,6 @@ const (
 
 func (c class) flushes() bool { return c == flushClass || c == commitClass }
 
-// journalFlags mark the writes to a file system's journal.
-const journalFlags = blockio.Sync | blockio.Meta
-
 func classOf(r *blockio.Request, kernel bool) class {
 	switch {
 	case r.Op == blockio.Read:
@@ -33,7 +31,7 @@ func classOf(r *blockio.Request, kernel bool) class {
 		return flushClass
 	case r.Flags&(blockio.Preflush|blockio.FUA) != 0:
 		return commitClass
-	case kernel && r.Flags&journalFlags != journalFlags, !r.IsSync() && r.SlotWait > 0:
+	case kernel && !durability.Journalled(r.Flags), !r.IsSync() && r.SlotWait > 0:
 		return backgroundClass
 	}
 	return writeClass

@@ -40,7 +40,7 @@ func (g *Graph) keepsPeriod(group []int32) bool {
 	inPhase := keepsPhase(periods)
 	period, share := commonest(periods)
 	// A platter keeps better time than a timer, so the delays must vary by more than a timer's do.
-	return share >= 0.5 && (2*spread(periods)+timerJitter < spread(gaps) || inPhase && 10*busy <= period*blockio.Time(len(periods)))
+	return share >= 0.5 && (2*spread(periods)+TimerJitter < spread(gaps) || inPhase && 10*busy <= period*blockio.Time(len(periods)))
 }
 
 // catchesUp reports whether a process that a busy device often holds back then hurries, until it is on its old timetable again.

@@ -15,7 +15,6 @@ func (g *Graph) findSteadyStarts() {
 	starts := map[*program][]*entry{}
 	for _, i := range g.gaps {
 		if e := &g.window[i]; e.first && !e.program.kernel {
-			e.steady = 0
 			starts[e.program] = append(starts[e.program], e)
 		}
 	}

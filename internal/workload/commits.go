@@ -49,8 +49,7 @@ func (c *commits) imply(write *syncWrite) {
 }
 
 func isJournal(op blockio.Op, flags blockio.Flags) bool {
-	const journal = blockio.Sync | blockio.Meta
-	return op == blockio.Write && flags&journal == journal
+	return op == blockio.Write && durability.Journalled(flags)
 }
 
 // syncWrite is a process's latest request, if that may prove to have been the end of an fsync or of a journal's commit.

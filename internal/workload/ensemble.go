@@ -128,10 +128,12 @@ func (e *ensemble) takeOff(f flight) int32 {
 func (e *ensemble) Completed(r *blockio.Request) {
 	f := e.flights[r.Tag]
 	e.spareFlights = append(e.spareFlights, r.Tag)
-	f.player.last = identity{r.PID, r.Process, r.Cgroup, r.Priority}
 	// A process exits once its last step has been taken and its last request has completed.
-	if f.player.ended && f.player.outstanding == 1 {
-		f.player.exit()
+	if p := f.player; p.outstanding == 1 {
+		p.last = identity{r.PID, r.Process, r.Cgroup, r.Priority}
+		if p.ended {
+			p.exit()
+		}
 	}
 	f.player.completed(f, r.CapturedLatency != blockio.Unknown)
 }

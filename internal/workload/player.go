@@ -49,7 +49,7 @@ type player struct {
 
 	plug        []*blockio.Request
 	outstanding int
-	// last is that of its latest request to complete.
+	// last is that of the latest request to leave it with none outstanding.
 	last identity
 }
 

@@ -67,7 +67,8 @@ func findSpin(marks []Mark, low, high float64) (proven Spin, likely []Spin) {
 	open := spinSearch{marks: marks, pairs: neighbours(marks), tracks: possibleTracks(marks, high), low: low, high: high, fromMs: closestMs}
 	search := open
 	spins, found := search.upTo(closeMs)
-	if open.fromMs = closeMs; !found {
+	open.fromMs = closeMs
+	if !found {
 		return open.refine(Spin{})
 	}
 	if settled, ok := settleRhythm(series.Filter(search.pairs, func(p *pair) bool { return p.writes && p.ms < closeMs }), spins[0]); ok {

@@ -175,7 +175,7 @@ func (e *evidence) follow(member int, commands []fitting.Command) {
 			continue
 		case c.Op == blockio.Flush && unflushed > 0:
 			// A flush that waits for one write ends as that write's last sector passes the heads.
-			waited := c.LatencyMs() > 0.1*e.mediumMs
+			waited := e.waitedForMedium(&c)
 			if known = unflushed == 1 && waited && !lone.Opaque; known {
 				lone.Completed, lone.nextDispatch, lone.clean = c.Completed, c.Completed, lone.clean && free <= lone.Dispatched
 				if last, lone.serviceMs = lone.Command, lone.LatencyMs(); !c.HeldOut {
@@ -198,7 +198,8 @@ func (e *evidence) follow(member int, commands []fitting.Command) {
 		a.serviceMs = (c.Completed - max(c.Dispatched, free)).Milliseconds()
 		// A command that arrives just before the medium is free has only part of its overhead hidden.
 		a.clean = known && hidden == 0 && !c.Opaque && max(c.Dispatched, free) >= quiet && (!a.queued || free-c.Dispatched > profile.Milliseconds(0.1*e.mediumMs))
-		if a.scattered = !familiar(commands, i); a.queued {
+		a.scattered = !familiar(commands, i)
+		if a.queued {
 			a.rivals = max(waiting-1, 0)
 		}
 		if (!c.Opaque || c.Mirrored) && !c.HeldOut && !streamed(commands, i) {
@@ -211,6 +212,10 @@ func (e *evidence) follow(member int, commands []fitting.Command) {
 			quiet = max(quiet, free+profile.Milliseconds(0.3*e.mediumMs))
 		}
 	}
+}
+
+func (e *evidence) waitedForMedium(flush *fitting.Command) bool {
+	return flush.LatencyMs() > 0.1*e.mediumMs
 }
 
 func (e *evidence) countOrder(rivals int, overtaken bool) {

@@ -13,7 +13,7 @@ func (f *Fitter) startRunOn() {
 	var caught, missed int
 	for _, commands := range f.members {
 		for i := 3; i < len(commands); i++ {
-			if !isCommit(commands[i-3:i+1], f.mediumMs) {
+			if !f.isCommit(commands[i-3 : i+1]) {
 				continue
 			}
 			if commands[i].LatencyMs() < profile.UsualRunOnMs {
@@ -29,8 +29,8 @@ func (f *Fitter) startRunOn() {
 }
 
 // isCommit reports whether four commands are a write, a flush that waits for the medium, the next sectors at once, and another flush.
-func isCommit(c []fitting.Command, mediumMs float64) bool {
+func (e *evidence) isCommit(c []fitting.Command) bool {
 	blocks, flush, record, again := &c[0], &c[1], &c[2], &c[3]
 	return blocks.Op == blockio.Write && flush.Op == blockio.Flush && record.Op == blockio.Write && again.Op == blockio.Flush && !again.HeldOut &&
-		record.Sector == blocks.End() && flush.LatencyMs() > 0.1*mediumMs && again.Dispatched-flush.Completed < profile.Milliseconds(profile.UsualRunOnMs)
+		record.Sector == blocks.End() && e.waitedForMedium(flush) && again.Dispatched-flush.Completed < profile.Milliseconds(profile.UsualRunOnMs)
 }

@@ -10,8 +10,6 @@ import (
 const (
 	// timerSlack is how late a sleep may end, beside a thousandth of its length.
 	timerSlack = 150 * blockio.Microsecond
-	// timerJitter is how far a timer's periods stray from each other.
-	timerJitter = 10 * blockio.Microsecond
 	// fewestPunctual is how many equal periods in a row rule out chance. A platter makes any two of them likely to match.
 	fewestPunctual = 3
 	// fewestArrivals is how many irregular wake-ups it takes to show that a thread is paced from outside.
@@ -156,12 +154,12 @@ func (t *thread) classify(length, at blockio.Time, byTimer bool) waits.Timing {
 	slack := timerSlack + length/1000
 	change, period := max(length-t.lastSleep, t.lastSleep-length), at-t.lastWake
 	repeats := change <= min(slack, length/20)
-	if t.punctual++; !byTimer || max(period-t.lastPeriod, t.lastPeriod-period) > timerJitter {
+	if t.punctual++; !byTimer || max(period-t.lastPeriod, t.lastPeriod-period) > waits.TimerJitter {
 		t.punctual = 0
 	}
 	t.lastSleep, t.lastWake, t.lastPeriod = length, at, period
 	// A rate limit shortens its sleep by just as much as the work ran over, which on a steady disk is very little.
-	if t.punctual >= fewestPunctual && change > 2*timerJitter && !t.blocked {
+	if t.punctual >= fewestPunctual && change > 2*waits.TimerJitter && !t.blocked {
 		return waits.Timed
 	}
 	if t.blocked || t.sleptAt == blockio.Unknown || repeats || byTimer && length >= blockio.Millisecond && length%blockio.Millisecond <= slack {
