@@ -125,7 +125,7 @@ func (g *Graph) paceOf(group []int32, s stay) pace {
 
 // unexplained returns the time before e that could be a wait for a client.
 func (g *Graph) unexplained(e *entry) blockio.Time {
-	if e.prompted || e.steady > 0 || e.streaming || e.program.kernel || e.timing == Timed {
+	if e.prompted || e.successor || e.steady > 0 || e.streaming || e.program.kernel || e.timing == Timed {
 		return 0
 	}
 	return g.idleBefore(e)

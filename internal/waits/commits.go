@@ -1,8 +1,6 @@
 package waits
 
 import (
-	"slices"
-
 	"blksim/blockio"
 	"blksim/internal/durability"
 )
@@ -33,21 +31,30 @@ func partOf(r *blockio.Request, c class) journalPart {
 // Where clients share a log, the commit is its own in some rounds and another's in the rest.
 func (g *Graph) findPausesAfterCommits(group []int32) {
 	var thinkers []*entry
-	var delays []blockio.Time
+	var afterFirst, afterSecond []blockio.Time
 	for _, i := range group {
 		e := &g.window[i]
-		c := g.firstCommit(e, e.ready)
-		if c != nil && e.queued()-c.at >= promptReply {
-			thinkers, delays = append(thinkers, e), append(delays, e.queued()-c.at)
-		} else if c == nil && e.gap() >= promptReply && !g.repliesToJournal(e) {
+		switch c := g.firstCommit(e, e.ready); {
+		case c == nil && e.gap() >= promptReply && !g.repliesToJournal(e):
 			thinkers = append(thinkers, e)
+		case c != nil && e.queued()-c.at >= promptReply && !g.repliesAtOnce(e):
+			thinkers, afterFirst = append(thinkers, e), append(afterFirst, e.queued()-c.at)
+			if next := g.firstCommit(e, c.at); next != nil {
+				afterSecond = append(afterSecond, e.queued()-next.at)
+			}
 		}
 	}
 	// A transaction may take a few commits. Pauses that are rarer still are only late replies.
 	const mostCommits = 5
-	usual, _ := commonest(delays)
-	if usual == 0 || mostCommits*len(thinkers) < len(group) || !g.thinkFor(thinkers, usual) {
+	if mostCommits*len(thinkers) < len(group) {
 		return
+	}
+	usual, _ := commonest(afterFirst)
+	if !g.thinkFor(thinkers, usual) {
+		// A commit may have closed to new changes some time before its first write.
+		if usual, _ = commonest(append(afterFirst, afterSecond...)); !g.thinkFor(thinkers, usual) {
+			return
+		}
 	}
 	for _, e := range thinkers {
 		if e.pausedAlone(usual) {
@@ -58,21 +65,21 @@ func (g *Graph) findPausesAfterCommits(group []int32) {
 	}
 }
 
-// thinkFor reports whether most entries come one pause after a commit or their own request, and
-// whether the commits give a steadier delay than their own requests do.
+// thinkFor reports whether most entries come one pause after a commit or their own request, and whether the
+// commits explain as many as any one delay after their own requests does.
 func (g *Graph) thinkFor(entries []*entry, pause blockio.Time) bool {
-	var own, delays []blockio.Time
-	alone := 0
+	var own []blockio.Time
+	alone, afterCommit := 0, 0
 	for _, e := range entries {
 		if e.pausedAlone(pause) {
 			alone++
-		} else if c := g.commitBefore(e, pause); c != nil {
-			own, delays = append(own, e.gap()), append(delays, e.queued()-c.at)
+		} else if own = append(own, e.gap()); g.commitBefore(e, pause) != nil {
+			afterCommit++
 		}
 	}
-	slices.Sort(own)
-	slices.Sort(delays)
-	return len(delays) >= fewestHabits && float64(alone+len(delays)) >= steadyShare*float64(len(entries)) && spread(delays) <= spread(own)
+	_, rival := commonest(own)
+	return pause > 0 && afterCommit >= fewestHabits && float64(alone+afterCommit) >= steadyShare*float64(len(entries)) &&
+		afterCommit >= int(rival*float64(len(own)))
 }
 
 // pausedAlone reports whether e's gap is just a pause. Whoever made the commit also wakes the others, and so comes a little later.

@@ -83,6 +83,8 @@ type entry struct {
 	// afterCommit says that the pause starts when another process's commit ends, not the process's own request.
 	afterCommit bool
 	prompted    bool
+	// successor says that it is a new process, which started as soon as a job had ended.
+	successor bool
 	// polled says that it slept until it found a lock free.
 	polled bool
 	// timing and compute are the step's, once it is emitted.

@@ -67,7 +67,7 @@ func (g *Graph) succeed(e *entry, limit blockio.Time) bool {
 	}
 	g.follow(e, &parent, Sure)
 	if e.first && !e.program.kernel && parent.kind.class == writeClass {
-		g.followLastSync(e)
+		g.followLastSync(e, &parent)
 	}
 	others := l.running
 	if e.process.running {

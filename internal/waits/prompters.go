@@ -87,6 +87,13 @@ func (g *Graph) commitJustEnded(e *entry) *completion {
 	return c
 }
 
+// repliesAtOnce reports whether e came just after a completion that it could have waited for, which no timer is likely to do.
+func (g *Graph) repliesAtOnce(e *entry) bool {
+	return g.latestInGap(e, func(c *completion) bool {
+		return !e.program.isStrangerTo(c.kind.program) && e.queued()-c.at <= replyToCommit(c)
+	}) != nil
+}
+
 // mayWaitFor rules out the look-alikes of a wait.
 func (g *Graph) mayWaitFor(e *entry, c *completion, delay blockio.Time) bool {
 	// Completions often come in a bunch, so one that follows the process's own closely shows nothing.
@@ -104,7 +111,7 @@ func (g *Graph) mayWaitFor(e *entry, c *completion, delay blockio.Time) bool {
 	// On a very regular device, a delay is steady both after the process's own request and after another's.
 	// Only a quick reply to other work, and not a stranger's, is then a wait. Of those that one commit wakes, only the first can be quick.
 	quick := delay <= lockstepDelay || e.herdAt >= c.at && e.herdAt-c.at <= lockstepDelay
-	return !e.afterCommit && (!e.keepsHabit() || quick && (c.kind.class != e.class || c.kind.program.kernel) && !e.program.isStrangerTo(c.kind.program))
+	return !e.afterCommit && (!e.keepsHabit() || quick && (c.kind.class != e.class || c.kind.program.kernel || c.journal != notJournal) && !e.program.isStrangerTo(c.kind.program))
 }
 
 // replyToCommit is the longest after a commit that a request is taken to have been waiting for it.

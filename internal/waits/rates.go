@@ -24,7 +24,7 @@ func (g *Graph) keepsPeriod(group []int32) bool {
 	var previous *entry
 	var busy blockio.Time
 	for _, i := range group {
-		if e := &g.window[i]; !e.prompted && !e.afterCommit && !e.first && e.gap() >= shortestPause {
+		if e := &g.window[i]; !e.prompted && !e.afterCommit && !e.first && e.gap() >= shortestPause && !g.repliesAtOnce(e) {
 			if previous != nil {
 				gaps, periods = append(gaps, e.gap()), append(periods, e.queued()-previous.queued())
 				busy += e.ready - previous.queued()
@@ -39,6 +39,11 @@ func (g *Graph) keepsPeriod(group []int32) bool {
 	// A device of constant latency leaves both steady. A rate limit then shows by keeping time, where think times drift.
 	inPhase := keepsPhase(periods)
 	period, share := commonest(periods)
+	// Where a process hardly ever sleeps, it is the platter that keeps the period.
+	const leastSleep = 20
+	if leastSleep*gaps[len(gaps)/2] < period {
+		return false
+	}
 	// A platter keeps better time than a timer, so the delays must vary by more than a timer's do.
 	return share >= 0.5 && (2*spread(periods)+TimerJitter < spread(gaps) || inPhase && 10*busy <= period*blockio.Time(len(periods)))
 }

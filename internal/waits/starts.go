@@ -19,6 +19,9 @@ func (g *Graph) findSteadyStarts() {
 		}
 	}
 	for _, entries := range starts {
+		if g.markSuccessors(entries) {
+			continue
+		}
 		if sleep := g.sleepBefore(entries); sleep > 0 {
 			for _, e := range entries {
 				if g.endBefore(e, sleep) != nil {
@@ -27,6 +30,23 @@ func (g *Graph) findSteadyStarts() {
 			}
 		}
 	}
+}
+
+// markSuccessors reports whether most of a program's starts come just after a job's end, and marks those that do.
+// They are then neither sleeps nor arrivals, however steady a disk makes their delay after some earlier end.
+func (g *Graph) markSuccessors(starts []*entry) bool {
+	prompt := slices.DeleteFunc(slices.Clone(starts), func(e *entry) bool {
+		return g.latestInGap(e, func(c *completion) bool {
+			return c.mayEndJobOf(e.program) && e.queued()-c.at <= min(shortestSleep, c.latency/4)
+		}) == nil
+	})
+	if len(prompt) < fewestHabits || float64(len(prompt)) < steadyShare*float64(len(starts)) {
+		return false
+	}
+	for _, e := range prompt {
+		e.successor = true
+	}
+	return true
 }
 
 // sleepBefore returns the shortest delay by which most of a program's starts follow an end, or 0 if that is no sleep.
@@ -60,7 +80,7 @@ func (g *Graph) sleepBefore(starts []*entry) blockio.Time {
 
 // mayEndJobOf reports whether c may be the last thing that one of a program's processes waited for: its own last request, or a journal's commit.
 func (c *completion) mayEndJobOf(p *program) bool {
-	return c.kind.program == p && c.at == c.process.lastAt || c.kind.program.kernel && c.journal == commitRecord
+	return c.kind.program == p && c.at == c.process.lastAt || c.journal == commitRecord
 }
 
 // endBefore returns the end of a job that came one sleep before e, or nil.
@@ -78,14 +98,14 @@ func (g *Graph) followSleeper(e *entry) {
 }
 
 // followLastSync is for a process that takes over from one whose last request was a synchronous write.
-// That one most likely ended in fsync, and so only once the journal had committed.
-func (g *Graph) followLastSync(e *entry) {
+// That one most likely ended in fsync, and so only once the journal had committed. Under XFS, any process may write the log.
+func (g *Graph) followLastSync(e *entry, last *completion) {
 	c := g.latestInGap(e, func(c *completion) bool { return c.journal == commitRecord })
 	// The latest commit may be another's, unless e comes soon after it.
 	if c != nil && e.queued()-c.at > idleGap {
 		c = cmp.Or(g.firstCommit(e, e.ready), c)
 	}
-	if c != nil && c.kind.program.kernel {
+	if c != nil && (c.kind.program.kernel || last.journal == notJournal) {
 		g.follow(e, c, Sure)
 	}
 }

@@ -68,7 +68,7 @@ func (s *Stage) exit(t *thread) {
 		for _, l := range end.links {
 			parent.owed.add(l)
 		}
-		if len(end.links) == 1 && end.links[0].counter == waits.Reached && end.links[0].thread != parent && len(parent.vacancies) < maxLinks {
+		if len(end.links) == 1 && end.pause == 0 && end.links[0].counter == waits.Reached && end.links[0].thread != parent && len(parent.vacancies) < maxLinks {
 			parent.vacancies = append(parent.vacancies, end.links[0])
 		}
 	}

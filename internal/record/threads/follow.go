@@ -147,7 +147,7 @@ func (s *Stage) offer(t *thread) *cause {
 	}
 	s.absorbOwed(t)
 	offered := t.next
-	t.next.compute, t.spent = 0, true
+	t.next.compute, t.spent, t.relayed = 0, true, t.next.pause
 	return &offered
 }
 
@@ -158,8 +158,11 @@ func (s *Stage) inherit(t *thread, c *cause) {
 		t.next.add(l)
 	}
 	// A step pauses after the one before it, so another's pause counts only from when the thread had nothing left to do.
-	t.next.pause, t.next.compute = min(c.pause, s.now-t.restedAt), t.next.compute+c.compute
-	t.next.timing, t.spent = c.timing, false
+	// One that it has only passed on stays whole if it comes back, as it does from a shell's child.
+	if t.next.pause = c.pause; c.pause != t.relayed {
+		t.next.pause = min(c.pause, s.now-t.restedAt)
+	}
+	t.next.compute, t.next.timing, t.spent = t.next.compute+c.compute, c.timing, false
 	if c.pause > 0 {
 		t.pausedAt = s.now
 	}

@@ -221,7 +221,7 @@ func (s *Stage) send(t *thread) {
 	if s.err == nil {
 		s.err = s.emit(&s.step)
 	}
-	t.next, t.promised = cause{links: t.next.links[:0]}, false
+	t.next, t.promised, t.relayed = cause{links: t.next.links[:0]}, false, 0
 }
 
 // promise returns a link to the point that a thread has got to. The step is emitted only when it must be,

@@ -67,6 +67,8 @@ type thread struct {
 	// relaying says that it passes its cause to those that it wakes, and takes no step of its own.
 	// spent says that it has done so since it was last woken by a thread or a completion.
 	relaying, spent bool
+	// relayed is the pause in the cause that it last passed on, until it takes a step.
+	relayed blockio.Time
 	// idleTurns counts the times that it has been woken since its last request.
 	idleTurns int
 	// owed is what it will wait for when it next acts, though it did not sleep for it: the ends of
