@@ -52,6 +52,24 @@ func (g *Graph) explain(e *entry) {
 			e.Others[len(e.Others)-1].Certainty = Sure
 		}
 	}
+	g.suspectWait(e)
+}
+
+// suspectWait notes that a long delay may have been a wait after all, if it ended soon after a related request did.
+// Taking a wait for a pause hardly shows on the captured device, but keeps that device's pace on any other.
+func (g *Graph) suspectWait(e *entry) {
+	if e.gap() < promptReply || e.program.kernel || e.first && len(e.Others) == 0 {
+		return
+	}
+	if c := g.latestInGap(e, func(c *completion) bool { return !e.program.isStrangerTo(c.kind.program) && e.comesSoonAfter(c) }); c != nil {
+		g.addEdge(e, c, Possible)
+		e.Reply = max(e.queued()-c.at, 1)
+	}
+}
+
+// comesSoonAfter reports whether e came sooner after c than a program takes to start, and than chance is likely to make it.
+func (e *entry) comesSoonAfter(c *completion) bool {
+	return e.queued()-c.at <= min(shortestSleep, c.latency/4)
 }
 
 // explainGap tries the explanations in order of their strength.

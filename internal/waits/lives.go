@@ -66,7 +66,7 @@ func (g *Graph) succeed(e *entry, limit blockio.Time) bool {
 		return false
 	}
 	g.follow(e, &parent, Sure)
-	if e.first && !e.program.kernel && parent.kind.class == writeClass {
+	if e.first && !e.program.kernel {
 		g.followLastSync(e, &parent)
 	}
 	others := l.running
@@ -104,5 +104,6 @@ func (g *Graph) joinSibling(e *entry, limit blockio.Time) bool {
 		return false
 	}
 	g.follow(e, &l.parent, Sure)
+	g.followLastSync(e, &l.parent)
 	return true
 }

@@ -36,9 +36,7 @@ func (g *Graph) findSteadyStarts() {
 // They are then neither sleeps nor arrivals, however steady a disk makes their delay after some earlier end.
 func (g *Graph) markSuccessors(starts []*entry) bool {
 	prompt := slices.DeleteFunc(slices.Clone(starts), func(e *entry) bool {
-		return g.latestInGap(e, func(c *completion) bool {
-			return c.mayEndJobOf(e.program) && e.queued()-c.at <= min(shortestSleep, c.latency/4)
-		}) == nil
+		return g.latestInGap(e, func(c *completion) bool { return c.mayEndJobOf(e.program) && e.comesSoonAfter(c) }) == nil
 	})
 	if len(prompt) < fewestHabits || float64(len(prompt)) < steadyShare*float64(len(starts)) {
 		return false
@@ -97,9 +95,12 @@ func (g *Graph) followSleeper(e *entry) {
 	}
 }
 
-// followLastSync is for a process that takes over from one whose last request was a synchronous write.
-// That one most likely ended in fsync, and so only once the journal had committed. Under XFS, any process may write the log.
+// followLastSync is for a process that takes over from another. If that one's last request was a synchronous write,
+// it most likely ended in fsync, and so only once the journal had committed. Under XFS, any process may write the log.
 func (g *Graph) followLastSync(e *entry, last *completion) {
+	if last.kind.class != writeClass {
+		return
+	}
 	c := g.latestInGap(e, func(c *completion) bool { return c.journal == commitRecord })
 	// The latest commit may be another's, unless e comes soon after it.
 	if c != nil && e.queued()-c.at > idleGap {

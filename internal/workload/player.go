@@ -86,6 +86,9 @@ func (p *player) advance() {
 	p.ended, p.cause, p.othersSince = !p.script.advance(&p.run.playback), blockio.Unknown, blockio.Never
 	p.needed[waits.Completed] += p.script.completed
 	p.needed[waits.Written] += p.script.written
+	if s := &p.script; s.reply > 0 && p.run.options.Reading == Strict {
+		s.timing, s.polled, s.pause, s.compute = waits.Relative, 0, 0, s.reply
+	}
 }
 
 // enter changes the state, and charges the program for the one that has ended.

@@ -142,7 +142,7 @@ func (rec *recorder) add(from *waits.Step) error {
 	s.sector, s.sectors, s.flags, s.priority, s.op = r.Sector, r.Sectors, r.Flags, r.Priority, r.Op
 	s.completed, s.refill, s.compute, s.edges = from.Completed, from.Refill, max(from.Compute, 0), s.edges[:0]
 	s.slotWait, s.pause, s.polled, s.written, s.recent = max(r.SlotWait, 0), max(from.Pause, 0), from.Polled, from.Written, from.Recent
-	s.timing, s.pass, s.background = from.Timing, from.Pass, from.Background
+	s.timing, s.pass, s.background, s.reply = from.Timing, from.Pass, from.Background, from.Reply
 	if s.cgroup = 0; r.Cgroup != nil {
 		s.cgroup = rec.noteCgroup(r)
 	}

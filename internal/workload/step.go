@@ -29,7 +29,7 @@ type step struct {
 // unusual holds what most steps leave at zero.
 type unusual struct {
 	slotWait, pause  blockio.Time
-	polled           blockio.Time
+	polled, reply    blockio.Time
 	written          int64
 	recent           uint64
 	timing           waits.Timing
@@ -62,6 +62,7 @@ const (
 	isPass       = 1 << 3
 	isBackground = 1 << 4
 	isPolled     = 1 << 5
+	hasReply     = 1 << 6
 )
 
 // A number takes one to eight bytes, and its low bits say how many. Unlike a varint it is
@@ -150,10 +151,14 @@ func (s *step) appendUnusual(out []byte) []byte {
 	if s.background {
 		marks |= isBackground
 	}
-	if s.polled > 0 {
-		out = appendNumber(append(out, marks|isPolled), uint64(s.polled))
-	} else {
-		out = append(out, marks)
+	at := len(out)
+	if out = append(out, marks); s.polled > 0 {
+		out[at] |= isPolled
+		out = appendNumber(out, uint64(s.polled))
+	}
+	if s.reply > 0 {
+		out[at] |= hasReply
+		out = appendNumber(out, uint64(s.reply))
 	}
 	out = appendNumber(out, uint64(s.slotWait))
 	out = appendNumber(out, uint64(s.pause))
@@ -202,6 +207,9 @@ func (s *step) advance(in []byte) []byte {
 		s.timing, s.pass, s.background = waits.Timing(marks&timingBits), marks&isPass != 0, marks&isBackground != 0
 		if marks&isPolled != 0 {
 			s.polled = blockio.Time(number())
+		}
+		if marks&hasReply != 0 {
+			s.reply = blockio.Time(number())
 		}
 		s.slotWait, s.pause, s.written, s.recent = blockio.Time(number()), blockio.Time(number()), int64(number()), number()
 	}

@@ -73,7 +73,7 @@ const (
 	Likeliest Reading = iota
 	// Loose keeps only the waits that are sure, and takes irregular arrivals for think times.
 	Loose
-	// Strict also keeps the waits that are merely possible.
+	// Strict also keeps the waits that are merely possible, in place of the delays that they would explain.
 	Strict
 )
 
