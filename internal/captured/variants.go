@@ -57,7 +57,8 @@ func (m *Machine) CommitVariant(sooner, later bool) (Variant, bool) {
 			d.Disk.RPM = min(d.Disk.RPM, slowestUsualRPM)
 		}
 	case !caught && sooner && d.WriteCache:
-		d.Disk.RunOnMs, timing = profile.UsualRunOnMs, "sooner, in time"
+		// The captured host was slow, and the fit may have lengthened the overheads, so the usual allowance can be too short.
+		d.Disk.RunOnMs, timing = 2*profile.UsualRunOnMs, "sooner, in time"
 	default:
 		return Variant{}, false
 	}

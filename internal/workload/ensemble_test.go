@@ -263,3 +263,12 @@ func TestAPolledLockKeepsPaceWithTheDevice(t *testing.T) {
 		}
 	}
 }
+
+func TestTheStrictReadingTakesADelayForAWaitThatFitsIt(t *testing.T) {
+	for reading, want := range map[workload.Reading]blockio.Time{workload.Likeliest: 10 + 31, workload.Strict: 10 + 2} {
+		replayed, _ := play(t, parseCapture("0-30, 0-1 other, 32-33 other"), workload.Options{Reading: reading}, 2)
+		if got := replayed[2].Queued; got != want*blockio.Millisecond {
+			t.Errorf("reading %d: queued at %v, want %d ms", reading, got, int(want))
+		}
+	}
+}
