@@ -91,7 +91,8 @@ func (run *plannedRun) depthDoubts(result *stats.Summary) []trust.Doubt {
 		return []trust.Doubt{{Level: trust.Doubtful, Remedy: trust.Probe,
 			Reason: "The capture was taken at depth 1, so it does not show what the device does with several commands."}}
 	}
-	inEach := float64(*result.Commands) * float64(result.Time.Device) / float64(result.Elapsed) / float64(run.machine.Array.Disks())
+	// A request that is flushed or split makes several commands, and its time in the device spans them all.
+	inEach := float64(min(*result.Commands, result.Requests)) * float64(result.Time.Device) / float64(result.Elapsed) / float64(run.machine.Array.Disks())
 	if run.record.QueueDepth <= m.MostInFlight || inEach < 1.5*float64(m.MostInFlight) {
 		return nil
 	}
