@@ -17,9 +17,16 @@ func TestCommitsAloneGiveTheSpeedAndWhetherTheRecordIsCaught(t *testing.T) {
 
 // Rounds of one length fit any whole number of revolutions.
 func TestRoundsInPerfectStepLeaveTheSpeedOpen(t *testing.T) {
-	if r := fitDisk(t, "commits/lockstep"); !r.doubts("rpm") {
-		t.Errorf("%.0f rpm is given as exact", r.Mechanics.RPM)
+	for _, name := range []string{"lockstep", "one-rhythm"} {
+		if r := fitDisk(t, "commits/"+name); !r.doubts("rpm") {
+			t.Errorf("%s: %.0f rpm is given as exact", name, r.Mechanics.RPM)
+		}
 	}
+}
+
+// Twice the speed fits these commits as well, but only with tracks that no head could read so fast.
+func TestASpeedIsNotDoubled(t *testing.T) {
+	wantNear(t, "rpm", fitDisk(t, "commits/session").Mechanics.RPM, 7200, 0.002)
 }
 
 func TestAccessesToAFewPlacesGiveADiskWhoseSeeksTakeTime(t *testing.T) {

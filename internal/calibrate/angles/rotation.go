@@ -49,10 +49,10 @@ type Spin struct {
 // Rough reports whether the speed is missing, or may be out by enough to matter.
 func (s Spin) Rough() bool { return s.PerMs == 0 || s.Slack > 0.01 }
 
-// possible reports whether so fast a disk can have so short a track. Speeds rose only long after densities had.
+// possible reports whether so fast a disk can have such a track. Speeds rose only long after densities had, and no head reads 600 MB a second.
 func (s Spin) possible() bool {
-	const earlyPerMs = 3600 / 60e3
-	return s.TrackSectors >= shortestTrack*math.Pow(s.PerMs/earlyPerMs, 1.5)
+	const earlyPerMs, mostSectorsPerMs = 3600 / 60e3, 600e3 / blockio.SectorSize
+	return s.TrackSectors >= shortestTrack*math.Pow(s.PerMs/earlyPerMs, 1.5) && s.TrackSectors*s.PerMs <= mostSectorsPerMs
 }
 
 type pair struct {
@@ -85,7 +85,22 @@ func findSpin(marks []Mark, low, high float64) (proven Spin, likely []Spin) {
 			return other, others
 		}
 	}
+	if open.hasRival(spins[0]) {
+		proven.Slack = mostSlack
+	}
 	return proven, likely
+}
+
+// hasRival reports whether the close pairs fit some simple fraction of a speed as well. They do if a program keeps
+// one rhythm throughout, since that may be three revolutions as well as four.
+func (s *spinSearch) hasRival(best Spin) bool {
+	pairs := series.Filter(s.pairs, func(p *pair) bool { return p.ms >= closestMs && p.ms < closeMs })
+	return slices.ContainsFunc([]float64{2. / 3, 3. / 4, 4. / 3, 3. / 2}, func(share float64) bool {
+		perMs := share * best.PerMs
+		return perMs >= s.low && perMs <= s.high && slices.ContainsFunc(rankSpins(pairs, 0.99*perMs, 1.01*perMs, s.tracks), func(rival Spin) bool {
+			return rival.possible() && rival.Evidence > 0.95*best.Evidence
+		})
+	})
 }
 
 // spinSearch narrows a range of speeds, with pairs that are ever further apart in time.
@@ -135,6 +150,7 @@ func (s *spinSearch) refine(rough Spin) (proven Spin, likely []Spin) {
 
 const (
 	spinOversampling            = 5
+	mostSlack                   = 0.1
 	shortestTrack, longestTrack = 24, 12_000
 	// closestMs keeps each pair at least a revolution apart.
 	closestMs, closeMs = 1 / SlowestSpin, 500
@@ -214,7 +230,7 @@ func rankSpins(pairs []pair, low, high float64, tracks []float64) (spins []Spin)
 		// The tilt prefers the fundamental to its harmonics.
 		perMs := s.peak(low, high, spinOversampling, func(f float64, sum complex128) float64 { return real(sum) * (1 - 0.1*f/FastestSpin) })
 		// The pairs of a stream all run one way, so what is wrong with their angle goes into the speed.
-		slack := min(math.Abs(sectors)/track/(ms*perMs), 0.1)
+		slack := min(math.Abs(sectors)/track/(ms*perMs), mostSlack)
 		spins = append(spins, Spin{perMs, track, real(s.at(perMs)) / math.Sqrt(variance), slack})
 	}
 	slices.SortStableFunc(spins, func(a, b Spin) int { return cmp.Compare(b.Evidence, a.Evidence) })
