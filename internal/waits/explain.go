@@ -67,10 +67,8 @@ func (g *Graph) suspectWait(e *entry) {
 	}
 }
 
-// comesSoonAfter reports whether e came sooner after c than a program takes to start, and than chance is likely to make it.
-func (e *entry) comesSoonAfter(c *completion) bool {
-	return e.queued()-c.at <= min(shortestSleep, c.latency/4)
-}
+// comesSoonAfter reports whether e came sooner after c than chance is likely to make it.
+func (e *entry) comesSoonAfter(c *completion) bool { return e.queued()-c.at <= c.latency/4 }
 
 // explainGap tries the explanations in order of their strength.
 func (g *Graph) explainGap(e *entry) {

@@ -19,10 +19,7 @@ func (g *Graph) findSteadyStarts() {
 		}
 	}
 	for _, entries := range starts {
-		if g.markSuccessors(entries) {
-			continue
-		}
-		if sleep := g.sleepBefore(entries); sleep > 0 {
+		if sleep := g.sleepBefore(entries); !g.markSuccessors(entries, sleep) && sleep > 0 {
 			for _, e := range entries {
 				if g.endBefore(e, sleep) != nil {
 					e.steady = sleep
@@ -32,11 +29,12 @@ func (g *Graph) findSteadyStarts() {
 	}
 }
 
-// markSuccessors reports whether most of a program's starts come just after a job's end, and marks those that do.
+// markSuccessors reports whether most of a program's starts come soon after a job's end, other than by one sleep, and marks those that do.
 // They are then neither sleeps nor arrivals, however steady a disk makes their delay after some earlier end.
-func (g *Graph) markSuccessors(starts []*entry) bool {
+func (g *Graph) markSuccessors(starts []*entry, sleep blockio.Time) bool {
 	prompt := slices.DeleteFunc(slices.Clone(starts), func(e *entry) bool {
-		return g.latestInGap(e, func(c *completion) bool { return c.mayEndJobOf(e.program) && e.comesSoonAfter(c) }) == nil
+		c := g.latestInGap(e, func(c *completion) bool { return c.mayEndJobOf(e.program) && e.comesSoonAfter(c) })
+		return c == nil || alike(e.queued()-c.at, sleep)
 	})
 	if len(prompt) < fewestHabits || float64(len(prompt)) < steadyShare*float64(len(starts)) {
 		return false
