@@ -14,6 +14,8 @@ type sleeps struct {
 	count, habitual, clashes int
 	// chances is how many clashes there would be if the sleepers took no notice of each other.
 	chances float64
+	// thought is a steady delay after the siblings' requests, or 0. No poll ends so punctually, so it is a think time that follows a wait.
+	thought blockio.Time
 }
 
 // arePolls reports whether the clashes are under half of what chance would give, and by more than its noise.
@@ -42,10 +44,17 @@ func (g *Graph) findPolling() {
 			s.clashes++
 		}
 	}
+	oversleeps := map[*sleeps][]blockio.Time{}
 	for _, i := range g.gaps {
 		e := &g.window[i]
 		if e.polled = e.slept() && e.sleeps().arePolls() && !g.blocked(e) && g.latestInGap(e, e.holdsLock) != nil; e.polled {
 			e.timing, e.prompted = Relative, false
+			oversleeps[e.sleeps()] = append(oversleeps[e.sleeps()], e.queued()-g.holderOf(e).at)
+		}
+	}
+	for s, delays := range oversleeps {
+		if usual, share := commonest(delays); share >= disturbedShare {
+			s.thought = usual
 		}
 	}
 }
@@ -96,11 +105,16 @@ func (g *Graph) siblingIsWriting(e *entry) bool {
 	return false
 }
 
+// holderOf returns the latest sign of the siblings' progress before an entry that polled.
+func (g *Graph) holderOf(e *entry) *completion {
+	return g.latestInGap(e, func(c *completion) bool { return c.kind.program == e.program || e.holdsLock(c) })
+}
+
 // followHolder makes a process that polled wait for its siblings' progress, and then sleep on.
 func (g *Graph) followHolder(e *entry) {
 	began := e.ready
-	if c := g.latestInGap(e, func(c *completion) bool { return c.kind.program == e.program || e.holdsLock(c) }); c != nil {
-		g.follow(e, c, Sure)
+	g.follow(e, g.holderOf(e), Sure)
+	if e.Pause = e.gap(); !alike(e.gap(), e.sleeps().thought) {
+		e.Polled = e.ready - began
 	}
-	e.Pause, e.Polled = e.gap(), e.ready-began
 }

@@ -153,6 +153,8 @@ func verdict(s *waits.Step, causes []string) string {
 	switch {
 	case s.Timing == waits.Timed || s.Timing == waits.Arrival:
 		words = append(words, "keeps its time")
+	case s.Polled > 0:
+		words = append(words, "oversleeps")
 	case s.Pause > 0:
 		words = append(words, "pauses")
 	}
