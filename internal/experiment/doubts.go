@@ -81,6 +81,15 @@ func (s *Session) noteDoubts(run *plannedRun) {
 	}
 }
 
+// paceDoubts doubts a run at quite another pace. On other hardware, that of one program counts too.
+func (run *plannedRun) paceDoubts(baseline, result *stats.Summary) []trust.Doubt {
+	shift := trust.Shift(baseline, result)
+	if shift.Level == trust.Sound && !run.onCapturedDisk() {
+		shift = trust.ShiftOfPart(&run.input.history.Summary, result)
+	}
+	return []trust.Doubt{shift}
+}
+
 // depthDoubts doubts a run that keeps the device much fuller than it was ever seen to be, or gives it a choice for the first time.
 func (run *plannedRun) depthDoubts(result *stats.Summary) []trust.Doubt {
 	m := run.captured

@@ -4,9 +4,6 @@ import (
 	"blksim/internal/stats"
 )
 
-// farShift is the change in elapsed time beyond which a what-if meets limits that the capture never came near.
-const farShift = 3
-
 // extremeAllowance is for the widest of several variations, each of which is less likely than the best guess.
 const extremeAllowance = 1.5
 
@@ -66,17 +63,6 @@ func Sampling(figures []stats.Metric, whole, sample *stats.Summary) Doubt {
 	}
 	return doubt(Doubtful, "Add --exhaustive, which replays the whole capture.", "In the stretches that were replayed %s was %s, but in the whole capture it was %s.",
 		gap.subject(), gap.Metric.Format(gap.To), gap.Metric.Format(gap.From))
-}
-
-// Shift doubts a what-if that runs at quite another pace than the capture.
-func Shift(baseline, run *stats.Summary, remedy string) Doubt {
-	gap, ok := GapIn(stats.MustMetric("elapsed"), baseline, run)
-	if !ok || gap.Size()+1 < farShift {
-		return Doubt{}
-	}
-	direction := map[bool]string{true: "faster", false: "slower"}[gap.To < gap.From]
-	return doubt(Doubtful, remedy, "The programs run %.0f times %s than in the capture, where they may batch their work differently or meet other limits.",
-		gap.Size()+1, direction)
 }
 
 // Unchecked judges a run for which the captured machine was not worked out. It is sound only if it gives the captured latencies itself.

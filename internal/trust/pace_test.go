@@ -1,0 +1,36 @@
+package trust
+
+import (
+	"strings"
+	"testing"
+
+	"blksim/blockio"
+	"blksim/internal/stats"
+)
+
+// beside has a thread on a timer, which sets the elapsed time, and another that takes some milliseconds.
+func beside(name string, requests int64, milliseconds blockio.Time) *stats.Summary {
+	return &stats.Summary{Requests: 10_000, Elapsed: blockio.Second, Detail: &stats.Detail{Processes: []stats.Process{
+		{PID: new(int32(1)), Name: "db", Requests: 5000, LastCompleted: new(blockio.Second)},
+		{PID: new(int32(2)), Name: name, Requests: requests, LastCompleted: new(milliseconds * blockio.Millisecond)},
+	}}}
+}
+
+func TestOneLargeThreadAtAnotherPaceIsDoubted(t *testing.T) {
+	for _, c := range []struct {
+		name         string
+		requests     int64
+		milliseconds blockio.Time
+		want         string
+	}{
+		{"db", 5000, 100, "thread 2 of db runs 9 times faster"},
+		{"db", 5000, 400, ""},
+		{"db", 100, 100, ""},
+		{"jbd2/sda-8", 5000, 100, ""},
+	} {
+		captured, run := beside(c.name, c.requests, 900), beside(c.name, c.requests, c.milliseconds)
+		if d := ShiftOfPart(captured, run); (d.Level == Sound) != (c.want == "") || !strings.Contains(d.Reason, c.want) || Shift(captured, run).Level != Sound {
+			t.Errorf("%+v: %v, %q", c, d.Level, d.Reason)
+		}
+	}
+}
