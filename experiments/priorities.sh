@@ -1,5 +1,5 @@
 # The runs behind the figures for I/O priorities in docs/accuracy.md, as a job for the lab's `boot`. Its folder needs guest.sh and workloads.sh.
-# The drive, the pairs of programs and their priorities differ from those that the inference was written with.
+# The drive, the pairs of programs and their priorities differ from those that the inference was written with. The guest needs `nice`.
 . /out/guest.sh; . /out/workloads.sh
 
 # beside COMMAND...: runs a rival of the workload named in $main.

@@ -148,9 +148,7 @@ func (run *plannedRun) judge(ctx context.Context, result *stats.Summary, cores i
 		return nil, err
 	}
 	happened := &run.input.history.Summary
-	e.Doubts = slices.Concat(run.doubts, trust.Baseline(happened, baseline, e.Remedy), run.paceDoubts(baseline, result),
-		run.depthDoubts(result), run.idlingDoubts(baseline), run.streamDoubts(result), run.slotDoubts(),
-		run.fitDoubts(trust.Widest(trust.Figures(happened), baseline, result)))
+	e.Doubts = slices.Concat(run.doubts, trust.Baseline(happened, baseline, e.Remedy), run.distanceDoubts(baseline, result))
 	e.Verdict = trust.Judge(append(slices.Clone(e.Doubts), trust.Sensitivity(trust.Figures(&t.centre.run.input.history.Summary), e.Centre, e.Variations))...)
 	return e, nil
 }
