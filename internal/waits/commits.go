@@ -68,17 +68,22 @@ func (g *Graph) findPausesAfterCommits(group []int32) {
 // thinkFor reports whether most entries come one pause after a commit or their own request, and whether the
 // commits explain as many as any one delay after their own requests does.
 func (g *Graph) thinkFor(entries []*entry, pause blockio.Time) bool {
+	if pause == 0 {
+		return false
+	}
 	var own []blockio.Time
 	alone, afterCommit := 0, 0
 	for _, e := range entries {
 		if e.pausedAlone(pause) {
 			alone++
-		} else if own = append(own, e.gap()); g.commitBefore(e, pause) != nil {
+			continue
+		}
+		if own = append(own, e.gap()); g.commitBefore(e, pause) != nil {
 			afterCommit++
 		}
 	}
 	_, rival := commonest(own)
-	return pause > 0 && afterCommit >= fewestHabits && float64(alone+afterCommit) >= steadyShare*float64(len(entries)) &&
+	return afterCommit >= fewestHabits && float64(alone+afterCommit) >= steadyShare*float64(len(entries)) &&
 		afterCommit >= int(rival*float64(len(own)))
 }
 

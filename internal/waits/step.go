@@ -45,7 +45,7 @@ type Step struct {
 	// Polled is how long the edges took to hold in the capture, if the process slept and tried again meanwhile.
 	// Its sleeps lengthen as it waits, so a shorter wait shortens the Pause that follows in proportion.
 	Polled blockio.Time
-	// Reply, if not 0, is the delay after its last edge, which is only Possible. If that was a wait, it is all of the step's delay.
+	// Reply, if not 0, is the delay after a completion that it may have waited for. If it did, that is all of the step's delay.
 	Reply blockio.Time
 }
 
