@@ -132,9 +132,3 @@ func (run *plannedRun) fitDoubts(change trust.Gap) []trust.Doubt {
 	return []trust.Doubt{{Level: trust.Doubtful, Remedy: trust.Probe,
 		Reason: "The calibrated device is far from the captured one for some kinds of command, and this what-if changes their mix."}}
 }
-
-func isBFQ(scheduler string) bool { return strings.HasPrefix(scheduler, "bfq") }
-
-func (run *plannedRun) changesToBFQ() bool {
-	return isBFQ(run.diskScheduler()) && !isBFQ(run.captured.Scheduler.Value)
-}

@@ -79,6 +79,12 @@ func (s *Session) noteDoubts(run *plannedRun) {
 	}
 }
 
+func isBFQ(scheduler string) bool { return strings.HasPrefix(scheduler, "bfq") }
+
+func (run *plannedRun) changesToBFQ() bool {
+	return isBFQ(run.diskScheduler()) && !isBFQ(run.captured.Scheduler.Value)
+}
+
 // shiftsCommands reports whether the host may send each command a little sooner after the last than the captured one did, and whether a little later.
 func (run *plannedRun) shiftsCommands() (sooner, later bool) {
 	// In the order of the processor time that each takes for a request. The others count as mq-deadline.

@@ -49,12 +49,13 @@ func (g *Graph) findPausesAfterCommits(group []int32) {
 	if mostCommits*len(thinkers) < len(group) {
 		return
 	}
-	usual, _ := commonest(afterFirst)
-	if !g.thinkFor(thinkers, usual) {
-		// A commit may have closed to new changes some time before its first write.
-		if usual, _ = commonest(append(afterFirst, afterSecond...)); !g.thinkFor(thinkers, usual) {
-			return
-		}
+	usual := g.pauseAmong(afterFirst, thinkers)
+	// A commit may have closed to new changes some time before its first write.
+	if usual == 0 && len(afterSecond) > 0 {
+		usual = g.pauseAmong(append(afterFirst, afterSecond...), thinkers)
+	}
+	if usual == 0 {
+		return
 	}
 	for _, e := range thinkers {
 		if e.pausedAlone(usual) {
@@ -65,11 +66,12 @@ func (g *Graph) findPausesAfterCommits(group []int32) {
 	}
 }
 
-// thinkFor reports whether most entries come one pause after a commit or their own request, and whether the
-// commits explain as many as any one delay after their own requests does.
-func (g *Graph) thinkFor(entries []*entry, pause blockio.Time) bool {
+// pauseAmong returns the commonest of some delays if it is the entries' think time, and otherwise 0. Most of them must come that long
+// after a commit or their own request, and the commits must explain as many as any one delay after their own requests does.
+func (g *Graph) pauseAmong(delays []blockio.Time, entries []*entry) blockio.Time {
+	pause, _ := commonest(delays)
 	if pause == 0 {
-		return false
+		return 0
 	}
 	var own []blockio.Time
 	alone, afterCommit := 0, 0
@@ -82,9 +84,13 @@ func (g *Graph) thinkFor(entries []*entry, pause blockio.Time) bool {
 			afterCommit++
 		}
 	}
-	_, rival := commonest(own)
-	return afterCommit >= fewestHabits && float64(alone+afterCommit) >= steadyShare*float64(len(entries)) &&
-		afterCommit >= int(rival*float64(len(own)))
+	if afterCommit < fewestHabits || float64(alone+afterCommit) < steadyShare*float64(len(entries)) {
+		return 0
+	}
+	if _, rival := commonest(own); afterCommit < int(rival*float64(len(own))) {
+		return 0
+	}
+	return pause
 }
 
 // pausedAlone reports whether e's gap is just a pause. Whoever made the commit also wakes the others, and so comes a little later.

@@ -94,7 +94,7 @@ func findSpin(marks []Mark, low, high float64) (proven Spin, likely []Spin) {
 // hasRival reports whether the close pairs fit some simple fraction of a speed as well. They do if a program keeps
 // one rhythm throughout, since that may be three revolutions as well as four.
 func (s *spinSearch) hasRival(best Spin) bool {
-	pairs := series.Filter(s.pairs, func(p *pair) bool { return p.ms >= closestMs && p.ms < closeMs })
+	pairs := s.pairsBetween(closestMs, closeMs)
 	return slices.ContainsFunc([]float64{2. / 3, 3. / 4, 4. / 3, 3. / 2}, func(share float64) bool {
 		perMs := share * best.PerMs
 		return perMs >= s.low && perMs <= s.high && slices.ContainsFunc(rankSpins(pairs, 0.99*perMs, 1.01*perMs, s.tracks), func(rival Spin) bool {
@@ -113,11 +113,15 @@ type spinSearch struct {
 	fromMs float64
 }
 
+func (s *spinSearch) pairsBetween(fromMs, toMs float64) []pair {
+	return series.Filter(s.pairs, func(p *pair) bool { return p.ms >= fromMs && p.ms < toMs })
+}
+
 // upTo ranks the speeds by the next pairs, and narrows the range if they prove the first.
 func (s *spinSearch) upTo(ms float64) (spins []Spin, proven bool) {
 	const mostBins = 1 << 17
 	ms = min(ms, mostBins/(2*(s.high-s.low)*spinOversampling)-1e3)
-	spins = rankSpins(series.Filter(s.pairs, func(p *pair) bool { return p.ms >= s.fromMs && p.ms < ms }), s.low, s.high, s.tracks)
+	spins = rankSpins(s.pairsBetween(s.fromMs, ms), s.low, s.high, s.tracks)
 	spins = slices.DeleteFunc(spins, func(spin Spin) bool { return !spin.possible() || paced(s.marks, spin.PerMs) })
 	if trials := 4 * ((s.high-s.low)*ms + 1); len(spins) == 0 || spins[0].Evidence <= math.Sqrt(2*math.Log(trials))+1.3 {
 		return spins, false
