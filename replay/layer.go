@@ -76,9 +76,10 @@ type Layer struct {
 	slots    slots
 	flushes  flushes
 	throttle throttle
-	// exits and bypasses are the scheduler, if it wants such news.
-	exits    hooks.ExitWatcher
-	bypasses hooks.BypassWatcher
+	// These are the scheduler, if it wants such news.
+	exits      hooks.ExitWatcher
+	bypasses   hooks.BypassWatcher
+	bypassEnds hooks.BypassEndWatcher
 	// inThread is the device, if it works in its submitter's thread. submitter is set while it does.
 	inThread  hooks.InThread
 	submitter *submission
@@ -114,6 +115,7 @@ func NewLayer(clock *blockio.Clock, device blockio.Device, config LayerConfig) *
 	})
 	l.exits, _ = scheduler.(hooks.ExitWatcher)
 	l.bypasses, _ = scheduler.(hooks.BypassWatcher)
+	l.bypassEnds, _ = scheduler.(hooks.BypassEndWatcher)
 	if config.PassFlushes {
 		l.inThread, _ = device.(hooks.InThread)
 	}
@@ -176,6 +178,8 @@ func (l *Layer) complete(command *blockio.Request) {
 	steps := l.content(c).steps
 	if steps&preflush == 0 {
 		l.elevator.Complete(c)
+	} else if l.bypassEnds != nil {
+		l.bypassEnds.BypassEnded(&c.Request)
 	}
 	if steps != 0 && l.flushes.dataDone(c, steps) {
 		l.dispatch()

@@ -14,6 +14,11 @@ type BypassWatcher interface {
 	Bypassed(r *blockio.Request)
 }
 
+// BypassEndWatcher is also told when that data has been written.
+type BypassEndWatcher interface {
+	BypassEnded(r *blockio.Request)
+}
+
 // Delayer models the kernel's own time. Validation turns that off, since it asks at the times when a real kernel dispatched.
 type Delayer interface {
 	AnswerAtOnce()

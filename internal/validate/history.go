@@ -40,8 +40,9 @@ const (
 	complete
 	// lose removes a command, waiting or in flight, whose remaining events are missing.
 	lose
-	// bypassed is occupy for the data of a flush sequence, which is in request.
+	// bypassed and bypassEnded are occupy and vacate for the data of a flush sequence, which is in request.
 	bypassed
+	bypassEnded
 	// exit follows the completion of request, the last that its process is seen to make.
 	exit
 )
@@ -231,7 +232,7 @@ func (h *history) issue(n note) {
 		h.unscored++
 		h.watched.Push(r)
 		if r.inserted && r.arrival.Flags&blockio.Preflush != 0 {
-			s.kind, s.request = bypassed, r.arrival
+			s.kind, s.request, r.announced = bypassed, r.arrival, true
 		}
 	}
 	h.emit(s)
@@ -248,6 +249,8 @@ func (h *history) finish(r *record, kind stepKind, now blockio.Time) {
 	if r.live {
 		s.kind, s.slot = kind, r.slot
 		h.freeSlot(r)
+	} else if r.announced {
+		s.kind, s.request, r.announced = bypassEnded, r.arrival, false
 	}
 	if s.kind != vacate || s.depth != 0 {
 		h.emit(s)

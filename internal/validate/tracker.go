@@ -33,6 +33,8 @@ type record struct {
 	// live says that it has a slot, and flying that it counts as in flight.
 	live, dispatched, flying bool
 	holdsSlot                bool
+	// announced says that the scheduler has been told that it went past, and not yet that it has ended.
+	announced bool
 	// into is the record that it has been joined to.
 	into *record
 }

@@ -111,6 +111,10 @@ func (t *trial) run(steps []step) {
 			if w, watches := t.scheduler.(hooks.BypassWatcher); watches {
 				w.Bypassed(&s.request)
 			}
+		case bypassEnded:
+			if w, watches := t.scheduler.(hooks.BypassEndWatcher); watches {
+				w.BypassEnded(&s.request)
+			}
 		case exit:
 			if w, watches := t.scheduler.(hooks.ExitWatcher); watches {
 				w.Exited(&s.request)

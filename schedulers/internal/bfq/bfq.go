@@ -44,6 +44,8 @@ type Scheduler struct {
 	// overdraft holds the one request slot that is open to queues over their share.
 	overdraft          *queues.Command
 	overdraftJustFreed bool
+	// passers are in flight, and never waited here.
+	passers []passer
 	// slots is nr_requests.
 	slots int
 }
@@ -75,6 +77,10 @@ func (b *Scheduler) Add(c *queues.Command) {
 	queues.SetCommitted(c, false)
 	p := b.admit(&c.Request)
 	q := b.route(p, &c.Request)
+	if q.sync {
+		b.cooperate(p, c.Sector)
+		q = p.queue
+	}
 	c.State = q
 	p.unfinished++
 	q.count(1)
@@ -167,13 +173,19 @@ func (b *Scheduler) Complete(c *queues.Command) {
 	if c == b.turn.probe.command {
 		b.finishProbe(q)
 	}
+	b.completed(q)
+	b.retire(c)
+}
+
+// completed follows the end of something that q had in flight.
+func (b *Scheduler) completed(q *queue) {
 	b.device.sampleDepth(b.waiting, b.turn.queue)
 	b.device.completed(b.now)
 	q.inFlight--
 	q.pace.lastCompletion = b.now
 	if q.inFlight == 0 && !q.busy {
 		q.deadline = b.tick
-		b.census.recount(q)
+		b.census.strike(q)
 	}
 	b.lastCompleted = queueRef{}
 	if !q.shared {
@@ -186,7 +198,6 @@ func (b *Scheduler) Complete(c *queues.Command) {
 		b.reviewTurn(q)
 	}
 	b.summonWorker()
-	b.retire(c)
 }
 
 // retire forgets a command that has completed or been absorbed.

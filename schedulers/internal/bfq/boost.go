@@ -196,9 +196,9 @@ func (b *Scheduler) reviewBoost(q *queue) {
 			b.endBoost(q)
 		}
 	}
-	if boost.active() != (q.weight > q.baseWeight()) {
+	if weight := q.weight; boost.active() != (weight > q.baseWeight()) {
 		q.home.reweigh(q)
-		b.census.recount(q)
+		b.census.recount(q, weight)
 	}
 }
 

@@ -25,15 +25,30 @@ func (c *census) setBusy(q *queue, busy bool) {
 	if q.boost.active() {
 		c.raised += step
 	}
-	c.recount(q)
+	switch {
+	case q.inFlight > 0:
+	case busy:
+		c.setActive(q, true)
+		c.setCounted(q, !q.boost.active())
+	default:
+		c.strike(q)
+	}
 }
 
-// recount follows a change in q's weight or activity.
-func (c *census) recount(q *queue) {
-	if active := q.busy || q.inFlight > 0; active != q.active {
-		c.setActive(q, active)
+// strike takes out a queue that is neither busy nor has anything in flight.
+func (c *census) strike(q *queue) {
+	c.setActive(q, false)
+	c.setCounted(q, false)
+}
+
+// recount follows what may have been a change in q's weight, which was as given.
+func (c *census) recount(q *queue, weight int64) {
+	if q.weight != weight {
+		c.setCounted(q, !q.boost.active())
 	}
-	counts := q.active && q.weight == q.baseWeight()
+}
+
+func (c *census) setCounted(q *queue, counts bool) {
 	if counts == q.counted {
 		return
 	}
@@ -47,6 +62,9 @@ func (c *census) recount(q *queue) {
 }
 
 func (c *census) setActive(q *queue, active bool) {
+	if active == q.active {
+		return
+	}
 	if q.active = active; active {
 		if q.home.active++; q.home.active == 1 {
 			c.groups++

@@ -113,7 +113,7 @@ func (b *Scheduler) Exited(last *blockio.Request) {
 	p.elder, p.sibling = queueRef{}, false
 }
 
-// route returns the queue for r, creating, splitting or merging queues as need be.
+// route returns the queue for r, creating or splitting queues as need be.
 func (b *Scheduler) route(p *process, r *blockio.Request) *queue {
 	if !r.IsSync() {
 		place := b.roster.groups.of(r.Cgroup).asyncPlace(r.Priority)
@@ -136,6 +136,5 @@ func (b *Scheduler) route(p *process, r *blockio.Request) *queue {
 	if q := p.queue; q.members == 1 && q.heir == nil {
 		q.owner = p
 	}
-	b.cooperate(p, r.Sector)
 	return p.queue
 }

@@ -110,7 +110,9 @@ func (b *Scheduler) wake(q *queue, p *process) {
 	q.fresh = false
 	q.stream.begin(b.tick)
 
+	weight := q.weight
 	b.agenda.admit(q, resumes)
+	b.census.recount(q, weight)
 	b.census.setBusy(q, true)
 	if waker := q.waker.get(); waker != nil {
 		waker.woken = q.ref()

@@ -131,8 +131,9 @@ func (b *Scheduler) release(why ending) {
 }
 
 func (b *Scheduler) rebook(q *queue) {
+	weight := q.weight
 	b.agenda.admit(q, false)
-	b.census.recount(q)
+	b.census.recount(q, weight)
 }
 
 // handOver gives q the turn. Another queue has it only in validation, when the real kernel chose differently.
