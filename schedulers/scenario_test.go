@@ -91,7 +91,7 @@ type steadyDevice struct {
 }
 
 func (d steadyDevice) Info() blockio.DeviceInfo {
-	return blockio.DeviceInfo{Capacity: 1 << 32, Rotational: d.rotational}
+	return blockio.DeviceInfo{Capacity: 1 << 32, Rotational: d.rotational, WriteCache: true}
 }
 
 func (d steadyDevice) Submit(r *blockio.Request) {
@@ -144,6 +144,9 @@ func parseArrival(t *testing.T, words []string, o *spec.Spec) blockio.Request {
 	}
 	if o.Bool("meta", false, "") {
 		r.Flags |= blockio.Meta
+	}
+	if o.Bool("preflush", false, "") {
+		r.Flags |= blockio.Preflush
 	}
 	priorities, err := workload.ParsePriorities([]string{fmt.Sprint(r.PID, "=", o.Text("prio", "be:4", ""))})
 	check(t, err)
