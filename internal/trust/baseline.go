@@ -20,7 +20,7 @@ func Baseline(captured, baseline *stats.Summary, remedy string) []Doubt {
 		waiting(Reproduced(captured, baseline)) > (1-tolerableShare)*waiting(Programs(captured)) {
 		widest.Level = Doubtful
 	}
-	return []Doubt{widest, minorMisses(captured, baseline)}
+	return []Doubt{widest, steadiness(captured), minorMisses(captured, baseline)}
 }
 
 // Reproduced returns the programs for which the baseline is near enough to the capture to predict from.
