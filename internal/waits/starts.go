@@ -2,6 +2,7 @@ package waits
 
 import (
 	"cmp"
+	"math"
 	"slices"
 
 	"blksim/blockio"
@@ -63,15 +64,35 @@ func (g *Graph) sleepBefore(starts []*entry) blockio.Time {
 	most := int(steadyShare * float64(len(starts)))
 	for low := 0; low+most < len(delays); low++ {
 		if sleep := delays[low+most/2]; alike(delays[low], sleep) && alike(delays[low+most], sleep) {
-			// If the jobs take hardly any of the time, a timer fits as well, and is the safer guess.
+			// If the jobs take hardly any of the time, a timer fits nearly as well, and is the safer guess.
 			period := (starts[len(starts)-1].queued() - starts[0].queued()) / blockio.Time(len(starts)-1)
-			if sleep < shortestSleep || sleep < period && 10*(period-sleep) < period {
+			if sleep < shortestSleep || sleep < period && 10*(period-sleep) < period && !g.sleepIsSteadier(starts, sleep) {
 				return 0
 			}
 			return sleep
 		}
 	}
 	return 0
+}
+
+// sleepIsSteadier reports whether a job that takes longer puts the next start off, as it does under a script but not under a timer.
+func (g *Graph) sleepIsSteadier(starts []*entry, sleep blockio.Time) bool {
+	var sleeps, periods []blockio.Time
+	for i, e := range starts[1:] {
+		if c := g.endBefore(e, sleep); c != nil {
+			sleeps, periods = append(sleeps, e.queued()-c.at), append(periods, e.queued()-starts[i].queued())
+		}
+	}
+	return scatter(sleeps) < scatter(periods)
+}
+
+// scatter returns the total distance of some times from their median.
+func scatter(times []blockio.Time) (sum float64) {
+	slices.Sort(times)
+	for _, t := range times {
+		sum += math.Abs(float64(t - times[len(times)/2]))
+	}
+	return sum
 }
 
 // mayEndJobOf reports whether c may be the last thing that one of a program's processes waited for: its own last request, or a journal's commit.
