@@ -2,6 +2,7 @@ package trust
 
 import (
 	"math"
+	"slices"
 
 	"blksim/internal/stats"
 	"blksim/parquet"
@@ -12,10 +13,20 @@ import (
 func steadiness(captured *stats.Summary) Doubt {
 	const standardErrors = 2
 	chance := standardErrors * standardError(captured.Latency)
-	if chance <= soundGap {
+	if chance <= soundGap || slowerThanMean(captured.Latency) >= fewestForMean {
 		return Doubt{}
 	}
 	return doubt(Doubtful, CaptureLonger, "A few slow requests make up much of the capture's waiting, so chance alone could move its mean latency by %s.", percent(chance))
+}
+
+// slowerThanMean returns about how many requests were.
+func slowerThanMean(l *stats.Latency) float64 {
+	points := parquet.CurvePoints()
+	at, _ := slices.BinarySearch(l.Curve, l.Mean)
+	if at == len(points) {
+		return 1
+	}
+	return float64(l.Count) * (1 - points[at])
 }
 
 // standardError is that of a mean, as a share of it. It is 0 if the distribution is not known.

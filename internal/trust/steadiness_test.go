@@ -17,6 +17,7 @@ func TestAMeanThatRestsOnFewRequestsIsDoubted(t *testing.T) {
 	}{
 		{800, 25, seek, Doubtful},
 		{8000, 250, seek, Sound},
+		{100_000, 100, 100 * seek, Sound},
 		{0, 300, seek, Sound},
 		{1_000_000, 1, 30 * blockio.Second, Doubtful},
 		{1_000_000, 1, blockio.Second, Sound},
