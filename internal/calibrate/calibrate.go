@@ -11,6 +11,7 @@ package calibrate
 import (
 	"context"
 	"fmt"
+	"slices"
 
 	"golang.org/x/sync/errgroup"
 
@@ -124,9 +125,7 @@ func (s *Sample) Fit(ctx context.Context, o Options) (*Result, error) {
 	if len(blind) < fewestToFit {
 		return s.Estimate(ctx, o)
 	}
-	for i := range blind {
-		blind[i].HeldOut = i/min(100, len(blind)/20)%5 == 4
-	}
+	blind = withoutFifth(blind, 4)
 	var result *Result
 	var heldOut Fidelity
 	group, ctx := errgroup.WithContext(ctx)
@@ -154,6 +153,15 @@ func (s *Sample) Fit(ctx context.Context, o Options) (*Result, error) {
 		result.Warnings = append(result.Warnings, farWarning(&heldOut))
 	}
 	return result, nil
+}
+
+// withoutFifth returns a copy of some commands, with one of every five blocks held out. There must be enough to fit.
+func withoutFifth(commands []fitting.Command, which int) []fitting.Command {
+	commands = slices.Clone(commands)
+	for i := range commands {
+		commands[i].HeldOut = commands[i].HeldOut || i/min(100, len(commands)/20)%5 == which
+	}
+	return commands
 }
 
 // target returns what the options say was captured, and the capacity of each device in it.

@@ -121,18 +121,27 @@ func (c *contest) winner() *fitting.Fitter {
 	return c.orLearnt(best, handicap, readMs > usualFlashMs)
 }
 
-// fitDisk makes a fit. If that gives a write cache to a drive that the host never flushed, it also tries one without,
-// since writes that follow each other round a track can be as quick and as regular as buffered ones.
+// fitDisk makes a fit, and while that leaves much unexplained tries others.
 func (c *contest) fitDisk(fit *diskfit.Fitter) (entry, *diskfit.Fitter) {
 	enter := func(fit *diskfit.Fitter) entry {
 		return c.enter(func(f *fitting.Fitter) { fit.Fitter = f; fit.Fit() })
 	}
 	disk := enter(fit)
-	if disk.WriteCache && !c.WriteCache && disk.loss > fairLoss {
-		unbuffered := diskfit.NewUnbuffered(c.start())
-		if other := enter(unbuffered); other.loss < disk.loss {
-			return other, unbuffered
+	try := func(other *diskfit.Fitter) {
+		if e := enter(other); e.loss < disk.loss {
+			other.Outdid(fit)
+			disk, fit = e, other
 		}
+	}
+	// Where the evidence is thin, a few accesses can suggest a wrong speed or layout, which every later step then builds on.
+	if disk.loss > fairLoss {
+		f := c.start()
+		f.Commands = withoutFifth(f.Commands, 1)
+		try(diskfit.New(f))
+	}
+	// Writes that follow each other round a track can be as quick and as regular as buffered ones.
+	if disk.WriteCache && !c.WriteCache && disk.loss > fairLoss {
+		try(diskfit.NewUnbuffered(c.start()))
 	}
 	return disk, fit
 }

@@ -1,6 +1,10 @@
 package calibrate
 
-import "testing"
+import (
+	"slices"
+	"strings"
+	"testing"
+)
 
 func fitDisk(t *testing.T, name string) *Result {
 	t.Helper()
@@ -25,5 +29,17 @@ func TestASpeedFromAStreamAloneIsCalledRough(t *testing.T) {
 	r := fitDisk(t, "streams/one.depth1")
 	if wantNear(t, "rpm", r.Mechanics.RPM, 7200, 0.05); !r.doubts("rpm") {
 		t.Errorf("%.0f rpm is given as exact", r.Mechanics.RPM)
+	}
+}
+
+// Two streams that take turns keep one rhythm, which many speeds divide.
+func TestASpeedFromTwoStreamsAloneIsNotVouchedFor(t *testing.T) {
+	r := fitDisk(t, "streams/compare")
+	at := slices.IndexFunc(r.Undetermined, func(d Doubt) bool { return d.Key == "rpm" })
+	if at < 0 || strings.Contains(r.Undetermined[at].Reason, "good to") {
+		t.Errorf("%.0f rpm, for a true 10,000, has the doubts %v", r.Mechanics.RPM, r.Undetermined)
+	}
+	if r.Score.Far() {
+		t.Errorf("%s: %v", r.Profile.Summary, r.Warnings)
 	}
 }

@@ -20,6 +20,9 @@ const (
 	FastestSpin = 16_500 / 60e3
 )
 
+// MostMBPerS is more than any head reads.
+const MostMBPerS = 600
+
 // Mark is a moment at which a known sector had just passed the heads.
 type Mark struct {
 	Member int
@@ -49,9 +52,12 @@ type Spin struct {
 // Rough reports whether the speed is missing, or may be out by enough to matter.
 func (s Spin) Rough() bool { return s.PerMs == 0 || s.Slack > 0.01 }
 
-// possible reports whether so fast a disk can have such a track. Speeds rose only long after densities had, and no head reads 600 MB a second.
+// Ambiguous reports whether the speed may be quite another, whose revolutions also divide the rhythm that gave it.
+func (s Spin) Ambiguous() bool { return s.Slack >= mostSlack }
+
+// possible reports whether so fast a disk can have such a track. Speeds rose only long after densities had.
 func (s Spin) possible() bool {
-	const earlyPerMs, mostSectorsPerMs = 3600 / 60e3, 600e3 / blockio.SectorSize
+	const earlyPerMs, mostSectorsPerMs = 3600 / 60e3, MostMBPerS * 1e3 / blockio.SectorSize
 	return s.TrackSectors >= shortestTrack*math.Pow(s.PerMs/earlyPerMs, 1.5) && s.TrackSectors*s.PerMs <= mostSectorsPerMs
 }
 
@@ -71,7 +77,7 @@ func findSpin(marks []Mark, low, high float64) (proven Spin, likely []Spin) {
 	if !found {
 		return open.refine(Spin{})
 	}
-	if settled, ok := settleRhythm(series.Filter(search.pairs, func(p *pair) bool { return p.writes && p.ms < closeMs }), spins[0]); ok {
+	if settled, ok := settleRhythm(series.Filter(search.pairs, func(p *pair) bool { return p.writes && p.ms < closeMs }), spins[0]); ok && settled.possible() {
 		// Pairs from two zones leave an error of about this share.
 		const mixedZones = 0.002
 		search.tracks, search.low, search.high = []float64{settled.TrackSectors}, settled.PerMs*(1-mixedZones), settled.PerMs*(1+mixedZones)

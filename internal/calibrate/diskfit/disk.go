@@ -32,6 +32,8 @@ type Fitter struct {
 	// periodKnown and rateKnown say that the speed and the zones' rates are more than guesses.
 	periodKnown, rateKnown bool
 	layout                 *angles.Survey
+	// disputed says that another fit leaves the speed in doubt.
+	disputed bool
 	// leastAgeing is the least that the drive's choices allow.
 	leastAgeing float64
 }
@@ -62,9 +64,7 @@ func (f *Fitter) Fit() {
 	if f.layout == nil && f.periodKnown && len(f.members) == 1 {
 		f.surveyUnsteady()
 	}
-	if f.layout == nil && f.Turns() && f.spin.Rough() {
-		f.Doubt(fmt.Sprintf("it comes from the rhythm of a stream, and is good to about %.0f%%", math.Ceil(100*f.spin.Slack)), "rpm")
-	}
+	f.doubtRhythm()
 	f.fitZones()
 	f.sizeBuffer()
 	f.startRunOn()

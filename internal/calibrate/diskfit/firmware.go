@@ -183,7 +183,7 @@ var (
 		d.Disk.Ageing = math.Round(d.Disk.Ageing*factor*1e4) / 1e4
 	}}
 	seekKnob = fitting.Knob{Values: factors, Set: scaleSeeks}
-	rateKnob = fitting.Knob{Values: factors, Set: scaleTracks}
+	rateKnob = fitting.Knob{Values: factors, Set: scaleRate}
 
 	writeCacheKnob = fitting.Knob{Values: fitting.OffOn, Set: func(d *profile.Description, on float64) { d.WriteCache = on != 0 }}
 )
@@ -201,6 +201,13 @@ func scaleSpeed(d *profile.Description, factor float64) {
 	}
 	scaleTracks(d, 1/factor)
 	d.Disk.RPM *= factor
+}
+
+// scaleRate stops at the fastest transfer that a disk has.
+func scaleRate(d *profile.Description, factor float64) {
+	if factor < 1 || factor*d.Disk.SustainedMBPerS(d.Disk.Zones[0]) <= angles.MostMBPerS {
+		scaleTracks(d, factor)
+	}
 }
 
 func scaleTracks(d *profile.Description, factor float64) {
@@ -291,7 +298,7 @@ func (f *Fitter) dials() (dials []fitting.Dial) {
 		dials = append(dials, scaleSeeks, scaleShortSeeks)
 	}
 	if f.layout == nil {
-		dials = append(dials, scaleTracks)
+		dials = append(dials, scaleRate)
 	}
 	if f.spin.PerMs == 0 {
 		dials = append(dials, scaleSpeed)

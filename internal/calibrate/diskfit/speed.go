@@ -2,6 +2,8 @@ package diskfit
 
 import (
 	"cmp"
+	"fmt"
+	"math"
 	"slices"
 
 	"blksim/blockio"
@@ -46,6 +48,29 @@ func (f *Fitter) fitSpeed(rough *band) {
 	}
 	if f.spin, f.layout = found.Spin, found.Layout; f.spin.PerMs > 0 {
 		f.Disk.RPM, f.periodKnown = f.spin.PerMs*60e3, true
+	}
+}
+
+// ambiguous reports whether the speed that was found may be quite wrong.
+func (f *Fitter) ambiguous() bool { return f.disputed || f.layout == nil && f.spin.Ambiguous() }
+
+// Outdid notes a worse fit to the same trace. Unless f alone has found the angles, its speed is no surer than the two together make it.
+func (f *Fitter) Outdid(other *Fitter) {
+	const alike = 0.01
+	if !f.Turns() || f.Surveyed() && !other.Surveyed() {
+		return
+	}
+	if f.disputed = other.ambiguous() || other.Turns() && math.Abs(f.Disk.RPM/other.Disk.RPM-1) > alike+f.spin.Slack; f.disputed {
+		f.Doubt("another speed fits the rhythms in the trace too", "rpm")
+	}
+}
+
+func (f *Fitter) doubtRhythm() {
+	switch {
+	case f.ambiguous():
+		f.Doubt("it comes from one steady rhythm, which other speeds would keep too", "rpm")
+	case f.layout == nil && f.Turns() && f.spin.Rough():
+		f.Doubt(fmt.Sprintf("it comes from the rhythm of a stream, and is good to about %.0f%%", math.Ceil(100*f.spin.Slack)), "rpm")
 	}
 }
 

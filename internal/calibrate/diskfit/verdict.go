@@ -4,6 +4,7 @@ import (
 	"math"
 
 	"blksim/blockio"
+	"blksim/internal/calibrate/angles"
 	"blksim/internal/calibrate/fitting"
 	"blksim/internal/profile"
 )
@@ -44,7 +45,9 @@ func (f *Fitter) Possible() bool {
 	if f.Sectors > 16*blockio.GiB {
 		longest -= shortest
 	}
-	return f.Disk.RPM <= fastestRPM && longest >= quickestStrokeMs
+	// A speed that comes from the spread of service times is rougher, but one at the end of the search is no speed at all.
+	spread := !f.Turns() && f.periodKnown && f.Disk.RPM < 0.99*angles.FastestSpin*60e3
+	return (f.Disk.RPM <= fastestRPM || spread) && longest >= quickestStrokeMs
 }
 
 // vary offers the other drives that may have given the trace.
@@ -72,7 +75,7 @@ func (f *Fitter) vary() {
 		}},
 		{"quicker seeks", "slower seeks", 1.15, func(d *profile.Description, factor float64) { scaleSeeks(d, 1/factor) }},
 		{"a faster spindle", "a slower spindle", 1.3, func(d *profile.Description, factor float64) {
-			if !f.Turns() {
+			if !f.Turns() || f.ambiguous() {
 				scaleSpeed(d, factor)
 			}
 		}},
