@@ -29,6 +29,8 @@ type flushes struct {
 	overlapped bool
 	// commandsComplete is set once the kernel has logged the end of one of its own flush commands.
 	commandsComplete bool
+	// takeSlots is set once a flush has been seen to get a request slot.
+	takeSlots bool
 	// readBarriers is set by a flush that is not marked as a write, as in Linux 2.6.24.
 	readBarriers bool
 }
@@ -81,8 +83,18 @@ func (j *joiner) followEmpty(e *Event) {
 func (j *joiner) createFlush(e *Event) {
 	r := j.create(e)
 	r.sector, r.thread.newest = 0, j.pending.tail-1
-	j.track(r)
+	j.track(r).slotless = j.flushes.takeSlots && e.Action == Queue
 	j.flushes.empty = appendBounded(j.flushes.empty, j.pending.tail-1)
+}
+
+// admitFlush notes that a thread's flush has its slot. No command can have been for it until then, and it is behind those that had one.
+func (j *joiner) admitFlush(e *Event) {
+	f, number := &j.flushes, j.plugs.thread(e.PID).newest
+	f.takeSlots, f.empty = true, j.unfinished(f.empty)
+	if at := slices.Index(f.empty, number); at >= 0 && j.pending.at(number).pieces.slotless {
+		j.pending.at(number).pieces.slotless = false
+		f.empty = append(slices.Delete(f.empty, at, at+1), number)
+	}
 }
 
 // unfinished drops from list the entries that wait for nothing more.
@@ -104,7 +116,7 @@ func (j *joiner) issueFlush() {
 	j.flushes.empty = j.unfinished(j.flushes.empty)
 	for _, number := range j.flushes.empty {
 		r := j.pending.at(number)
-		if r.pieces.kind.stage() == waiting {
+		if r.pieces.kind.stage() == waiting && (!r.pieces.slotless || j.loss.seen) {
 			if j.loss.seen && j.hasMovedOn(r.pieces) {
 				j.dropStale(r.pieces)
 				continue

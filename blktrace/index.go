@@ -42,6 +42,8 @@ type piece struct {
 	emulated bool
 	// passedOver is set on a flush that a later one was released before.
 	passedOver bool
+	// slotless is set on a flush whose thread may be asleep, waiting for a request slot.
+	slotless bool
 }
 
 // kind is a stage and an operation: what an event must have in common with a piece.

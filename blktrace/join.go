@@ -214,6 +214,10 @@ func (j *joiner) queue(e *Event) {
 
 // admit notes that a piece of a thread's latest request has a slot, its own or one that it merged into.
 func (j *joiner) admit(e *Event) {
+	if e.Bytes == 0 && e.Category&Flush != 0 {
+		j.admitFlush(e)
+		return
+	}
 	if t := j.plugs.thread(e.PID); t.latest >= j.pending.head {
 		r := t.request
 		// A request that has been issued does not get its first slot again; this is the next for its sectors.
@@ -274,7 +278,7 @@ func (j *joiner) issue(e *Event) {
 			// It is followed all the same, so that its completion is not taken for another's.
 			r := pieces[0].owner
 			r.hidden, r.standsIn = !j.FromIssue, true
-			j.noteOrphan(&j.Counts.OrphanCommands, &j.loss.lastOrphanCommand, j.loss.slowestRequest)
+			j.noteOrphan(&j.Counts.OrphanCommands, &j.loss.lastOrphanCommand, j.loss.requestReach())
 		}
 	case j.FromIssue && pieces[0].owner.hidden:
 		pieces = append(pieces[:0], j.createCommand(e, pieces))
@@ -378,7 +382,7 @@ func (j *joiner) complete(e *Event) {
 	switch {
 	case len(pieces) == 0 && e.Sector == 0 && j.Counts.Passthrough > 0:
 	case len(pieces) == 0 && (this.end != last.end || this.start <= last.start):
-		j.noteOrphan(&j.Counts.OrphanCompletions, &j.loss.lastOrphanCompletion, j.loss.slowestCompletion())
+		j.noteOrphan(&j.Counts.OrphanCompletions, &j.loss.lastOrphanCompletion, j.loss.completionReach())
 	case len(pieces) > 0 && pieces[0].kind.stage() == waiting && j.loss.commands > 0 && e.Errno == 0 && !pieces[0].requeued:
 		j.Counts.Unissued++
 		j.noteLoss()

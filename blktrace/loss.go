@@ -57,6 +57,16 @@ func (l *loss) slowestCompletion() blockio.Time {
 	return slices.Max(l.slowest[kindOf(issued, 0):kindOf(flushing, 0)])
 }
 
+// A capture of a busy device begins and ends among requests, and those may be of a slower kind than any that it shows whole:
+// a seek among cache hits, or a write that the scheduler is starving. These are how long that may take.
+const usualWait, usualService = 5 * blockio.Second, 2 * blockio.Second
+
+// requestReach is how far from an end of the capture a request may lack its Q or its issue without having lost it.
+func (l *loss) requestReach() blockio.Time { return max(margin*l.slowestRequest, usualWait) }
+
+// completionReach is the same for a command and its issue or its completion.
+func (l *loss) completionReach() blockio.Time { return max(margin*l.slowestCompletion(), usualService) }
+
 // advance moves the clock to an event.
 func (j *joiner) advance(e *Event) {
 	if gap := e.Time - j.now; gap > silence && (e.Action == Queue || e.Action == GetRequest) && gap > 2*j.loss.slowestCompletion() {
@@ -72,7 +82,7 @@ func (j *joiner) noteLoss() {
 // noteOrphan counts an event that matched nothing. That is normal within reach of the capture's start.
 func (j *joiner) noteOrphan(count *int64, last *blockio.Time, reach blockio.Time) {
 	*count++
-	if *last = j.now - j.loss.start; reach > 0 && *last > margin*reach {
+	if *last = j.now - j.loss.start; *last > reach {
 		j.noteLoss()
 	}
 }
@@ -278,8 +288,8 @@ func (j *joiner) standIn(e *Event) {
 // estimateLoss works out how often each kind of event is missing where the others show that it happened.
 func (j *joiner) estimateLoss() {
 	l, counts := &j.loss, &j.Counts
-	request, completion := margin*l.slowestRequest, margin*l.slowestCompletion()
-	if request == 0 || counts.Unissued == 0 && max(l.lastOrphanCommand, l.longestWait) <= request && max(l.lastOrphanCompletion, l.longestService) <= completion {
+	request, completion := l.requestReach(), l.completionReach()
+	if l.slowestRequest == 0 || counts.Unissued == 0 && max(l.lastOrphanCommand, l.longestWait) <= request && max(l.lastOrphanCompletion, l.longestService) <= completion {
 		return
 	}
 	var seen, lost float64

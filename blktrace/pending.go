@@ -83,7 +83,7 @@ func (q *pending) attach(owner *entry, number int64, k kind, start, end blockio.
 	}
 	q.free = p.next
 	p.start, p.end, p.since, p.entry, p.command, p.kind = start, end, since, number, blockio.Unknown, k
-	p.ticket, p.requeued, p.accompanied, p.emulated, p.passedOver = 0, false, false, false, false
+	p.ticket, p.requeued, p.accompanied, p.emulated, p.passedOver, p.slotless = 0, false, false, false, false, false
 	p.owner = owner
 	if p.sibling, p.siblingLink = owner.pieces, &owner.pieces; p.sibling != nil {
 		p.sibling.siblingLink = &p.sibling
