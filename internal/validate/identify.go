@@ -48,6 +48,8 @@ type signs struct {
 	allocated, inserted int64
 	// logger is the scheduler that signed the last log message. Only bfq and cfq write any.
 	logger string
+	// numbered says that the events are blktrace's own. Tracepoints have neither numbers nor log messages.
+	numbered bool
 	// loggedSlots is the most slots that bfq said a read could use, or -1 once it has shown itself too old to say.
 	loggedSlots int
 	// reader made the last request, if reading says that it was a read.
@@ -68,6 +70,7 @@ func (s *signs) observe(e *blktrace.Event) {
 	if s.seen[e.Action]++; e.Action == blktrace.Queue {
 		s.reader, s.reading = e.PID, e.Op() == blockio.Read
 	}
+	s.numbered = s.numbered || e.Sequence != 0
 	s.limitSigns.observe(e)
 	previous := &s.previous[int(e.CPU)%len(s.previous)]
 	if e.Action == blktrace.Insert && previous.pid == e.PID {
@@ -135,6 +138,8 @@ func mostLikely(ranked []*trial, signs *signs) []*trial {
 	noise := 2 * math.Sqrt(float64(ranked[0].faults()-common+1))
 	tied := prefer(ranked, func(t *trial) bool { return float64(t.faults()-ranked[0].faults()) <= noise })
 	tied = prefer(prefer(tied, isShipped), func(t *trial) bool { return signs.allow(t.policy) })
+	// bfq logs every decision, unless the capture was filtered.
+	tied = prefer(tied, func(t *trial) bool { return t.policy.Name() != "bfq" || !signs.numbered })
 	// Older kernels insert commands under none too, but only while the device is busy.
 	return prefer(tied, func(t *trial) bool {
 		return t.policy.Name() != "none" || signs.inserted < signs.allocated-signs.allocated/overwhelming

@@ -134,3 +134,16 @@ func TestDepthSurvivesLostEvents(t *testing.T) {
 		}
 	}
 }
+
+func TestBFQLosesATieWhereItWouldHaveLogged(t *testing.T) {
+	list := repeated(t, "0 QGID 1000 8; 1 C 1000 8")
+	if l := inferFrom(t, list); !slices.Contains(l.Tied, "bfq") {
+		t.Errorf("tracepoints have no log, yet only %v tie", l.Tied)
+	}
+	for i := range list {
+		list[i].Sequence = uint32(i + 1)
+	}
+	if l := inferFrom(t, list); slices.Contains(l.Tied, "bfq") || !slices.Contains(l.Tied, "kyber") {
+		t.Errorf("%v tie", l.Tied)
+	}
+}
