@@ -19,13 +19,13 @@ test-go:
 	go test ./...
 
 test-python: build .venv/dev
-	BLKSIM="$(CURDIR)/bin/blksim" .venv/bin/pytest notebooks
+	BLKSIM="$(CURDIR)/bin/blksim" .venv/bin/pytest notebooks experiments
 
 lint: $(GOLANGCI_LINT) .venv/dev
 	$(GOLANGCI_LINT) run --build-tags manpages ./...
-	.venv/bin/ruff check notebooks
-	.venv/bin/ruff format --check notebooks
-	.venv/bin/mypy --config-file notebooks/pyproject.toml notebooks/src
+	.venv/bin/ruff check notebooks experiments
+	.venv/bin/ruff format --check notebooks experiments
+	.venv/bin/mypy --config-file notebooks/pyproject.toml notebooks/src experiments/score.py
 
 # One package at a time, so that they do not compete for the cores.
 BENCH ?= .

@@ -10,10 +10,12 @@ mkdir $C/system.slice/db.service $C/system.slice/backup.service $C/machine.slice
 within() ( echo 0 >$C/$1/cgroup.procs; shift; "$@" )
 # beside GROUP COMMAND...: runs a rival of the workload named in $main.
 beside() { within "$@" & rival=$!; within system.slice/db.service "${main}_run"; wait $rival; }
+# The files are laid out on a drive that takes no time, from which bfq would otherwise learn a rate that no disk has.
+afresh() { sync; echo none >/sys/block/lab0/queue/scheduler; echo "$scheduler" >/sys/block/lab0/queue/scheduler; }
 scan() { fio --name=scan --direct=1 --randseed=5 --ioengine=libaio "$@"; }
 
 for main in oltp sqlite mail build; do
-  eval "shared${main}_fs() { ${main}_fs; }; shared${main}_prepare() { main=$main; ${main}_prepare; [ $main = build ] || fill /mnt/big 300m; }"
+  eval "shared${main}_fs() { ${main}_fs; }; shared${main}_prepare() { main=$main; ${main}_prepare; [ $main = build ] || fill /mnt/big 300m; afresh; }"
 done
 sharedoltp_run() { beside system.slice/backup.service dd if=/mnt/big of=/dev/null bs=256k; }
 sharedsqlite_run() { beside machine.slice/job scan --filename=/mnt/big --rw=randread --bs=16k --iodepth=24 --number_ios=3000; }
@@ -25,8 +27,7 @@ modprobe bfq
 for workload in sharedoltp sharedsqlite sharedmail sharedbuild; do
   for run in 'mq-deadline mq-deadline 100' 'bfq bfq 100' 'weighted bfq 10'; do
     set -- $run
-    # Choosing bfq afresh keeps it from remembering the run before.
-    echo none >/sys/block/lab0/queue/scheduler
+    scheduler=$2
     for group in system.slice/backup.service machine.slice; do echo $3 >$C/$group/io.bfq.weight; done
     capture $workload $1.recorded $2 32
   done
