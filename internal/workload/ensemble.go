@@ -62,7 +62,7 @@ func startEnsemble(base playback) Source {
 	e.addsFlushes = e.options.WriteCache && e.trace.commits.wereWrittenThrough()
 	e.keptUpTo = map[Reading]waits.Certainty{Loose: waits.Sure, Likeliest: waits.Likely, Strict: waits.Possible}[e.options.Reading]
 	if count := cmp.Or(e.options.CPUs, e.trace.Description.CPUs); count > 0 && e.trace.observed {
-		e.cpus = &turns{clock: e.clock, unused: count}
+		e.cpus = &turns{clock: e.clock, unused: count, slice: timeSlice(count)}
 	} else {
 		shared := new(cpus)
 		shared.init(e.clock, count)

@@ -1,12 +1,16 @@
 package workload
 
 import (
+	"math/bits"
+
 	"blksim/blockio"
 	"blksim/internal/pool"
 )
 
-// timeSlice is how long Linux lets a thread keep a CPU that others want.
-const timeSlice = 3 * blockio.Millisecond
+// timeSlice is how long Linux lets a thread keep a CPU that others want. It grows with the logarithm of the number of CPUs, up to eight.
+func timeSlice(cpus int) blockio.Time {
+	return 750 * blockio.Microsecond * blockio.Time(bits.Len(uint(min(cpus, 8))))
+}
 
 // processors are what the players compete for when they compute.
 type processors interface {
@@ -19,6 +23,7 @@ type processors interface {
 type turns struct {
 	clock   *blockio.Clock
 	unused  int
+	slice   blockio.Time
 	idle    []*processor
 	waiting pool.Queue[turn]
 	// held is the processor of the player that is taking its step, which keeps it if it goes straight on.
@@ -84,6 +89,6 @@ func (t *turns) handOver(c *processor) {
 	// Slices grow with very long work, which would otherwise cost an event every few milliseconds.
 	const mostSlices = 64
 	c.turn = t.waiting.Pop()
-	c.slice = max(timeSlice, c.left/mostSlices)
+	c.slice = max(t.slice, c.left/mostSlices)
 	t.run(c)
 }
