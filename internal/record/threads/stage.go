@@ -190,7 +190,8 @@ func (s *Stage) settle(t *thread) {
 // prepare fills in s.step from the thread's cause, having first emitted the steps that it depends on.
 func (s *Stage) prepare(t *thread) {
 	c := &t.next
-	if t.counters[waits.Reached] == 0 && c.isEmpty() && t.kernel && s.busiest != nil {
+	// A thread that has slept since before the recording has no name until it runs, so its wake-up was not known for the kernel's.
+	if t.counters[waits.Reached] == 0 && len(c.links) == 0 && t.kernel && s.busiest != nil {
 		*c = cause{links: s.progress().links, compute: c.compute}
 	}
 	for _, l := range c.links {
