@@ -78,6 +78,7 @@ type Layer struct {
 	throttle throttle
 	// These are the scheduler, if it wants such news.
 	exits      hooks.ExitWatcher
+	veterans   hooks.VeteranWatcher
 	bypasses   hooks.BypassWatcher
 	bypassEnds hooks.BypassEndWatcher
 	// inThread is the device, if it works in its submitter's thread. submitter is set while it does.
@@ -114,6 +115,7 @@ func NewLayer(clock *blockio.Clock, device blockio.Device, config LayerConfig) *
 		Seed: config.Seed, TickPhase: blockio.Time(config.Seed * 0x9e3779b97f4a7c15 % uint64(blockio.Second)),
 	})
 	l.exits, _ = scheduler.(hooks.ExitWatcher)
+	l.veterans, _ = scheduler.(hooks.VeteranWatcher)
 	l.bypasses, _ = scheduler.(hooks.BypassWatcher)
 	l.bypassEnds, _ = scheduler.(hooks.BypassEndWatcher)
 	if config.PassFlushes {

@@ -118,13 +118,27 @@ func (h *host) Submit(batch []*blockio.Request, wake func()) bool {
 // Exited lets a source say that a process has gone, which ends bfq's wait for it.
 func (h *host) Exited(last *blockio.Request) {
 	if l := h.Layer; l.exits != nil {
-		// The request may be a template that has not been given its priority.
-		admitted := *last
-		if admitted.Sectors = 0; h.Admit == nil || h.Admit(&admitted) == nil {
-			l.exits.Exited(&admitted)
+		if admitted, ok := h.admitted(last); ok {
+			l.exits.Exited(admitted)
 			l.dispatch()
 		}
 	}
+}
+
+// Predates lets a source say that a process is older than the run, so that bfq does not take it for a new one.
+func (h *host) Predates(first *blockio.Request) {
+	if veterans := h.Layer.veterans; veterans != nil {
+		if admitted, ok := h.admitted(first); ok {
+			veterans.Predates(admitted)
+		}
+	}
+}
+
+// admitted returns a copy of a request with the priority and the cgroup that it would be given.
+func (h *host) admitted(r *blockio.Request) (*blockio.Request, bool) {
+	admitted := *r
+	admitted.Sectors = 0
+	return &admitted, h.Admit == nil || h.Admit(&admitted) == nil
 }
 
 func (h *host) complete(r *blockio.Request) {

@@ -118,6 +118,12 @@ func (s *Session) planTrial(ctx context.Context, run *plannedRun, thorough bool)
 	if v, exists := m.CommitVariant(run.shiftsCommands()); exists {
 		t.others = append(t.others, variation{cause: v.Cause, remedy: trust.CaptureThere, run: plan(v.Machine, part, given, unchanged), baseline: t.centre.baseline, even: true})
 	}
+	if run.changesToBFQ() && in.info.BeginsAmid && run.settings.window == workload.Steady {
+		t.others = append(t.others, variation{
+			cause: "bfq selected while the programs are running, so that it takes them for one job", remedy: trust.Restart, even: true,
+			run: plan(m, part, given, func(s *Settings) { s.window = workload.Switched }), baseline: t.centre.baseline,
+		})
+	}
 	// What the user has set overrides the variant, which then changes nothing.
 	for _, v := range m.LayerVariants() {
 		t.others = append(t.others, pair(v.Cause, "Say what the machine has with "+v.Flag+", or take the capture with blksim record, which notes it.", v.Machine, unchanged))

@@ -52,6 +52,9 @@ func (in *input) inputOf(ctx context.Context, stretches *captured.Joined) (*inpu
 	if err != nil {
 		return nil, err
 	}
+	if err := recorded.MarkWindow(in.info.BeginsAmid, in.info.EndsAmid); err != nil {
+		return nil, errors.Join(err, recorded.Close())
+	}
 	// The device must be sized as for the whole.
 	d := &recorded.Description
 	d.Name, d.Extent = in.Name, max(d.Extent, in.Extent)

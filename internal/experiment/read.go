@@ -46,8 +46,13 @@ func (e *Environment) read(ctx context.Context, in *input, name string, asCaptur
 		if err := in.standIn(ctx, watched); err != nil {
 			return errors.Join(err, in.Workload.Close())
 		}
-	} else if in.info = new(reader.Info()); asCaptured {
-		in.history = watched.witness.History()
+	} else {
+		if in.info = new(reader.Info()); asCaptured {
+			in.history = watched.witness.History()
+		}
+		if err := recorded.MarkWindow(in.info.BeginsAmid, in.info.EndsAmid); err != nil {
+			return errors.Join(err, recorded.Close())
+		}
 	}
 	if in.Warnings = in.info.Warnings; !in.isRecording() {
 		in.commands = tap.Sample(in.path, in.info.Device)

@@ -48,6 +48,7 @@ type Settings struct {
 	AsCaptured bool
 
 	reading workload.Reading
+	window  workload.Window
 }
 
 var settingKeys = []string{
@@ -128,6 +129,9 @@ func (s *Settings) Set(key, value string) error {
 	case "reading":
 		readings := []string{workload.Likeliest: "likeliest", workload.Loose: "loose", workload.Strict: "strict"}
 		s.reading = workload.Reading(max(slices.Index(readings, v.Choice(key, readings, "")), 0))
+	case "window":
+		windows := []string{workload.Steady: "steady", workload.Switched: "switched", workload.Whole: "whole"}
+		s.window = workload.Window(max(slices.Index(windows, v.Choice(key, windows, "")), 0))
 	case "cpus":
 		s.CPUs = v.Int(key, 0, 1, 1<<16, "")
 	case "wbt_lat_usec":

@@ -77,13 +77,16 @@ func (s *simulation) simulate(ctx context.Context) (parquet.Run, error) {
 	layer := replay.NewLayer(clock, device, config)
 	outcome, err := workload.Run{
 		Layer: layer, Workload: s.input, Priorities: m.Priorities, Cgroups: m.Cgroups, Wrap: record.Fit == machine.FitWrap,
-		Options:   workload.Options{Waited: waited, Mode: workload.Mode(record.Mode), Speed: record.Speed, Seed: uint64(record.Seed), CPUs: s.settings.CPUs, Reading: s.settings.reading},
+		Options: workload.Options{
+			Waited: waited, Mode: workload.Mode(record.Mode), Speed: record.Speed, Seed: uint64(record.Seed),
+			CPUs: s.settings.CPUs, Reading: s.settings.reading, Window: s.settings.window,
+		},
 		Completed: watch.request, Progress: s.progress,
 	}.Execute(ctx)
 	if caughtUp(); err != nil {
 		return parquet.Run{}, err
 	}
-	record.Summary = s.collector.Summary(layer.Commands())
+	record.Summary = s.collector.Summary(layer.Commands() - outcome.Uncounted)
 	for name, t := range outcome.Programs {
 		if p := record.Program(name); p != nil {
 			p.OwnIO, p.Waiting, p.Computing, p.Pausing = &t.OwnIO, &t.Waiting, &t.Computing, &t.Pausing

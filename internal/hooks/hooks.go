@@ -9,6 +9,11 @@ type ExitWatcher interface {
 	Exited(last *blockio.Request)
 }
 
+// VeteranWatcher is told, before its first request is submitted, of a process that has been at work since long before the run.
+type VeteranWatcher interface {
+	Predates(first *blockio.Request)
+}
+
 // BypassWatcher is told of the data of a flush sequence, which goes to the device ahead of its own commands.
 type BypassWatcher interface {
 	Bypassed(r *blockio.Request)

@@ -22,7 +22,11 @@ type selector struct {
 	offered, kept  int64
 	latest         blockio.Time
 	hasCompletions bool
-	ended          bool
+	// unfinished is the number of the latest to be kept without a completion, from 1.
+	unfinished int64
+	// cutBefore and cutAfter say that a window of time has left some out.
+	cutBefore, cutAfter bool
+	ended               bool
 }
 
 func newSelector(c *capture) *selector {
@@ -61,6 +65,7 @@ func (s *selector) keep(rows []Row) (int, error) {
 		}
 		s.offered, s.latest = s.offered+1, row.Queued
 		if selects && !s.filter.keepsRequest(&row.Request) {
+			s.cutBefore, s.cutAfter = s.cutBefore || row.Queued < s.capture.options.From, s.cutAfter || s.filter.isPast(row.Queued)
 			// The rest need not be read once the only device of interest is past the window.
 			s.ended = s.ended || s.capture.options.Device != "" && s.filter.isPast(row.Queued) ||
 				oneDevice && s.kept > 0 && row.Device == s.device && s.filter.isPast(row.Queued-patienceAfterWindow)
@@ -73,7 +78,11 @@ func (s *selector) keep(rows []Row) (int, error) {
 		}
 		row.ID = s.kept
 		s.kept++
-		s.hasCompletions = s.hasCompletions || row.Completed != blockio.Unknown
+		if row.Completed == blockio.Unknown {
+			s.unfinished = s.kept
+		} else {
+			s.hasCompletions = true
+		}
 		if n != i {
 			rows[n] = *row
 		}
@@ -155,4 +164,13 @@ func (s *selector) describe(info *Info) {
 	if s.kept == 0 {
 		info.Defects = append(info.Defects, Defect{Kind: "no_requests", Count: 1, Message: "the capture holds no requests", Effect: "there is nothing to replay"})
 	}
+}
+
+// describeEnds follows the source's description. A capture that is cut short was most likely begun at no special moment either.
+func (s *selector) describeEnds(info *Info) {
+	// One of so few last requests seldom loses its completion by chance.
+	const last = 32
+	counts := info.Counts[s.device]
+	info.EndsAmid = s.hasCompletions && (s.cutAfter || s.unfinished > max(s.kept-last, 0))
+	info.BeginsAmid = s.cutBefore || info.EndsAmid && !s.cutAfter || counts.OrphanCommands+counts.OrphanCompletions > 0 && counts.Lost == 0
 }

@@ -32,6 +32,8 @@ type Info struct {
 	Requests int64
 	// HasCompletions is whether any request has a completion time.
 	HasCompletions bool
+	// BeginsAmid and EndsAmid say that programs were at work as it began and as it ended, as on a server.
+	BeginsAmid, EndsAmid bool
 	// Events is 0 for a row format.
 	Events int64
 	// CPUs is how many the capture shows, or 0 for a row format.
@@ -90,6 +92,7 @@ func (r *Reader) decode(rows []Row) (int, error) {
 	}
 	if errors.Is(err, io.EOF) {
 		r.selector.describe(&r.info)
+		r.selector.describeEnds(&r.info)
 		r.capture.describe(&r.info)
 	}
 	return n, err

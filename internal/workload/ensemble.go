@@ -12,14 +12,24 @@ import (
 // ensemble is a run in which processes wait for each other and share the CPUs.
 type ensemble struct {
 	playback
-	// processes is indexed as the scripts are.
+	// first is the one that plays the whole trace. Any other plays one troupe again, with its timestamps moved on by origin.
+	first  *ensemble
+	troupe *troupe
+	origin blockio.Time
+	// ended counts each troupe's leads that have.
+	ended map[*troupe]int
+	// Only the first has these.
+	encores   encores
+	completed int64
+
+	// processes is indexed as the scripts are, or the troupe's.
 	processes []process
 	spare     pool.Pool[player]
 	cpus      processors
 	// keptUpTo is the weakest evidence on which an edge is kept.
 	keptUpTo waits.Certainty
 
-	// flights is indexed by a request's Tag.
+	// flights is indexed by a request's Tag. Those of the first serve all.
 	flights      []flight
 	spareFlights []int32
 
@@ -55,12 +65,18 @@ type flight struct {
 	background bool
 }
 
-func startEnsemble(base playback) Source {
-	scripts := base.trace.scripts
-	e := &ensemble{playback: base, processes: make([]process, len(scripts)), times: make([]ProgramTime, len(base.trace.names))}
-	e.pools, e.lateness = map[int32][]int32{}, map[int]blockio.Time{}
+func newEnsemble(base playback, scripts int) *ensemble {
+	e := &ensemble{playback: base, processes: make([]process, scripts), times: make([]ProgramTime, len(base.trace.names))}
+	e.pools, e.lateness, e.ended = map[int32][]int32{}, map[int]blockio.Time{}, map[*troupe]int{}
 	e.addsFlushes = e.options.WriteCache && e.trace.commits.wereWrittenThrough()
 	e.keptUpTo = map[Reading]waits.Certainty{Loose: waits.Sure, Likeliest: waits.Likely, Strict: waits.Possible}[e.options.Reading]
+	return e
+}
+
+func startEnsemble(base playback) Source {
+	scripts := base.trace.scripts
+	e := newEnsemble(base, len(scripts))
+	e.first, e.encores = e, encores{left: max(encoresForEach*e.trace.Requests, fewestEncores), gaveUp: blockio.Never}
 	if count := cmp.Or(e.options.CPUs, e.trace.Description.CPUs); count > 0 && e.trace.observed {
 		e.cpus = &turns{clock: e.clock, unused: count, slice: timeSlice(count)}
 	} else {
@@ -68,24 +84,40 @@ func startEnsemble(base playback) Source {
 		shared.init(e.clock, count)
 		e.cpus = shared
 	}
-	for i := range scripts {
+	for i := range int32(len(scripts)) {
 		if scripts[i].cued {
-			e.await(^int32(i), &scripts[i].cue)
+			e.await(^i, &scripts[i].cue)
 		}
-		if id := scripts[i].pool; id != 0 {
-			e.pools[id] = append(e.pools[id], int32(i))
-		}
+		e.joinPool(i)
 	}
 	e.startFollowers(traceStart)
 	return e
 }
 
+func (e *ensemble) joinPool(index int32) {
+	if id := e.trace.scripts[index].pool; id != 0 {
+		e.pools[id] = append(e.pools[id], index)
+	}
+}
+
+// has reports whether a script is one of those that it plays.
+func (e *ensemble) has(index int32) bool {
+	return e.troupe == nil || e.trace.scripts[index].troupe == e.troupe
+}
+
+func (e *ensemble) process(index int32) *process {
+	if e.troupe != nil {
+		index = e.trace.scripts[index].place
+	}
+	return &e.processes[index]
+}
+
 func (e *ensemble) holds(wait *edge) bool {
-	return e.processes[wait.script].counters[wait.counter] >= wait.count
+	return !e.has(wait.script) || e.process(wait.script).counters[wait.counter] >= wait.count
 }
 
 func (e *ensemble) await(waiter int32, wait *edge) {
-	other := &e.processes[wait.script]
+	other := e.process(wait.script)
 	if other.waiters == nil {
 		other.waiters = new([waits.Counters]pool.Heap[int32])
 	}
@@ -106,7 +138,7 @@ func (e *ensemble) count(p *process, counter waits.Counter) {
 	}
 	for e.releasing = true; e.released.Len() > 0; {
 		if index := e.released.Pop(); index >= 0 {
-			e.processes[index].player.proceed()
+			e.process(index).player.proceed()
 		} else {
 			e.start(^index)
 		}
@@ -127,7 +159,9 @@ func (e *ensemble) takeOff(f flight) int32 {
 
 func (e *ensemble) Completed(r *blockio.Request) {
 	f := e.flights[r.Tag]
-	e.spareFlights = append(e.spareFlights, r.Tag)
+	if e.spareFlights = append(e.spareFlights, r.Tag); r.ID != blockio.Unknown {
+		e.completed++
+	}
 	// A process exits once its last step has been taken and its last request has completed.
 	if p := f.player; p.outstanding == 1 {
 		p.last = identity{r.PID, r.Process, r.Cgroup, r.Priority}
@@ -152,9 +186,10 @@ func (e *ensemble) Finish() (Outcome, error) {
 			programs[key] = ProgramTime{sum.OwnIO + t.OwnIO, sum.Waiting + t.Waiting, sum.Computing + t.Computing, sum.Pausing + t.Pausing}
 		}
 	}
-	outcome := Outcome{Programs: programs}
+	outcome := Outcome{Programs: programs, Warnings: e.encores.warnings(e.clock.Now())}
 	if e.addsFlushes {
-		outcome.Warnings = []string{"the captured device had no write cache and this one has, so flushes were added where the programs seem to have synced; their number is an estimate"}
+		outcome.Warnings = append(outcome.Warnings,
+			"the captured device had no write cache and this one has, so flushes were added where the programs seem to have synced; their number is an estimate")
 	}
 	return outcome, e.err
 }

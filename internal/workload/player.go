@@ -61,7 +61,17 @@ type identity struct {
 	priority blockio.Priority
 }
 
+// introduce tells the scheduler of a process that it would have met before the capture.
+func (p *player) introduce(first *blockio.Request) {
+	if host, watches := p.run.host.(hooks.VeteranWatcher); watches && p.run.trace.scripts[p.index].veteran && p.run.options.Window == Steady {
+		host.Predates(first)
+	}
+}
+
 func (p *player) exit() {
+	if p.run.trace.scripts[p.index].stays && p.run.options.Window != Whole {
+		return
+	}
 	if host, watches := p.run.host.(hooks.ExitWatcher); watches {
 		host.Exited(&blockio.Request{PID: p.last.pid, Process: p.last.name, Cgroup: p.last.cgroup, Priority: p.last.priority})
 	}
@@ -71,7 +81,7 @@ func (p *player) begin(run *ensemble, index int32) {
 	if p.run == nil {
 		p.timer.Fire, p.wake = p.timeUp, p.proceed
 	}
-	p.run, p.index, p.process = run, index, &run.processes[index]
+	p.run, p.index, p.process = run, index, run.process(index)
 	p.process.player = p
 	p.born, p.state, p.needed, p.unfinished, p.requests, p.waking = false, unborn, [2]int64{}, 0, 0, 0
 	s := &run.trace.scripts[index]
@@ -116,6 +126,7 @@ func (p *player) proceed() {
 		if p.enter(awaitingOwn); p.outstanding == 0 {
 			p.process.player = nil
 			run.spare.Put(p)
+			run.noteEnd(&run.trace.scripts[p.index])
 		}
 		return
 	}
@@ -206,6 +217,9 @@ func (p *player) timeUp() {
 // act takes the current step.
 func (p *player) act() {
 	run, s := p.run, &p.script
+	if run != run.first && run.first.isOver() {
+		return
+	}
 	p.enter(blocked)
 	if !p.born {
 		p.born = true
@@ -216,7 +230,12 @@ func (p *player) act() {
 		if run.addsFlushes {
 			r.Flags |= run.trace.commits.flagsOf(&s.step)
 		}
-		r.Tag = run.takeOff(flight{p, p.requests, s.background})
+		if run != run.first {
+			r.ID = blockio.Unknown
+		} else if p.requests == 0 {
+			p.introduce(r)
+		}
+		r.Tag = run.first.takeOff(flight{p, p.requests, s.background})
 		p.plug, p.requests, p.unfinished = append(p.plug, r), p.requests+1, p.unfinished<<1|1
 		if p.cause != blockio.Unknown && run.options.Waited != nil {
 			run.options.Waited(r.ID, p.cause)

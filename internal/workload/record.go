@@ -94,7 +94,6 @@ type recorder struct {
 type scriptWriter struct {
 	script
 	index     int32
-	name      int
 	kernel    bool
 	buffering buffering
 	syncing   syncing
@@ -182,7 +181,7 @@ func (rec *recorder) addRequest(w *scriptWriter, r *blockio.Request) {
 	if t.Requests&(t.markStride-1) == 0 {
 		t.mark(s.queued)
 	}
-	t.Requests++
+	t.Requests, w.requests = t.Requests+1, w.requests+1
 	if r.Completed != blockio.Unknown {
 		s.latency, t.Description.Mode = max(r.Completed-r.Queued, 0), Closed
 	}
@@ -197,7 +196,7 @@ func (rec *recorder) addRequest(w *scriptWriter, r *blockio.Request) {
 }
 
 func (rec *recorder) write(w *scriptWriter, s *step) error {
-	w.steps++
+	w.steps, w.end = w.steps+1, s.queued
 	held := cap(w.open)
 	w.open = s.appendTo(w.open, &w.previous)
 	rec.open += cap(w.open) - held
@@ -281,7 +280,7 @@ func (rec *recorder) finish() error {
 	}
 	joinPools(rec.writers)
 	t := rec.trace
-	t.scripts = make([]script, len(rec.writers))
+	t.scripts, t.end = make([]script, len(rec.writers)), rec.latest
 	for i, w := range rec.writers {
 		t.scripts[i] = w.script
 	}

@@ -29,7 +29,16 @@ func (r Run) Execute(ctx context.Context) (Outcome, error) {
 	var source Source
 	capacity := r.Layer.Info().Capacity
 	r.Options.WriteCache = r.Layer.Info().WriteCache
-	run := replay.Run{Layer: r.Layer, Completed: r.Completed}
+	run := replay.Run{Layer: r.Layer}
+	var uncounted, command int64
+	run.Completed = func(request *blockio.Request) {
+		switch {
+		case request.ID == blockio.Unknown && request.CommandID != command:
+			uncounted, command = uncounted+1, request.CommandID
+		case request.ID != blockio.Unknown && r.Completed != nil:
+			r.Completed(request)
+		}
+	}
 	run.Start = func(host Host) (_ replay.Source, err error) {
 		source, err = r.Workload.Start(host, r.Options)
 		return source, err
@@ -54,5 +63,6 @@ func (r Run) Execute(ctx context.Context) (Outcome, error) {
 		return Outcome{}, runErr
 	}
 	outcome, err := source.Finish()
+	outcome.Uncounted = uncounted
 	return outcome, cmp.Or(err, runErr)
 }

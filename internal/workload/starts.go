@@ -47,19 +47,22 @@ type starter struct {
 
 // startFollowers is called when an anchor has taken its first step.
 func (e *ensemble) startFollowers(anchor int32) {
-	if waiting := e.trace.anchors.followers[anchor]; waiting != nil {
-		s := &starter{run: e, waiting: waiting, late: e.latenessOf(anchor)}
-		s.timer.Fire = s.startNext
-		s.arm()
+	if waiting := e.trace.anchors.followers[anchor]; waiting != nil && e == e.first {
+		(&starter{run: e, waiting: waiting, late: e.latenessOf(anchor)}).begin()
 	}
 }
 
 // latenessOf returns how much later than in the capture an anchor took its first step.
 func (e *ensemble) latenessOf(anchor int32) blockio.Time {
-	if anchor == traceStart {
-		return 0
+	if anchor == traceStart || e != e.first {
+		return e.origin
 	}
 	return e.processes[anchor].late
+}
+
+func (s *starter) begin() {
+	s.timer.Fire = s.startNext
+	s.arm()
 }
 
 func (s *starter) arm() {
@@ -79,7 +82,7 @@ func (e *ensemble) start(index int32) {
 	if id := e.trace.scripts[index].pool; id != 0 {
 		index, e.pools[id] = e.pools[id][0], e.pools[id][1:]
 	}
-	if p := &e.processes[index]; !p.begun {
+	if p := e.process(index); !p.begun {
 		p.begun = true
 		e.spare.Get().begin(e, index)
 	}
@@ -99,7 +102,7 @@ func (e *ensemble) startingSlip(index int32) blockio.Time {
 // noteBirth is called at a process's first step.
 func (e *ensemble) noteBirth(index int32) {
 	s := &e.trace.scripts[index]
-	if e.processes[index].late = e.clock.Now() - e.scale(s.start); s.opens {
+	if e.process(index).late = e.clock.Now() - e.scale(s.start); s.opens {
 		clear(e.lateness)
 	}
 	e.startFollowers(index)

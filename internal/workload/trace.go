@@ -23,7 +23,9 @@ type Trace struct {
 	commits  commits
 	scripts  []script // in order of their first request
 	anchors  anchors
-	names    []string
+	// end is when the last step was taken.
+	end   blockio.Time
+	names []string
 	// cgroupOf holds the latest cgroup, other than the root, of each process name.
 	cgroupOf map[string]*blockio.Cgroup
 	store    spill
@@ -47,10 +49,12 @@ func (t *Trace) mark(queued blockio.Time) {
 
 // script is one process's steps.
 type script struct {
-	pid    int32
-	start  blockio.Time
-	steps  int64
-	chunks []chunk
+	pid int32
+	// name is its last.
+	name            int
+	start, end      blockio.Time
+	steps, requests int64
+	chunks          []chunk
 	// cue is an edge that the first step has under every reading, if cued is set.
 	cue edge
 	// The process comes to exist when its cue holds or, if it follows an anchor, as long after that as in the capture.
@@ -59,6 +63,11 @@ type script struct {
 	cued, opens bool
 	// pool, if not 0, is shared by the jobs that take over from each other. Any of their cues starts the first that is waiting.
 	pool int32
+	// troupe is nil unless it belongs to one, in which it has this place.
+	troupe *troupe
+	place  int32
+	// veteran says that the process was running before the capture, and stays that it went on after it.
+	veteran, stays bool
 }
 
 // Describe implements Workload.

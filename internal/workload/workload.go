@@ -59,6 +59,8 @@ type Options struct {
 	CPUs int
 	// Reading settles the waits that a capture leaves in doubt.
 	Reading Reading
+	// Window says how to treat a capture that begins or ends while its programs are at work.
+	Window Window
 	// WriteCache says that the device has one. Run sets it.
 	WriteCache bool
 	// Waited, if not nil, is told the IDs of a request and of another process's that it had to wait for.
@@ -94,6 +96,8 @@ type Outcome struct {
 	// TransactionsPerSecond is 0 for a workload that has no transactions.
 	TransactionsPerSecond float64
 	Warnings              []string
+	// Uncounted is about how many commands were for requests that only kept a program at work. Run sets it.
+	Uncounted int64
 	// Programs is keyed by program.Name. It is nil unless a trace was replayed with the waits between its processes.
 	Programs map[string]ProgramTime
 }

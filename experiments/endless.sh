@@ -1,0 +1,52 @@
+# Pairs of programs that never run out of work, for docs/accuracy.md, as a job for the lab's `boot`. Its folder needs guest.sh, workloads.sh and draw.sh.
+# Each capture is of 20 s from the middle of a run, as on a server. In the run named switched, bfq is selected only as the capture starts.
+# Before this file, set draw, and count to the number of pairs.
+. /out/guest.sh; . /out/workloads.sh; . /out/draw.sh
+
+# Each program has the folder $1.
+job() { folder=$1 && shift && exec fio --name=job --filename="$folder/data" --time_based --runtime=100 "$@"; }
+seeker() { job "$1" --rw=randread --direct=1 --bs=8k --thinktime=$think; }
+crowd() { job "$1" --rw=randread --direct=1 --bs=32k --ioengine=libaio --iodepth=$depth; }
+logger() { job "$1" --rw=randwrite --bs=8k --fdatasync=1 --thinktime=$think; }
+scanner() { while :; do dd if="$1/data" of=/dev/null bs=256k iflag=direct; done; }
+lookups() {
+  awk 'BEGIN { for (;;) print "select length(v) from t where rowid = " int(rand() * 100000) ";" }' | sqlite3 "$1/db"
+}
+letters() { fs_mark -d "$1" -t 2 -n 100000 -s 12000 -S 1 -l /tmp/fs_log; }
+
+pair_fs() { echo "$fs"; }
+pair_prepare() {
+  mkdir /mnt/1 /mnt/2
+  fill /mnt/1/data 200m
+  case $second in
+    lookups) sqlite3 /mnt/2/db 'create table t as select value as k, zeroblob(1900) as v from generate_series(1, 100000)' ;;
+    scanner) fill /mnt/2/data 400m ;;
+  esac
+}
+
+# This takes the place of the lab's, which starts before the programs do and ends after them.
+traced() {
+  echo 0 >$P/instant
+  ("$first" /mnt/1) >/dev/null 2>&1 &
+  sleep 1
+  ("$second" /mnt/2) >/dev/null 2>&1 &
+  loop=$!
+  sleep 8
+  [ "${1#*.}" != switched ] || echo bfq >/sys/block/$DEVICE/queue/scheduler
+  blktrace -d /dev/$DEVICE -b 8192 -w 20 -o t >/tmp/blktrace.log
+  echo 1 >$P/instant
+  kill $loop; killall -q fio dd awk sqlite3 fs_mark; wait; sleep 1
+  mv t.blktrace.0 "/out/mix$number.${1#*.}.bin"
+}
+
+drives
+for number in $(seq "$count"); do
+  change_drive
+  pick ext4 xfs && fs=$picked
+  pick seeker seeker crowd crowd logger && first=$picked
+  pick scanner lookups letters && second=$picked
+  pick 1000 4000 12000 && think=$picked
+  pick 4 16 40 && depth=$picked
+  echo "mix$number: $(cat $P/rpm $P/outer_track $P/stroke_us | xargs) $fs $first $second $think $depth" >>/out/mixes.txt
+  for setting in 'base mq-deadline 32' 'bfq bfq 32' 'switched mq-deadline 32' 'depth1 mq-deadline 1'; do capture pair $setting; done
+done
