@@ -3,33 +3,30 @@
 # Before this file, set draw, and count to the number of pairs.
 . /out/guest.sh; . /out/workloads.sh; . /out/draw.sh
 
-# Each program has the folder $1.
-job() { folder=$1 && shift && exec fio --name=job --filename="$folder/data" --time_based --runtime=100 "$@"; }
-seeker() { job "$1" --rw=randread --direct=1 --bs=8k --thinktime=$think; }
-crowd() { job "$1" --rw=randread --direct=1 --bs=32k --ioengine=libaio --iodepth=$depth; }
-logger() { job "$1" --rw=randwrite --bs=8k --fdatasync=1 --thinktime=$think; }
-scanner() { while :; do dd if="$1/data" of=/dev/null bs=256k iflag=direct; done; }
-lookups() {
-  awk 'BEGIN { for (;;) print "select length(v) from t where rowid = " int(rand() * 100000) ";" }' | sqlite3 "$1/db"
-}
-letters() { fs_mark -d "$1" -t 2 -n 100000 -s 12000 -S 1 -l /tmp/fs_log; }
+job() { exec fio --name=job --filename=/mnt/first --time_based --runtime=100 "$@"; }
+seeker() { job --rw=randread --direct=1 --bs=8k --thinktime=$think; }
+crowd() { job --rw=randread --direct=1 --bs=32k --ioengine=libaio --iodepth=$depth; }
+logger() { job --rw=randwrite --bs=8k --fdatasync=1 --thinktime=$think; }
+scanner() { while :; do dd if=/mnt/second of=/dev/null bs=256k iflag=direct; done; }
+lookups() { awk 'BEGIN { for (;;) print "select length(v) from t where rowid = " int(rand() * 100000) ";" }' | sqlite3 /mnt/second; }
+letters() { fs_mark -d /mnt -t 2 -n 100000 -s 12000 -S 1 -l /tmp/fs_log; }
 
+# The files share a folder, since ext4 would put two folders in other places in each run.
 pair_fs() { echo "$fs"; }
 pair_prepare() {
-  mkdir /mnt/1 /mnt/2
-  fill /mnt/1/data 200m
+  fill /mnt/first 200m
   case $second in
-    lookups) sqlite3 /mnt/2/db 'create table t as select value as k, zeroblob(1900) as v from generate_series(1, 100000)' ;;
-    scanner) fill /mnt/2/data 400m ;;
+    lookups) sqlite3 /mnt/second 'create table t as select value as k, zeroblob(1900) as v from generate_series(1, 100000)' ;;
+    scanner) fill /mnt/second 400m ;;
   esac
 }
 
 # This takes the place of the lab's, which starts before the programs do and ends after them.
 traced() {
   echo 0 >$P/instant
-  ("$first" /mnt/1) >/dev/null 2>&1 &
+  ("$first") >/dev/null 2>&1 &
   sleep 1
-  ("$second" /mnt/2) >/dev/null 2>&1 &
+  ("$second") >/dev/null 2>&1 &
   loop=$!
   sleep 8
   [ "${1#*.}" != switched ] || echo bfq >/sys/block/$DEVICE/queue/scheduler

@@ -44,6 +44,9 @@ type Machine struct {
 	// Disk is the fitted profile, with the cache and the flags that the block layer saw. It is nil with Fit.
 	Disk *diskmodel.Profile
 
+	// BeginsAmid says that the programs were running before the capture.
+	BeginsAmid bool
+
 	// fewTagsPossible says that the slots which were used do not rule out a SATA port's.
 	fewTagsPossible bool
 }

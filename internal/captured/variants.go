@@ -92,6 +92,10 @@ func (m *Machine) LayerVariants() (variants []Variant) {
 			v.Priorities, v.TiedPriorities = validate.Fact[[]string]{Value: tied, Basis: validate.Assumed, Reason: byReplay}, [][]string{m.Priorities.Value}
 		})
 	}
+	if m.BeginsAmid && strings.HasPrefix(m.Scheduler.Value, "bfq") {
+		add(map[bool]string{true: "bfq selected before the programs started", false: "bfq selected after the programs had started"}[m.Switched],
+			"--set window=steady or =switched", func(v *Machine) { v.Switched = !m.Switched })
+	}
 	if least := m.MostInFlight; m.QueueDepth.Basis != validate.Seen && least > 0 && least < m.Depth() {
 		add(fmt.Sprintf("a queue depth of %d", least), "--queue-depth", func(v *Machine) { v.QueueDepth.Value = least })
 	}

@@ -35,8 +35,11 @@ func (s *Session) capturedMachine(ctx context.Context, settings *Settings, in *i
 	}
 	return s.machines.Get(settings.machineKey(), func(inputKey) (*captured.Machine, error) {
 		m, err := captured.Infer(ctx, in.path, in.reading, in.info.System, in.commands)
-		if err != nil || in.isFiltered() || !in.info.HasCompletions {
-			return m, err
+		if err != nil {
+			return nil, err
+		}
+		if m.BeginsAmid = in.info.BeginsAmid; in.isFiltered() || !in.info.HasCompletions {
+			return m, nil
 		}
 		excerpt, err := in.part(ctx, captured.Excerpt)
 		if err != nil {
@@ -139,6 +142,9 @@ func asCaptured(m *captured.Machine, given []Assignment) (Settings, error) {
 		set("wbt_lat_usec", 0)
 	} else if m.WBTLatUsec > 0 {
 		set("wbt_lat_usec", m.WBTLatUsec)
+	}
+	if m.Switched {
+		set("window", "switched")
 	}
 	if m.CPUs.Basis == validate.Seen {
 		set("cpus", m.CPUs.Value)

@@ -64,6 +64,8 @@ type trial struct {
 	baseline *plannedRun
 	centre   variation
 	others   []variation
+	// switched, if not nil, is the centre's run as it would be just after the change.
+	switched *plannedRun
 }
 
 // variation is a run and its baseline, under one answer to what the capture leaves open.
@@ -119,10 +121,7 @@ func (s *Session) planTrial(ctx context.Context, run *plannedRun, thorough bool)
 		t.others = append(t.others, variation{cause: v.Cause, remedy: trust.CaptureThere, run: plan(v.Machine, part, given, unchanged), baseline: t.centre.baseline, even: true})
 	}
 	if run.changesToBFQ() && in.info.BeginsAmid && run.settings.window == workload.Steady {
-		t.others = append(t.others, variation{
-			cause: "bfq selected while the programs are running, so that it takes them for one job", remedy: trust.Restart, even: true,
-			run: plan(m, part, given, func(s *Settings) { s.window = workload.Switched }), baseline: t.centre.baseline,
-		})
+		t.switched = plan(m, part, given, func(s *Settings) { s.window = workload.Switched })
 	}
 	// What the user has set overrides the variant, which then changes nothing.
 	for _, v := range m.LayerVariants() {
@@ -155,7 +154,15 @@ func (run *plannedRun) judge(ctx context.Context, result *stats.Summary, cores i
 	}
 	happened := &run.input.history.Summary
 	e.Doubts = slices.Concat(run.doubts, trust.Baseline(happened, baseline, e.Remedy), run.distanceDoubts(baseline, result))
-	e.Verdict = trust.Judge(append(slices.Clone(e.Doubts), trust.Sensitivity(trust.Figures(&t.centre.run.input.history.Summary), e.Centre, e.Variations))...)
+	figures := trust.Figures(&t.centre.run.input.history.Summary)
+	if t.switched != nil {
+		switched, err := t.summaries.of(ctx, t.switched)
+		if err != nil {
+			return nil, err
+		}
+		e.Doubts = append(e.Doubts, trust.Switching(figures, e.Centre, switched))
+	}
+	e.Verdict = trust.Judge(append(slices.Clone(e.Doubts), trust.Sensitivity(figures, e.Centre, e.Variations))...)
 	return e, nil
 }
 

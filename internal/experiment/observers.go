@@ -13,7 +13,11 @@ type observers struct {
 
 func (o observers) drawingOn(timeline *perfetto.Writer) observers {
 	return observers{
-		func(r *blockio.Request) { timeline.Request(r); o.request(r) },
+		func(r *blockio.Request) {
+			if o.request(r); r.ID != blockio.Unknown {
+				timeline.Request(r)
+			}
+		},
 		func(op *blockio.DiskOp) { timeline.DiskOp(op); o.diskOp(op) },
 	}
 }

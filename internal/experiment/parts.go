@@ -6,11 +6,13 @@ import (
 	"fmt"
 	"io"
 	"slices"
+	"strings"
 
 	"golang.org/x/sync/errgroup"
 
 	"blksim/blockio"
 	"blksim/internal/captured"
+	"blksim/internal/stats"
 	"blksim/internal/trust"
 	"blksim/internal/workload"
 )
@@ -147,6 +149,6 @@ func (run *plannedRun) noteSampling() {
 	run.record.Warnings = append(run.record.Warnings, fmt.Sprintf(
 		"the runs are of %d of the capture's %d requests, from all through it, so their elapsed times are shorter than its (--exhaustive uses all)",
 		in.history.Requests, in.whole.Requests))
-	latencies := slices.Delete(trust.Figures(&in.whole.Summary), 0, 1)
+	latencies := slices.DeleteFunc(trust.Figures(&in.whole.Summary), func(m stats.Metric) bool { return strings.HasSuffix(m.Name, "elapsed") })
 	run.doubts = append(run.doubts, trust.Sampling(latencies, &in.whole.Summary, &in.history.Summary))
 }

@@ -47,7 +47,9 @@ func (run *plannedRun) execute(ctx context.Context, e *Execution, cores int, pro
 		writer.DiskOp(op)
 	}
 	s.watch.request = func(r *blockio.Request) {
-		s.collector.Request(r)
+		if s.collector.Request(r); r.ID == blockio.Unknown {
+			return
+		}
 		if writer.Request(r); writer.Err() != nil {
 			stop()
 		}
@@ -86,7 +88,7 @@ func (s *simulation) simulate(ctx context.Context) (parquet.Run, error) {
 	if caughtUp(); err != nil {
 		return parquet.Run{}, err
 	}
-	record.Summary = s.collector.Summary(layer.Commands() - outcome.Uncounted)
+	record.Summary = s.collector.Summary(layer.Commands())
 	for name, t := range outcome.Programs {
 		if p := record.Program(name); p != nil {
 			p.OwnIO, p.Waiting, p.Computing, p.Pausing = &t.OwnIO, &t.Waiting, &t.Computing, &t.Pausing

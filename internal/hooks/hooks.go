@@ -9,6 +9,9 @@ type ExitWatcher interface {
 	Exited(last *blockio.Request)
 }
 
+// VeteranStart is how soon a process must appear, in a capture that begins amid its work, to be taken for one that was running before.
+const VeteranStart = 2 * blockio.Second
+
 // VeteranWatcher is told, before its first request is submitted, of a process that has been at work since long before the run.
 type VeteranWatcher interface {
 	Predates(first *blockio.Request)

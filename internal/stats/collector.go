@@ -24,6 +24,7 @@ type Collector struct {
 	bytes     [2]int64
 	life      span
 	programs  programSet
+	repeats   programTally
 	pattern   pattern
 	processes processSet
 	timeline  timeline
@@ -54,6 +55,11 @@ func passageOf(r *blockio.Request) passage {
 // Request records a request: a simulated one as it completes, or a captured one in queue order.
 func (c *Collector) Request(r *blockio.Request) {
 	through := passageOf(r)
+	c.timeline.add(r, through)
+	if r.ID == blockio.Unknown {
+		c.addDispatch(r, through, c.addRepeat(r, through))
+		return
+	}
 	if c.requests++; c.requests == 1 {
 		c.life = through.span
 	}
@@ -61,7 +67,6 @@ func (c *Collector) Request(r *blockio.Request) {
 	if r.Op <= blockio.Write {
 		c.bytes[r.Op] += r.Sectors.Bytes()
 	}
-	c.timeline.add(r, through)
 	c.sample.add(r, through.from)
 	c.pattern.add(r)
 	owner, renamed := c.processes.add(r, through)
@@ -69,6 +74,18 @@ func (c *Collector) Request(r *blockio.Request) {
 		c.programs.join(owner)
 	}
 	owner.program.add(r, through)
+	c.addDispatch(r, through, owner)
+}
+
+// addRepeat takes a request that only kept its program at work. It counts towards what the device is seen to do, but not as the input's work.
+func (c *Collector) addRepeat(r *blockio.Request, through passage) *process {
+	c.repeats.add(r, through)
+	owner := c.processes.find(r.PID, r.Process)
+	owner.backlogged.add(through.span)
+	return owner
+}
+
+func (c *Collector) addDispatch(r *blockio.Request, through passage, owner *process) {
 	if !through.completed || r.Dispatched == blockio.Unknown {
 		return
 	}
@@ -121,15 +138,15 @@ func (c *Collector) Summary(commands int64) Summary {
 	s := Summary{
 		Requests: c.requests, Processes: int64(len(detail.Processes)), Elapsed: c.life.length(),
 		ReadBytes: c.bytes[blockio.Read], WriteBytes: c.bytes[blockio.Write],
-		Throughput: perSecond(c.bytes[blockio.Read]+c.bytes[blockio.Write], c.life.length()),
-		IOPS:       perSecond(c.requests, c.life.length()),
+		Throughput: perSecond(c.bytes[blockio.Read]+c.bytes[blockio.Write]+c.repeats.bytes[blockio.Read]+c.repeats.bytes[blockio.Write], c.life.length()),
+		IOPS:       perSecond(c.requests+c.repeats.requests, c.life.length()),
 		Fairness:   fairness(detail.Processes), Time: c.breakdown(), Detail: detail,
 		ReadSizes: trimmed(c.pattern.sizes[blockio.Read][:]), WriteSizes: trimmed(c.pattern.sizes[blockio.Write][:]),
 		SeekDistances: trimmed(c.pattern.distances[:]),
 	}
 	c.summarisePrograms(&s)
 	if commands >= 0 && c.requests > 0 {
-		s.Commands, s.MergeRatio = &commands, new(max(1-float64(commands)/float64(c.requests), 0))
+		s.Commands, s.MergeRatio = &commands, new(max(1-float64(commands)/float64(c.requests+c.repeats.requests), 0))
 	}
 	if c.disks.ops > 0 {
 		s.DiskOps, s.DiskCacheHits = new(c.disks.ops), new(c.disks.cacheHits)

@@ -137,7 +137,7 @@ func (s programSet) sorted() []*programTally {
 	return all
 }
 
-// summarisePrograms fills in the programs, and the run's latencies, which are the sum of theirs.
+// summarisePrograms fills in the programs, and the run's latencies, which are the sum of theirs and the repeats'.
 func (c *Collector) summarisePrograms(s *Summary) {
 	for _, p := range c.processes.all {
 		p.settle()
@@ -150,6 +150,8 @@ func (c *Collector) summarisePrograms(s *Summary) {
 		reads, writes = append(reads, t.latency[blockio.Read]), append(writes, t.latency[blockio.Write])
 		total += c.timeUsed(t.deviceTime, t.bytes)
 	}
+	all = append(all, c.repeats.latency[:]...)
+	reads, writes = append(reads, c.repeats.latency[blockio.Read]), append(writes, c.repeats.latency[blockio.Write])
 	s.Latency, s.CapturedLatency = distribution(all...), distribution(captured...)
 	s.ReadLatency, s.WriteLatency = distribution(reads...), distribution(writes...)
 	for _, t := range programs {

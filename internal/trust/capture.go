@@ -10,7 +10,6 @@ const (
 	Recapture     = "Capture a few busy minutes again, unfiltered and with large buffers: with blksim record, or blktrace -d DEVICE -b 1024 -n 8 -w 300 -D /dev/shm/capture."
 	Record        = "Take the capture with blksim record, which also sees the machine's settings and who waits for whom."
 	Probe         = "Capture the fio job of blksim calibrate --print-job on the device, calibrate from that, and pass the profile to --disk."
-	Restart       = "After the change, restart the programs a second apart, or give them different I/O priorities."
 	CaptureLonger = "Capture for longer."
 	CaptureThere  = "Try the change briefly, and capture again under it."
 )

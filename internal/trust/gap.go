@@ -3,6 +3,7 @@ package trust
 import (
 	"fmt"
 	"math"
+	"slices"
 
 	"blksim/internal/stats"
 )
@@ -32,7 +33,18 @@ func Figures(captured *stats.Summary) []stats.Metric {
 			figures = append(figures, LatencyOf(p, "mean"))
 		}
 	}
+	// Where several programs work throughout, the slowest sets the elapsed time, which then says nothing of the others' pace.
+	if throughout := slices.DeleteFunc(Programs(captured), func(p *stats.Program) bool { return !worksThroughout(p, captured) }); len(throughout) > 1 {
+		for _, p := range throughout {
+			figures = append(figures, figures[0].For(p.Name))
+		}
+	}
 	return figures
+}
+
+func worksThroughout(p *stats.Program, s *stats.Summary) bool {
+	const most = 0.95
+	return p.Finished != nil && float64(*p.Finished-p.FirstQueued) >= most*float64(s.Elapsed)
 }
 
 // fillsCache reports whether a program does little but write to a drive's cache. Its mean is then set by the few

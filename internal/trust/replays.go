@@ -55,6 +55,17 @@ func Sensitivity(figures []stats.Metric, run *stats.Summary, variations []Variat
 		worst.Cause, widest.subject(), widest.Metric.Format(widest.To), widest.Metric.Format(widest.From))
 }
 
+// Switching doubts a change to bfq whose effect waits until the programs have been restarted.
+func Switching(figures []stats.Metric, run, switched *stats.Summary) Doubt {
+	gap := Widest(figures, run, switched)
+	if gap.Level() == Sound {
+		return Doubt{}
+	}
+	return doubt(Doubtful, "After the change, restart the programs, a second apart.",
+		"bfq takes the programs that are running when it is selected for one job. Until they are restarted, %s would be %s and not %s.",
+		gap.subject(), gap.Metric.Format(gap.To), gap.Metric.Format(gap.From))
+}
+
 // Sampling doubts stretches of a capture whose latencies are unlike those of the whole.
 func Sampling(figures []stats.Metric, whole, sample *stats.Summary) Doubt {
 	gap := Widest(figures, whole, sample)

@@ -5,6 +5,7 @@ import (
 	"strconv"
 
 	"blksim/blockio"
+	"blksim/internal/hooks"
 	"blksim/internal/policy"
 	"blksim/internal/spec"
 	"blksim/replay"
@@ -17,6 +18,17 @@ const (
 	coarsePhases = 8
 	refinements  = 6
 )
+
+// seemsSwitched reports whether a scheduler explains a capture clearly better if it met the programs all at once.
+func seemsSwitched(policy replay.Policy, s setting, steps []step) bool {
+	steady := newTrial(policy, s, 0)
+	steps = steps[:min(len(steps), phaseSample)]
+	if _, cares := steady.scheduler.(hooks.VeteranWatcher); !cares || !slices.ContainsFunc(steps, func(s step) bool { return s.veteran }) {
+		return false
+	}
+	s.switched = true
+	return 2*scoreOn(newTrial(policy, s, 0), steps).faults()+enough < scoreOn(steady, steps).faults()
+}
 
 // estimatePhase finds where in a kernel tick the capture began, which it does
 // not record. The phase that fits the start of the capture best is kept throughout.

@@ -52,6 +52,8 @@ type step struct {
 	kind stepKind
 	// front is the end at which a command grows.
 	front bool
+	// veteran says that an arrival's process may have been running before the capture.
+	veteran bool
 	// depth is the change to the number of commands in flight.
 	depth int8
 	// waited says that a dispatch took the place of a command that had just completed.
@@ -193,7 +195,7 @@ func (h *history) arrive(n note) {
 		}
 		r.live = true
 		h.watched.Push(r)
-		h.emit(step{kind: arrive, time: n.time, slot: r.slot, request: r.arrival})
+		h.emit(step{kind: arrive, time: n.time, slot: r.slot, request: r.arrival, veteran: h.tracker.amid && h.tracker.isEarly(n.time)})
 	}
 }
 

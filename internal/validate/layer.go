@@ -45,6 +45,8 @@ type Layer struct {
 	Tied      []string     `json:"tied,omitempty"`
 	// Agreement is the share of dispatches that the scheduler reproduces, or 0 if none were scored.
 	Agreement float64 `json:"dispatch_agreement"`
+	// Switched says that it treats the programs as if it had been selected after they had started.
+	Switched bool `json:"switched,omitempty"`
 	// Priorities are rules for the processes that the scheduler treated as having other than the default.
 	// TiedPriorities has other rules that the capture allows.
 	Priorities     Fact[[]string] `json:"io_priorities,omitzero"`

@@ -55,7 +55,7 @@ func (l *Layer) identify(steps []step, signs *signs, depth int, full, hurried bo
 			l.Tied = append(l.Tied, t.Scheduler)
 		}
 	}
-	l.Agreement = best.Agreement
+	l.Agreement, l.Switched = best.Agreement, best.switched
 	switch {
 	case name == signs.logger:
 		l.Scheduler = fact(best.Scheduler, Seen, "the capture holds its log messages")

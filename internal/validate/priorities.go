@@ -4,8 +4,11 @@ import (
 	"cmp"
 	"math"
 	"slices"
+	"sort"
 	"strconv"
 
+	"blksim/blockio"
+	"blksim/internal/hooks"
 	"blksim/internal/workload"
 )
 
@@ -179,8 +182,20 @@ func (t *trial) under(rules []string, steps []step) *trial {
 	s := t.setting
 	s.rules = rules
 	again := newTrial(t.policy, s, 0)
-	again.blame = blame{}
-	return scoreOn(again, steps)
+	unsettled := again.unsettled(steps)
+	again.run(steps[:unsettled])
+	again.Score, again.blame = Score{Scheduler: again.Scheduler, TickPhase: again.TickPhase}, blame{}
+	return scoreOn(again, steps[unsettled:])
+}
+
+// unsettled counts the first steps, in which a process may have a weight that bfq raised before the capture. That would pass for a priority.
+func (t *trial) unsettled(steps []step) int {
+	const longestBoost = 8 * blockio.Second
+	first := slices.IndexFunc(steps, func(s step) bool { return s.veteran })
+	if _, cares := t.scheduler.(hooks.VeteranWatcher); !cares || first < 0 {
+		return 0
+	}
+	return sort.Search(len(steps), func(i int) bool { return steps[i].time > steps[first].time+longestBoost })
 }
 
 // evidence counts the faults that are held against a trial's priorities.

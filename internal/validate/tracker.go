@@ -5,6 +5,7 @@ import (
 
 	"blksim/blktrace"
 	"blksim/blockio"
+	"blksim/internal/hooks"
 	"blksim/internal/pool"
 	"blksim/internal/workload"
 )
@@ -122,7 +123,10 @@ type tracker struct {
 	// settled says that a whole command has been seen, so an unknown one no longer dates from before the capture.
 	settled   bool
 	settledAt blockio.Time
-	signs     signs
+	// amid says that some command dates from before the first event, which came at began.
+	amid  bool
+	began blockio.Time
+	signs signs
 	// typical and longest are service times, of commands that could not be mistaken for another.
 	typical, longest blockio.Time
 	// ended counts the completions since the tracker settled, and unissued those whose dispatch was lost.
@@ -131,7 +135,7 @@ type tracker struct {
 
 func newTracker(priorities workload.Priorities) *tracker {
 	return &tracker{
-		owners: owners{priorities: priorities}, lastLoss: blockio.Unknown,
+		owners: owners{priorities: priorities}, lastLoss: blockio.Unknown, began: blockio.Never,
 		byStart: index{}, byEnd: index{}, flying: index{}, lastArrival: map[int32]blockio.Time{},
 	}
 }
@@ -140,7 +144,7 @@ func (t *tracker) observe(e *blktrace.Event) {
 	if t.signs.observe(e); e.Action == blktrace.Message {
 		return
 	}
-	t.now = e.Time
+	t.now, t.began = e.Time, min(t.began, e.Time)
 	special := e.Category&blktrace.Passthrough != 0 || e.Op() == blockio.Flush
 	if !special && e.Bytes == 0 {
 		return
@@ -398,7 +402,14 @@ func (t *tracker) dropUnissued(at place, sectors blockio.Sector) {
 }
 
 func (t *tracker) suspectLoss(at place) {
-	if t.settled && at.op != blockio.Flush {
+	if at.op == blockio.Flush {
+		return
+	}
+	if t.amid = t.amid || t.isEarly(t.now); t.settled {
 		t.lastLoss = t.now
 	}
+}
+
+func (t *tracker) isEarly(at blockio.Time) bool {
+	return at-t.began < hooks.VeteranStart
 }

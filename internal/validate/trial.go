@@ -24,6 +24,8 @@ type setting struct {
 	tickPhase              blockio.Time
 	// rules give I/O priorities beyond any that the steps have.
 	rules []string
+	// switched says that the scheduler was selected after the capture's programs had started.
+	switched bool
 	// idlesDoubtful leaves missed idles out of the evidence for them.
 	idlesDoubtful bool
 }
@@ -157,6 +159,11 @@ func (t *trial) arrive(s *step) {
 		t.slots = append(t.slots, nil)
 	}
 	c.Tag, t.slots[s.slot] = int32(s.slot), c
+	if s.veteran && !t.switched {
+		if w, watches := t.scheduler.(hooks.VeteranWatcher); watches {
+			w.Predates(&s.request)
+		}
+	}
 	t.askRecent(&s.request)
 	if t.recent == nil && merging.Possible(&s.request) {
 		t.recent = c

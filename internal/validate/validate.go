@@ -105,6 +105,7 @@ func byFaults(a, b *trial) int { return cmp.Compare(a.faults(), b.faults()) }
 func startTrial(policy replay.Policy, options Options, queueDepth int, sample []step) *trial {
 	layer := replay.LayerConfig{Policy: policy, QueueDepth: queueDepth, NrRequests: options.NrRequests}.Resolve(options.Device)
 	s := setting{device: options.Device, queueDepth: queueDepth, nrRequests: layer.NrRequests, rules: options.inferredRules}
+	s.switched = seemsSwitched(policy, s, sample)
 	s.tickPhase = estimatePhase(policy, s, sample)
 	return newTrial(policy, s, options.Disagreements)
 }

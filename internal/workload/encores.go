@@ -16,7 +16,7 @@ const (
 )
 
 // encores keeps a troupe at work once it has played its part, by playing that again until the rest of the trace is over.
-// Those requests load the device, but have no ID and are not reported.
+// Those requests have an Unknown ID.
 type encores struct {
 	// left counts the steps that they may still take.
 	left int64
@@ -81,7 +81,7 @@ func (c *encores) warnings(end blockio.Time) (warnings []string) {
 	if slices.Sort(names); names == nil {
 		return nil
 	}
-	text := fmt.Sprintf("the capture ends with its programs still at work, so when %s ran out of requests they were repeated, uncounted, until the others had finished",
+	text := fmt.Sprintf("the capture ends with its programs still at work, so when %s ran out of requests they were repeated until the others had finished",
 		health.ListSome(slices.Compact(names)))
 	if c.gaveUp < end {
 		text += fmt.Sprintf(", or in fact for only %.0f%% of the run", 100*float64(c.gaveUp)/float64(end))

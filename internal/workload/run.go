@@ -18,7 +18,7 @@ type Run struct {
 	Cgroups    Cgroups
 	// Wrap folds sectors beyond the device back into it. Otherwise they are an error.
 	Wrap bool
-	// Completed sees each finished request, which is valid only during the call.
+	// Completed sees each finished request, which is valid only during the call. One that only kept its program at work has an Unknown ID.
 	Completed func(*blockio.Request)
 	// Progress, if not nil, is called now and then with the share that is done.
 	Progress func(float64)
@@ -29,16 +29,7 @@ func (r Run) Execute(ctx context.Context) (Outcome, error) {
 	var source Source
 	capacity := r.Layer.Info().Capacity
 	r.Options.WriteCache = r.Layer.Info().WriteCache
-	run := replay.Run{Layer: r.Layer}
-	var uncounted, command int64
-	run.Completed = func(request *blockio.Request) {
-		switch {
-		case request.ID == blockio.Unknown && request.CommandID != command:
-			uncounted, command = uncounted+1, request.CommandID
-		case request.ID != blockio.Unknown && r.Completed != nil:
-			r.Completed(request)
-		}
-	}
+	run := replay.Run{Layer: r.Layer, Completed: r.Completed}
 	run.Start = func(host Host) (_ replay.Source, err error) {
 		source, err = r.Workload.Start(host, r.Options)
 		return source, err
@@ -63,6 +54,5 @@ func (r Run) Execute(ctx context.Context) (Outcome, error) {
 		return Outcome{}, runErr
 	}
 	outcome, err := source.Finish()
-	outcome.Uncounted = uncounted
 	return outcome, cmp.Or(err, runErr)
 }

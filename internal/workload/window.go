@@ -5,6 +5,7 @@ import (
 	"slices"
 
 	"blksim/blockio"
+	"blksim/internal/hooks"
 	"blksim/internal/program"
 	"blksim/internal/waits"
 )
@@ -25,8 +26,6 @@ const (
 )
 
 const (
-	// A process that first appears this soon was most likely running before.
-	veteranStart = 2 * blockio.Second
 	// fewestOngoing is how many requests it takes to show a troupe's pace.
 	fewestOngoing = 30
 	// tiedShare is the share of its steps in which a process must wait for another, if that is not to be chance.
@@ -48,7 +47,7 @@ type troupe struct {
 func (t *Trace) MarkWindow(begins, ends bool) error {
 	for i := range t.scripts {
 		s := &t.scripts[i]
-		s.veteran = begins && s.start-t.scripts[0].start < veteranStart && (!s.cued || t.isLongLived(s))
+		s.veteran = begins && s.start-t.scripts[0].start < hooks.VeteranStart && (!s.cued || t.isLongLived(s))
 	}
 	if !ends {
 		return nil

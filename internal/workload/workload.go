@@ -96,8 +96,6 @@ type Outcome struct {
 	// TransactionsPerSecond is 0 for a workload that has no transactions.
 	TransactionsPerSecond float64
 	Warnings              []string
-	// Uncounted is about how many commands were for requests that only kept a program at work. Run sets it.
-	Uncounted int64
 	// Programs is keyed by program.Name. It is nil unless a trace was replayed with the waits between its processes.
 	Programs map[string]ProgramTime
 }

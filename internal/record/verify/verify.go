@@ -96,13 +96,13 @@ func Run(ctx context.Context, dir, capture string, options Options) (*Report, er
 		r.Baseline = baseline.label()
 	}
 	happened := collector.Summary(-1)
-	r.compare(chosen, baseline, &happened)
+	r.compare(chosen, baseline, &happened, info.EndsAmid)
 	return r, nil
 }
 
-func (r *Report) compare(chosen, baseline prediction, happened *parquet.Summary) {
+func (r *Report) compare(chosen, baseline prediction, happened *parquet.Summary, cutShort bool) {
 	predicted := &chosen[0].Summary
-	r.Differences = append(r.Differences, differences(predicted, happened)...)
+	r.Differences = append(r.Differences, differences(predicted, happened, cutShort)...)
 	add := func(name, program string, requests int64) {
 		metric := stats.MustMetric(name)
 		value := func(s *parquet.Summary) (float64, bool) { return metric.Value(partOf(s, program)) }
@@ -121,8 +121,8 @@ func (r *Report) compare(chosen, baseline prediction, happened *parquet.Summary)
 		}
 		r.Figures = append(r.Figures, f)
 	}
-	// A capture of another length has another elapsed time, whatever the machine.
-	if sameAmount(predicted, happened) {
+	// A capture of another length has another elapsed time, whatever the machine, and one that is cut short has the time that it was given.
+	if sameAmount(predicted, happened) && !cutShort {
 		add("elapsed", "", happened.Requests)
 	}
 	add("throughput", "", happened.Requests)

@@ -23,17 +23,28 @@ func sameAmount(replayed, captured *parquet.Summary) bool {
 }
 
 // differences says how the captured work is unlike the replayed, so that a miss is not blamed on the model.
-func differences(replayed, captured *parquet.Summary) []string {
+func differences(replayed, captured *parquet.Summary, cutShort bool) []string {
 	if moved(replayed) == 0 || moved(captured) == 0 {
 		return nil
 	}
-	var found []string
+	// How programs that never run out of work share the device is part of the prediction.
+	if cutShort && len(shares(captured)) > 1 {
+		return otherPrograms(replayed, captured)
+	}
+	return append(otherRequests(replayed, captured), otherPrograms(replayed, captured)...)
+}
+
+func otherRequests(replayed, captured *parquet.Summary) (found []string) {
 	if was, is := float64(replayed.ReadBytes)/moved(replayed), float64(captured.ReadBytes)/moved(captured); math.Abs(was-is) > shareGap {
 		found = append(found, fmt.Sprintf("reads are %.0f%% of the bytes, and were %.0f%%", 100*is, 100*was))
 	}
 	if was, is := moved(replayed)/float64(replayed.Requests), moved(captured)/float64(captured.Requests); !within(was, is, sizeFactor) {
 		found = append(found, fmt.Sprintf("the mean request is %.0f KiB, and was %.0f KiB", is/1024, was/1024))
 	}
+	return found
+}
+
+func otherPrograms(replayed, captured *parquet.Summary) []string {
 	was, is := shares(replayed), shares(captured)
 	// Without a name in common, one of the two is anonymous, and names show nothing.
 	var gaps []string
@@ -49,10 +60,10 @@ func differences(replayed, captured *parquet.Summary) []string {
 			gaps = append(gaps, fmt.Sprintf("%s made %.0f%% of the requests, and now makes none", p.Name, 100*was[p.Name]))
 		}
 	}
-	if common {
-		found = append(found, gaps...)
+	if !common {
+		return nil
 	}
-	return found
+	return gaps
 }
 
 // shares returns each named program's share of the requests, leaving out the kernel's threads.
