@@ -32,7 +32,7 @@ type ending struct {
 
 // noteEnd follows the end of a script.
 func (e *ensemble) noteEnd(s *script) {
-	if s.troupe == nil || e.options.Window == Whole || e.trace.isKernel(s) {
+	if !s.leads || e.options.Window == Whole {
 		return
 	}
 	if e.ended[s.troupe]++; e.ended[s.troupe] < s.troupe.leads {

@@ -114,6 +114,9 @@ func TestAnyTraceFinishesUnderEveryScheduler(t *testing.T) {
 			n = 20_000
 		}
 		recorded := record(t, counted{new(sliceReader(tangle(random, n))), random.IntN(3)})
+		if err := recorded.MarkWindow(seed%2 == 0, seed%3 == 0); err != nil {
+			t.Fatal(err)
+		}
 		for _, name := range policy.Names() {
 			config := replay.LayerConfig{QueueDepth: 1 + random.IntN(4), NrRequests: 4 + random.IntN(8)}
 			config.Policy, _ = replay.ParsePolicy(name)
@@ -122,6 +125,7 @@ func TestAnyTraceFinishesUnderEveryScheduler(t *testing.T) {
 				Reading: workload.Reading(random.IntN(3)),
 			}
 			done, _ := run(t, recorded, []string{"sata-ssd", "constant:latency=1ms"}[random.IntN(2)], config, options)
+			done = slices.DeleteFunc(done, func(r blockio.Request) bool { return r.ID == blockio.Unknown })
 			slices.SortFunc(done, func(a, b blockio.Request) int { return cmp.Compare(a.ID, b.ID) })
 			if ids := slices.CompactFunc(done, func(a, b blockio.Request) bool { return a.ID == b.ID }); len(ids) != n || len(done) != n {
 				t.Fatalf("seed %d, %s: %d of %d requests completed", seed, name, len(ids), n)

@@ -63,9 +63,10 @@ type script struct {
 	cued, opens bool
 	// pool, if not 0, is shared by the jobs that take over from each other. Any of their cues starts the first that is waiting.
 	pool int32
-	// troupe is nil unless it belongs to one, in which it has this place.
+	// troupe is nil unless it belongs to one, in which it has this place, and which it may be among the leads of.
 	troupe *troupe
 	place  int32
+	leads  bool
 	// veteran says that the process was running before the capture, and stays that it went on after it.
 	veteran, stays bool
 }

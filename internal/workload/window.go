@@ -34,7 +34,7 @@ const (
 
 // troupe is some processes that wait for each other and for no others, and that were still at work when the capture ended.
 type troupe struct {
-	// scripts are in order. leads counts those that are not the kernel's.
+	// scripts are in order. It has played its part once its leads have ended.
 	scripts []int32
 	leads   int
 	steps   int64
@@ -55,7 +55,7 @@ func (t *Trace) MarkWindow(begins, ends bool) error {
 	parties, err := t.findParties()
 	for _, p := range parties {
 		if p.isOngoing(t.scripts[0].start, t.end) {
-			t.addTroupe(p.scripts)
+			t.addTroupe(p)
 		}
 	}
 	return err
@@ -162,16 +162,19 @@ func (p *party) ties() []int {
 	return slices.DeleteFunc(others, func(other int) bool { return 4*p.waitsFor[other]*int64(len(others)) < all })
 }
 
-func (t *Trace) addTroupe(scripts []int32) {
-	slices.Sort(scripts)
-	tr := &troupe{scripts: scripts, start: t.scripts[scripts[0]].start}
-	for place, i := range scripts {
+func (t *Trace) addTroupe(p *party) {
+	// A helper that writes now and then on a timer would keep the rest from being seen to end.
+	const helperShare = 10
+	slices.Sort(p.scripts)
+	tr := &troupe{scripts: p.scripts, start: t.scripts[p.scripts[0]].start}
+	for place, i := range p.scripts {
 		s := &t.scripts[i]
 		s.troupe, s.place, s.stays = tr, int32(place), t.isLongLived(s)
-		if tr.steps += s.steps; t.isKernel(s) {
+		s.leads = !t.isKernel(s) && s.requests > 0 && (!s.stays || helperShare*s.requests*int64(len(p.scripts)) >= p.requests)
+		if tr.steps += s.steps; !s.leads {
 			continue
 		}
-		if tr.leads++; s.requests > 0 && !slices.Contains(tr.names, t.names[s.name]) {
+		if tr.leads++; !slices.Contains(tr.names, t.names[s.name]) {
 			tr.names = append(tr.names, t.names[s.name])
 		}
 	}

@@ -100,6 +100,15 @@ func (s *storm) step() {
 	case choice == 30:
 		pid := s.random.IntN(s.pids)
 		s.Exited(&blockio.Request{PID: int32(pid), Cgroup: s.cgroups[pid%len(s.cgroups)]})
+	case choice == 59:
+		pid := s.random.IntN(s.pids)
+		s.Predates(&blockio.Request{PID: int32(pid), Process: fmt.Sprint(pid % 3), Cgroup: s.cgroups[pid%len(s.cgroups)]})
+	case choice == 58:
+		pid := s.random.IntN(s.pids)
+		record := &blockio.Request{PID: int32(pid), Op: blockio.Write, Sector: blockio.Sector(pid), Sectors: 8, Cgroup: s.cgroups[pid%len(s.cgroups)]}
+		s.Bypassed(record)
+		s.step()
+		s.BypassEnded(record)
 	case choice < 60:
 		c := s.Next()
 		if choice < 33 && len(s.queued) > 0 {
