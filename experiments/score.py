@@ -24,6 +24,8 @@ KERNEL_THREADS = ("kworker", "jbd2", "xfsaild", "ext4lazyinit", "md0_")
 LAUNCHERS = ("exe", "xargs", "sh")
 FEWEST_READS = 80
 ELAPSED = ""
+# Before a program's name, this stands for the time that it takes for each request.
+PACE = "pace of "
 
 
 class Setting(NamedTuple):
@@ -36,6 +38,7 @@ class Setting(NamedTuple):
 SETTINGS = {
     **{name: Setting() for name in ("base", "recorded")},
     **{name: Setting(name) for name in ("mq-deadline", "none", "kyber", "bfq")},
+    "switched": Setting("bfq", flags=("--set", "window=switched")),
     "depth1": Setting(depth=1),
     "depth4": Setting(depth=4),
     "flash": Setting(drive="flash"),
@@ -51,7 +54,7 @@ class Run(NamedTuple):
     path: Path
 
 
-# Nanoseconds, by the program whose mean read latency it is, or ELAPSED.
+# Nanoseconds, by the program whose mean read latency it is, or ELAPSED, or PACE and a program.
 Figures = dict[str, float]
 
 
@@ -71,17 +74,25 @@ class Outcome:
         return max(self.errors().values())
 
 
-def figures(table: Path) -> Figures:
+def figures(table: Path, endless: bool = False) -> Figures:
     starts, ends, reads = [], [], defaultdict(list)
+    completions = defaultdict(list)
     with table.open(newline="") as file:
         for row in csv.DictReader(file):
             if row["op"] == "flush" or not row["completed_ns"] or row["process"].startswith(KERNEL_THREADS):
                 continue
             starts.append(int(row["queued_ns"]))
             ends.append(int(row["completed_ns"]))
+            completions[row["process"]].append(ends[-1])
             if row["op"] == "read" and row["process"] not in ("", *LAUNCHERS):
                 reads[row["process"]].append(ends[-1] - starts[-1])
     means = {name: statistics.fmean(times) for name, times in reads.items() if len(times) >= FEWEST_READS}
+    if endless:
+        busy = {name: times for name, times in completions.items() if len(times) >= FEWEST_READS}
+        return {
+            **{PACE + name: (max(times) - min(starts)) / len(times) for name, times in busy.items()},
+            **means,
+        }
     return {ELAPSED: max(ends) - min(starts), **means}
 
 
@@ -89,6 +100,7 @@ def figures(table: Path) -> Figures:
 class Scorer:
     blksim: str
     scratch: Path
+    endless: bool
 
     def run(self, *arguments: object) -> str:
         command = [self.blksim, *map(str, arguments)]
@@ -119,7 +131,9 @@ class Scorer:
             self.run("convert", target.path, "-o", real)
             (requests,) = out.glob("requests/*/*.csv")
             name = f"{source.workload}/{target.setting} from {source.setting}"
-            return Outcome(name, summary["trust"], figures(requests), figures(real))
+            return Outcome(
+                name, summary["trust"], figures(requests, self.endless), figures(real, self.endless)
+            )
 
 
 def find_runs(folder: Path) -> list[Run]:
@@ -134,11 +148,16 @@ def spread(errors: Iterable[float]) -> str:
     return f"{statistics.median(listed):.1%} at the median, {max(listed):.0%} at worst" if listed else "none"
 
 
+def is_latency(key: str) -> bool:
+    return key != ELAPSED and not key.startswith(PACE)
+
+
 def summarise(outcomes: list[Outcome]) -> None:
     errors = [outcome.errors() for outcome in outcomes]
-    latencies = [[error for key, error in each.items() if key != ELAPSED] for each in errors]
+    latencies = [[error for key, error in each.items() if is_latency(key)] for each in errors]
     print(f"{len(outcomes)} what-ifs")
-    print("elapsed time:", spread(each[ELAPSED] for each in errors))
+    times = [error for each in errors for key, error in each.items() if not is_latency(key)]
+    print("elapsed time, or each program's pace:", spread(times))
     print("read latency:", spread(error for each in latencies for error in each))
     print(
         "read latency of the program that is furthest out:", spread(max(each) for each in latencies if each)
@@ -166,7 +185,7 @@ def score(folder: Path, arguments: argparse.Namespace) -> list[Outcome]:
         )
     ]
     with tempfile.TemporaryDirectory() as scratch, ProcessPoolExecutor() as pool:
-        scorer = Scorer(arguments.blksim, Path(scratch))
+        scorer = Scorer(arguments.blksim, Path(scratch), arguments.endless)
         list(pool.map(scorer.calibrate, [run for run in runs if run.workload == "probe"]))
         outcomes = list(pool.map(scorer.predict, pairs))
     for outcome in outcomes:
@@ -183,6 +202,9 @@ def main() -> None:
     parser.add_argument("--from", dest="sources", nargs="+", choices=SETTINGS, required=True)
     parser.add_argument(
         "--to", dest="targets", nargs="+", choices=SETTINGS, help="default: replay each as it was"
+    )
+    parser.add_argument(
+        "--endless", action="store_true", help="score each program's pace, not the elapsed time"
     )
     parser.add_argument("--json", type=Path, help="write each what-if's figures to this file")
     arguments = parser.parse_args()
