@@ -96,7 +96,10 @@ func (r *Report) insight() string {
 			"limits throughput. --speed or --mode saturate shows what more load would do.", stats.Share.Format(busiest)))
 	}
 	schedulers := distinct(r.runs, func(run *parquet.Run) string { return run.Scheduler })
-	if share := inScheduler.mean(baseline) / baseline.Estimate(meanTime).Mean; share < littleWaiting && len(schedulers) > 1 {
+	brief := func(row *Row) bool { return inScheduler.mean(row) < littleWaiting*row.Estimate(meanTime).Mean }
+	// A scheduler that idles makes its own queue, and may then change much.
+	idles := slices.ContainsFunc(r.rows, func(row *Row) bool { return !brief(row) && row.First().QueueDepth >= run.QueueDepth })
+	if share := inScheduler.mean(baseline) / baseline.Estimate(meanTime).Mean; brief(baseline) && !idles && len(schedulers) > 1 {
 		reasons = append(reasons, fmt.Sprintf("Requests spend only %s of their time in the scheduler, so it has little to choose from. "+
 			"A lower --queue-depth would give it more.", stats.Share.Format(share)))
 	}

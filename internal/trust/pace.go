@@ -15,6 +15,10 @@ const farShift = 3
 
 // Shift doubts a what-if that runs at quite another pace than the capture.
 func Shift(baseline, run *stats.Summary) Doubt {
+	// Only a window's repeats are timed without being counted. The program that made them ran faster.
+	if run.Latency != nil && run.Latency.Count > run.Requests && run.Elapsed > baseline.Elapsed {
+		return shift("The slowest program runs", baseline.Elapsed, run.Elapsed)
+	}
 	return shift("The programs run", baseline.Elapsed, run.Elapsed)
 }
 
