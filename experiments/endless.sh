@@ -28,7 +28,8 @@ traced() {
   sleep 1
   ("$second") >/dev/null 2>&1 &
   loop=$!
-  sleep 8
+  # bfq raises a new process's weight for up to 25 s.
+  [ "${1#*.}" = bfq ] && sleep 26 || sleep 4
   [ "${1#*.}" != switched ] || echo bfq >/sys/block/$DEVICE/queue/scheduler
   blktrace -d /dev/$DEVICE -b 8192 -w 20 -o t >/tmp/blktrace.log
   echo 1 >$P/instant

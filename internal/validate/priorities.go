@@ -190,7 +190,7 @@ func (t *trial) under(rules []string, steps []step) *trial {
 
 // unsettled counts the first steps, in which a process may have a weight that bfq raised before the capture. That would pass for a priority.
 func (t *trial) unsettled(steps []step) int {
-	const longestBoost = 8 * blockio.Second
+	longestBoost := map[bool]blockio.Time{true: 25 * blockio.Second, false: 3 * blockio.Second}[t.device.Rotational]
 	first := slices.IndexFunc(steps, func(s step) bool { return s.veteran })
 	if _, cares := t.scheduler.(hooks.VeteranWatcher); !cares || first < 0 {
 		return 0
