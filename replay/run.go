@@ -126,10 +126,10 @@ func (h *host) Exited(last *blockio.Request) {
 }
 
 // Predates lets a source say that a process is older than the run, so that bfq does not take it for a new one.
-func (h *host) Predates(first *blockio.Request) {
+func (h *host) Predates(first *blockio.Request, together bool) {
 	if veterans := h.Layer.veterans; veterans != nil {
 		if admitted, ok := h.admitted(first); ok {
-			veterans.Predates(admitted)
+			veterans.Predates(admitted, together)
 		}
 	}
 }

@@ -123,6 +123,9 @@ func (s *Session) planTrial(ctx context.Context, run *plannedRun, thorough bool)
 	if run.changesToBFQ() && in.info.BeginsAmid && run.settings.window == workload.Steady {
 		t.switched = plan(m, part, given, func(s *Settings) { s.window = workload.Switched })
 	}
+	if isBFQ(run.diskScheduler()) && in.info.BeginsAmid && run.settings.window == workload.Steady {
+		t.others = append(t.others, pair("each program's processes started at different times", trust.CaptureThere, m, func(s *Settings) { s.window = workload.Apart }))
+	}
 	// What the user has set overrides the variant, which then changes nothing.
 	for _, v := range m.LayerVariants() {
 		t.others = append(t.others, pair(v.Cause, "Say what the machine has with "+v.Flag+", or take the capture with blksim record, which notes it.", v.Machine, unchanged))

@@ -130,7 +130,7 @@ func (s *Settings) Set(key, value string) error {
 		readings := []string{workload.Likeliest: "likeliest", workload.Loose: "loose", workload.Strict: "strict"}
 		s.reading = workload.Reading(max(slices.Index(readings, v.Choice(key, readings, "")), 0))
 	case "window":
-		windows := []string{workload.Steady: "steady", workload.Switched: "switched", workload.Whole: "whole"}
+		windows := []string{workload.Steady: "steady", workload.Switched: "switched", workload.Apart: "apart", workload.Whole: "whole"}
 		s.window = workload.Window(max(slices.Index(windows, v.Choice(key, windows, "")), 0))
 	case "cpus":
 		s.CPUs = v.Int(key, 0, 1, 1<<16, "")

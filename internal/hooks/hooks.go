@@ -12,9 +12,10 @@ type ExitWatcher interface {
 // VeteranStart is how soon a process must appear, in a capture that begins amid its work, to be taken for one that was running before.
 const VeteranStart = 2 * blockio.Second
 
-// VeteranWatcher is told, before its first request is submitted, of a process that has been at work since long before the run.
+// VeteranWatcher is told, before its first request is submitted, of a process that has been at work since long before the run,
+// and whether it was started together with the others of its name.
 type VeteranWatcher interface {
-	Predates(first *blockio.Request)
+	Predates(first *blockio.Request, together bool)
 }
 
 // BypassWatcher is told of the data of a flush sequence, which goes to the device ahead of its own commands.

@@ -161,7 +161,7 @@ func (t *trial) arrive(s *step) {
 	c.Tag, t.slots[s.slot] = int32(s.slot), c
 	if s.veteran && !t.switched {
 		if w, watches := t.scheduler.(hooks.VeteranWatcher); watches {
-			w.Predates(&s.request)
+			w.Predates(&s.request, true)
 		}
 	}
 	t.askRecent(&s.request)

@@ -63,8 +63,9 @@ type identity struct {
 
 // introduce tells the scheduler of a process that it would have met before the capture.
 func (p *player) introduce(first *blockio.Request) {
-	if host, watches := p.run.host.(hooks.VeteranWatcher); watches && p.run.trace.scripts[p.index].veteran && p.run.options.Window == Steady {
-		host.Predates(first)
+	window := p.run.options.Window
+	if host, watches := p.run.host.(hooks.VeteranWatcher); watches && p.run.trace.scripts[p.index].veteran && (window == Steady || window == Apart) {
+		host.Predates(first, window == Steady)
 	}
 }
 

@@ -21,6 +21,8 @@ const (
 	Steady Window = iota
 	// Switched is Steady, but for a scheduler that is selected as the replay starts, and so meets them all at once.
 	Switched
+	// Apart is Steady, but for programs whose processes were not started together either.
+	Apart
 	// Whole takes the capture for all that they did.
 	Whole
 )

@@ -46,8 +46,8 @@ type Scheduler struct {
 	overdraftJustFreed bool
 	// passers are in flight, and never waited here.
 	passers []passer
-	// eldestVeterans holds the first queue of each program that is older than the run.
-	eldestVeterans map[lineage]queueRef
+	// eldestVeterans holds the first process of each program that is older than the run.
+	eldestVeterans map[lineage]identity
 	// slots is nr_requests.
 	slots int
 }
@@ -56,7 +56,7 @@ func queueOf(c *queues.Command) *queue { return c.State.(*queue) }
 
 // New reads the tunables and builds the scheduler.
 func New(env host.Env) *Scheduler {
-	b := &Scheduler{tunables: newTunables(env), kick: env.Kick, slots: env.NrRequests, eldestVeterans: map[lineage]queueRef{}}
+	b := &Scheduler{tunables: newTunables(env), kick: env.Kick, slots: env.NrRequests, eldestVeterans: map[lineage]identity{}}
 	b.device = newDevice(env.Device.Rotational, &b.tunables)
 	b.agenda = agenda{root: &b.roster.groups.root, departed: b.recycle, tick: &b.tick, mercyPeriod: b.spans.mercy}
 	b.agenda.root.calendar = calendar{agenda: &b.agenda, lastMercy: longAgo}

@@ -102,7 +102,7 @@ func (s *storm) step() {
 		s.Exited(&blockio.Request{PID: int32(pid), Cgroup: s.cgroups[pid%len(s.cgroups)]})
 	case choice == 59:
 		pid := s.random.IntN(s.pids)
-		s.Predates(&blockio.Request{PID: int32(pid), Process: fmt.Sprint(pid % 3), Cgroup: s.cgroups[pid%len(s.cgroups)]})
+		s.Predates(&blockio.Request{PID: int32(pid), Process: fmt.Sprint(pid % 3), Cgroup: s.cgroups[pid%len(s.cgroups)]}, pid%5 > 0)
 	case choice == 58:
 		pid := s.random.IntN(s.pids)
 		record := &blockio.Request{PID: int32(pid), Op: blockio.Write, Sector: blockio.Sector(pid), Sectors: 8, Cgroup: s.cgroups[pid%len(s.cgroups)]}

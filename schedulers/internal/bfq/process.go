@@ -31,6 +31,7 @@ type process struct {
 	sibling bool
 	// elder is the queue created just before its own, which it may later join.
 	elder queueRef
+	kin   kin
 	// saved is its queue's character from before sharing.
 	saved character
 }
@@ -110,7 +111,7 @@ func (b *Scheduler) Exited(last *blockio.Request) {
 		b.summonWorker()
 	}
 	b.quit(p)
-	p.elder, p.sibling = queueRef{}, false
+	p.elder, p.kin, p.sibling = queueRef{}, kin{}, false
 }
 
 // route returns the queue for r, creating or splitting queues as need be.

@@ -26,32 +26,28 @@ type sharing struct {
 // justSplit reports whether q left a shared queue too recently for its habits to mean anything.
 func (b *Scheduler) justSplit(q *queue) bool { return b.tick-q.split <= longSleep }
 
-// noteBirth finds the elder of p's new queue.
+// noteBirth finds the elder of p's new queue. On parallel flash they merge at once.
 func (b *Scheduler) noteBirth(p *process) {
 	q, eldest := p.queue, p.queue.home.eldest
 	switch {
 	case eldest == nil || q.created-eldest.created > probation || q.rank != eldest.rank || q.level() != eldest.level():
 		q.home.eldest = q
 	case q.created-eldest.created > b.spans.burstGap:
+	case b.device.parallelFlash():
+		b.adopt(p, eldest)
+		b.moveToHeir(p)
 	default:
-		b.meetElder(p, eldest)
+		p.elder = eldest.ref()
 	}
-}
-
-// meetElder follows p's start together with another. On parallel flash their queues merge at once.
-func (b *Scheduler) meetElder(p *process, elder *queue) {
-	if !b.device.parallelFlash() {
-		p.elder = elder.ref()
-		return
-	}
-	b.adopt(p, elder)
-	b.moveToHeir(p)
 }
 
 // cooperate moves p, which is about to submit at sector, to a shared queue if it should have one.
 func (b *Scheduler) cooperate(p *process, sector blockio.Sector) {
 	switch q := p.queue; {
-	case q.heir != nil || b.device.parallelFlash():
+	case q.heir != nil:
+	case b.isDue(p):
+		b.joinKin(p)
+	case b.device.parallelFlash():
 	case p.elder.queue != nil && !q.fresh && b.tick-max(q.created, q.split) > probation:
 		if elder := p.elder.get(); elder != nil && !b.waitingPays(q) {
 			b.adopt(p, elder)
