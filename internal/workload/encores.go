@@ -9,7 +9,7 @@ import (
 )
 
 const (
-	// Encores may take so many steps for each of the trace's requests, and so many in any case. That bounds the time of a run.
+	// Encores may take so many steps for each of the trace's, and so many in any case. That bounds the time of a run.
 	encoresForEach, fewestEncores = 3, 200_000
 	// noticeable is the share of a run for which a troupe must repeat itself before that is worth a warning.
 	noticeable = 0.2

@@ -43,7 +43,7 @@ type ensemble struct {
 	addsFlushes bool
 	// lateness holds, for each name, how much later than in the capture its arrivals began.
 	lateness map[int]blockio.Time
-	// times is indexed as the trace's names are.
+	// times is indexed as the trace's names are. Only the first has it.
 	times []ProgramTime
 }
 
@@ -66,7 +66,7 @@ type flight struct {
 }
 
 func newEnsemble(base playback, scripts int) *ensemble {
-	e := &ensemble{playback: base, processes: make([]process, scripts), times: make([]ProgramTime, len(base.trace.names))}
+	e := &ensemble{playback: base, processes: make([]process, scripts)}
 	e.pools, e.lateness, e.ended = map[int32][]int32{}, map[int]blockio.Time{}, map[*troupe]int{}
 	e.addsFlushes = e.options.WriteCache && e.trace.commits.wereWrittenThrough()
 	e.keptUpTo = map[Reading]waits.Certainty{Loose: waits.Sure, Likeliest: waits.Likely, Strict: waits.Possible}[e.options.Reading]
@@ -76,7 +76,8 @@ func newEnsemble(base playback, scripts int) *ensemble {
 func startEnsemble(base playback) Source {
 	scripts := base.trace.scripts
 	e := newEnsemble(base, len(scripts))
-	e.first, e.encores = e, encores{left: max(encoresForEach*e.trace.Requests, fewestEncores), gaveUp: blockio.Never}
+	e.times = make([]ProgramTime, len(e.trace.names))
+	e.first, e.encores = e, encores{left: max(encoresForEach*e.trace.steps, fewestEncores), gaveUp: blockio.Never}
 	if count := cmp.Or(e.options.CPUs, e.trace.Description.CPUs); count > 0 && e.trace.observed {
 		e.cpus = &turns{clock: e.clock, unused: count, slice: timeSlice(count)}
 	} else {

@@ -105,7 +105,7 @@ func (p *player) advance() {
 // enter changes the state, and charges the program for the one that has ended.
 func (p *player) enter(next state) {
 	now := p.run.clock.Now()
-	if spent := now - p.since; spent > 0 && p.born {
+	if spent := now - p.since; spent > 0 && p.born && p.run.times != nil {
 		switch t := &p.run.times[p.script.name]; p.state {
 		case awaitingOthers:
 			t.Waiting += spent

@@ -282,7 +282,7 @@ func (rec *recorder) finish() error {
 	t := rec.trace
 	t.scripts, t.end = make([]script, len(rec.writers)), rec.latest
 	for i, w := range rec.writers {
-		t.scripts[i] = w.script
+		t.scripts[i], t.steps = w.script, t.steps+w.steps
 	}
 	t.Description.Digest = hex.EncodeToString(rec.digest.Sum(nil)[:16])
 	return t.store.finish()

@@ -23,7 +23,8 @@ type Trace struct {
 	commits  commits
 	scripts  []script // in order of their first request
 	anchors  anchors
-	// end is when the last step was taken.
+	// steps counts those of all the scripts, and end is when the last was taken.
+	steps int64
 	end   blockio.Time
 	names []string
 	// cgroupOf holds the latest cgroup, other than the root, of each process name.
