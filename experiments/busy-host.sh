@@ -1,6 +1,7 @@
 # The lab's workloads on a host that is less ideal, for docs/accuracy.md, as a job for the lab's `boot`. Its folder needs guest.sh, workloads.sh and a static blksim.
 # Before this file, set parameters for the drive, drive to disk or flash, and runs as for habits.sh. Set rivals to the number of programs that compute
 # in bursts and do no I/O. The flags -smp and -icount, given to `boot`, choose the number of CPUs and their speed.
+# The published runs have -smp 4, -icount shift=1, rivals=1 and 'rpm=10000 outer_track=2400 stroke_us=11000'.
 . /out/guest.sh; . /out/workloads.sh
 cp /out/blksim /tmp/blksim; mount --bind /tmp/blksim /out/blksim
 
