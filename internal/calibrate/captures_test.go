@@ -28,3 +28,10 @@ func TestDiesAreNotTakenInPairs(t *testing.T) {
 func TestFlushesThatShowNoLayoutStillGiveADisk(t *testing.T) {
 	wantNear(t, "rpm", fitCapture(t, "applications/spool.bin.xz").Mechanics.RPM, 5900, 0.02)
 }
+
+// Without a fifth of its accesses, this capture gives a fit that replays a little better but seeks a quarter too fast.
+func TestANarrowWinDoesNotUnseatTheFirstFit(t *testing.T) {
+	const trueMeanSeekMs = 7.6 // over the 6 GiB that the capture covers
+	result := fitCapture(t, "../cmd/blksim/demo/backup.mq-deadline.bin.xz")
+	wantNear(t, "mean seek", result.Mechanics.MeanSeek.Milliseconds(), trueMeanSeekMs, 0.1)
+}

@@ -127,21 +127,25 @@ func (c *contest) fitDisk(fit *diskfit.Fitter) (entry, *diskfit.Fitter) {
 		return c.enter(func(f *fitting.Fitter) { fit.Fitter = f; fit.Fit() })
 	}
 	disk := enter(fit)
-	try := func(other *diskfit.Fitter) {
-		if e := enter(other); e.loss < disk.loss {
+	try := func(other *diskfit.Fitter, handicap float64) {
+		switch e := enter(other); {
+		case handicap*e.loss < disk.loss:
 			other.Outdid(fit)
 			disk, fit = e, other
+		case e.loss < disk.loss:
+			fit.Outdid(other)
 		}
 	}
 	// Where the evidence is thin, a few accesses can suggest a wrong speed or layout, which every later step then builds on.
 	if disk.loss > fairLoss {
 		f := c.start()
 		f.Commands = withoutFifth(f.Commands, 1)
-		try(diskfit.New(f))
+		// It had less to go on, so a narrow win is as likely to be luck.
+		try(diskfit.New(f), 1.25)
 	}
 	// Writes that follow each other round a track can be as quick and as regular as buffered ones.
 	if disk.WriteCache && !c.WriteCache && disk.loss > fairLoss {
-		try(diskfit.NewUnbuffered(c.start()))
+		try(diskfit.NewUnbuffered(c.start()), 1)
 	}
 	return disk, fit
 }
