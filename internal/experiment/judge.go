@@ -120,10 +120,10 @@ func (s *Session) planTrial(ctx context.Context, run *plannedRun, thorough bool)
 	if v, exists := m.CommitVariant(run.shiftsCommands()); exists {
 		t.others = append(t.others, variation{cause: v.Cause, remedy: trust.CaptureThere, run: plan(v.Machine, part, given, unchanged), baseline: t.centre.baseline, even: true})
 	}
-	if run.changesToBFQ() && in.info.BeginsAmid && run.settings.window == workload.Steady {
-		t.switched = plan(m, part, given, func(s *Settings) { s.window = workload.Switched })
-	}
 	if isBFQ(run.diskScheduler()) && in.info.BeginsAmid && run.settings.window == workload.Steady {
+		if run.changesToBFQ() {
+			t.switched = plan(m, part, given, func(s *Settings) { s.window = workload.Switched })
+		}
 		t.others = append(t.others, pair("each program's processes started at different times", trust.CaptureThere, m, func(s *Settings) { s.window = workload.Apart }))
 	}
 	// What the user has set overrides the variant, which then changes nothing.

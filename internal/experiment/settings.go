@@ -128,10 +128,10 @@ func (s *Settings) Set(key, value string) error {
 		s.AsCaptured = v.Bool(key, false, "")
 	case "reading":
 		readings := []string{workload.Likeliest: "likeliest", workload.Loose: "loose", workload.Strict: "strict"}
-		s.reading = workload.Reading(max(slices.Index(readings, v.Choice(key, readings, "")), 0))
+		s.reading = workload.Reading(choiceIndex(v, key, readings))
 	case "window":
 		windows := []string{workload.Steady: "steady", workload.Switched: "switched", workload.Apart: "apart", workload.Whole: "whole"}
-		s.window = workload.Window(max(slices.Index(windows, v.Choice(key, windows, "")), 0))
+		s.window = workload.Window(choiceIndex(v, key, windows))
 	case "cpus":
 		s.CPUs = v.Int(key, 0, 1, 1<<16, "")
 	case "wbt_lat_usec":
@@ -228,4 +228,9 @@ func describe(m map[string]string) string {
 		pairs = append(pairs, key+"="+strings.ReplaceAll(m[key], listSeparator, ","))
 	}
 	return strings.Join(pairs, " ")
+}
+
+// choiceIndex returns the place of a key's value among the names that it may have.
+func choiceIndex(v *spec.Spec, key string, names []string) int {
+	return max(slices.Index(names, v.Choice(key, names, "")), 0)
 }

@@ -96,12 +96,13 @@ func (r *Report) insight() string {
 			"limits throughput. --speed or --mode saturate shows what more load would do.", stats.Share.Format(busiest)))
 	}
 	schedulers := distinct(r.runs, func(run *parquet.Run) string { return run.Scheduler })
-	brief := func(row *Row) bool { return inScheduler.mean(row) < littleWaiting*row.Estimate(meanTime).Mean }
+	share := func(row *Row) float64 { return inScheduler.mean(row) / row.Estimate(meanTime).Mean }
+	brief := func(row *Row) bool { return share(row) < littleWaiting }
 	// A scheduler that idles makes its own queue, and may then change much.
 	idles := slices.ContainsFunc(r.rows, func(row *Row) bool { return !brief(row) && row.First().QueueDepth >= run.QueueDepth })
-	if share := inScheduler.mean(baseline) / baseline.Estimate(meanTime).Mean; brief(baseline) && !idles && len(schedulers) > 1 {
+	if brief(baseline) && !idles && len(schedulers) > 1 {
 		reasons = append(reasons, fmt.Sprintf("Requests spend only %s of their time in the scheduler, so it has little to choose from. "+
-			"A lower --queue-depth would give it more.", stats.Share.Format(share)))
+			"A lower --queue-depth would give it more.", stats.Share.Format(share(baseline))))
 	}
 	return strings.Join(reasons, " ")
 }

@@ -28,13 +28,14 @@ func Figures(captured *stats.Summary) []stats.Metric {
 	if captured.Requests >= fewestForTail {
 		figures = append(figures, stats.MustMetric("p99"))
 	}
-	for _, p := range Programs(captured) {
+	programs := Programs(captured)
+	for _, p := range programs {
 		if !fillsCache(p, captured) {
 			figures = append(figures, LatencyOf(p, "mean"))
 		}
 	}
 	// Where several programs work throughout, the slowest sets the elapsed time, which then says nothing of the others' pace.
-	if throughout := slices.DeleteFunc(Programs(captured), func(p *stats.Program) bool { return !worksThroughout(p, captured) }); len(throughout) > 1 {
+	if throughout := slices.DeleteFunc(programs, func(p *stats.Program) bool { return !worksThroughout(p, captured) }); len(throughout) > 1 {
 		for _, p := range throughout {
 			figures = append(figures, figures[0].For(p.Name))
 		}

@@ -64,7 +64,7 @@ func (t *Trace) findParties() ([]*party, error) {
 		s := &t.scripts[i]
 		at, known := brief[s.name]
 		if long := t.isLongLived(s); long || !known {
-			at, parties = len(parties), append(parties, &party{kernel: t.isKernel(s), waitsFor: map[int]int64{}, start: blockio.Never})
+			at, parties = len(parties), append(parties, &party{kernel: s.kernel, waitsFor: map[int]int64{}, start: blockio.Never})
 			if !long {
 				brief[s.name] = at
 			}

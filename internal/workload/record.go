@@ -94,7 +94,6 @@ type recorder struct {
 type scriptWriter struct {
 	script
 	index     int32
-	kernel    bool
 	buffering buffering
 	syncing   syncing
 	previous  position

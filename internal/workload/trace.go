@@ -51,8 +51,9 @@ func (t *Trace) mark(queued blockio.Time) {
 // script is one process's steps.
 type script struct {
 	pid int32
-	// name is its last.
+	// name is its last, and kernel says that it is one of the kernel's threads.
 	name            int
+	kernel          bool
 	start, end      blockio.Time
 	steps, requests int64
 	chunks          []chunk

@@ -5,7 +5,6 @@ import (
 
 	"blksim/blockio"
 	"blksim/internal/hooks"
-	"blksim/internal/program"
 )
 
 // A capture of a server is a window on programs that were running before it and go on after it. If a what-if
@@ -57,8 +56,6 @@ func (t *Trace) MarkWindow(begins, ends bool) error {
 
 func (t *Trace) isLongLived(s *script) bool { return 2*(s.end-s.start) >= t.end-t.scripts[0].start }
 
-func (t *Trace) isKernel(s *script) bool { return program.IsKernel(t.names[s.name]) }
-
 func (t *Trace) addTroupe(p *party) {
 	// A helper that writes now and then on a timer would keep the rest from being seen to end.
 	const helperShare, mostNames = 10, 16
@@ -67,7 +64,7 @@ func (t *Trace) addTroupe(p *party) {
 	for place, i := range p.scripts {
 		s := &t.scripts[i]
 		s.troupe, s.place, s.stays = tr, int32(place), t.isLongLived(s)
-		s.leads = !t.isKernel(s) && s.requests > 0 && (!s.stays || helperShare*s.requests*int64(len(p.scripts)) >= p.requests)
+		s.leads = !s.kernel && s.requests > 0 && (!s.stays || helperShare*s.requests*int64(len(p.scripts)) >= p.requests)
 		if tr.steps += s.steps; !s.leads {
 			continue
 		}

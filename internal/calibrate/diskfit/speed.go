@@ -54,7 +54,7 @@ func (f *Fitter) fitSpeed(rough *band) {
 // ambiguous reports whether the speed that was found may be quite wrong.
 func (f *Fitter) ambiguous() bool { return f.disputed || f.layout == nil && f.spin.Ambiguous() }
 
-// Outdid notes a worse fit to the same trace. Unless f alone has found the angles, its speed is no surer than the two together make it.
+// Outdid notes a fit to the same trace that f was preferred to. Unless f alone has found the angles, its speed is no surer than the two together make it.
 func (f *Fitter) Outdid(other *Fitter) {
 	const alike = 0.01
 	if !f.Turns() || f.Surveyed() && !other.Surveyed() {
