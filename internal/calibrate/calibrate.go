@@ -95,6 +95,14 @@ type Doubt struct {
 	Reason string `json:"reason"`
 }
 
+// KindKey is the key of a doubt about what kind of device it is.
+const KindKey = "kind"
+
+// Doubts reports whether the trace could not determine a value.
+func (r *Result) Doubts(key string) bool {
+	return slices.ContainsFunc(r.Undetermined, func(d Doubt) bool { return d.Key == key })
+}
+
 const fewestToFit = 200
 
 // Capture calibrates a profile from a trace.

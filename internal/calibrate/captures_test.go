@@ -35,3 +35,18 @@ func TestANarrowWinDoesNotUnseatTheFirstFit(t *testing.T) {
 	result := fitCapture(t, "../cmd/blksim/demo/backup.mq-deadline.bin.xz")
 	wantNear(t, "mean seek", result.Mechanics.MeanSeek.Milliseconds(), trueMeanSeekMs, 0.1)
 }
+
+func TestSlowWritesAreNotPutDownToACache(t *testing.T) {
+	if describe(fitCapture(t, "applications/tree.depth1.bin.xz").Profile).WriteCache {
+		t.Error("the disk was given a write cache")
+	}
+}
+
+func TestARhythmThatNoDiskFitsLeavesTheKindInDoubt(t *testing.T) {
+	if result := fitCapture(t, "commits/four-appenders.bin.xz"); result.Kind != Disk && !result.Doubts(KindKey) {
+		t.Errorf("it is vouched for as %s", result.Kind)
+	}
+	if fitCapture(t, "applications/probe.six-dies.bin.xz").Doubts(KindKey) {
+		t.Error("real flash is doubted")
+	}
+}

@@ -3,6 +3,7 @@ package calibrate
 import (
 	"cmp"
 	"context"
+	"fmt"
 	"math"
 	"slices"
 
@@ -93,7 +94,7 @@ func (c *contest) winner() *fitting.Fitter {
 	if best.loss < exactLoss && steady && !narrow {
 		return best.Fitter
 	}
-	disk, handicap := entry{loss: math.Inf(1)}, 1.2
+	disk, handicap, platter := entry{loss: math.Inf(1)}, 1.2, false
 	if fit := diskfit.New(c.start()); c.options.Kind != Flash && fit.Slow() {
 		disk, fit = c.fitDisk(fit)
 		switch {
@@ -103,7 +104,7 @@ func (c *contest) winner() *fitting.Fitter {
 			return disk.Fitter
 		// Slow commands that are served one at a time are a sign of an arm too.
 		case fit.Turns() || best.Flash.Channels == 1:
-			handicap = 2
+			handicap, platter = 2, fit.Turns()
 		}
 	}
 	if readMs < slowestFlashMs || c.options.Kind == Flash {
@@ -115,10 +116,16 @@ func (c *contest) winner() *fitting.Fitter {
 	if disk.loss < handicap*best.loss+2*exactLoss {
 		best = disk
 	}
-	if c.options.Kind == Flash || c.Target.Array != nil {
-		return best.Fitter
+	winner := best.Fitter
+	if c.options.Kind != Flash && c.Target.Array == nil {
+		winner = c.orLearnt(best, handicap, readMs > usualFlashMs)
 	}
-	return c.orLearnt(best, handicap, readMs > usualFlashMs)
+	if platter && winner.Disk == nil {
+		why := fmt.Sprintf("its commands keep the rhythm of a platter at %.0f rpm, though no disk fits them as well", disk.Disk.RPM)
+		winner.Doubt(why, KindKey)
+		winner.Notes = append(winner.Notes, "the device may really be a disk: "+why+"; if it is one, give --kind disk")
+	}
+	return winner
 }
 
 // fitDisk makes a fit, and while that leaves much unexplained tries others.

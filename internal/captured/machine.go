@@ -5,7 +5,6 @@ import (
 	"cmp"
 	"context"
 	"fmt"
-	"slices"
 	"strconv"
 	"strings"
 	"sync"
@@ -243,12 +242,8 @@ func (m *Machine) deviceFact() Fact {
 	return Fact{"device", m.kind(), string(validate.Seen), fmt.Sprintf("calibrated from %d commands", m.Fit.Commands)}
 }
 
-func (m *Machine) speedUnknown() bool {
-	return slices.ContainsFunc(m.Fit.Undetermined, func(d calibrate.Doubt) bool { return d.Key == "rpm" })
-}
-
 func (m *Machine) kind() string {
-	if m.speedUnknown() {
+	if m.Fit.Doubts("rpm") {
 		return "disk of unknown speed"
 	}
 	if m.Fit.Mechanics != nil {

@@ -53,7 +53,7 @@ func (m *Machine) CommitVariant(sooner, later bool) (Variant, bool) {
 	switch caught := d.Disk.RunOnMs > 0; {
 	case caught && later:
 		d.Disk.RunOnMs = 0
-		if m.speedUnknown() {
+		if m.Fit.Doubts("rpm") {
 			d.Disk.RPM = min(d.Disk.RPM, slowestUsualRPM)
 		}
 	case !caught && sooner && d.WriteCache:

@@ -8,6 +8,7 @@ import (
 	"strings"
 
 	"blksim/diskmodel"
+	"blksim/internal/calibrate"
 	"blksim/internal/machine"
 	"blksim/internal/trust"
 	"blksim/internal/workload"
@@ -63,6 +64,8 @@ func (s *Session) noteDoubts(run *plannedRun) {
 	case !run.onCapturedDisk():
 	case m.Fit.Borrowed:
 		add(trust.Doubtful, trust.Recapture, "The device is a built-in profile, scaled to only %d commands.", m.Fit.Commands)
+	case m.Fit.Doubts(calibrate.KindKey) && !m.Stacked:
+		add(trust.Doubtful, trust.Probe, "The device keeps the rhythm of a platter, but no disk fits the capture, so the model has no seeks for a change to save or add.")
 	case m.Stacked && r.Array != machine.DefaultArray:
 		add(trust.Unsound, "Calibrate one member with blksim calibrate --array, and pass its profile to --disk.",
 			"The captured device is itself an md or dm device, and each member is modelled as the whole of it.")

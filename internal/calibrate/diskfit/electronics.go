@@ -27,6 +27,16 @@ func (l line) covers(sectors blockio.Sector, ms float64) bool {
 	return l.found && ms <= 1.15*l.at(sectors)+min(0.5, 0.1+2*l.baseMs)
 }
 
+// isFarAbove reports whether l's commands take several times what another line gives, at a size that both can speak for.
+func (l line) isFarAbove(other line) bool {
+	const times, allowanceMs = 4, 0.2
+	sectors := blockio.Sector(other.sectors)
+	if other.msPerSector > 0 {
+		sectors = blockio.Sector(l.sectors)
+	}
+	return other.found && l.at(sectors) > times*other.at(sectors)+allowanceMs
+}
+
 const fewestOnLine = 12
 
 // findLine looks for a straight line, of latency against size, on which commands

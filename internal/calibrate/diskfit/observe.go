@@ -103,6 +103,10 @@ func observe(members [][]fitting.Command, flushed, mayBuffer bool) *evidence {
 		e.mediumMs = usualAccessMs(reads)
 	}
 	e.hits, e.buffered = findLine(rereads, e.mediumMs), findLine(writes, e.mediumMs)
+	// The same electronics answer both, so a much slower line is of writes that happened to meet the platter in time.
+	if !flushed && e.buffered.isFarAbove(e.hits) {
+		e.buffered = line{}
+	}
 	// A host flushes only a drive that says it has a write cache. Writes that mostly found it full lie on no line.
 	e.buffers = e.buffered.found || flushed && len(writes) < 4*fewestOnLine || flushesWork(members[0], e.mediumMs)
 	for member, commands := range members {

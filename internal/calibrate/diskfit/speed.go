@@ -60,7 +60,8 @@ func (f *Fitter) Outdid(other *Fitter) {
 	if !f.Turns() || f.Surveyed() && !other.Surveyed() {
 		return
 	}
-	if f.disputed = other.ambiguous() || other.Turns() && math.Abs(f.Disk.RPM/other.Disk.RPM-1) > alike+f.spin.Slack; f.disputed {
+	if other.ambiguous() || other.Turns() && math.Abs(f.Disk.RPM/other.Disk.RPM-1) > alike+f.spin.Slack {
+		f.disputed = true
 		f.Doubt("another speed fits the rhythms in the trace too", "rpm")
 	}
 }
