@@ -39,6 +39,7 @@ SETTINGS = {
     **{name: Setting() for name in ("base", "recorded")},
     **{name: Setting(name) for name in ("mq-deadline", "none", "kyber", "bfq")},
     "switched": Setting("bfq", flags=("--set", "window=switched")),
+    "used": Setting("bfq"),
     "depth1": Setting(depth=1),
     "depth4": Setting(depth=4),
     "flash": Setting(drive="flash"),

@@ -79,6 +79,7 @@ type Layer struct {
 	// These are the scheduler, if it wants such news.
 	exits      hooks.ExitWatcher
 	veterans   hooks.VeteranWatcher
+	memory     hooks.Rememberer
 	bypasses   hooks.BypassWatcher
 	bypassEnds hooks.BypassEndWatcher
 	// inThread is the device, if it works in its submitter's thread. submitter is set while it does.
@@ -116,6 +117,7 @@ func NewLayer(clock *blockio.Clock, device blockio.Device, config LayerConfig) *
 	})
 	l.exits, _ = scheduler.(hooks.ExitWatcher)
 	l.veterans, _ = scheduler.(hooks.VeteranWatcher)
+	l.memory, _ = scheduler.(hooks.Rememberer)
 	l.bypasses, _ = scheduler.(hooks.BypassWatcher)
 	l.bypassEnds, _ = scheduler.(hooks.BypassEndWatcher)
 	if config.PassFlushes {

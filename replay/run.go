@@ -134,6 +134,13 @@ func (h *host) Predates(first *blockio.Request, together bool) {
 	}
 }
 
+// RememberEarlierWork lets a source say that the scheduler was in use before the run.
+func (h *host) RememberEarlierWork() {
+	if memory := h.Layer.memory; memory != nil {
+		memory.RememberEarlierWork()
+	}
+}
+
 // admitted returns a copy of a request with the priority and the cgroup that it would be given.
 func (h *host) admitted(r *blockio.Request) (*blockio.Request, bool) {
 	admitted := *r

@@ -114,6 +114,10 @@ func (s *Session) planTrial(ctx context.Context, run *plannedRun, thorough bool)
 	for i, cause := range seeds {
 		t.others = append(t.others, pair(cause, in.remedy(trust.Recapture), m, func(s *Settings) { s.Seed += int64(i + 1) }))
 	}
+	if run.changesToBFQ() && hasCrowd(&in.history.Summary) {
+		t.others = append(t.others, variation{cause: "a bfq that still counts the raised weight of an earlier process", remedy: trust.CaptureThere,
+			run: plan(m, part, given, func(s *Settings) { s.usedBFQ = true }), baseline: t.centre.baseline})
+	}
 	for _, v := range m.DeviceVariants() {
 		t.others = append(t.others, pair(v.Cause, run.probeRemedy(), v.Machine, unchanged))
 	}
@@ -136,6 +140,13 @@ func (s *Session) planTrial(ctx context.Context, run *plannedRun, thorough bool)
 			pair("more waits between the processes", in.remedy(trust.Record), m, func(s *Settings) { s.reading = workload.Strict }))
 	}
 	return t, failure
+}
+
+// hasCrowd reports whether some program has enough processes for bfq to raise one weight after another. A weight that lingers
+// then brings on others, where among a few processes it soon goes.
+func hasCrowd(s *stats.Summary) bool {
+	const crowd = 4
+	return slices.ContainsFunc(trust.Programs(s), func(p *stats.Program) bool { return p.Processes > crowd })
 }
 
 // judge weighs a finished run, and makes up to some number of other runs at once to do so.

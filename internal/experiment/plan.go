@@ -290,6 +290,9 @@ func (run *plannedRun) id() string {
 	if s := &run.settings; s.AsCaptured || s.CPUs != 0 || s.WritebackLatency != 0 || s.reading != workload.Likeliest {
 		parts = append(parts, s.AsCaptured, s.CPUs, s.WritebackLatency, s.reading)
 	}
+	if run.settings.usedBFQ {
+		parts = append(parts, "used bfq")
+	}
 	if run.settings.window != workload.Steady {
 		parts = append(parts, "window", run.settings.window)
 	}

@@ -49,6 +49,7 @@ type Settings struct {
 
 	reading workload.Reading
 	window  workload.Window
+	usedBFQ bool
 }
 
 var settingKeys = []string{

@@ -81,7 +81,7 @@ func (s *simulation) simulate(ctx context.Context) (parquet.Run, error) {
 		Layer: layer, Workload: s.input, Priorities: m.Priorities, Cgroups: m.Cgroups, Wrap: record.Fit == machine.FitWrap,
 		Options: workload.Options{
 			Waited: waited, Mode: workload.Mode(record.Mode), Speed: record.Speed, Seed: uint64(record.Seed),
-			CPUs: s.settings.CPUs, Reading: s.settings.reading, Window: s.settings.window,
+			CPUs: s.settings.CPUs, Reading: s.settings.reading, Window: s.settings.window, AfterOtherWork: s.settings.usedBFQ,
 		},
 		Completed: watch.request, Progress: s.progress,
 	}.Execute(ctx)

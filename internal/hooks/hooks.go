@@ -18,6 +18,11 @@ type VeteranWatcher interface {
 	Predates(first *blockio.Request, together bool)
 }
 
+// Rememberer is a scheduler on which earlier work leaves a mark. It is told, before any request, that it has served some.
+type Rememberer interface {
+	RememberEarlierWork()
+}
+
 // BypassWatcher is told of the data of a flush sequence, which goes to the device ahead of its own commands.
 type BypassWatcher interface {
 	Bypassed(r *blockio.Request)

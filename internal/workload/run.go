@@ -6,6 +6,7 @@ import (
 	"fmt"
 
 	"blksim/blockio"
+	"blksim/internal/hooks"
 	"blksim/replay"
 )
 
@@ -31,6 +32,9 @@ func (r Run) Execute(ctx context.Context) (Outcome, error) {
 	r.Options.WriteCache = r.Layer.Info().WriteCache
 	run := replay.Run{Layer: r.Layer, Completed: r.Completed}
 	run.Start = func(host Host) (_ replay.Source, err error) {
+		if memory, remembers := host.(hooks.Rememberer); remembers && r.Options.AfterOtherWork {
+			memory.RememberEarlierWork()
+		}
 		source, err = r.Workload.Start(host, r.Options)
 		return source, err
 	}

@@ -61,6 +61,8 @@ type Options struct {
 	Reading Reading
 	// Window says how to treat a capture that begins or ends while its programs are at work.
 	Window Window
+	// AfterOtherWork says that the scheduler has served other programs before.
+	AfterOtherWork bool
 	// WriteCache says that the device has one. Run sets it.
 	WriteCache bool
 	// Waited, if not nil, is told the IDs of a request and of another process's that it had to wait for.

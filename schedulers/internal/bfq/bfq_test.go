@@ -224,6 +224,29 @@ func TestExitEndsTheWait(t *testing.T) {
 	}
 }
 
+func TestALingeringWeightLeavesOneSlotUntilItIsCaughtUp(t *testing.T) {
+	const slots = 32
+	rig := newRig(t, "", true, 1)
+	rig.RememberEarlierWork()
+	read := func(sectors blockio.Sector) blockio.Request { return blockio.Request{PID: 1, Sectors: sectors} }
+	allowedASecond := func() bool {
+		rig.Add(&queues.Command{Request: read(8)})
+		allowed := rig.SlotLimit(new(read(8)), slots) > 0 && !rig.roster.find(new(read(8))).overdrawn
+		rig.serveOne(t)
+		return allowed
+	}
+	if allowedASecond() {
+		t.Error("a new process may have two slots beside the lingering weight")
+	}
+	for range 4000 {
+		rig.Add(&queues.Command{Request: read(1024)})
+		rig.serveOne(t)
+	}
+	if !allowedASecond() {
+		t.Error("the weight still lingers after 2 GB")
+	}
+}
+
 func TestQueueThatNeverRanDryIsNotIntense(t *testing.T) {
 	rig := newRig(t, "", true, 1)
 	var c *queues.Command
