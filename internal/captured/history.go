@@ -19,7 +19,8 @@ type History struct {
 	// Behind sums the latency of a program's requests that were queued while a rival had some outstanding.
 	Behind map[Rivalry]blockio.Time
 	// Capped sums how long a program slept for a request slot while adding to its own outstanding requests.
-	Capped map[string]blockio.Time
+	Capped  map[string]blockio.Time
+	Commits Commits
 }
 
 // Read returns the history of a trace that is not to be replayed.
@@ -47,6 +48,7 @@ type Witness struct {
 	busy, flushing cover
 	rivals         rivals
 	capped         capped
+	commits        commitCounter
 }
 
 // cover measures the union of intervals that arrive in order of their start.
@@ -66,6 +68,7 @@ func (w *Witness) Add(requests []blockio.Request) {
 
 func (w *Witness) add(r *blockio.Request) {
 	w.collector.Request(r)
+	w.commits.add(r)
 	if r.Completed == blockio.Unknown {
 		return
 	}
@@ -81,5 +84,5 @@ func (w *Witness) add(r *blockio.Request) {
 
 // History sums up the requests. It may be called once.
 func (w *Witness) History() *History {
-	return &History{w.collector.Summary(blockio.Unknown), w.busy.total, w.flushing.total, w.rivals.byProgram(), w.capped.slept}
+	return &History{w.collector.Summary(blockio.Unknown), w.busy.total, w.flushing.total, w.rivals.byProgram(), w.capped.slept, w.commits.Commits}
 }

@@ -14,7 +14,7 @@ import (
 // distanceDoubts lists the ways in which a finished run goes beyond what its capture can speak for.
 func (run *plannedRun) distanceDoubts(baseline, result *stats.Summary) []trust.Doubt {
 	change := trust.Widest(trust.Figures(&run.input.history.Summary), baseline, result)
-	return slices.Concat(run.paceDoubts(baseline, result), run.depthDoubts(result), run.idlingDoubts(baseline),
+	return slices.Concat(run.paceDoubts(baseline, result), run.deviceDoubts(baseline, result), run.depthDoubts(result), run.idlingDoubts(baseline),
 		run.streamDoubts(result), run.slotDoubts(), run.cgroupDoubts(), run.fitDoubts(change))
 }
 
@@ -25,6 +25,26 @@ func (run *plannedRun) paceDoubts(baseline, result *stats.Summary) []trust.Doubt
 		shift = trust.ShiftOfPart(&run.input.history.Summary, result)
 	}
 	return []trust.Doubt{shift}
+}
+
+// deviceDoubts doubts a move to a device on which the programs would wait for other things, or make other requests.
+func (run *plannedRun) deviceDoubts(baseline, result *stats.Summary) []trust.Doubt {
+	const muchSlower, otherPace = 4, 0.5
+	if run.onCapturedDisk() {
+		return nil
+	}
+	latency, _ := trust.GapIn(stats.MustMetric("mean"), baseline, result)
+	elapsed, _ := trust.GapIn(stats.MustMetric("elapsed"), baseline, result)
+	var reason string
+	switch {
+	case latency.From > 0 && latency.To >= muchSlower*latency.From:
+		reason = fmt.Sprintf("Requests take %.0f times as long as in the capture, which shows few of the waits that would then bind.", latency.To/latency.From)
+	case elapsed.Size() >= otherPace && run.input.history.SharesCommits():
+		reason = "Several processes share the journal's commits. At another pace they would make more or fewer, but a replay has the captured ones."
+	default:
+		return nil
+	}
+	return []trust.Doubt{{Level: trust.Doubtful, Remedy: trust.CaptureThere, Reason: reason}}
 }
 
 // depthDoubts doubts a run that keeps the device much fuller than it was ever seen to be, or gives it a choice for the first time.
