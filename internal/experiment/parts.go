@@ -54,7 +54,7 @@ func (in *input) inputOf(ctx context.Context, stretches *captured.Joined) (*inpu
 	if err != nil {
 		return nil, err
 	}
-	if err := recorded.MarkWindow(in.info.BeginsAmid, in.info.EndsAmid); err != nil {
+	if err := markWindow(recorded, in.info); err != nil {
 		return nil, errors.Join(err, recorded.Close())
 	}
 	// The device must be sized as for the whole.

@@ -50,7 +50,7 @@ func (e *Environment) read(ctx context.Context, in *input, name string, asCaptur
 		if in.info = new(reader.Info()); asCaptured {
 			in.history = watched.witness.History()
 		}
-		if err := recorded.MarkWindow(in.info.BeginsAmid, in.info.EndsAmid); err != nil {
+		if err := markWindow(recorded, in.info); err != nil {
 			return errors.Join(err, recorded.Close())
 		}
 	}
@@ -58,6 +58,19 @@ func (e *Environment) read(ctx context.Context, in *input, name string, asCaptur
 		in.commands = tap.Sample(in.path, in.info.Device)
 	}
 	return nil
+}
+
+// markWindow goes by what the programs do at the end, where the format cannot show requests in flight there.
+// That is settled once, so a capture's parts agree with it.
+func markWindow(recorded *workload.Trace, info *trace.Info) error {
+	if info.HidesEnds && !info.EndsAmid {
+		cut, err := recorded.SeemsCutShort()
+		if err != nil {
+			return err
+		}
+		info.BeginsAmid, info.EndsAmid, info.HidesEnds = info.BeginsAmid || cut, cut, false
+	}
+	return recorded.MarkWindow(info.BeginsAmid, info.EndsAmid)
 }
 
 // watchedReader shows a trace's requests to those of its observers that are not nil.

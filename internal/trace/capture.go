@@ -30,6 +30,7 @@ type capture struct {
 	// deviceID gives what the rows and --device call an event's device.
 	deviceID func(blktrace.Device) string
 	pauses   bool
+	ownTable bool
 	observed
 	health.Tally
 }
@@ -57,7 +58,7 @@ func openCapture(ctx context.Context, path string, options Options, nameAll bool
 	if c.deviceID = stream.DeviceID; c.deviceID == nil {
 		c.deviceID = blktrace.Device.String
 	}
-	c.filter, c.pauses = newFilter(c.options), stream.Timing.Pauses
+	c.filter, c.pauses, c.ownTable = newFilter(c.options), stream.Timing.Pauses, stream.Timing.Own
 	if c.format, c.events = stream.Format, stream.Events; c.events == nil {
 		c.rows = newOrderedRows(c, stream.Rows, stream.Timing)
 	} else {

@@ -9,6 +9,7 @@ import (
 
 	"blksim/blockio"
 	"blksim/internal/trace/health"
+	"blksim/internal/trace/table"
 )
 
 // selector is the last stage of every format: it filters, holds to one device and numbers the requests.
@@ -26,7 +27,9 @@ type selector struct {
 	unfinished int64
 	// cutBefore and cutAfter say that a window of time has left some out.
 	cutBefore, cutAfter bool
-	ended               bool
+	// marked is what the rows themselves say of that.
+	marked table.Cut
+	ended  bool
 }
 
 func newSelector(c *capture) *selector {
@@ -63,7 +66,7 @@ func (s *selector) keep(rows []Row) (int, error) {
 		if !s.filter.wantsDevice(row.Device) {
 			continue
 		}
-		s.offered, s.latest = s.offered+1, row.Queued
+		s.offered, s.latest, s.marked = s.offered+1, row.Queued, s.marked|row.Cut
 		if selects && !s.filter.keepsRequest(&row.Request) {
 			s.cutBefore, s.cutAfter = s.cutBefore || row.Queued < s.capture.options.From, s.cutAfter || s.filter.isPast(row.Queued)
 			// The rest need not be read once the only device of interest is past the window.
@@ -171,6 +174,7 @@ func (s *selector) describeEnds(info *Info) {
 	// One of so few last requests seldom loses its completion by chance.
 	const last = 32
 	counts := info.Counts[s.device]
-	info.EndsAmid = s.hasCompletions && (s.cutAfter || s.unfinished > max(s.kept-last, 0))
-	info.BeginsAmid = s.cutBefore || info.EndsAmid && !s.cutAfter || counts.OrphanCommands+counts.OrphanCompletions > 0 && counts.Lost == 0
+	info.EndsAmid = s.hasCompletions && (s.cutAfter || s.marked&table.CutEnd != 0 || s.unfinished > max(s.kept-last, 0))
+	info.HidesEnds = s.hasCompletions && s.capture.events == nil && (!s.capture.ownTable || s.marked == table.CutUnknown)
+	info.BeginsAmid = s.cutBefore || s.marked&table.CutStart != 0 || info.EndsAmid && !s.cutAfter && s.marked == 0 || counts.OrphanCommands+counts.OrphanCompletions > 0 && counts.Lost == 0
 }

@@ -34,6 +34,8 @@ type Info struct {
 	HasCompletions bool
 	// BeginsAmid and EndsAmid say that programs were at work as it began and as it ended, as on a server.
 	BeginsAmid, EndsAmid bool
+	// HidesEnds says that the format lists only whole requests, and so cannot show any in flight at an end.
+	HidesEnds bool
 	// Events is 0 for a row format.
 	Events int64
 	// CPUs is how many the capture shows, or 0 for a row format.

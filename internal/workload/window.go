@@ -54,6 +54,13 @@ func (t *Trace) MarkWindow(begins, ends bool) error {
 	return err
 }
 
+// SeemsCutShort reports whether several parties worked up to the very end, which those that finish by themselves seldom do together.
+func (t *Trace) SeemsCutShort() (bool, error) {
+	parties, err := t.findParties()
+	ongoing := slices.DeleteFunc(parties, func(p *party) bool { return !p.isOngoing(t.scripts[0].start, t.end) })
+	return len(ongoing) > 1, err
+}
+
 func (t *Trace) isLongLived(s *script) bool { return 2*(s.end-s.start) >= t.end-t.scripts[0].start }
 
 func (t *Trace) addTroupe(p *party) {

@@ -6,16 +6,13 @@ import (
 	"errors"
 	"io"
 	"path/filepath"
-	"slices"
 	"strings"
 
 	"blksim/blktrace"
-	"blksim/blockio"
 	"blksim/internal/perfetto"
 	"blksim/internal/spec"
 	"blksim/internal/tablefile"
 	"blksim/internal/trace"
-	"blksim/internal/trace/table"
 )
 
 // Conversion says what Convert writes.
@@ -63,25 +60,6 @@ func Convert(ctx context.Context, path string, options trace.Options, c Conversi
 
 func (c Conversion) result(name string, rows int64, info trace.Info) Converted {
 	return Converted{Output: c.Output, Table: name, Rows: rows, InputFormat: info.Format, Warnings: append([]string{}, info.Warnings...)}
-}
-
-func convertRequests(ctx context.Context, path string, options trace.Options, format tablefile.Format, c Conversion) (Converted, error) {
-	requests := tablefile.Requests
-	if format == tablefile.CSV {
-		// CSV has no metadata in which to keep its version.
-		version := tablefile.Int32Column(table.VersionColumn, tablefile.Repeating, func(*blockio.Request) int32 { return tablefile.FormatVersion })
-		requests.Columns = append(slices.Clip(requests.Columns), version)
-	}
-	writer, err := tablefile.Create(c.Output, format, requests, c.Overwrite)
-	if err != nil {
-		return Converted{}, err
-	}
-	defer writer.Abort()
-	info, err := trace.Each(ctx, path, options, func(row *trace.Row) error { return writer.Write(&row.Request) })
-	if err != nil {
-		return Converted{}, err
-	}
-	return c.result(tablefile.Requests.Name, info.Requests, info), writer.Commit()
 }
 
 func convertEvents(ctx context.Context, path string, options trace.Options, format tablefile.Format, c Conversion) (Converted, error) {

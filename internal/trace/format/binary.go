@@ -43,7 +43,8 @@ func (c *opening) adopt(rows *columnar.Rows, err error) error {
 	if err != nil {
 		return err
 	}
-	found := conclusion{timing: Timing{FromZero: c.options.Columns == ""}}
+	own := c.options.Columns == ""
+	found := conclusion{timing: Timing{FromZero: own, Own: own}}
 	found.describe(rows.Table())
 	if c.Rows, c.Timing = rows, found.timing; found.events {
 		c.takeAsEvents()

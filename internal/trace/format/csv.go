@@ -193,7 +193,7 @@ func (p *csvParser) readHeader(line *text.Fields) error {
 // conclude implements concluder.
 func (p *csvParser) conclude(c *conclusion) {
 	c.describe(&p.table)
-	c.timing.FromZero = c.timing.FromZero || p.own
+	c.timing.FromZero, c.timing.Own = c.timing.FromZero || p.own, p.own
 	if p.actions != nil && !c.events {
 		c.actionColumn = p.actions.Column() + 1
 		c.events = c.actionColumn > 0

@@ -115,6 +115,8 @@ func (o *Options) Check() error {
 type Timing struct {
 	// FromZero times already count from the start of the capture, and Dated ones from 1970.
 	FromZero, Dated bool
+	// Own is set for blksim's own table.
+	Own bool
 	// InOrder rows happened as they are listed, so an earlier time is a clock step.
 	InOrder bool
 	// ByCompletion rows are expected to be out of queue order.

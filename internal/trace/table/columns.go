@@ -51,6 +51,7 @@ var ownColumns = []Mapping{
 	{Column: Column{Role: SlotWait, Name: "slot_wait_ns"}, Optional: true},
 	{Column: Column{Role: ID, Name: "id"}, Optional: true},
 	{Column: Column{Role: Priority, Name: "ioprio"}, Optional: true},
+	{Column: Column{Role: CutEnds, Name: CutColumn}, Optional: true},
 	{Column: Column{Role: Errno, Name: "errno"}, Optional: true},
 	{Column: Column{Role: Flag, Name: "sync", flag: blockio.Sync}, Optional: true},
 	{Column: Column{Role: Flag, Name: "meta", flag: blockio.Meta}, Optional: true},

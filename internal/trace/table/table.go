@@ -24,6 +24,8 @@ type Row struct {
 	Device string
 	// Step is set where a table has a row for each event, and the row is only that step in a request's life.
 	Step blktrace.Action
+	// Cut is set on the last row of a table that was converted from what may be a window.
+	Cut Cut
 }
 
 // Cells is one row of a table, as text or as typed columns. Its numbers are read as text.Notation reads them.
@@ -71,6 +73,7 @@ const (
 	SlotWait
 	Errno
 	Priority
+	CutEnds
 	Flag
 )
 
@@ -289,6 +292,8 @@ func (t *Table) readCell(in Cells, c *Column, row *Row) (err error) {
 		if row.Priority, ok = tablefile.ParsePriority(strings.ToLower(string(in.Text(c.At)))); !ok {
 			err = fmt.Errorf("%s is not a priority such as be:4, rt:0 or idle", text.Excerpt(in.Text(c.At)))
 		}
+	case CutEnds:
+		row.Cut, err = parseCut(in.Text(c.At))
 	case Process:
 		row.Process = t.processes.Process(in.Text(c.At))
 	case ProcessAndPID:
