@@ -9,7 +9,7 @@ import (
 )
 
 // CutColumn holds a converted trace's [Cut].
-const CutColumn = "cut"
+const CutColumn = "cut_ends"
 
 // Cut says at which ends a capture cut its programs' work.
 type Cut uint8
