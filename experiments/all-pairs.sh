@@ -1,7 +1,7 @@
 #!/bin/bash
 # all-pairs.sh LAB OUT WORKLOADS.sh DRIVE-PARAMETERS: captures each workload under six settings, for docs/accuracy.md. Its figures are from
-#   unseen-workloads.sh, with 'rpm=6600 stroke_us=12000 outer_track=2100'
-#   the lab's workloads.sh, with 'rpm=13500 stroke_us=8000 write_cache=0'
+#   unseen-workloads.sh, with 'rpm=9300 stroke_us=10500 outer_track=2500'
+#   the lab's workloads.sh, with 'rpm=11200 stroke_us=9500 outer_track=1900 write_cache=0'
 set -euo pipefail
 lab=$1 out=$2 workloads=$3 drive=$4
 mkdir -p "$out" && cp "$lab/guest.sh" "$out/" && cp "$workloads" "$out/workloads.sh"

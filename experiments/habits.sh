@@ -1,8 +1,8 @@
 # Programs drawn at random, each with its own way of syncing and of pausing, as a job for the lab's `boot`. Its folder needs guest.sh and draw.sh.
 # Before this file, set draw, and parameters for the drive. Set runs to the words of each capture, such as 'base mq-deadline,bfq bfq'.
 # A recording, 'recorded mq-deadline', needs blksim in the folder. Set drive to disk or flash. The figures in docs/accuracy.md are from
-#   draw=701, with 'rpm=5400 outer_track=2900 stroke_us=15000' and with 'rpm=0 dies=16 read_us=70'
-#   draw=702, with 'rpm=10500 outer_track=2200 stroke_us=9000 write_cache=0' and with 'rpm=0 write_cache=0 dies=10 program_us=500'
+#   draw=703, with 'rpm=5900 outer_track=2700 stroke_us=14000' and with 'rpm=0 dies=12 read_us=80'
+#   draw=704, with 'rpm=12000 outer_track=2000 stroke_us=8500 write_cache=0' and with 'rpm=0 write_cache=0 dies=20 program_us=650'
 . /out/guest.sh
 . /out/draw.sh
 [ -f /out/blksim ] && cp /out/blksim /tmp/blksim && mount --bind /tmp/blksim /out/blksim
