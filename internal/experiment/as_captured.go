@@ -38,6 +38,8 @@ func (s *Session) capturedMachine(ctx context.Context, settings *Settings, in *i
 		if err != nil {
 			return nil, err
 		}
+		// A converted trace has the count, but no events.
+		m.SawCPUs(in.info.CPUs)
 		if m.BeginsAmid = in.info.BeginsAmid; in.isFiltered() || !in.info.HasCompletions {
 			return m, nil
 		}

@@ -12,6 +12,7 @@ import (
 
 	"blksim/internal/trace"
 	"blksim/internal/trace/export"
+	"blksim/parquet"
 )
 
 // rivals is a table of two readers that never pause. The first works for 10 s, at 10 ms a read, and the second at 100 ms.
@@ -37,15 +38,10 @@ func rivals(t *testing.T, secondEndsMs float64) string {
 
 const rivalsColumns = "time=at_ms,process=who,op=op,sector=lba,sectors=sectors,latency=took_ms"
 
-// repeats reports whether a program of the input is taken to have more work.
-func repeats(t *testing.T, path, columns string) bool {
+func runOnce(t *testing.T, axes ...Axis) *parquet.Run {
 	t.Helper()
 	session := &Session{}
 	defer session.Close()
-	axes := []Axis{Fix("input", path), Fix("disk", "constant:latency=1ms"), Fix("queue_depth", "1")}
-	if columns != "" {
-		axes = append(axes, Fix("columns", columns))
-	}
 	plan, err := session.Plan(t.Context(), Grid{Axes: axes})
 	if err != nil {
 		t.Fatal(err)
@@ -54,13 +50,43 @@ func repeats(t *testing.T, path, columns string) bool {
 	if err != nil {
 		t.Fatal(err)
 	}
-	return slices.ContainsFunc(runs[0].Warnings, func(w string) bool { return strings.Contains(w, "when few ran out") })
+	return &runs[0]
+}
+
+// repeats reports whether a program of the input is taken to have more work.
+func repeats(t *testing.T, path, columns string) bool {
+	t.Helper()
+	axes := []Axis{Fix("input", path), Fix("disk", "constant:latency=1ms"), Fix("queue_depth", "1")}
+	if columns != "" {
+		axes = append(axes, Fix("columns", columns))
+	}
+	return slices.ContainsFunc(runOnce(t, axes...).Warnings, func(w string) bool { return strings.Contains(w, "when few ran out") })
 }
 
 func TestATableOfWholeRequestsIsAWindowIfSeveralProgramsWorkToItsEnd(t *testing.T) {
 	for secondEnds, want := range map[float64]bool{10_000: true, 8_000: false} {
 		if got := repeats(t, rivals(t, secondEnds), rivalsColumns); got != want {
 			t.Errorf("the second ends at %v ms: a window is %v", secondEnds, got)
+		}
+	}
+}
+
+func TestAConvertedTraceComputesOnItsCapturesCPUs(t *testing.T) {
+	const capture = "../../testdata/applications/copies.bin.xz"
+	elapsed := func(path string, more ...Axis) float64 {
+		return float64(runOnce(t, append(more, Fix("input", path), Fix("disk", "constant:latency=10us"))...).Elapsed)
+	}
+	want := elapsed(capture)
+	if ample := elapsed(capture, Fix("cpus", "64")); ample > 0.98*want {
+		t.Fatalf("the CPUs do not limit this capture: %v ns with 64, and %v ns with its own", ample, want)
+	}
+	for _, name := range []string{"copies.parquet", "copies.arrow", "copies.csv"} {
+		out := filepath.Join(t.TempDir(), name)
+		if _, err := export.Convert(t.Context(), capture, trace.Options{}, export.Conversion{Output: out}); err != nil {
+			t.Fatal(err)
+		}
+		if got := elapsed(out); got != want {
+			t.Errorf("%s takes %v ns, and its capture %v ns", name, got, want)
 		}
 	}
 }

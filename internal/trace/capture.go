@@ -25,7 +25,7 @@ type capture struct {
 	// ahead, if set, is reading events on another goroutine.
 	ahead *pipe[blktrace.Event]
 	rows  rowSource
-	// cpus is how many the events that have been joined show.
+	// cpus is how many the events that have been joined show, or the rows of a converted trace.
 	cpus int
 	// deviceID gives what the rows and --device call an event's device.
 	deviceID func(blktrace.Device) string
@@ -78,7 +78,7 @@ func (c *capture) readEvents(events []blktrace.Event) (int, error) {
 
 // describe completes info, after the sources have added their parts.
 func (c *capture) describe(info *Info) {
-	info.Format, info.System = c.format, c.system()
+	info.Format, info.System, info.CPUs = c.format, c.system(), c.cpus
 	if c.recording != nil {
 		info.LimitedCgroups = c.recording.Groups.Limited()
 	}

@@ -60,6 +60,7 @@ func (o *orderedRows) read(rows []Row) (int, error) {
 	n := copy(rows, o.window[o.next:o.ready])
 	o.next += n
 	for i := range rows[:n] {
+		o.capture.cpus = max(o.capture.cpus, int(rows[i].CPUs))
 		if err := o.place(&rows[i]); err != nil {
 			return 0, fmt.Errorf("%s: %w", o.capture.name, err)
 		}

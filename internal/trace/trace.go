@@ -38,7 +38,7 @@ type Info struct {
 	HidesEnds bool
 	// Events is 0 for a row format.
 	Events int64
-	// CPUs is how many the capture shows, or 0 for a row format.
+	// CPUs is how many the capture shows, or 0 if its format does not say.
 	CPUs int
 	// Names gives a device's name, such as sda for 8,0, where its files do.
 	Names map[string]string
@@ -110,7 +110,7 @@ func (r *Reader) Next() ([]Row, error) {
 	return rows, err
 }
 
-// CPUs returns how many CPUs the capture has shown up to the requests read so far, or 0 for a row format.
+// CPUs returns how many CPUs the capture has shown up to the requests read so far, or 0 if its format does not say.
 func (r *Reader) CPUs() int { return r.cpus }
 
 // ListsPauses reports whether the format gives the pause after each completion, rather than timestamps.

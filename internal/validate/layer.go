@@ -172,7 +172,7 @@ func inferFromEvents(ctx context.Context, source blktrace.Source, options LayerO
 		return l, nil
 	}
 	depth, full := past.depth()
-	l.readCPUs(&signs.limitSigns)
+	l.SawCPUs(signs.cpus)
 	l.readCache(&signs.limitSigns, signs.seen[blktrace.Queue] > 0)
 	l.readLargest(signs.largest, signs.capped[signs.largest])
 	full = l.identify(sample, signs, depth, full, options.Hurried)
@@ -194,7 +194,7 @@ func (l *Layer) readStacked(signs *signs) {
 	if l.Stacked = signs.seen[blktrace.Queue] > 0 && signs.seen[blktrace.Complete]+signs.seen[blktrace.Remap] > 0; l.Stacked {
 		l.Scheduler = fact("none", Seen, "the device issues no commands of its own, as with md or dm")
 	}
-	l.readCPUs(&signs.limitSigns)
+	l.SawCPUs(signs.cpus)
 	// It accepts flushes whatever lies beneath it.
 	if signs.flushes > 0 {
 		l.WriteCache = fact(true, Assumed, "flushes were requested")
@@ -244,9 +244,10 @@ func (l *Layer) readLargest(largest blockio.Sector, capped int) {
 	}
 }
 
-func (l *Layer) readCPUs(signs *limitSigns) {
-	if signs.cpus > 0 {
-		l.CPUs = fact(signs.cpus, Bound, "at least the %d that logged events", signs.cpus)
+// SawCPUs notes how many CPUs logged events, unless the number is already known.
+func (l *Layer) SawCPUs(count int) {
+	if count > 0 && l.CPUs.Value == 0 {
+		l.CPUs = fact(count, Bound, "at least the %d that logged events", count)
 	}
 }
 

@@ -1,9 +1,10 @@
 package export
 
 import (
+	"cmp"
 	"context"
+	"math"
 	"slices"
-	"sync/atomic"
 
 	"blksim/blockio"
 	"blksim/internal/tablefile"
@@ -12,12 +13,13 @@ import (
 )
 
 func convertRequests(ctx context.Context, path string, options trace.Options, format tablefile.Format, c Conversion) (Converted, error) {
-	var mark atomic.Pointer[cutMark]
-	writer, err := tablefile.Create(c.Output, format, requestsTable(format, &mark), c.Overwrite)
+	writer, err := tablefile.Create(c.Output, format, requestsTable(format), c.Overwrite)
 	if err != nil {
 		return Converted{}, err
 	}
 	defer writer.Abort()
+	var reader *trace.Reader
+	options.OnOpen = func(r *trace.Reader) { reader = r }
 	// Each row is held back until the next, since only the end of the trace says what the last must carry.
 	var held blockio.Request
 	info, err := trace.Each(ctx, path, options, func(row *trace.Row) (err error) {
@@ -25,10 +27,11 @@ func convertRequests(ctx context.Context, path string, options trace.Options, fo
 			err = writer.Write(&held)
 		}
 		held = row.Request
+		held.Tag = tag(reader.CPUs(), 0)
 		return err
 	})
 	if err == nil && info.Requests > 0 {
-		mark.Store(&cutMark{held.ID, cutOf(&info)})
+		held.Tag = tag(info.CPUs, cutOf(&info))
 		err = writer.Write(&held)
 	}
 	if err != nil {
@@ -41,11 +44,11 @@ func convertRequests(ctx context.Context, path string, options trace.Options, fo
 	return result, writer.Commit()
 }
 
-// cutMark is the last row's ID, and what that says of the capture's ends.
-type cutMark struct {
-	id  int64
-	cut table.Cut
-}
+// tag packs what a converted row says of its capture into the request's Tag, in which it reaches the writer's goroutine.
+func tag(cpus int, cut table.Cut) int32 { return int32(min(cpus, math.MaxUint16))<<8 | int32(cut) }
+
+func taggedCPUs(r *blockio.Request) int32 { return cmp.Or(r.Tag>>8, blockio.Unknown) }
+func taggedCut(r *blockio.Request) string { return table.Cut(r.Tag).String() }
 
 func cutOf(info *trace.Info) (cut table.Cut) {
 	if info.HidesEnds && !info.EndsAmid {
@@ -60,7 +63,7 @@ func cutOf(info *trace.Info) (cut table.Cut) {
 	return cut
 }
 
-func requestsTable(format tablefile.Format, mark *atomic.Pointer[cutMark]) tablefile.Table[blockio.Request] {
+func requestsTable(format tablefile.Format) tablefile.Table[blockio.Request] {
 	requests := tablefile.Requests
 	requests.Columns = slices.Clip(requests.Columns)
 	if format == tablefile.CSV {
@@ -68,11 +71,7 @@ func requestsTable(format tablefile.Format, mark *atomic.Pointer[cutMark]) table
 		requests.Columns = append(requests.Columns,
 			tablefile.Int32Column(table.VersionColumn, tablefile.Repeating, func(*blockio.Request) int32 { return tablefile.FormatVersion }))
 	}
-	requests.Columns = append(requests.Columns, tablefile.TextColumn(table.CutColumn, func(r *blockio.Request) string {
-		if m := mark.Load(); m != nil && m.id == r.ID {
-			return m.cut.String()
-		}
-		return ""
-	}))
+	requests.Columns = append(requests.Columns,
+		tablefile.TextColumn(table.CutColumn, taggedCut), tablefile.Int32Column(table.CPUsColumn, tablefile.Repeating|tablefile.Nullable, taggedCPUs))
 	return requests
 }

@@ -36,6 +36,9 @@ var columnKeys = []struct {
 // VersionColumn holds the format version in a CSV file, which has no metadata.
 const VersionColumn = "format_version"
 
+// CPUsColumn holds a converted trace's [Row.CPUs].
+const CPUsColumn = "captured_cpus"
+
 // ownColumns is blksim's requests table.
 var ownColumns = []Mapping{
 	{Column: Column{Role: Time, Name: "queued_ns"}},
@@ -52,6 +55,7 @@ var ownColumns = []Mapping{
 	{Column: Column{Role: ID, Name: "id"}, Optional: true},
 	{Column: Column{Role: Priority, Name: "ioprio"}, Optional: true},
 	{Column: Column{Role: CutEnds, Name: CutColumn}, Optional: true},
+	{Column: Column{Role: CPUs, Name: CPUsColumn}, Optional: true},
 	{Column: Column{Role: Errno, Name: "errno"}, Optional: true},
 	{Column: Column{Role: Flag, Name: "sync", flag: blockio.Sync}, Optional: true},
 	{Column: Column{Role: Flag, Name: "meta", flag: blockio.Meta}, Optional: true},

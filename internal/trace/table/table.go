@@ -26,6 +26,8 @@ type Row struct {
 	Step blktrace.Action
 	// Cut is set on the last row of a table that was converted from what may be a window.
 	Cut Cut
+	// CPUs is how many the capture had shown by this row, in a table that was converted from one.
+	CPUs uint16
 }
 
 // Cells is one row of a table, as text or as typed columns. Its numbers are read as text.Notation reads them.
@@ -74,6 +76,7 @@ const (
 	Errno
 	Priority
 	CutEnds
+	CPUs
 	Flag
 )
 
@@ -349,6 +352,8 @@ func setInteger(row *Row, r Role, n int64) error {
 		row.SlotWait, most = blockio.Time(n), int64(limit.Latency)
 	case ID:
 		row.ID = n
+	case CPUs:
+		row.CPUs, most = uint16(max(n, 0)), math.MaxUint16
 	case Errno:
 		row.Errno, n, most = uint16(max(n, -n)), max(n, -n), math.MaxUint16
 	}
