@@ -129,6 +129,8 @@ func (in *input) remedy(step string) string {
 	switch {
 	case step == trust.Record && in.isRecording():
 		return trust.CaptureThere
+	case step == trust.Record && in.isConverted():
+		return trust.UseOriginal
 	case step == trust.Recapture && in.stretches != nil:
 		return ""
 	}
@@ -141,7 +143,13 @@ func (in *input) isFiltered() bool {
 
 func (in *input) isRecording() bool { return in.info.System != nil }
 
+// isConverted reports whether the input is a table that was made from events, which alone give a count of CPUs.
+func (in *input) isConverted() bool { return in.info.Events == 0 && in.info.CPUs > 0 }
+
 func (run *plannedRun) probeRemedy() string {
+	if run.onCapturedDisk() && run.input.isConverted() {
+		return trust.UseOriginal
+	}
 	if !run.onCapturedDisk() && run.record.DiskSource == calibrated {
 		return ""
 	}
@@ -157,5 +165,5 @@ func (run *plannedRun) reproductionRemedy() string {
 	if fit.Score.Far() || run.input.isRecording() {
 		return run.probeRemedy()
 	}
-	return trust.Record
+	return run.input.remedy(trust.Record)
 }

@@ -10,6 +10,7 @@ const (
 	Recapture     = "Capture a few busy minutes again, unfiltered and with large buffers: with blksim record, or blktrace -d DEVICE -b 1024 -n 8 -w 300 -D /dev/shm/capture."
 	Record        = "Take the capture with blksim record, which also sees the machine's settings and who waits for whom."
 	Probe         = "Capture the fio job of blksim calibrate --print-job on the device, calibrate from that, and pass the profile to --disk."
+	UseOriginal   = "Use the capture that this table was converted from, which also shows the device's flushes and the scheduler's work."
 	CaptureLonger = "Capture for longer."
 	CaptureThere  = "Try the change briefly, and capture again under it."
 )
