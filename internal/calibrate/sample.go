@@ -25,6 +25,8 @@ type Sample struct {
 	reach blockio.Sector
 	// written counts the sectors of every write, kept or not.
 	written float64
+	// flushed is when the latest flush or forced write ended.
+	flushed blockio.Time
 }
 
 const (
@@ -48,6 +50,12 @@ func (s *Sample) Add(r *blockio.Request) {
 		r.Errno != 0 || r.Sector < 0 || r.Op <= blockio.Write && r.Sectors > longestCommand {
 		return
 	}
+	if r.Op != blockio.Flush && r.Flags&blockio.Preflush != 0 && r.Dispatched > r.Queued {
+		s.addPreflush(r)
+	}
+	if r.Op == blockio.Flush || r.Flags&blockio.FUA != 0 {
+		s.flushed = max(s.flushed, r.Completed)
+	}
 	stretch := s.timed / stretchLength
 	s.pass(r.Op, r.Sector, r.Sectors)
 	if len(s.kept) == mostStretches*stretchLength {
@@ -58,11 +66,17 @@ func (s *Sample) Add(r *blockio.Request) {
 		s.thinning++
 	}
 	if stretch%(1<<s.thinning) == 0 {
-		// A preflush reaches the device as a command of its own, outside this one's service time.
 		s.kept = append(s.kept, fitting.Command{
 			ID: r.CommandID, PID: r.PID, Sector: r.Sector, Sectors: r.Sectors,
 			Dispatched: dispatched, Completed: r.Completed, Op: r.Op, Flags: r.Flags & (blockio.FUA | blockio.Sync),
 		})
+	}
+}
+
+// addPreflush adds the flush that held a write back, which a table of requests does not list. Flushes go one at a time.
+func (s *Sample) addPreflush(r *blockio.Request) {
+	if start := max(r.Queued, s.flushed); start < r.Dispatched {
+		s.Add(&blockio.Request{Op: blockio.Flush, Flags: blockio.Sync, CommandID: blockio.Unknown, PID: r.PID, Dispatched: start, Completed: r.Dispatched})
 	}
 }
 
