@@ -19,7 +19,7 @@ from pathlib import Path
 from typing import NamedTuple
 
 # These also write on timers, which a faster run may end before.
-KERNEL_THREADS = ("kworker", "jbd2", "xfsaild", "ext4lazyinit", "md0_")
+KERNEL_THREADS = ("kworker", "jbd2", "xfsaild", "ext4lazyinit", "btrfs-", "md0_")
 # A process has one of these names only until it runs its program.
 LAUNCHERS = ("exe", "xargs", "sh")
 FEWEST_READS = 80

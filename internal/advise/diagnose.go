@@ -13,8 +13,6 @@ import (
 const (
 	// most is the share of the time at which something is taken to be the limit.
 	most = 0.5
-	// cpuBound is the share of the CPUs' time at which they are.
-	cpuBound = 0.7
 )
 
 func share(part, whole blockio.Time) float64 { return min(float64(part)/float64(max(whole, 1)), 1) }
@@ -40,14 +38,8 @@ func describeCapture(h *captured.History) answer.Diagnosis {
 // diagnose names what limits a workload, from what happened and from the replay's account of where the time went.
 func diagnose(h *captured.History, replay *parquet.Run) answer.Diagnosis {
 	busy := share(h.Busy, h.Elapsed)
-	var computing blockio.Time
-	for _, p := range replay.Programs {
-		if p.Computing != nil {
-			computing += *p.Computing
-		}
-	}
-	switch load := share(computing, replay.Elapsed*blockio.Time(replay.CPUs)); {
-	case replay.CPUs > 0 && load > cpuBound && load > busy:
+	switch load := stats.CPULoad(&replay.Summary, replay.CPUs); {
+	case load > stats.CPUBound && load > busy:
 		return limit("cpu", "The CPU limits this workload: its programs compute for %s of the time, and have I/O outstanding for %s.", percent(load), percent(busy))
 	case busy < most:
 		return limit("nothing", "The storage does not limit this workload: it has nothing to do for %s of the time, and a request takes %s on average.",

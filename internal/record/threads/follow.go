@@ -250,9 +250,12 @@ func (s *Stage) resume(t *thread, work int32) {
 	t.worker, t.kernel = true, true
 	if c := s.deferred[work]; c != nil {
 		delete(s.deferred, work)
-		s.settle(t)
+		// Work that woke nobody, as encrypting does while the writing thread is busy, still took a CPU.
+		if t.promised || t.next.compute > longestRelay/2 {
+			s.pass(t)
+		}
 		t.next.dropWaits()
-		t.next.compute, t.relaying, t.emptySleeps = min(t.next.compute, longestRelay/2), true, 0
+		t.relaying, t.emptySleeps = true, 0
 		s.inherit(t, c)
 	}
 }
