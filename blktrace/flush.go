@@ -4,6 +4,7 @@ import (
 	"slices"
 
 	"blksim/blockio"
+	"blksim/internal/program"
 )
 
 // maxFlushes bounds the lists of flushes under way. Each has a blocked thread behind it.
@@ -83,7 +84,9 @@ func (j *joiner) followEmpty(e *Event) {
 func (j *joiner) createFlush(e *Event) {
 	r := j.create(e)
 	r.sector, r.thread.newest = 0, j.pending.tail-1
-	j.track(r).slotless = j.flushes.takeSlots && e.Action == Queue
+	if p := j.track(r); e.Action == Queue {
+		p.slotless, p.label = j.flushes.takeSlots, e.Sector
+	}
 	j.flushes.empty = appendBounded(j.flushes.empty, j.pending.tail-1)
 }
 
@@ -198,8 +201,9 @@ func (j *joiner) carryOver(r *entry) {
 }
 
 // hasMovedOn reports whether a flush's thread has queued something since. Most wait for their flush, so it has then ended.
+// A kernel thread that passes on those of a dm device does not.
 func (j *joiner) hasMovedOn(p *piece) bool {
-	return p.owner.thread.newest > p.entry
+	return p.owner.thread.newest > p.entry && (p.label == 0 || !program.IsKernel(p.owner.process))
 }
 
 // flushesSuffice reports whether the events ahead complete all the flush commands in flight. It may stall.
@@ -232,13 +236,15 @@ func (j *joiner) releaseFlush(e *Event) {
 		j.releaseUnissuedFlush(e)
 		return
 	}
-	if j.loss.seen && e.Sector > 0 {
+	labelled := slices.ContainsFunc(f.empty, func(number int64) bool { return j.pending.at(number).pieces.label == e.Sector })
+	if j.loss.seen && e.Sector > 0 && !labelled {
 		return // It ends a write's flush sequence.
 	}
 	var best *entry
 	for _, number := range f.empty {
 		r := j.pending.at(number)
 		switch p := r.pieces; {
+		case labelled && p.label != e.Sector:
 		case j.loss.seen && (p.kind.stage() == waiting || j.hasMovedOn(p)):
 		case p.kind.stage() == issued && r.dispatched < f.lastCommand && (j.loss.seen || !f.commandsComplete && f.lastCommand-r.dispatched > blockio.Second):
 		case best == nil || p.kind.stage() > best.pieces.kind.stage():

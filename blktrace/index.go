@@ -29,6 +29,8 @@ type piece struct {
 	entry   int64
 	owner   *entry
 	command int64
+	// label is the sector that dm may leave in a flush, which its release has too.
+	label blockio.Sector
 	// ticket is held by the one piece that stands for its command among the commands in flight.
 	ticket ticket
 	// next and link chain the pieces of a bucket, newest first; sibling and siblingLink those of a request.

@@ -127,6 +127,28 @@ func TestFlushCommandsOccupyTheDevice(t *testing.T) {
 	}
 }
 
+// A thin volume's worker queues flushes without waiting for them, and each keeps the sector that it was mapped to.
+func TestAWorkersFlushesAreToldApartByTheirSectors(t *testing.T) {
+	queue := func(at blockio.Time, sector blockio.Sector) Event {
+		return Event{Action: Queue, Time: at, Category: Write | Flush, Sector: sector, PID: 7, Text: "kworker/u4:0"}
+	}
+	round := func(at blockio.Time, released blockio.Sector) []Event {
+		return []Event{
+			{Action: Issue, Time: at, Category: Flush}, {Action: Complete, Time: at + 50, Category: Flush},
+			{Action: Complete, Time: at + 51, Category: Write, Sector: released},
+		}
+	}
+	var j joiner
+	requests := join(&j, slices.Concat([]Event{queue(0, 384), queue(1, 2096), queue(2, 512)}, round(100, 384), round(200, 2096), round(300, 512)))
+	var completed []blockio.Time
+	for _, r := range requests {
+		completed = append(completed, r.Completed)
+	}
+	if want := []blockio.Time{151, 251, 351}; !slices.Equal(completed, want) || j.loss.seen {
+		t.Errorf("they complete at %v, want %v; a loss is seen: %v", completed, want, j.loss.seen)
+	}
+}
+
 // TestDroppedEventsInOtherCaptures measures the captures that BLKSIM_CAPTURES matches, for docs/accuracy.md.
 func TestDroppedEventsInOtherCaptures(t *testing.T) {
 	paths, _ := filepath.Glob(os.Getenv("BLKSIM_CAPTURES"))

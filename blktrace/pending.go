@@ -82,7 +82,7 @@ func (q *pending) attach(owner *entry, number int64, k kind, start, end blockio.
 		p = new(piece)
 	}
 	q.free = p.next
-	p.start, p.end, p.since, p.entry, p.command, p.kind = start, end, since, number, blockio.Unknown, k
+	p.start, p.end, p.since, p.entry, p.command, p.label, p.kind = start, end, since, number, blockio.Unknown, 0, k
 	p.ticket, p.requeued, p.accompanied, p.emulated, p.passedOver, p.slotless = 0, false, false, false, false, false
 	p.owner = owner
 	if p.sibling, p.siblingLink = owner.pieces, &owner.pieces; p.sibling != nil {
