@@ -42,6 +42,8 @@ type Step struct {
 	Timing Timing
 	// Compute is time on a CPU, without any wait for one.
 	Pause, Compute blockio.Time
+	// Blocked says that the pause was a sleep in the kernel, on a timer. Only a recording shows that.
+	Blocked bool
 	// Polled is how long the edges took to hold in the capture, if the process slept and tried again meanwhile.
 	// Its sleeps lengthen as it waits, so a shorter wait shortens the Pause that follows in proportion.
 	Polled blockio.Time

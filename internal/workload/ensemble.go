@@ -41,6 +41,8 @@ type ensemble struct {
 
 	// addsFlushes says that writes are given the flags that they imply.
 	addsFlushes bool
+	// skipsGathering says that the trace is of Btrfs, and the device is flash.
+	skipsGathering bool
 	// lateness holds, for each name, how much later than in the capture its arrivals began.
 	lateness map[int]blockio.Time
 	// times is indexed as the trace's names are. Only the first has it.
@@ -69,6 +71,7 @@ func newEnsemble(base playback, scripts int) *ensemble {
 	e := &ensemble{playback: base, processes: make([]process, scripts)}
 	e.pools, e.lateness, e.ended = map[int32][]int32{}, map[int]blockio.Time{}, map[*troupe]int{}
 	e.addsFlushes = e.options.WriteCache && e.trace.commits.wereWrittenThrough()
+	e.skipsGathering = e.options.Flash && e.trace.btrfs.found()
 	e.keptUpTo = map[Reading]waits.Certainty{Loose: waits.Sure, Likeliest: waits.Likely, Strict: waits.Possible}[e.options.Reading]
 	return e
 }

@@ -42,8 +42,9 @@ type player struct {
 	unfinished uint64
 	requests   int64
 	// cause is the request of another process that last held the current step up, or Unknown.
-	cause  int64
-	waking waking
+	cause     int64
+	waking    waking
+	gathering gathering
 	// othersSince is when the current step began to wait for other processes, or Never.
 	othersSince blockio.Time
 
@@ -85,6 +86,7 @@ func (p *player) begin(run *ensemble, index int32) {
 	p.run, p.index, p.process = run, index, run.process(index)
 	p.process.player = p
 	p.born, p.state, p.needed, p.unfinished, p.requests, p.waking = false, unborn, [2]int64{}, 0, 0, 0
+	p.gathering = gathering{}
 	s := &run.trace.scripts[index]
 	p.script.open(s)
 	if p.advance(); s.cued && run.holds(&s.cue) {
@@ -99,6 +101,9 @@ func (p *player) advance() {
 	p.needed[waits.Written] += p.script.written
 	if s := &p.script; s.reply > 0 && p.run.options.Reading == Strict {
 		s.timing, s.polled, s.pause, s.compute = waits.Relative, 0, 0, s.reply
+	}
+	if p.run.skipsGathering && !p.run.trace.scripts[p.index].kernel {
+		p.gathering.skip(&p.script.step)
 	}
 }
 

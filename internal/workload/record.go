@@ -140,7 +140,7 @@ func (rec *recorder) add(from *waits.Step) error {
 	s.sector, s.sectors, s.flags, s.priority, s.op = r.Sector, r.Sectors, r.Flags, r.Priority, r.Op
 	s.completed, s.refill, s.compute, s.edges = from.Completed, from.Refill, max(from.Compute, 0), s.edges[:0]
 	s.slotWait, s.pause, s.polled, s.written, s.recent = max(r.SlotWait, 0), max(from.Pause, 0), from.Polled, from.Written, from.Recent
-	s.timing, s.pass, s.background, s.reply = from.Timing, from.Pass, from.Background, from.Reply
+	s.timing, s.pass, s.background, s.reply, s.blocked = from.Timing, from.Pass, from.Background, from.Reply, from.Blocked
 	if s.cgroup = 0; r.Cgroup != nil {
 		s.cgroup = rec.noteCgroup(r)
 	}
@@ -187,6 +187,7 @@ func (rec *recorder) addRequest(w *scriptWriter, r *blockio.Request) {
 	if r.Sectors > 0 {
 		t.Description.Extent = max(t.Description.Extent, r.End())
 	}
+	t.btrfs.note(r)
 	w.buffering.note(r)
 	rec.buffering[w.name].note(r)
 	if r.Op == blockio.Write && rec.isWriteback(w, r) {

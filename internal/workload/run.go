@@ -28,8 +28,9 @@ type Run struct {
 // Execute runs until the workload's last request has completed.
 func (r Run) Execute(ctx context.Context) (Outcome, error) {
 	var source Source
-	capacity := r.Layer.Info().Capacity
-	r.Options.WriteCache = r.Layer.Info().WriteCache
+	info := r.Layer.Info()
+	capacity := info.Capacity
+	r.Options.WriteCache, r.Options.Flash = info.WriteCache, !info.Rotational
 	run := replay.Run{Layer: r.Layer, Completed: r.Completed}
 	run.Start = func(host Host) (_ replay.Source, err error) {
 		if memory, remembers := host.(hooks.Rememberer); remembers && r.Options.AfterOtherWork {

@@ -34,6 +34,7 @@ type unusual struct {
 	recent           uint64
 	timing           waits.Timing
 	pass, background bool
+	blocked          bool
 }
 
 // edge is a waits.Edge, with the process named by the index of its script.
@@ -63,6 +64,7 @@ const (
 	isBackground = 1 << 4
 	isPolled     = 1 << 5
 	hasReply     = 1 << 6
+	isBlocked    = 1 << 7
 )
 
 // A number takes one to eight bytes, and its low bits say how many. Unlike a varint it is
@@ -151,6 +153,9 @@ func (s *step) appendUnusual(out []byte) []byte {
 	if s.background {
 		marks |= isBackground
 	}
+	if s.blocked {
+		marks |= isBlocked
+	}
 	at := len(out)
 	if out = append(out, marks); s.polled > 0 {
 		out[at] |= isPolled
@@ -205,7 +210,7 @@ func (s *step) advance(in []byte) []byte {
 		marks := in[at]
 		at++
 		s.timing, s.pass, s.background = waits.Timing(marks&timingBits), marks&isPass != 0, marks&isBackground != 0
-		if marks&isPolled != 0 {
+		if s.blocked = marks&isBlocked != 0; marks&isPolled != 0 {
 			s.polled = blockio.Time(number())
 		}
 		if marks&hasReply != 0 {

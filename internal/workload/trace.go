@@ -21,6 +21,7 @@ type Trace struct {
 	// observed says that its waits and CPU times were recorded, not inferred.
 	observed bool
 	commits  commits
+	btrfs    btrfsSigns
 	scripts  []script // in order of their first request
 	anchors  anchors
 	// steps counts those of all the scripts, and end is when the last was taken.

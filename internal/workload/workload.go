@@ -63,8 +63,8 @@ type Options struct {
 	Window Window
 	// AfterOtherWork says that the scheduler has served other programs before.
 	AfterOtherWork bool
-	// WriteCache says that the device has one. Run sets it.
-	WriteCache bool
+	// WriteCache says that the device has one, and Flash that it does not rotate. Run sets them.
+	WriteCache, Flash bool
 	// Waited, if not nil, is told the IDs of a request and of another process's that it had to wait for.
 	Waited func(waiter, cause int64)
 }

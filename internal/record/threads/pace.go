@@ -117,6 +117,7 @@ func (s *Stage) wakeFromOutside(t *thread, at blockio.Time, byTimer bool) {
 	if t.hadBeforeSleep > t.needed[waits.Completed] {
 		t.next.add(link{t, waits.Completed, t.hadBeforeSleep, blockio.Unknown})
 	}
+	t.next.blocked = byTimer && t.blocked && (t.next.blocked || t.next.pause == 0)
 	t.next.pause, t.pausedAt = t.next.pause+length, at
 	if timing != waits.Relative {
 		t.next.timing = timing

@@ -200,7 +200,7 @@ func (s *Stage) prepare(t *thread) {
 		}
 	}
 	edges := s.step.Others[:0]
-	s.step = waits.Step{Pause: c.pause, Compute: c.compute}
+	s.step = waits.Step{Pause: c.pause, Compute: c.compute, Blocked: c.blocked && c.pause > 0}
 	for _, l := range c.links {
 		if l.thread != t {
 			edges = append(edges, waits.Edge{PID: l.thread.pid, Counter: l.counter, Count: l.count, Request: l.request})

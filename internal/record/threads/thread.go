@@ -24,6 +24,8 @@ type cause struct {
 	pause, compute blockio.Time
 	// timing is other than Relative for a wake-up from outside that keeps its timestamp.
 	timing waits.Timing
+	// blocked says that the pause is the kernel's, and not the program's.
+	blocked bool
 }
 
 func (c *cause) add(l link) {
