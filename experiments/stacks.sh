@@ -22,6 +22,17 @@ thin_up() {
   map top "0 $SECTORS thin /dev/mapper/pool 0" && top=/dev/mapper/top
 }
 thin_down() { unmap top pool data meta; }
+image_up() {
+  mkdir -p /tmp/host && mkfs.xfs -qfK /dev/lab0 && mount /dev/lab0 /tmp/host && fallocate -l 7200m /tmp/host/image
+  losetup /dev/loop0 /tmp/host/image && top=/dev/loop0
+}
+image_down() { losetup -d /dev/loop0 && umount /tmp/host; }
+# This is no layer, but the trickle of writeback that any server's logs make.
+logs_up() {
+  top=/dev/lab0 && echo 100 >/proc/sys/vm/dirty_expire_centisecs && echo 30 >/proc/sys/vm/dirty_writeback_centisecs
+  beside='fio --name=log --directory=/mnt --numjobs=3 --rw=write --fallocate=none --bs=2k --size=100m --rate_iops=20'
+}
+logs_down() { beside= && echo 3000 >/proc/sys/vm/dirty_expire_centisecs && echo 500 >/proc/sys/vm/dirty_writeback_centisecs; }
 
 format() {
   case $fs in
@@ -39,7 +50,11 @@ for stack in $stacks; do
       echo none >/sys/block/lab0/queue/scheduler && echo "$scheduler" >/sys/block/lab0/queue/scheduler
       fs=$("${workload}_fs") && "${stack}_up" && format
       mount -t $fs $top /mnt && "${workload}_prepare" && umount /mnt && mount -t $fs $top /mnt && sync
+      ${beside:-true} >/dev/null 2>&1 &
+      neighbour=$! && sleep 2
       traced "$stack-$workload.$label" "${workload}_run" </dev/null
+      kill $neighbour 2>/dev/null
+      wait $neighbour
       umount /mnt && "${stack}_down"
     done
   done

@@ -88,6 +88,8 @@ type process struct {
 	// dirties says that it is taken to be the source of writeback. heldAt is the latest writeback that it has had to wait for.
 	dirties          bool
 	heldAt, usualGap blockio.Time
+	// writebackBusy is for how long writeback had had a backlog, at its previous request.
+	writebackBusy blockio.Time
 }
 
 type processes struct {

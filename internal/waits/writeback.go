@@ -9,6 +9,9 @@ const (
 	// leadFactor is how far a writer may get ahead of writeback, as a multiple of the largest backlog in the capture.
 	// The kernel starts writeback at half of the dirty limit, so about as much again fits before it holds writers back.
 	leadFactor = 2
+	// leastLead is less than any machine's dirty limit. A device that keeps up shows no backlog to judge by.
+	leastLead    = 8 * blockio.MiB
+	largeBacklog = blockio.MiB
 	// shortestDirtyPause is the least that a writer sleeps when it has dirtied too much: one tick.
 	shortestDirtyPause = 4 * blockio.Millisecond
 )
@@ -22,6 +25,16 @@ type writeback struct {
 	overdue completion
 	// finishedAt is when the backlog was last cleared.
 	finishedAt blockio.Time
+	// busy adds up the spells with a backlog that have ended, and startedAt is when the latest began.
+	busy, startedAt blockio.Time
+}
+
+// busyUpTo returns for how long there has been a backlog, up to the present.
+func (w *writeback) busyUpTo(now blockio.Time) blockio.Time {
+	if w.written < w.queued {
+		return w.busy + now - w.startedAt
+	}
+	return w.busy
 }
 
 type milestone struct {
@@ -42,7 +55,7 @@ func (w *writeback) noteCompletion(c *completion) {
 		w.overdue = w.recent.Pop().completion
 	}
 	if w.written == w.queued {
-		w.finishedAt = c.at
+		w.finishedAt, w.busy = c.at, w.busy+c.at-w.startedAt
 	}
 }
 
@@ -54,9 +67,12 @@ func (g *Graph) noteWriteback(e *entry) {
 	if e.Request.Flags&(blockio.Sync|blockio.Meta) == 0 && g.processes.busiest != nil && g.processes.busiest.latest != nil {
 		g.processes.busiest.latest.dirties = true
 	}
+	if w.written == w.queued {
+		w.startedAt = e.queued()
+	}
 	w.queued += e.Request.Sectors
 	w.mostBacklog = max(w.mostBacklog, w.queued-w.written)
-	for w.recent.Len() > 0 && w.queued-w.recent.Front().written >= leadFactor*w.mostBacklog {
+	for w.recent.Len() > 0 && w.queued-w.recent.Front().written >= max(leadFactor*w.mostBacklog, leastLead) {
 		w.overdue = w.recent.Pop().completion
 	}
 }
@@ -67,7 +83,10 @@ func (g *Graph) holdWriter(e *entry) bool {
 	w, p := &g.writeback, e.process
 	usual := p.usualGap
 	e.program.latest = p
-	behind := w.written < w.queued || w.finishedAt > e.ready
+	// Writes that the device takes at once hold nobody back.
+	busy := w.busyUpTo(e.queued())
+	behind := w.queued-w.written >= largeBacklog || (w.written < w.queued || w.finishedAt > e.ready) && 2*(busy-p.writebackBusy) >= e.gap()
+	p.writebackBusy = busy
 	slept := p.dirties && behind && e.timing == Relative && e.gap() > max(2*usual, e.steady)+shortestDirtyPause
 	if !slept && !e.first {
 		p.usualGap += (e.gap() - usual) / 4

@@ -171,7 +171,7 @@ func TestAWriterAtTheDirtyLimitLoosensThrottling(t *testing.T) {
 		r.ID, r.Sector, r.Queued, r.Completed = int64(len(captured)), blockio.Sector(len(captured))*blockio.MiB, at, at+latency
 		captured = append(captured, r)
 	}
-	for round := range blockio.Time(50) {
+	for round := range blockio.Time(150) {
 		at := round * 3 * blockio.Millisecond
 		add(blockio.Request{PID: 1, Process: "dd", Sectors: 320}, at, 2900*blockio.Microsecond)
 		for i := range blockio.Time(40) {
