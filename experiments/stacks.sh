@@ -4,7 +4,7 @@
 . /out/guest.sh
 . /out/workloads.sh
 cp /out/blksim /tmp/blksim && mount --bind /tmp/blksim /out/blksim
-for module in btrfs aesni-intel xts dm-crypt dm-thin-pool loop; do modprobe $module; done
+for module in btrfs aesni-intel xts dm-crypt dm-thin-pool; do modprobe $module; done
 
 SECTORS=15000000
 map() { dmsetup create "$1" --noudevsync --table "$2" && dmsetup mknodes; }
@@ -22,11 +22,6 @@ thin_up() {
   map top "0 $SECTORS thin /dev/mapper/pool 0" && top=/dev/mapper/top
 }
 thin_down() { unmap top pool data meta; }
-image_up() {
-  mkdir -p /tmp/host && mkfs.xfs -qfK /dev/lab0 && mount /dev/lab0 /tmp/host && fallocate -l 7200m /tmp/host/image
-  losetup /dev/loop0 /tmp/host/image && top=/dev/loop0
-}
-image_down() { losetup -d /dev/loop0 && umount /tmp/host; }
 # This is no layer, but the trickle of writeback that any server's logs make.
 logs_up() {
   top=/dev/lab0 && echo 100 >/proc/sys/vm/dirty_expire_centisecs && echo 30 >/proc/sys/vm/dirty_writeback_centisecs

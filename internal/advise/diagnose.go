@@ -38,7 +38,7 @@ func describeCapture(h *captured.History) answer.Diagnosis {
 // diagnose names what limits a workload, from what happened and from the replay's account of where the time went.
 func diagnose(h *captured.History, replay *parquet.Run) answer.Diagnosis {
 	busy := share(h.Busy, h.Elapsed)
-	switch load := stats.CPULoad(&replay.Summary, replay.CPUs); {
+	switch load := min(stats.CPULoad(&replay.Summary, replay.CPUs), 1); {
 	case load > stats.CPUBound && load > busy:
 		return limit("cpu", "The CPU limits this workload: its programs compute for %s of the time, and have I/O outstanding for %s.", percent(load), percent(busy))
 	case busy < most:

@@ -41,7 +41,7 @@ func (run *plannedRun) deviceDoubts(baseline, result *stats.Summary) []trust.Dou
 		reason = fmt.Sprintf("Requests take %.0f times as long as in the capture, which shows few of the waits that would then bind.", latency.To/latency.From)
 	case elapsed.Size() >= otherPace && run.input.history.SharesCommits():
 		reason = "Several processes share the journal's commits. At another pace they would make more or fewer, but a replay has the captured ones."
-	case stats.CPULoad(result, run.record.CPUs) > stats.CPUBound && stats.CPULoad(baseline, run.trial.baseline.record.CPUs) <= stats.CPUBound:
+	case stats.CPULoad(result, run.record.CPUs) > max(stats.CPUBound, (1+otherPace)*stats.CPULoad(baseline, run.trial.baseline.record.CPUs)):
 		reason = "The CPUs become the limit. Latencies then turn on how the kernel shares them out, which is modelled only roughly."
 	default:
 		return nil

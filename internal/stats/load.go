@@ -5,7 +5,7 @@ import "blksim/blockio"
 // CPUBound is the load at which the CPUs are taken to limit a workload.
 const CPUBound = 0.7
 
-// CPULoad is the share of some CPUs' time for which a run's programs compute or wait to, or 0 if their number is not known.
+// CPULoad is how many of a run's processes compute or wait to, for each of some CPUs. It is 0 if their number is not known.
 func CPULoad(s *Summary, cpus int) float64 {
 	if cpus <= 0 || s.Elapsed <= 0 {
 		return 0
@@ -16,5 +16,5 @@ func CPULoad(s *Summary, cpus int) float64 {
 			computing += *p.Computing
 		}
 	}
-	return min(float64(computing)/float64(s.Elapsed)/float64(cpus), 1)
+	return float64(computing) / float64(s.Elapsed) / float64(cpus)
 }

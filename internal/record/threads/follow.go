@@ -198,6 +198,9 @@ func (s *Stage) wake(e *Event, actor, t *thread) {
 	case t.sleptAt >= t.queuedAt && e.Time <= t.admittedAt:
 		// The block layer held the thread back, and the replay has a block layer of its own.
 		t.asleep, t.early = false, nil
+	case actor != nil && actor.isBystander() && (t.blocked || t.kernel):
+		t.early = nil
+		s.wakeFromOutside(t, e.Time, false)
 	default:
 		t.early = nil
 		c := s.source(e, actor)
@@ -229,7 +232,7 @@ func (s *Stage) rouse(t *thread) {
 		t.next.dropWaits()
 	}
 	t.next.pause, t.next.timing = 0, waits.Relative
-	t.asleep, t.throttled, t.emptySleeps, t.tied = false, false, 0, false
+	t.asleep, t.throttled, t.emptySleeps, t.tied, t.onClock = false, false, 0, false, false
 	t.idleTurns++
 	t.relaying = t.relaying || t.requests == 0 || t.idleTurns > relayTurns
 }

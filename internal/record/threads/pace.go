@@ -40,6 +40,8 @@ type pace struct {
 	emptySleeps int
 	// tied says that the latest was replaced by a wait for another thread's progress.
 	tied bool
+	// onClock says that the latest sleep of any kind was kept as a pause.
+	onClock bool
 	// looksForWork says that it has been seen to wake, find nothing to do, and sleep long again.
 	looksForWork bool
 	// peer is the latest thread with requests that it woke or was woken by.
@@ -48,6 +50,10 @@ type pace struct {
 	done, offspring     link
 	doneAt, offspringAt blockio.Time
 }
+
+// isBystander reports whether a thread goes by the clock and does no I/O, as one that appends to a log may. If it held a lock
+// that another wanted, that was chance, and a wait for it would hold the replay to the recording's pace.
+func (t *thread) isBystander() bool { return t.onClock && t.requests == 0 && !t.kernel }
 
 func (t *thread) meet(other *thread) {
 	if other.requests > 0 && !other.kernel {
@@ -118,7 +124,7 @@ func (s *Stage) wakeFromOutside(t *thread, at blockio.Time, byTimer bool) {
 		t.next.add(link{t, waits.Completed, t.hadBeforeSleep, blockio.Unknown})
 	}
 	t.next.blocked = byTimer && t.blocked && (t.next.blocked || t.next.pause == 0)
-	t.next.pause, t.pausedAt = t.next.pause+length, at
+	t.next.pause, t.pausedAt, t.onClock = t.next.pause+length, at, true
 	if timing != waits.Relative {
 		t.next.timing = timing
 	}
