@@ -22,12 +22,17 @@ thin_up() {
   map top "0 $SECTORS thin /dev/mapper/pool 0" && top=/dev/mapper/top
 }
 thin_down() { unmap top pool data meta; }
-# This is no layer, but the trickle of writeback that any server's logs make.
+# These two are no layers, but what else goes on in any server: a trickle of writeback from its logs, and a daemon that syncs now and then.
 logs_up() {
   top=/dev/lab0 && echo 100 >/proc/sys/vm/dirty_expire_centisecs && echo 30 >/proc/sys/vm/dirty_writeback_centisecs
   beside='fio --name=log --directory=/mnt --numjobs=3 --rw=write --fallocate=none --bs=2k --size=100m --rate_iops=20'
 }
 logs_down() { beside= && echo 3000 >/proc/sys/vm/dirty_expire_centisecs && echo 500 >/proc/sys/vm/dirty_writeback_centisecs; }
+daemon_up() {
+  top=/dev/lab0 && cp /bin/fio /tmp/daemon
+  beside="/tmp/daemon --name=audit --directory=/mnt --rw=write --fallocate=none --bs=4k --size=100m --fsync=1 --thread ${pace:---thinktime=700000}"
+}
+daemon_down() { beside=; }
 
 format() {
   case $fs in

@@ -1,5 +1,10 @@
 package pool
 
+import (
+	"iter"
+	"slices"
+)
+
 // Heap gives back values in the order of their keys. Unlike container/heap, it does not allocate for each.
 type Heap[T any] struct{ cells []keyed[T] }
 
@@ -16,6 +21,30 @@ func (h *Heap[T]) Least() int64 { return h.cells[0].key }
 
 // HasUpTo reports whether any key is at most limit.
 func (h *Heap[T]) HasUpTo(limit int64) bool { return len(h.cells) > 0 && h.cells[0].key <= limit }
+
+// Front yields up to n values from near the start, in no order.
+func (h *Heap[T]) Front(n int) iter.Seq[T] {
+	return func(yield func(T) bool) {
+		for _, c := range h.cells[:min(n, len(h.cells))] {
+			if !yield(c.value) {
+				return
+			}
+		}
+	}
+}
+
+// Delete removes the first value that matches, if any does.
+func (h *Heap[T]) Delete(matches func(T) bool) {
+	i := slices.IndexFunc(h.cells, func(c keyed[T]) bool { return matches(c.value) })
+	if i < 0 {
+		return
+	}
+	// Moving each cell above it down a level keeps them in order, and leaves the top for Pop to discard.
+	for ; i > 0; i = (i - 1) / 2 {
+		h.cells[i] = h.cells[(i-1)/2]
+	}
+	h.Pop()
+}
 
 // Push adds a value.
 func (h *Heap[T]) Push(key int64, value T) {

@@ -112,7 +112,8 @@ type completion struct {
 }
 
 func (c *completion) edge(certainty Certainty) Edge {
-	return Edge{PID: c.process.pid, Counter: c.counter, Count: c.count, Certainty: certainty, Request: c.request}
+	shared := c.journal != notJournal || c.kind.class.flushes()
+	return Edge{PID: c.process.pid, Counter: c.counter, Count: c.count, Certainty: certainty, Shared: shared, Request: c.request}
 }
 
 // NewGraph returns a graph that calls emit for each step, in the order of the requests. A step is valid only during the call.

@@ -59,7 +59,9 @@ type Edge struct {
 	PID       int32
 	Counter   Counter
 	Certainty Certainty
-	Count     int64
+	// Shared marks a wait for something that the kernel does for all, such as a commit, and not for the other process's own work.
+	Shared bool
+	Count  int64
 	// Request is the ID of the request that brought the counter there in the capture, or Unknown.
 	Request int64
 }

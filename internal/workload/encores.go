@@ -32,6 +32,9 @@ type ending struct {
 
 // noteEnd follows the end of a script.
 func (e *ensemble) noteEnd(s *script) {
+	if !s.kernel {
+		e.lastEnd = s.end
+	}
 	if !s.leads || e.options.Window == Whole {
 		return
 	}

@@ -21,6 +21,8 @@ type ensemble struct {
 	// Only the first has these.
 	encores   encores
 	completed int64
+	// commitTime is how long the latest commit took.
+	commitTime blockio.Time
 
 	// processes is indexed as the scripts are, or the troupe's.
 	processes []process
@@ -38,6 +40,11 @@ type ensemble struct {
 	// released are the processes whose edges have just come to hold, and releasing is set while they are being resumed.
 	released  pool.Queue[int32]
 	releasing bool
+
+	// lastEnd is when the process that has ended most lately did so in the capture.
+	lastEnd blockio.Time
+	// reached holds, for each name, the latest captured time of the steps that its processes have taken.
+	reached []blockio.Time
 
 	// addsFlushes says that writes are given the flags that they imply.
 	addsFlushes bool
@@ -70,6 +77,7 @@ type flight struct {
 func newEnsemble(base playback, scripts int) *ensemble {
 	e := &ensemble{playback: base, processes: make([]process, scripts)}
 	e.pools, e.lateness, e.ended = map[int32][]int32{}, map[int]blockio.Time{}, map[*troupe]int{}
+	e.reached = make([]blockio.Time, len(e.trace.names))
 	e.addsFlushes = e.options.WriteCache && e.trace.commits.wereWrittenThrough()
 	e.skipsGathering = e.options.Flash && e.trace.btrfs.found()
 	e.keptUpTo = map[Reading]waits.Certainty{Loose: waits.Sure, Likeliest: waits.Likely, Strict: waits.Possible}[e.options.Reading]
@@ -142,7 +150,9 @@ func (e *ensemble) count(p *process, counter waits.Counter) {
 	}
 	for e.releasing = true; e.released.Len() > 0; {
 		if index := e.released.Pop(); index >= 0 {
-			e.process(index).player.proceed()
+			waiter := e.process(index).player
+			e.clock.Cancel(&waiter.timer)
+			waiter.proceed()
 		} else {
 			e.start(^index)
 		}
@@ -166,6 +176,7 @@ func (e *ensemble) Completed(r *blockio.Request) {
 	if e.spareFlights = append(e.spareFlights, r.Tag); r.ID != blockio.Unknown {
 		e.completed++
 	}
+	e.noteCommit(r)
 	// A process exits once its last step has been taken and its last request has completed.
 	if p := f.player; p.outstanding == 1 {
 		p.last = identity{r.PID, r.Process, r.Cgroup, r.Priority}

@@ -47,6 +47,10 @@ type player struct {
 	gathering gathering
 	// othersSince is when the current step began to wait for other processes, or Never.
 	othersSince blockio.Time
+	// awaited is the edge that it waits on, while it is awaiting others.
+	awaited *edge
+	// freeAt is when its previous step was over, in the capture.
+	freeAt blockio.Time
 
 	plug        []*blockio.Request
 	outstanding int
@@ -96,6 +100,7 @@ func (p *player) begin(run *ensemble, index int32) {
 }
 
 func (p *player) advance() {
+	p.freeAt = p.script.queued + max(p.script.latency, 0)
 	p.ended, p.cause, p.othersSince = !p.script.advance(&p.run.playback), blockio.Unknown, blockio.Never
 	p.needed[waits.Completed] += p.script.completed
 	p.needed[waits.Written] += p.script.written
@@ -149,6 +154,8 @@ func (p *player) proceed() {
 				p.noteDirtySleep()
 			}
 			run.await(p.index, wait)
+			p.awaited = wait
+			p.limitWait()
 			return
 		}
 	}
@@ -213,9 +220,12 @@ func (p *player) compute() {
 }
 
 func (p *player) timeUp() {
-	if p.state == pausing {
+	switch p.state {
+	case pausing:
 		p.compute()
-	} else {
+	case awaitingOthers:
+		p.reviewWait()
+	default:
 		p.act()
 	}
 }
@@ -247,6 +257,7 @@ func (p *player) act() {
 			run.options.Waited(r.ID, p.cause)
 		}
 	}
+	run.reached[s.name] = max(run.reached[s.name], s.queued)
 	p.advance()
 	awake := true
 	if len(p.plug) > 0 && !p.staysPlugged() {

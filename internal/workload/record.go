@@ -146,13 +146,14 @@ func (rec *recorder) add(from *waits.Step) error {
 	}
 	for _, e := range from.Others {
 		if other := rec.byPID.Get(e.PID); other != nil && other != w {
-			s.edges = append(s.edges, edge{e.Count, e.Request, other.index, e.Counter, e.Certainty})
+			s.edges = append(s.edges, edge{e.Count, e.Request, other.index, e.Counter, e.Certainty, e.Shared || w.kernel})
 		}
 	}
 	if len(rec.writers) > known {
 		rec.findCue(w)
 		t.anchors.place(w, from)
 	}
+	t.hasSleepers = t.hasSleepers || !w.kernel && (s.pause >= shortestSleep || s.timing == waits.Timed && w.steps == 0 && w.start >= longestCommit)
 	if !from.Pass {
 		rec.addRequest(w, r)
 	}

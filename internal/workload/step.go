@@ -43,6 +43,7 @@ type edge struct {
 	script         int32
 	counter        waits.Counter
 	certainty      waits.Certainty
+	shared         bool
 }
 
 // A step's first byte holds its op, and says which rare fields follow.
@@ -57,6 +58,9 @@ const (
 
 	// hasCgroup is in the byte of a new owner's class.
 	hasCgroup = 1 << 7
+
+	// isShared is in an edge's first number, above its counter and its certainty.
+	isShared = 1 << 4
 
 	// The unusual fields start with a byte that holds the timing and these.
 	timingBits   = 7
@@ -123,7 +127,11 @@ func (s *step) appendTo(out []byte, previous *position) []byte {
 		head |= hasEdges
 		out = appendNumber(out, uint64(len(s.edges)))
 		for _, e := range s.edges {
-			out = appendNumber(out, uint64(e.script)<<4|uint64(e.counter)<<2|uint64(e.certainty))
+			who := uint64(e.script)<<5 | uint64(e.counter)<<2 | uint64(e.certainty)
+			if e.shared {
+				who |= isShared
+			}
+			out = appendNumber(out, who)
 			out = appendNumber(out, uint64(e.count))
 			out = appendNumber(out, uint64(e.request-blockio.Unknown))
 		}
@@ -221,7 +229,7 @@ func (s *step) advance(in []byte) []byte {
 	if head&hasEdges != 0 {
 		for range number() {
 			who := number()
-			e := edge{script: int32(who >> 4), counter: waits.Counter(who >> 2 & twoBits), certainty: waits.Certainty(who & twoBits)}
+			e := edge{script: int32(who >> 5), shared: who&isShared != 0, counter: waits.Counter(who >> 2 & twoBits), certainty: waits.Certainty(who & twoBits)}
 			e.count, e.request = int64(number()), int64(number())+blockio.Unknown
 			s.edges = append(s.edges, e)
 		}

@@ -20,10 +20,12 @@ type Trace struct {
 
 	// observed says that its waits and CPU times were recorded, not inferred.
 	observed bool
-	commits  commits
-	btrfs    btrfsSigns
-	scripts  []script // in order of their first request
-	anchors  anchors
+	// hasSleepers says that some process pauses, or starts at a time of its own.
+	hasSleepers bool
+	commits     commits
+	btrfs       btrfsSigns
+	scripts     []script // in order of their first request
+	anchors     anchors
 	// steps counts those of all the scripts, and end is when the last was taken.
 	steps int64
 	end   blockio.Time

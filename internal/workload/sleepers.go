@@ -1,0 +1,106 @@
+package workload
+
+import (
+	"blksim/blockio"
+	"blksim/internal/durability"
+	"blksim/internal/waits"
+)
+
+// Programs that share a journal take turns in the captured order. A busy one would then be held to the clock of one that syncs
+// now and then, though a real journal commits whenever it is asked to. So a shared wait is given up once it has lasted
+// as long as a commit, if the process at the other end is asleep and somebody is being kept from working.
+const (
+	// shortestSleep is the least pause that can make a process a sleeper.
+	shortestSleep = 2 * blockio.Millisecond
+	// longestCommit is the most that a process is taken to have waited for a journal, and not for what a stranger was to do.
+	longestCommit = 100 * blockio.Millisecond
+	leastPatience = 100 * blockio.Microsecond
+	// Waits are followed through so many processes, and so many of each one's next waiters are looked at.
+	longestChain, nearestWaiters = 4, 16
+)
+
+// sleep is a process's pause, as long as it was in the capture.
+type sleep struct {
+	script *script
+	length blockio.Time
+}
+
+// noteCommit keeps the time that the device last took to make a write durable.
+func (e *ensemble) noteCommit(r *blockio.Request) {
+	if durability.Asked(r) || isJournal(r.Op, r.Flags) {
+		e.commitTime = r.Completed - r.Queued
+	}
+}
+
+// limitWait arranges to review the wait that p has just begun, if it may be for a sleeper.
+func (p *player) limitWait() {
+	if holder := &p.run.trace.scripts[p.awaited.script]; p.awaited.shared && !holder.kernel && p.run.trace.hasSleepers {
+		clock := p.run.clock
+		// A wait that nobody minds is looked at less and less often.
+		clock.Set(&p.timer, clock.Now()+max(p.run.first.commitTime, leastPatience, (clock.Now()-p.since)/4))
+	}
+}
+
+func (p *player) reviewWait() {
+	run, wait := p.run, p.awaited
+	if s, asleep := run.sleepOf(wait.script, longestChain); !asleep || !p.isKeptBy(s, longestChain) {
+		p.limitWait()
+		return
+	}
+	run.process(wait.script).waiters[wait.counter].Delete(func(waiter int32) bool { return waiter == p.index })
+	wait.count = 0
+	p.proceed()
+}
+
+// sleepOf returns the sleep that a process is in, or that it waits for the end of.
+func (e *ensemble) sleepOf(index int32, reach int) (_ sleep, asleep bool) {
+	s, process := &e.trace.scripts[index], e.process(index)
+	switch p := process.player; {
+	case reach == 0:
+	case !process.begun && s.cued:
+		if e.has(s.cue.script) {
+			return e.sleepOf(s.cue.script, reach-1)
+		}
+	case !process.begun:
+		return sleep{s, s.start}, !s.kernel
+	case p == nil || p.ended:
+	case p.state == pausing:
+		return sleep{s, p.script.pause}, !s.kernel && p.script.pause >= shortestSleep
+	case p.state == awaitingOthers:
+		return e.sleepOf(p.awaited.script, reach-1)
+	}
+	return sleep{}, false
+}
+
+// isKeptBy reports whether a sleep holds up work that it did not hold up in the capture. That may be p's own, or its waiters'.
+func (p *player) isKeptBy(s sleep, reach int) bool {
+	run := p.run
+	if !run.trace.scripts[p.index].kernel && !p.waitedThrough(s) {
+		return true
+	}
+	if p.process.waiters == nil || reach == 0 {
+		return false
+	}
+	for counter := range waits.Counters {
+		for index := range p.process.waiters[counter].Front(nearestWaiters) {
+			if index >= 0 && run.process(index).player.isKeptBy(s, reach-1) {
+				return true
+			}
+			// A script's next command is due once the one before it has ended.
+			if next := &run.trace.scripts[max(^index, 0)]; index < 0 && !next.kernel && next.start >= run.lastEnd && 2*(next.start-run.lastEnd) < min(s.length, 2*longestCommit) {
+				return true
+			}
+		}
+	}
+	return false
+}
+
+// waitedThrough reports whether p's wait was long enough, in the capture, to have been for the end of a sleep.
+// Processes of one program are likelier to wait for that, as when one sleeps with a lock held. A stranger's whole program must have stood still.
+func (p *player) waitedThrough(s sleep) bool {
+	over := p.script.queued - p.script.pause - p.script.compute
+	if p.script.name == s.script.name {
+		return 2*(over-p.freeAt) >= s.length
+	}
+	return over-max(p.freeAt, p.run.reached[p.script.name]) >= max(3*s.length/4, longestCommit)
+}
