@@ -64,7 +64,7 @@ daemon() { exec /tmp/daemon --name=daemon --thread --directory=/mnt/daemon --bs=
 audit() { daemon --rw=write --fallocate=none --fsync=1 --thinktime="$period"; }
 heartbeat() { daemon --filename=data --rw=randwrite --fdatasync=1 --rate_iops=$((1000000 / period)) --rate_process=poisson; }
 monitor() { daemon --filename=data --rw=randread --direct=1 --thinktime="$period"; }
-cron() { while usleep "$period"; do /tmp/daemon-job /mnt/daemon/db 'create table if not exists t(v); insert into t values (1)'; done; }
+cron() { printf daemon >/proc/self/comm && while usleep "$period"; do /tmp/daemon-job /mnt/daemon/db 'create table if not exists t(v); insert into t values (1)'; done; }
 logs() {
   echo 100 >/proc/sys/vm/dirty_expire_centisecs && echo $((period / 10000)) >/proc/sys/vm/dirty_writeback_centisecs
   daemon --numjobs=3 --rw=write --fallocate=none --rate_iops=20

@@ -22,17 +22,6 @@ thin_up() {
   map top "0 $SECTORS thin /dev/mapper/pool 0" && top=/dev/mapper/top
 }
 thin_down() { unmap top pool data meta; }
-# These two are no layers, but what else goes on in any server: a trickle of writeback from its logs, and a daemon that syncs now and then.
-logs_up() {
-  top=/dev/lab0 && echo 100 >/proc/sys/vm/dirty_expire_centisecs && echo 30 >/proc/sys/vm/dirty_writeback_centisecs
-  beside='fio --name=log --directory=/mnt --numjobs=3 --rw=write --fallocate=none --bs=2k --size=100m --rate_iops=20'
-}
-logs_down() { beside= && echo 3000 >/proc/sys/vm/dirty_expire_centisecs && echo 500 >/proc/sys/vm/dirty_writeback_centisecs; }
-daemon_up() {
-  top=/dev/lab0 && cp /bin/fio /tmp/daemon
-  beside="/tmp/daemon --name=audit --directory=/mnt --rw=write --fallocate=none --bs=4k --size=100m --fsync=1 --thread ${pace:---thinktime=700000}"
-}
-daemon_down() { beside=; }
 
 format() {
   case $fs in
@@ -50,11 +39,7 @@ for stack in $stacks; do
       echo none >/sys/block/lab0/queue/scheduler && echo "$scheduler" >/sys/block/lab0/queue/scheduler
       fs=$("${workload}_fs") && "${stack}_up" && format
       mount -t $fs $top /mnt && "${workload}_prepare" && umount /mnt && mount -t $fs $top /mnt && sync
-      ${beside:-true} >/dev/null 2>&1 &
-      neighbour=$! && sleep 2
       traced "$stack-$workload.$label" "${workload}_run" </dev/null
-      kill $neighbour 2>/dev/null
-      wait $neighbour
       umount /mnt && "${stack}_down"
     done
   done

@@ -24,6 +24,9 @@ func (run *plannedRun) paceDoubts(baseline, result *stats.Summary) []trust.Doubt
 	if shift.Level == trust.Sound && !run.onCapturedDisk() {
 		shift = trust.ShiftOfPart(&run.input.history.Summary, result)
 	}
+	if shift.Level == trust.Sound && !run.onCapturedDisk() {
+		shift = trust.Held(baseline, result)
+	}
 	return []trust.Doubt{shift}
 }
 

@@ -34,6 +34,36 @@ func ShiftOfPart(captured, run *stats.Summary) Doubt {
 	return Doubt{}
 }
 
+// Held doubts a faster device on which a large program turns its saved time into waiting for others. One of those goes by the clock,
+// and the replay cannot be sure that the program needs it.
+func Held(baseline, run *stats.Summary) Doubt {
+	const farMore = 0.25
+	before := map[string]float64{}
+	for _, p := range Programs(baseline) {
+		before[p.Name] = waitingShare(p)
+	}
+	for _, p := range Programs(run) {
+		if share, known := before[p.Name]; known && isLarge(p.Requests, run) && waitingShare(p) > share+farMore {
+			return doubt(Doubtful, CaptureThere, "%s spends %.0f%% of its time waiting for other processes, against %.0f%% as captured. It would be faster if it does not really need them.",
+				p.Name, 100*waitingShare(p), 100*share)
+		}
+	}
+	return Doubt{}
+}
+
+func waitingShare(p *stats.Program) float64 {
+	if p.Waiting == nil {
+		return 0
+	}
+	return float64(*p.Waiting) / float64(max(*p.OwnIO+*p.Waiting+*p.Computing+*p.Pausing, 1))
+}
+
+// isLarge reports whether some requests are a good part of a run's.
+func isLarge(requests int64, s *stats.Summary) bool {
+	const leastShare = 0.05
+	return requests >= fewestForMean && float64(requests) >= leastShare*float64(s.Requests)
+}
+
 func shift(subject string, from, to blockio.Time) Doubt {
 	times := Gap{From: float64(from), To: float64(to)}.Size() + 1
 	if times < farShift {
@@ -45,10 +75,9 @@ func shift(subject string, from, to blockio.Time) Doubt {
 
 // lifetimes gives the time from the first request to the last completion of each program and process that made a good part of the requests.
 func lifetimes(s *stats.Summary) map[string]blockio.Time {
-	const leastShare = 0.05
 	lives := map[string]blockio.Time{}
 	add := func(part, name string, requests int64, first blockio.Time, last *blockio.Time) {
-		if last != nil && !program.IsKernel(name) && requests >= fewestForMean && float64(requests) >= leastShare*float64(s.Requests) {
+		if last != nil && !program.IsKernel(name) && isLarge(requests, s) {
 			lives[part] = *last - first
 		}
 	}

@@ -52,6 +52,10 @@ func (g *Graph) explain(e *entry) {
 			e.Others[len(e.Others)-1].Certainty = Sure
 		}
 	}
+	if e.first {
+		e.program.starts++
+		e.process.onClock = len(e.Others) == 0 || e.Pause > 0
+	}
 	g.suspectWait(e)
 }
 

@@ -56,6 +56,7 @@ func (l *lives) run(e *entry) {
 // follows all that have ended, as a script does. Each end lets one process start, so a pool keeps its size.
 func (g *Graph) succeed(e *entry, limit blockio.Time) bool {
 	l := &g.lives
+	l.forgetBystanders(e)
 	last := len(l.ended) - 1
 	if last < 0 || l.ended[last].at <= e.ready || e.queued()-l.ended[last].at > limit || l.ended[last].process == e.process {
 		return false
@@ -95,6 +96,14 @@ func (g *Graph) succeed(e *entry, limit blockio.Time) bool {
 		l.ended, l.parent, l.startedAt = l.ended[:last], parent, e.queued()
 	}
 	return true
+}
+
+// forgetBystanders is for a new job of a loop or a pool. If a job of that has ended, it was not the end of a daemon, or of cron's job, that let it start.
+func (l *lives) forgetBystanders(e *entry) {
+	isBystander := func(c completion) bool { return c.process.onClock && c.kind.program != e.program }
+	if e.first && e.program.starts >= fewestHabits && slices.ContainsFunc(l.ended, func(c completion) bool { return !isBystander(c) }) {
+		l.ended = slices.DeleteFunc(l.ended, isBystander)
+	}
 }
 
 // joinSibling makes a new process start with the one before it, if that was within limit.

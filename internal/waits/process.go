@@ -52,6 +52,8 @@ type program struct {
 	coupled bool
 	// running counts its processes that are.
 	running int
+	// starts counts those that have been explained.
+	starts int
 	sectors blockio.Sector
 	// latest made its latest request to be explained.
 	latest *process
@@ -83,6 +85,8 @@ type process struct {
 	previousID int64
 	// running says that it has started and not ended, as of the request being explained.
 	running bool
+	// onClock says that it started at a time of its own, or after a sleep.
+	onClock bool
 	// runsAs is its program when it started, since a name can change.
 	runsAs *program
 	// dirties says that it is taken to be the source of writeback. heldAt is the latest writeback that it has had to wait for.

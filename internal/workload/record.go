@@ -150,6 +150,7 @@ func (rec *recorder) add(from *waits.Step) error {
 		}
 	}
 	if len(rec.writers) > known {
+		w.firstPause = s.pause
 		rec.findCue(w)
 		t.anchors.place(w, from)
 	}

@@ -16,7 +16,7 @@ const (
 	longestCommit = 100 * blockio.Millisecond
 	leastPatience = 100 * blockio.Microsecond
 	// Waits are followed through so many processes, and so many of each one's next waiters are looked at.
-	longestChain, nearestWaiters = 4, 16
+	longestChain, nearestWaiters = 8, 16
 )
 
 // sleep is a process's pause, as long as it was in the capture.
@@ -57,6 +57,8 @@ func (e *ensemble) sleepOf(index int32, reach int) (_ sleep, asleep bool) {
 	s, process := &e.trace.scripts[index], e.process(index)
 	switch p := process.player; {
 	case reach == 0:
+	case !process.begun && s.firstPause >= shortestSleep:
+		return sleep{s, s.firstPause}, !s.kernel
 	case !process.begun && s.cued:
 		if e.has(s.cue.script) {
 			return e.sleepOf(s.cue.script, reach-1)

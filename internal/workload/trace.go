@@ -60,6 +60,8 @@ type script struct {
 	start, end      blockio.Time
 	steps, requests int64
 	chunks          []chunk
+	// firstPause is that of its first step.
+	firstPause blockio.Time
 	// cue is an edge that the first step has under every reading, if cued is set.
 	cue edge
 	// The process comes to exist when its cue holds or, if it follows an anchor, as long after that as in the capture.
