@@ -34,3 +34,19 @@ func TestOneLargeThreadAtAnotherPaceIsDoubted(t *testing.T) {
 		}
 	}
 }
+
+func TestAProgramThatOnlyWaitsForLongerIsDoubted(t *testing.T) {
+	spending := func(ownIO, waiting blockio.Time) *stats.Summary {
+		return &stats.Summary{Requests: 1000, Elapsed: blockio.Second, Programs: []stats.Program{{
+			Name: "db", Processes: 1, Requests: 1000, Finished: new(blockio.Second), Latency: &stats.Latency{Count: 1000, Mean: ownIO / 1000},
+			OwnIO: &ownIO, Waiting: &waiting, Computing: new(blockio.Time(0)), Pausing: new(blockio.Time(0)),
+		}}}
+	}
+	baseline := spending(600*blockio.Millisecond, 400*blockio.Millisecond)
+	if d := Held(baseline, spending(30*blockio.Millisecond, 970*blockio.Millisecond)); d.Level != Doubtful || !strings.Contains(d.Reason, "db spends 97%") {
+		t.Errorf("got %v, %q", d.Level, d.Reason)
+	}
+	if d := Held(baseline, spending(450*blockio.Millisecond, 400*blockio.Millisecond)); d.Level != Sound {
+		t.Errorf("got %v, %q", d.Level, d.Reason)
+	}
+}
