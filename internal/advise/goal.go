@@ -37,8 +37,8 @@ func newGoal(metric *stats.Metric, captured, baseline *stats.Summary) goal {
 	for _, p := range programs[:min(len(programs), mostPrograms)] {
 		g.programs = append(g.programs, []stats.Metric{elapsed.For(p.Name), trust.LatencyOf(p, "mean"), trust.LatencyOf(p, "p99")})
 	}
-	// A lone program's needs are the workload's, its writeback included.
-	if len(g.programs) < 2 {
+	// A lone program's needs are the workload's, its writeback included. But a daemon beside it may set the elapsed time.
+	if len(g.programs) < 2 && lastingPrograms(captured) < 2 {
 		g.programs = nil
 	}
 	for i, latency := range []*stats.Latency{captured.ReadLatency, captured.WriteLatency} {
@@ -47,6 +47,16 @@ func newGoal(metric *stats.Metric, captured, baseline *stats.Summary) goal {
 		}
 	}
 	return g
+}
+
+// lastingPrograms counts those, however small, that were at work for most of a capture.
+func lastingPrograms(s *stats.Summary) (count int) {
+	for _, p := range s.Programs {
+		if !p.Kernel && !trust.IsLauncher(p.Name) && p.Finished != nil && 4*(*p.Finished-p.FirstQueued) >= 3*s.Elapsed {
+			count++
+		}
+	}
+	return count
 }
 
 func (g goal) name() string {

@@ -266,6 +266,13 @@ func (a *adviser) consider(ctx context.Context, hardware experiment.Level) error
 	}
 	effects := []answer.Effect{a.effect(elapsed, o)}
 	gains, costs := a.effects(o)
+	// A program on a timer keeps the elapsed time from showing what happens to the others.
+	const apart = 0.25
+	if at := slices.IndexFunc(gains, func(e answer.Effect) bool {
+		return strings.HasSuffix(e.Metric, elapsed.Name) && e.After/e.Before < (1-apart)*effects[0].After/effects[0].Before
+	}); at >= 0 {
+		effects = append(effects, gains[at])
+	}
 	for _, list := range [][]answer.Effect{gains, costs} {
 		if at := slices.IndexFunc(list, func(e answer.Effect) bool { return !strings.HasSuffix(e.Metric, elapsed.Name) }); at >= 0 {
 			effects = append(effects, list[at])
