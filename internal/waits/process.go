@@ -53,7 +53,7 @@ type program struct {
 	// running counts its processes that are.
 	running int
 	// starts counts those that have been explained.
-	starts int
+	starts  int
 	sectors blockio.Sector
 	// latest made its latest request to be explained.
 	latest *process

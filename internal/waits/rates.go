@@ -44,8 +44,11 @@ func (g *Graph) keepsPeriod(group []int32) bool {
 	if leastSleep*gaps[len(gaps)/2] < period {
 		return false
 	}
-	// A platter keeps better time than a timer, so the delays must vary by more than a timer's do.
-	return share >= 0.5 && (2*spread(periods)+TimerJitter < spread(gaps) || inPhase && 10*busy <= period*blockio.Time(len(periods)))
+	// A platter keeps better time than a timer, so the delays must vary by more than a timer's do,
+	// and by a fair part of the time that the requests take.
+	const leastPart = 200
+	jitter := max(TimerJitter, busy/blockio.Time(len(periods))/leastPart)
+	return share >= 0.5 && (2*spread(periods)+jitter < spread(gaps) || inPhase && 10*busy <= period*blockio.Time(len(periods)))
 }
 
 // catchesUp reports whether a process that a busy device often holds back then hurries, until it is on its old timetable again.

@@ -37,3 +37,25 @@ func TestARateLimitShowsByMakingUpForDelays(t *testing.T) {
 		}
 	}
 }
+
+// The platter keeps the period, and a think time is 30 µs longer whenever the process has first woken another.
+func TestAThinkTimeOnASteadyDiskIsNoRateLimit(t *testing.T) {
+	const period, think = 33 * blockio.Millisecond, 8 * blockio.Millisecond
+	graph := waits.NewGraph(func() int { return 1 }, func(s *waits.Step) error {
+		if s.Timing == waits.Timed && s.Request.ID > 0 {
+			t.Fatalf("request %d keeps its time", s.Request.ID)
+		}
+		return nil
+	})
+	random := rand.New(rand.NewPCG(1, 0))
+	for i := range int64(300) {
+		r := blockio.Request{ID: i, PID: 1, Process: "db", Sector: blockio.Sector(64 * i), Sectors: 8, Queued: blockio.Time(i) * period}
+		r.Completed = r.Queued + period - think - blockio.Time(random.IntN(2))*30*blockio.Microsecond
+		if graph.Add(&r) != nil {
+			t.Fatal("a request was refused")
+		}
+	}
+	if err := graph.Close(); err != nil {
+		t.Fatal(err)
+	}
+}

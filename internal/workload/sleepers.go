@@ -34,7 +34,8 @@ func (e *ensemble) noteCommit(r *blockio.Request) {
 
 // limitWait arranges to review the wait that p has just begun, if it may be for a sleeper.
 func (p *player) limitWait() {
-	if holder := &p.run.trace.scripts[p.awaited.script]; p.awaited.shared && !holder.kernel && p.run.trace.hasSleepers {
+	t := p.run.trace
+	if holder := &t.scripts[p.awaited.script]; t.hasSleepers && !holder.kernel && (p.awaited.shared || !t.observed && holder.name != p.script.name) {
 		clock := p.run.clock
 		// A wait that nobody minds is looked at less and less often.
 		clock.Set(&p.timer, clock.Now()+max(p.run.first.commitTime, leastPatience, (clock.Now()-p.since)/4))
@@ -43,13 +44,23 @@ func (p *player) limitWait() {
 
 func (p *player) reviewWait() {
 	run, wait := p.run, p.awaited
-	if s, asleep := run.sleepOf(wait.script, longestChain); !asleep || !p.isKeptBy(s, longestChain) {
+	if run.first.isOver() {
+		return // A repeat is left where it stands.
+	}
+	if s, asleep := run.sleepOf(wait.script, longestChain); !asleep || !p.mayGiveUp(s) {
 		p.limitWait()
 		return
 	}
 	run.process(wait.script).waiters[wait.counter].Delete(func(waiter int32) bool { return waiter == p.index })
 	wait.count = 0
 	p.proceed()
+}
+
+func (p *player) mayGiveUp(s sleep) bool {
+	if p.awaited.shared {
+		return p.isKeptBy(s, longestChain)
+	}
+	return p.metByChance(s)
 }
 
 // sleepOf returns the sleep that a process is in, or that it waits for the end of.
@@ -85,11 +96,7 @@ func (p *player) isKeptBy(s sleep, reach int) bool {
 	}
 	for counter := range waits.Counters {
 		for index := range p.process.waiters[counter].Front(nearestWaiters) {
-			if index >= 0 && run.process(index).player.isKeptBy(s, reach-1) {
-				return true
-			}
-			// A script's next command is due once the one before it has ended.
-			if next := &run.trace.scripts[max(^index, 0)]; index < 0 && !next.kernel && next.start >= run.lastEnd && 2*(next.start-run.lastEnd) < min(s.length, 2*longestCommit) {
+			if index >= 0 && run.process(index).player.isKeptBy(s, reach-1) || index < 0 && run.isNextCommand(&run.trace.scripts[^index], s) {
 				return true
 			}
 		}
@@ -97,12 +104,28 @@ func (p *player) isKeptBy(s sleep, reach int) bool {
 	return false
 }
 
-// waitedThrough reports whether p's wait was long enough, in the capture, to have been for the end of a sleep.
-// Processes of one program are likelier to wait for that, as when one sleeps with a lock held. A stranger's whole program must have stood still.
+// isNextCommand reports whether a process that has yet to start came so soon after the one that has just ended as to be due, despite a sleep.
+func (e *ensemble) isNextCommand(next *script, s sleep) bool {
+	delay := next.start - e.lastEnd
+	return !next.kernel && delay >= 0 && delay < min(s.length/2, longestCommit)
+}
+
+// waitedThrough reports whether p's wait may have been for the end of a sleep. Processes of one program are likelier to wait for that,
+// as when one sleeps with a lock held. A stranger's whole program must have stood still, and a recording would show such a wait as another kind.
 func (p *player) waitedThrough(s sleep) bool {
-	over := p.script.queued - p.script.pause - p.script.compute
+	over := p.waitsOverAt()
 	if p.script.name == s.script.name {
 		return 2*(over-p.freeAt) >= s.length
 	}
-	return over-max(p.freeAt, p.run.reached[p.script.name]) >= max(3*s.length/4, longestCommit)
+	return !p.run.trace.observed && over-max(p.freeAt, p.run.reached[p.script.name]) >= max(3*s.length/4, longestCommit)
+}
+
+// metByChance reports whether an inferred wait for a stranger was so brief, beside that one's sleep, as to be a coincidence.
+func (p *player) metByChance(s sleep) bool {
+	return p.born && s.length >= longestCommit && 4*(p.waitsOverAt()-p.freeAt) < s.length
+}
+
+// waitsOverAt returns when the current step's waits ended, in the capture.
+func (p *player) waitsOverAt() blockio.Time {
+	return p.script.queued - p.script.pause - p.script.compute
 }
