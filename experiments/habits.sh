@@ -3,6 +3,9 @@
 # A recording, 'recorded mq-deadline', needs blksim in the folder. Set drive to disk or flash. The figures in docs/accuracy.md are from
 #   draw=703, with 'rpm=5900 outer_track=2700 stroke_us=14000' and with 'rpm=0 dies=12 read_us=80'
 #   draw=704, with 'rpm=12000 outer_track=2000 stroke_us=8500 write_cache=0' and with 'rpm=0 write_cache=0 dies=20 program_us=650'
+# With noisy=1, a daemon runs beside each mix. Those figures have mixes=20, and are from
+#   draw=823, with 'rpm=6400 outer_track=2600 stroke_us=13000' and with 'rpm=0 dies=14 read_us=90'
+#   draw=824, with 'rpm=11000 outer_track=2100 stroke_us=9000 write_cache=0' and with 'rpm=0 write_cache=0 dies=18 program_us=550'
 . /out/guest.sh
 . /out/draw.sh
 [ -f /out/blksim ] && cp /out/blksim /tmp/blksim && mount --bind /tmp/blksim /out/blksim

@@ -20,8 +20,8 @@ from typing import NamedTuple
 
 # These also write on timers, which a faster run may end before.
 KERNEL_THREADS = ("kworker", "jbd2", "xfsaild", "ext4lazyinit", "btrfs-", "md0_")
-# This one runs beside a workload until that ends, so it too does less in a faster run.
-BYSTANDER = "daemon"
+# So does this one, which runs beside a workload until that ends.
+UNSCORED = (*KERNEL_THREADS, "daemon")
 # A process has one of these names only until it runs its program.
 LAUNCHERS = ("exe", "xargs", "sh")
 FEWEST_READS = 80
@@ -82,7 +82,7 @@ def figures(table: Path, endless: bool = False) -> Figures:
     completions = defaultdict(list)
     with table.open(newline="") as file:
         for row in csv.DictReader(file):
-            if row["op"] == "flush" or not row["completed_ns"] or row["process"].startswith((*KERNEL_THREADS, BYSTANDER)):
+            if row["op"] == "flush" or not row["completed_ns"] or row["process"].startswith(UNSCORED):
                 continue
             starts.append(int(row["queued_ns"]))
             ends.append(int(row["completed_ns"]))

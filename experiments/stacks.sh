@@ -1,6 +1,7 @@
 # The lab's workloads on Btrfs, and on layers that submit their requests for them, as a job for the lab's `boot`. The disk beneath is what is traced.
 # Its folder needs guest.sh, workloads.sh and a static blksim. The guest needs dmsetup, mkfs.btrfs, the modules named below, and `-cpu Westmere`.
 # Before this file, set stacks, workloads, parameters for the drive, drive to disk or flash, and runs, such as 'base mq-deadline,bfq bfq'.
+# The figures in docs/accuracy.md have stacks='btrfs crypt thin', and the drives of unseen-workloads.sh with all its workloads but trickle.
 . /out/guest.sh
 . /out/workloads.sh
 cp /out/blksim /tmp/blksim && mount --bind /tmp/blksim /out/blksim
