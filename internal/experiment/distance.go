@@ -21,13 +21,13 @@ func (run *plannedRun) distanceDoubts(baseline, result *stats.Summary) []trust.D
 // paceDoubts doubts a run at quite another pace. On other hardware, that of one program counts too.
 func (run *plannedRun) paceDoubts(baseline, result *stats.Summary) []trust.Doubt {
 	shift := trust.Shift(baseline, result)
-	if shift.Level == trust.Sound && !run.onCapturedDisk() {
-		shift = trust.ShiftOfPart(&run.input.history.Summary, result)
+	if shift.Level != trust.Sound || run.onCapturedDisk() {
+		return []trust.Doubt{shift}
 	}
-	if shift.Level == trust.Sound && !run.onCapturedDisk() {
-		shift = trust.Held(baseline, result)
+	if part := trust.ShiftOfPart(&run.input.history.Summary, result); part.Level != trust.Sound {
+		return []trust.Doubt{part}
 	}
-	return []trust.Doubt{shift}
+	return []trust.Doubt{trust.Held(baseline, result)}
 }
 
 // deviceDoubts doubts a move to a device on which the programs would wait for other things, or make other requests.

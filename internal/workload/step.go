@@ -218,7 +218,8 @@ func (s *step) advance(in []byte) []byte {
 		marks := in[at]
 		at++
 		s.timing, s.pass, s.background = waits.Timing(marks&timingBits), marks&isPass != 0, marks&isBackground != 0
-		if s.blocked = marks&isBlocked != 0; marks&isPolled != 0 {
+		s.blocked = marks&isBlocked != 0
+		if marks&isPolled != 0 {
 			s.polled = blockio.Time(number())
 		}
 		if marks&hasReply != 0 {

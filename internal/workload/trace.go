@@ -26,6 +26,8 @@ type Trace struct {
 	btrfs       btrfsSigns
 	scripts     []script // in order of their first request
 	anchors     anchors
+	// ongoing is nil until ongoingParties has found them.
+	ongoing []*party
 	// steps counts those of all the scripts, and end is when the last was taken.
 	steps int64
 	end   blockio.Time

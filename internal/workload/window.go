@@ -45,20 +45,34 @@ func (t *Trace) MarkWindow(begins, ends bool) error {
 	if !ends {
 		return nil
 	}
-	parties, err := t.findParties()
-	for _, p := range parties {
-		if p.isOngoing(t.scripts[0].start, t.end) {
-			t.addTroupe(p)
-		}
+	ongoing, err := t.ongoingParties()
+	for _, p := range ongoing {
+		t.addTroupe(p)
 	}
 	return err
 }
 
 // SeemsCutShort reports whether several parties worked up to the very end, which those that finish by themselves seldom do together.
 func (t *Trace) SeemsCutShort() (bool, error) {
-	parties, err := t.findParties()
-	ongoing := slices.DeleteFunc(parties, func(p *party) bool { return !p.isOngoing(t.scripts[0].start, t.end) })
+	ongoing, err := t.ongoingParties()
 	return len(ongoing) > 1, err
+}
+
+// ongoingParties returns those that were still at work at the end. Finding them reads every script, so it is done once.
+func (t *Trace) ongoingParties() ([]*party, error) {
+	if t.ongoing == nil {
+		parties, err := t.findParties()
+		if err != nil {
+			return nil, err
+		}
+		t.ongoing = []*party{}
+		for _, p := range parties {
+			if p.isOngoing(t.scripts[0].start, t.end) {
+				t.ongoing = append(t.ongoing, p)
+			}
+		}
+	}
+	return t.ongoing, nil
 }
 
 func (t *Trace) isLongLived(s *script) bool { return 2*(s.end-s.start) >= t.end-t.scripts[0].start }
