@@ -10,7 +10,7 @@ import (
 // with a number, or with a slash or a hyphen and the device or the worker.
 var kernelThreads = []string{
 	"kworker", "jbd2", "kjournald", "xfsaild", "xfsbufd", "xfssyncd", "xfslogd", "xfsdatad", "ext4lazyinit", "kmmpd",
-	"kswapd", "pdflush", "flush", "ksoftirqd", "swapper", "dmcrypt_write", "kcryptd",
+	"kswapd", "khugepaged", "kcompactd", "ksmd", "pdflush", "flush", "ksoftirqd", "swapper", "dmcrypt_write", "kcryptd", "bcache_writebac",
 	"btrfs-transacti", "btrfs-transaction", "btrfs-cleaner", "f2fs_ckpt", "f2fs_gc", "f2fs_flush", "f2fs_discard",
 	"txg_sync", "z_wr_iss", "z_wr_int", "z_rd_iss", "z_rd_int", "z_null_iss", "z_null_int",
 }

@@ -1,6 +1,7 @@
 package threads
 
 import (
+	"cmp"
 	"math"
 
 	"blksim/blockio"
@@ -67,22 +68,35 @@ func (t *thread) weightAt(now blockio.Time) float64 {
 
 func (s *Stage) weigh(t *thread, r *blockio.Request) {
 	if t.kernel {
+		if r.IsSync() {
+			s.proxy = t
+		}
 		return
 	}
 	t.weight, t.weighedAt = t.weightAt(s.now)+float64(r.Sectors+1), s.now
-	if s.busiest == nil || s.busiest != t && t.weight > s.busiest.weightAt(s.now) {
+	if t.outweighs(s.busiest) {
 		s.busiest = t
 	}
+	if !t.looksForWork && (t.outweighs(s.foreman) || s.foreman.looksForWork) {
+		s.foreman = t
+	}
+}
+
+// outweighs compares a thread that has just been weighed with another, which may be nil.
+func (t *thread) outweighs(other *thread) bool {
+	return other == nil || other != t && t.weight > other.weightAt(t.weighedAt)
 }
 
 // progress is the cause given to the kernel's timers. What they find to write is what the programs
 // have made, so they keep step with the busiest one instead of with the clock.
 func (s *Stage) progress() *cause {
-	if s.busiest == nil {
+	if s.pacer() == nil {
 		return &cause{timing: waits.Timed}
 	}
-	return s.keepStep(s.busiest)
+	return s.keepStep(s.pacer())
 }
+
+func (s *Stage) pacer() *thread { return cmp.Or(s.busiest, s.proxy) }
 
 // keepStep returns a wait for where a thread has got to. Time since then is kept only if the device was idle.
 func (s *Stage) keepStep(t *thread) *cause {
@@ -136,7 +150,7 @@ func (s *Stage) standIn(t *thread, at blockio.Time) *cause {
 	length, peer := at-t.sleptAt, t.peer
 	// A helper that looks for work on a timer may never have met the threads of its program.
 	t.looksForWork = t.looksForWork || t.emptySleeps > 0 && length >= shortestChore
-	if b := s.busiest; t.looksForWork && b != nil && b != t && b.name == t.name {
+	if b := s.foreman; t.looksForWork && b != nil && b != t && b.name == t.name {
 		peer = b
 	}
 	switch {

@@ -17,7 +17,7 @@ const (
 )
 
 // housekeeper matches the kernel's threads that make no requests, but wake others.
-var housekeeper = regexp.MustCompile(`^(rcu[_a-z]*(/\d+)?|(migration|cpuhp|watchdog|irq|idle_inject)/.*|kcompactd\d+|kthreadd|khugepaged|ksmd|khungtaskd)$`)
+var housekeeper = regexp.MustCompile(`^(rcu[_a-z]*(/\d+)?|(migration|cpuhp|watchdog|irq|idle_inject)/.*|kthreadd|khungtaskd)$`)
 
 // Stage makes the steps of a replay from what the threads were seen to do. It implements waits.Stage.
 type Stage struct {
@@ -36,7 +36,11 @@ type Stage struct {
 	interrupts map[uint16]*interrupt
 	deferred   map[int32]*cause
 	// busiest is the thread, outside the kernel, that has lately moved most data.
-	busiest   *thread
+	busiest *thread
+	// foreman is the same among those that do not look for work on a timer.
+	foreman *thread
+	// proxy is the latest of the kernel's threads to queue a request that somebody waits for, as a loop device's do.
+	proxy     *thread
 	writeback writeback
 	// busyUntil is the time of the latest completion.
 	busyUntil blockio.Time
@@ -191,7 +195,7 @@ func (s *Stage) settle(t *thread) {
 func (s *Stage) prepare(t *thread) {
 	c := &t.next
 	// A thread that has slept since before the recording has no name until it runs, so its wake-up was not known for the kernel's.
-	if t.counters[waits.Reached] == 0 && len(c.links) == 0 && t.kernel && s.busiest != nil {
+	if t.counters[waits.Reached] == 0 && len(c.links) == 0 && t.kernel && s.pacer() != nil {
 		*c = cause{links: s.progress().links, compute: c.compute}
 	}
 	for _, l := range c.links {
