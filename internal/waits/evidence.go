@@ -40,8 +40,9 @@ type tally struct {
 	cause             kind
 	follows, precedes [delayBins]uint16
 	// reach is the number of bins in which following means waiting, or 0.
-	reach     int
-	certainty Certainty
+	reach int
+	// sureReach is the number of those in which it surely does.
+	sureReach int
 	// contradicted says that there is enough evidence to see that following means nothing.
 	contradicted bool
 }
@@ -158,16 +159,23 @@ func (t *tally) add(bin int, follows bool) {
 // conclude finds the range of delays that holds the most waits and the fewest coincidences.
 func (t *tally) conclude(ratio float64) {
 	var follows, precedes, best float64
-	t.reach = 0
+	t.reach, t.sureReach = 0, 0
 	for bin := range delayBins {
 		follows, precedes = follows+float64(t.follows[bin]), precedes+float64(t.precedes[bin])
 		established := follows >= ratio*precedes && follows-precedes >= leastDeviations*math.Sqrt(follows+precedes)
 		if gain := follows - 2*precedes; established && gain > best {
-			best, t.reach, t.certainty = gain, bin+1, Likely
-			if follows >= sureRatio*precedes {
-				t.certainty = Sure
+			if best, t.reach = gain, bin+1; follows >= sureRatio*precedes {
+				t.sureReach = t.reach
 			}
 		}
 	}
 	t.contradicted = t.reach == 0 && precedes >= leastDeviations*leastDeviations
+}
+
+// certainty returns that of a wait with a delay that is within reach.
+func (t *tally) certainty(delay blockio.Time) Certainty {
+	if delayBin(delay) < t.sureReach {
+		return Sure
+	}
+	return Likely
 }

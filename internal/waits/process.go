@@ -61,6 +61,7 @@ type program struct {
 	evidence [noClass][noClass + 1]*evidence
 	// These are worked out afresh for each window.
 	pace   pace
+	relief relief
 	sleeps [noClass + 1]sleeps
 }
 
@@ -115,14 +116,24 @@ func (ps *processes) find(r *blockio.Request) (*process, *program) {
 		ps.byPID.Put(r.PID, p)
 	}
 	if p.program == nil || p.name != r.Process {
-		name := names.Name(r.Process)
-		if ps.programs[name] == nil {
-			ps.programs[name] = &program{kernel: names.IsKernel(name)}
-		}
-		p.name, p.program = r.Process, ps.programs[name]
+		p.name, p.program = r.Process, ps.programOf(r.Process)
 	}
 	if p.program.sectors += r.Sectors; !p.program.kernel && (ps.busiest == nil || p.program.sectors > ps.busiest.sectors) {
 		ps.busiest = p.program
 	}
 	return p, p.program
+}
+
+// programOf counts io_uring's workers as threads of the program that they work for, since they are no strangers to it.
+func (ps *processes) programOf(process string) *program {
+	if pid, ok := names.RingOwner(process); ok {
+		if owner := ps.byPID.Get(pid); owner != nil && owner.program != nil {
+			return owner.program
+		}
+	}
+	name := names.Name(process)
+	if ps.programs[name] == nil {
+		ps.programs[name] = &program{kernel: names.IsKernel(name)}
+	}
+	return ps.programs[name]
 }

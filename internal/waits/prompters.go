@@ -45,7 +45,7 @@ func (g *Graph) prompters(e *entry) iter.Seq2[*completion, Certainty] {
 				continue
 			}
 			if t := ev.of(c); t != nil && delayBin(delay) < t.reach && g.mayWaitFor(e, c, delay) {
-				if found[n], n = c.kind, n+1; !yield(c, t.certainty) {
+				if found[n], n = c.kind, n+1; !yield(c, t.certainty(delay)) {
 					return
 				}
 			}
