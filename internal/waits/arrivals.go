@@ -47,7 +47,7 @@ func (p *pace) timing() Timing {
 func (g *Graph) findArrivals() {
 	for _, i := range g.gaps {
 		e := &g.window[i]
-		e.timing, e.program.pace = Relative, pace{}
+		e.timing, e.relieves, e.program.pace = Relative, false, pace{}
 	}
 	// Without pids, one process stands for the whole device. If requests arrived regardless of it, some would overlap.
 	if p := g.processes.byPID.Get(blockio.Unknown); g.PausesGiven || g.processes.byPID.Len() == 1 && p != nil && p.deepest <= 1 {
@@ -61,6 +61,7 @@ func (g *Graph) findArrivals() {
 	if !slices.ContainsFunc(g.gaps, func(i int32) bool { return g.unexplained(&g.window[i]) >= idleGap }) {
 		return
 	}
+	g.findRelief()
 	for i := range g.window {
 		e := &g.window[i]
 		s := &e.process.stay
@@ -125,7 +126,7 @@ func (g *Graph) paceOf(group []int32, s stay) pace {
 
 // unexplained returns the time before e that could be a wait for a client.
 func (g *Graph) unexplained(e *entry) blockio.Time {
-	if e.prompted || e.successor || e.steady > 0 || e.streaming || e.program.kernel || e.timing == Timed {
+	if e.prompted || e.successor || e.relieves || e.steady > 0 || e.streaming || e.program.kernel || e.timing == Timed {
 		return 0
 	}
 	return g.idleBefore(e)

@@ -85,6 +85,10 @@ func (g *Graph) explainGap(e *entry) {
 		e.ready = ready
 		return
 	}
+	if e.relieves {
+		g.follow(e, g.relieved(e), Sure)
+		return
+	}
 	if e.polled {
 		g.followHolder(e)
 		return

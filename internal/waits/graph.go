@@ -85,6 +85,8 @@ type entry struct {
 	prompted    bool
 	// successor says that it is a new process, which started as soon as a job had ended.
 	successor bool
+	// relieves says that it is a pool's idle thread, which was given work as another finished.
+	relieves bool
 	// polled says that it slept until it found a lock free.
 	polled bool
 	// timing and compute are the step's, once it is emitted.

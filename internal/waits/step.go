@@ -76,6 +76,8 @@ const (
 	Written
 	// Reached counts the steps that it has taken, passes included.
 	Reached
+	// Crew counts the finished requests of the thread pool that it stands for. No stage gives an edge to it.
+	Crew
 	// Counters is how many kinds there are.
 	Counters
 )

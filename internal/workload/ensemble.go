@@ -72,6 +72,8 @@ type flight struct {
 	player     *player
 	ordinal    int64
 	background bool
+	// crew is as in its step.
+	crew int32
 }
 
 func newEnsemble(base playback, scripts int) *ensemble {

@@ -22,6 +22,8 @@ type party struct {
 	steps   int64
 	// waitsFor counts its edges to each other party.
 	waitsFor map[int]int64
+	// crews lists the parties of the crews' leaders that its requests count for.
+	crews []int
 	// These leave the kernel's threads out. unfinished says that the capture lacks the last completion of some process.
 	requests   int64
 	start, end blockio.Time
@@ -81,6 +83,9 @@ func (t *Trace) findParties() ([]*party, error) {
 					p.waitsFor[partyOf[e.script]]++
 				}
 			}
+			if c.crew != 0 && !slices.Contains(p.crews, partyOf[c.crew-1]) {
+				p.crews = append(p.crews, partyOf[c.crew-1])
+			}
 			if !c.pass && !p.kernel {
 				p.requests, p.start, p.end, unfinished = p.requests+1, min(p.start, c.queued), max(p.end, c.queued), c.latency == blockio.Unknown
 			}
@@ -88,7 +93,7 @@ func (t *Trace) findParties() ([]*party, error) {
 		p.unfinished = p.unfinished || unfinished && t.isLongLived(&t.scripts[i])
 	}
 	for _, p := range parties {
-		for _, other := range p.ties() {
+		for _, other := range append(p.ties(), p.crews...) {
 			p.join(parties[other])
 		}
 	}

@@ -141,8 +141,8 @@ func (p *player) proceed() {
 		}
 		return
 	}
-	if counters := &p.process.counters; counters[waits.Completed] < p.needed[waits.Completed] ||
-		counters[waits.Written] < p.needed[waits.Written] || p.unfinished&s.recent != 0 {
+	if counters := &p.process.counters; counters[waits.Written] < p.needed[waits.Written] ||
+		!s.anyHand && (counters[waits.Completed] < p.needed[waits.Completed] || p.unfinished&s.recent != 0) {
 		p.enter(awaitingOwn)
 		return
 	}
@@ -251,7 +251,7 @@ func (p *player) act() {
 		} else if p.requests == 0 {
 			p.introduce(r)
 		}
-		r.Tag = run.first.takeOff(flight{p, p.requests, s.background})
+		r.Tag = run.first.takeOff(flight{p, p.requests, s.background, s.crew})
 		p.plug, p.requests, p.unfinished = append(p.plug, r), p.requests+1, p.unfinished<<1|1
 		if p.cause != blockio.Unknown && run.options.Waited != nil {
 			run.options.Waited(r.ID, p.cause)
@@ -291,6 +291,9 @@ func (p *player) completed(f flight, counts bool) {
 	}
 	if counts {
 		p.run.count(process, counter)
+	}
+	if f.crew != 0 && p.run.has(f.crew-1) {
+		p.run.count(p.run.process(f.crew-1), waits.Crew)
 	}
 	if p.state == awaitingOwn {
 		p.proceed()

@@ -84,6 +84,7 @@ type recorder struct {
 	buffering []buffering
 	latest    blockio.Time
 	stage     waits.Stage
+	crews     crewFinder
 	// read counts the requests given to the stage.
 	read   int64
 	step   step
@@ -98,6 +99,7 @@ type scriptWriter struct {
 	syncing   syncing
 	previous  position
 	open      []byte
+	hand
 }
 
 func (rec *recorder) readAll(ctx context.Context, reader RequestReader) error {
@@ -149,6 +151,8 @@ func (rec *recorder) add(from *waits.Step) error {
 			s.edges = append(s.edges, edge{e.Count, e.Request, other.index, e.Counter, e.Certainty, e.Shared || w.kernel})
 		}
 	}
+	s.crew, s.anyHand = 0, false
+	rec.followCrew(w, from)
 	if len(rec.writers) > known {
 		w.firstPause = s.pause
 		rec.findCue(w)
@@ -286,6 +290,7 @@ func (rec *recorder) finish() error {
 	for i, w := range rec.writers {
 		t.scripts[i], t.steps = w.script, t.steps+w.steps
 	}
+	t.Description.ThreadPools = rec.crews.largest(t)
 	t.Description.Digest = hex.EncodeToString(rec.digest.Sum(nil)[:16])
 	return t.store.finish()
 }

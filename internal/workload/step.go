@@ -35,6 +35,10 @@ type unusual struct {
 	timing           waits.Timing
 	pass, background bool
 	blocked          bool
+	// anyHand says that a wait for a crew stands in for the process's own completions.
+	anyHand bool
+	// crew, if not 0, is one more than the index of the script whose crew the request counts for.
+	crew int32
 }
 
 // edge is a waits.Edge, with the process named by the index of its script.
@@ -173,6 +177,11 @@ func (s *step) appendUnusual(out []byte) []byte {
 		out[at] |= hasReply
 		out = appendNumber(out, uint64(s.reply))
 	}
+	if s.anyHand {
+		out = appendNumber(out, uint64(s.crew)<<1|1)
+	} else {
+		out = appendNumber(out, uint64(s.crew)<<1)
+	}
 	out = appendNumber(out, uint64(s.slotWait))
 	out = appendNumber(out, uint64(s.pause))
 	out = appendNumber(out, uint64(s.written))
@@ -225,6 +234,8 @@ func (s *step) advance(in []byte) []byte {
 		if marks&hasReply != 0 {
 			s.reply = blockio.Time(number())
 		}
+		crew := number()
+		s.crew, s.anyHand = int32(crew>>1), crew&1 != 0
 		s.slotWait, s.pause, s.written, s.recent = blockio.Time(number()), blockio.Time(number()), int64(number()), number()
 	}
 	if head&hasEdges != 0 {

@@ -30,6 +30,8 @@ type Description struct {
 	CPUs int
 	// Cgroups are those that its requests are in, other than the root.
 	Cgroups []*blockio.Cgroup
+	// ThreadPools are the names of the threads of each pool that made a good part of its requests.
+	ThreadPools []string
 	// Warnings are the input's defects.
 	Warnings []string
 }
