@@ -19,7 +19,7 @@ from pathlib import Path
 from typing import NamedTuple
 
 # These also write on timers, which a faster run may end before.
-KERNEL_THREADS = ("kworker", "jbd2", "xfsaild", "ext4lazyinit", "btrfs-", "md0_")
+KERNEL_THREADS = ("kworker", "jbd2", "xfsaild", "ext4lazyinit", "btrfs-", "md0_", "khugepaged")
 # So does this one, which runs beside a workload until that ends.
 UNSCORED = (*KERNEL_THREADS, "daemon")
 # A process has one of these names only until it runs its program.
@@ -77,18 +77,22 @@ class Outcome:
         return max(self.errors().values())
 
 
+def is_scored_reader(process: str) -> bool:
+    return process not in ("", *LAUNCHERS) and not process.startswith(UNSCORED)
+
+
 def figures(table: Path, endless: bool = False) -> Figures:
     starts, ends, reads = [], [], defaultdict(list)
     completions = defaultdict(list)
     with table.open(newline="") as file:
-        for row in csv.DictReader(file):
-            if row["op"] == "flush" or not row["completed_ns"] or row["process"].startswith(UNSCORED):
-                continue
-            starts.append(int(row["queued_ns"]))
-            ends.append(int(row["completed_ns"]))
-            completions[row["process"]].append(ends[-1])
-            if row["op"] == "read" and row["process"] not in ("", *LAUNCHERS):
-                reads[row["process"]].append(ends[-1] - starts[-1])
+        rows = [row for row in csv.DictReader(file) if row["op"] != "flush" and row["completed_ns"]]
+    # Under a loop device, the kernel's threads make every request.
+    for row in [row for row in rows if not row["process"].startswith(UNSCORED)] or rows:
+        starts.append(int(row["queued_ns"]))
+        ends.append(int(row["completed_ns"]))
+        completions[row["process"]].append(ends[-1])
+        if row["op"] == "read" and is_scored_reader(row["process"]):
+            reads[row["process"]].append(ends[-1] - starts[-1])
     means = {name: statistics.fmean(times) for name, times in reads.items() if len(times) >= FEWEST_READS}
     if endless:
         busy = {name: times for name, times in completions.items() if len(times) >= FEWEST_READS}

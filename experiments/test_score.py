@@ -20,6 +20,12 @@ def test_figures_leave_out_the_kernel_and_programs_that_hardly_read(tmp_path):
     assert score.figures(table) == {score.ELAPSED: 139, "db": 10}
 
 
+def test_figures_take_the_kernel_where_it_makes_every_request(tmp_path):
+    table = tmp_path / "requests.csv"
+    table.write_text("process,op,queued_ns,completed_ns\nkworker/u4:0,read,5,20\njbd2/sda-8,write,20,45")
+    assert score.figures(table) == {score.ELAPSED: 40}
+
+
 def test_half_and_double_are_equally_wrong():
     outcome = score.Outcome("", "sound", {score.ELAPSED: 1, "db": 4}, {score.ELAPSED: 2, "db": 2, "ls": 9})
     assert outcome.errors() == {score.ELAPSED: 1, "db": 1}
