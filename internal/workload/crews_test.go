@@ -39,6 +39,25 @@ func uneven() func(int, blockio.Time) blockio.Time {
 	}
 }
 
+// damaged gives some of a capture's requests another thread, name or kind, or loses their completions.
+func damaged(random *rand.Rand, captured []blockio.Request) []blockio.Request {
+	for i := range captured {
+		switch r := &captured[i]; random.IntN(50) {
+		case 0:
+			r.Completed = blockio.Unknown
+		case 1:
+			r.Op, r.Sectors = blockio.Flush, 0
+		case 2:
+			r.PID = int32(random.IntN(30))
+		case 3:
+			r.Process = "other"
+		case 4:
+			r.Op = blockio.Write
+		}
+	}
+	return captured
+}
+
 func meanDepth(done []blockio.Request) float64 {
 	var inFlight blockio.Time
 	for _, r := range done {

@@ -113,7 +113,11 @@ func TestAnyTraceFinishesUnderEveryScheduler(t *testing.T) {
 			// Long enough to be judged in several batches.
 			n = 20_000
 		}
-		recorded := record(t, counted{new(sliceReader(tangle(random, n))), random.IntN(3)})
+		captured := tangle(random, n)
+		if seed%4 == 1 {
+			captured = damaged(random, pooled(2+random.IntN(6), 9, n, uneven()))
+		}
+		recorded := record(t, counted{new(sliceReader(captured)), random.IntN(3)})
 		if err := recorded.MarkWindow(seed%2 == 0, seed%3 == 0); err != nil {
 			t.Fatal(err)
 		}

@@ -49,6 +49,8 @@ type player struct {
 	othersSince blockio.Time
 	// awaited is the edge that it waits on, while it is awaiting others.
 	awaited *edge
+	// awaitsCrew says that the edge is to a thread pool's requests, which count as the program's own I/O.
+	awaitsCrew bool
 	// freeAt is when its previous step was over, in the capture.
 	freeAt blockio.Time
 
@@ -116,12 +118,12 @@ func (p *player) advance() {
 func (p *player) enter(next state) {
 	now := p.run.clock.Now()
 	if spent := now - p.since; spent > 0 && p.born && p.run.times != nil {
-		switch t := &p.run.times[p.script.name]; p.state {
-		case awaitingOthers:
+		switch t := &p.run.times[p.script.name]; {
+		case p.state == awaitingOthers && !p.awaitsCrew:
 			t.Waiting += spent
-		case pausing:
+		case p.state == pausing:
 			t.Pausing += spent
-		case computing:
+		case p.state == computing:
 			t.Computing += spent
 		default:
 			t.OwnIO += spent
@@ -154,7 +156,7 @@ func (p *player) proceed() {
 				p.noteDirtySleep()
 			}
 			run.await(p.index, wait)
-			p.awaited = wait
+			p.awaited, p.awaitsCrew = wait, wait.counter == waits.Crew
 			p.limitWait()
 			return
 		}
