@@ -21,6 +21,8 @@ type History struct {
 	// Capped sums how long a program slept for a request slot while adding to its own outstanding requests.
 	Capped  map[string]blockio.Time
 	Commits Commits
+	// Relayed counts the requests that the kernel's workers queued for programs that were waiting.
+	Relayed int64
 }
 
 // Read returns the history of a trace that is not to be replayed.
@@ -49,6 +51,7 @@ type Witness struct {
 	rivals         rivals
 	capped         capped
 	commits        commitCounter
+	relayed        int64
 }
 
 // cover measures the union of intervals that arrive in order of their start.
@@ -69,6 +72,9 @@ func (w *Witness) Add(requests []blockio.Request) {
 func (w *Witness) add(r *blockio.Request) {
 	w.collector.Request(r)
 	w.commits.add(r)
+	if isRelayed(r) {
+		w.relayed++
+	}
 	if r.Completed == blockio.Unknown {
 		return
 	}
@@ -84,5 +90,5 @@ func (w *Witness) add(r *blockio.Request) {
 
 // History sums up the requests. It may be called once.
 func (w *Witness) History() *History {
-	return &History{w.collector.Summary(blockio.Unknown), w.busy.total, w.flushing.total, w.rivals.byProgram(), w.capped.slept, w.commits.Commits}
+	return &History{w.collector.Summary(blockio.Unknown), w.busy.total, w.flushing.total, w.rivals.byProgram(), w.capped.slept, w.commits.Commits, w.relayed}
 }

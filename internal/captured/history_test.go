@@ -37,3 +37,25 @@ func TestOnlyProgramsThatOverlapAreRivals(t *testing.T) {
 		t.Errorf("got %v", got)
 	}
 }
+
+func TestOnlyWorkersThatStandInForProgramsShowALayer(t *testing.T) {
+	for _, c := range []struct {
+		process string
+		op      blockio.Op
+		flags   blockio.Flags
+		layered bool
+	}{
+		{"kworker/u4:1", blockio.Read, 0, true},
+		{"dmcrypt_write/2", blockio.Write, blockio.Sync, true},
+		{"kworker/u4:1", blockio.Write, 0, false},
+		{"kworker/u4:1", blockio.Write, blockio.Sync | blockio.Plugged, false},
+		{"kworker/0:1H", blockio.Write, blockio.Sync | blockio.Meta, false},
+		{"db", blockio.Read, 0, false},
+	} {
+		var w Witness
+		w.Add([]blockio.Request{{Process: c.process, Op: c.op, Flags: c.flags, Sectors: 8, Completed: 10}})
+		if got := w.History().IsLayered(); got != c.layered {
+			t.Errorf("%+v: got %v", c, got)
+		}
+	}
+}

@@ -15,7 +15,7 @@ import (
 func (run *plannedRun) distanceDoubts(baseline, result *stats.Summary) []trust.Doubt {
 	change := trust.Widest(trust.Figures(&run.input.history.Summary), baseline, result)
 	return slices.Concat(run.paceDoubts(baseline, result), run.deviceDoubts(baseline, result), run.depthDoubts(result), run.idlingDoubts(baseline),
-		run.streamDoubts(result), run.slotDoubts(), run.poolDoubts(), run.cgroupDoubts(), run.fitDoubts(change))
+		run.streamDoubts(result), run.slotDoubts(), run.threadDoubts(), run.cgroupDoubts(), run.fitDoubts(change))
 }
 
 // paceDoubts doubts a run at quite another pace. On other hardware, that of one program counts too.
@@ -101,13 +101,20 @@ func (run *plannedRun) idlingDoubts(baseline *stats.Summary) []trust.Doubt {
 	return nil
 }
 
-// poolDoubts doubts a change to bfq for a thread pool. bfq judges each thread by itself, and a replay has the threads of its capture.
-func (run *plannedRun) poolDoubts() []trust.Doubt {
-	if !run.changesToBFQ() || len(run.input.ThreadPools) == 0 {
+// threadDoubts doubts a change to bfq where it is chance which thread queues a request. bfq judges each thread by itself, and a replay has those of its capture.
+func (run *plannedRun) threadDoubts() []trust.Doubt {
+	var reason string
+	switch {
+	case !run.changesToBFQ():
+		return nil
+	case len(run.input.ThreadPools) > 0:
+		reason = run.input.ThreadPools[0] + " hands its requests to a pool of threads. bfq treats each thread apart, and under it the pool would start and use other ones."
+	case run.input.history.IsLayered():
+		reason = "The kernel's workers queue many of the programs' requests, as they do beneath a loop device, a snapshot or dm-crypt. Under bfq they would share them out and batch them differently."
+	default:
 		return nil
 	}
-	return []trust.Doubt{{Level: trust.Doubtful, Remedy: trust.CaptureThere, Reason: fmt.Sprintf(
-		"%s hands its requests to a pool of threads. bfq treats each thread apart, and under it the pool would start and use other ones.", run.input.ThreadPools[0])}}
+	return []trust.Doubt{{Level: trust.Doubtful, Remedy: trust.CaptureThere, Reason: reason}}
 }
 
 // cgroupDoubts doubts a change to how bfq shares the device among cgroups. Their shares turn on when it idles, where small errors add up.
