@@ -2,8 +2,8 @@
 # The guest needs dmsetup, losetup, mkfs.f2fs, qemu-img, node and the modules named below.
 # Before this file, set workloads, parameters for the drive, drive to disk or flash, and runs, such as 'base mq-deadline,bfq bfq'.
 # Also set fs to ext4 or xfs, clients, and seed. The figures in docs/accuracy.md have every workload, and are from
-#   fs=xfs clients=4 seed=21, with 'rpm=5400 outer_track=2500 stroke_us=15000' and with 'rpm=0 dies=12 read_us=90'
-#   fs=ext4 clients=3 seed=22, with 'rpm=15000 outer_track=1800 stroke_us=7500 write_cache=0' and with 'rpm=0 write_cache=0 dies=20 program_us=600'
+#   fs=ext4 clients=4 seed=31, with 'rpm=5900 outer_track=2400 stroke_us=14000' and with 'rpm=0 dies=14 read_us=100'
+#   fs=xfs clients=3 seed=32, with 'rpm=12000 outer_track=1900 stroke_us=8000 write_cache=0' and with 'rpm=0 write_cache=0 dies=18 program_us=650'
 . /out/guest.sh
 cp /out/blksim /tmp/blksim && mount --bind /tmp/blksim /out/blksim
 for module in loop dm-snapshot crc32_generic f2fs; do modprobe $module; done
