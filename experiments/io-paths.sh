@@ -4,6 +4,7 @@
 # Also set fs to ext4 or xfs, clients, and seed. The figures in docs/accuracy.md have every workload, and are from
 #   fs=ext4 clients=4 seed=31, with 'rpm=5900 outer_track=2400 stroke_us=14000' and with 'rpm=0 dies=14 read_us=100'
 #   fs=xfs clients=3 seed=32, with 'rpm=12000 outer_track=1900 stroke_us=8000 write_cache=0' and with 'rpm=0 write_cache=0 dies=18 program_us=650'
+# For the workload threads, the seeds are 41 and 42.
 . /out/guest.sh
 cp /out/blksim /tmp/blksim && mount --bind /tmp/blksim /out/blksim
 for module in loop dm-snapshot crc32_generic f2fs; do modprobe $module; done

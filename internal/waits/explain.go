@@ -133,6 +133,9 @@ func (g *Graph) explainGap(e *entry) {
 		g.follow(e, c, Sure)
 		return
 	}
+	if g.followHirer(e) {
+		return
+	}
 	fresh := e.first || e.gap() > longestCompute
 	if fresh && (g.resumeWriteback(e) || g.succeed(e, longestCompute) || g.joinSibling(e, longestCompute)) {
 		return

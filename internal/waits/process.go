@@ -53,7 +53,9 @@ type program struct {
 	// running counts its processes that are.
 	running int
 	// starts counts those that have been explained.
-	starts  int
+	starts int
+	// hires counts those of them that came just after one of its completions.
+	hires   int
 	sectors blockio.Sector
 	// latest made its latest request to be explained.
 	latest *process

@@ -56,3 +56,22 @@ func (r *relief) isPool(span blockio.Time) bool {
 func (g *Graph) relieved(e *entry) *completion {
 	return g.latestInGap(e, func(c *completion) bool { return c.kind.program == e.program && e.queued()-c.at <= reliefDelay })
 }
+
+// followHirer is for a pool that starts a thread when it has none free. Such a thread queues its first request too soon after
+// a completion of its program to be a new job, which would take the place of one that had ended.
+func (g *Graph) followHirer(e *entry) bool {
+	if !e.first || e.program.kernel {
+		return false
+	}
+	c := g.latestInGap(e, func(c *completion) bool {
+		return c.kind.program == e.program && e.queued()-c.at <= min(reliefDelay, c.latency/8) && c.at < c.process.lastAt
+	})
+	if c == nil {
+		return false
+	}
+	if e.program.hires++; e.program.hires < fewestHabits || 3*e.program.hires < e.program.starts {
+		return false
+	}
+	g.follow(e, c, Sure)
+	return true
+}

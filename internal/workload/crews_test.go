@@ -112,3 +112,31 @@ func TestAPoolRepeatsInAWindow(t *testing.T) {
 		t.Errorf("%d requests were made for the %d captured", len(done), len(captured))
 	}
 }
+
+func TestAThreadThatAPoolStartsIsNotAJobThatTookLongToStart(t *testing.T) {
+	// Each of twelve threads mostly carries on by itself. Now and then one ends, and another is started once some other request has completed.
+	random := rand.New(rand.NewPCG(7, 8))
+	latency := uneven()
+	var captured, inFlight []blockio.Request
+	queue := func(pid int32, at blockio.Time) {
+		r := blockio.Request{PID: pid, Process: "worker", Sector: blockio.Sector(random.IntN(1 << 24)), Sectors: 8, Queued: at, Completed: at + latency(0, at)}
+		captured, inFlight = append(captured, r), append(inFlight, r)
+	}
+	for pid := range int32(12) {
+		queue(pid+1, 0)
+	}
+	for len(captured) < 3000 {
+		slices.SortFunc(inFlight, func(a, b blockio.Request) int { return int(a.Completed - b.Completed) })
+		done := inFlight[0]
+		if inFlight = inFlight[1:]; random.IntN(12) == 0 {
+			continue
+		}
+		if queue(done.PID, done.Completed+20*blockio.Microsecond); len(inFlight) < 12 && random.IntN(5) == 0 {
+			queue(int32(100+len(captured)), done.Completed+100*blockio.Microsecond)
+		}
+	}
+	slices.SortStableFunc(captured, func(a, b blockio.Request) int { return int(a.Queued - b.Queued) })
+	if took := finishes(t, captured)["worker"]; took > elapsed(captured)/15 {
+		t.Errorf("it takes %v on a device that is 270 times as fast, and took %v", took, elapsed(captured))
+	}
+}
