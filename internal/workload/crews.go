@@ -27,7 +27,7 @@ type crew struct {
 }
 
 func (c *crew) isEstablished() bool {
-	return c != nil && c.handovers >= fewestHandovers && float64(c.handovers) >= handoverShare*float64(c.requests)
+	return c.handovers >= fewestHandovers && float64(c.handovers) >= handoverShare*float64(c.requests)
 }
 
 // hand is what a thread has to do with crews.

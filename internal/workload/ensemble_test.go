@@ -106,15 +106,18 @@ func tangle(random *rand.Rand, n int) (captured []blockio.Request) {
 }
 
 func TestAnyTraceFinishesUnderEveryScheduler(t *testing.T) {
-	for seed := range uint64(25) {
+	const tangles, pools = 25, 6
+	for seed := range uint64(tangles + pools) {
 		random := rand.New(rand.NewPCG(seed, 7))
 		n := 1 + random.IntN(600)
 		if seed == 0 {
 			// Long enough to be judged in several batches.
 			n = 20_000
 		}
-		captured := tangle(random, n)
-		if seed%4 == 1 {
+		var captured []blockio.Request
+		if seed < tangles {
+			captured = tangle(random, n)
+		} else {
 			captured = damaged(random, pooled(2+random.IntN(6), 9, n, uneven()))
 		}
 		recorded := record(t, counted{new(sliceReader(captured)), random.IntN(3)})

@@ -49,8 +49,6 @@ type player struct {
 	othersSince blockio.Time
 	// awaited is the edge that it waits on, while it is awaiting others.
 	awaited *edge
-	// awaitsCrew says that the edge is to a thread pool's requests, which count as the program's own I/O.
-	awaitsCrew bool
 	// freeAt is when its previous step was over, in the capture.
 	freeAt blockio.Time
 
@@ -119,7 +117,7 @@ func (p *player) enter(next state) {
 	now := p.run.clock.Now()
 	if spent := now - p.since; spent > 0 && p.born && p.run.times != nil {
 		switch t := &p.run.times[p.script.name]; {
-		case p.state == awaitingOthers && !p.awaitsCrew:
+		case p.state == awaitingOthers && p.awaited.counter != waits.Crew: // A pool's requests are the program's own I/O.
 			t.Waiting += spent
 		case p.state == pausing:
 			t.Pausing += spent
@@ -156,7 +154,7 @@ func (p *player) proceed() {
 				p.noteDirtySleep()
 			}
 			run.await(p.index, wait)
-			p.awaited, p.awaitsCrew = wait, wait.counter == waits.Crew
+			p.awaited = wait
 			p.limitWait()
 			return
 		}
