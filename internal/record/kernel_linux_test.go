@@ -67,7 +67,7 @@ func newFakeKernel(t testing.TB) *fakeKernel {
 	k.Disk("sda", "8:0")
 	k.Partition("sda", "sda1", "8:1", 32)
 	k.Write("sys/kernel/tracing/instances/other/tracing_on", "1")
-	for _, name := range []string{"tracing_on", "trace_clock", "buffer_size_kb", "free_buffer", "options/overwrite", "options/disable_on_free", "events/enable"} {
+	for _, name := range []string{"tracing_on", "trace_clock", "buffer_size_kb", "free_buffer", "options/overwrite", "options/disable_on_free", "events/enable", "trace_options"} {
 		k.files[name] = nil
 	}
 	k.host = host{
@@ -97,7 +97,7 @@ func (k *fakeKernel) mkdir(dir string) error {
 
 func (k *fakeKernel) rmdir(dir string) error {
 	switches := map[string]string{}
-	for _, name := range []string{"tracing_on", "events/enable", "options/disable_on_free", "events/block/block_rq_issue/filter", "buffer_size_kb"} {
+	for _, name := range []string{"tracing_on", "events/enable", "options/disable_on_free", "events/block/block_rq_issue/filter", "buffer_size_kb", "trace_options"} {
 		content, _ := os.ReadFile(filepath.Join(dir, name))
 		switches[name] = string(content)
 	}

@@ -163,6 +163,26 @@ func TestOnlyAbandonedInstancesAreClearedUp(t *testing.T) {
 	k.expectSaid("removed the tracing instance blksim-1-0000abcd")
 }
 
+func TestTheKernelKeepsThreadsNamesIfAnotherTracerMayWantThem(t *testing.T) {
+	for _, other := range []struct {
+		topLevel, instance string
+		kept               bool
+	}{{"0\n", "blksim-1-0000abcd", false}, {"X\n", "blksim-1-0000abcd", true}, {"0\n", "other", true}} {
+		k := newFakeKernel(t)
+		instances := k.Path("sys/kernel/tracing/instances/")
+		if err := os.Rename(instances+"/other", instances+"/"+other.instance); other.instance != "other" && err != nil {
+			t.Fatal(err)
+		}
+		k.Write("sys/kernel/tracing/events/enable", other.topLevel)
+		if _, err := k.host.record(t.Context(), k.options); err != nil {
+			t.Fatal(err)
+		}
+		if options := k.removed[len(k.removed)-1]["trace_options"]; (options == "") != other.kept {
+			t.Errorf("beside %+v, the options were set to %q", other, options)
+		}
+	}
+}
+
 // repeatPages makes the fixture far longer.
 func (k *fakeKernel) repeatPages() {
 	for name, content := range k.files {
