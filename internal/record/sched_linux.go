@@ -1,6 +1,7 @@
 package record
 
 import (
+	"fmt"
 	"math"
 
 	"golang.org/x/sys/unix"
@@ -18,6 +19,7 @@ func (t *translator) threadProbes() []probe {
 		{tracepoint: "task/task_newtask", needs: "pid clone_flags", bind: t.onFork},
 		{tracepoint: "timer/hrtimer_expire_entry", bind: t.onTimer},
 		{tracepoint: "timer/timer_expire_entry", bind: t.onTimer},
+		{tracepoint: "net/netif_rx", filter: fmt.Sprintf("!(common_flags & %d)", inHardInterrupt|inSoftInterrupt), bind: t.onSend},
 		{tracepoint: "workqueue/workqueue_queue_work", needs: "work", bind: t.onDefer},
 		{tracepoint: "workqueue/workqueue_execute_start", needs: "work", bind: t.onResume},
 		{tracepoint: "writeback/balance_dirty_pages", needs: "pause", bind: t.onThrottle},
@@ -89,6 +91,10 @@ func (t *translator) onFork(f tracefs.Format) handler {
 
 func (t *translator) onTimer(tracefs.Format) handler {
 	return func(e *threads.Event, _ []byte) { t.reducer.Timer(e.Time, e.CPU) }
+}
+
+func (t *translator) onSend(tracefs.Format) handler {
+	return func(e *threads.Event, _ []byte) { t.reducer.Send(e.Time, e.CPU, t.level) }
 }
 
 func (t *translator) onDefer(f tracefs.Format) handler {

@@ -14,8 +14,8 @@ import (
 	"blksim/internal/record/tracefs"
 )
 
-// inInterrupt is the common flags of a hard interrupt, a soft one and a non-maskable one.
-const inInterrupt = 0x08 | 0x10 | 0x40
+// These are among every record's common flags. A non-maskable interrupt counts as a hard one.
+const inHardInterrupt, inSoftInterrupt = 0x08 | 0x40, 0x10
 
 // handler deals with a record, whose time, CPU and thread are already in e.
 type handler func(e *threads.Event, data []byte)
@@ -105,8 +105,10 @@ func (t *translator) translate(r *tracefs.Record) {
 		return
 	}
 	e.PID, t.level = threadID(t.pid, r.Data), threads.ThreadLevel
-	if t.flags.Uint(r.Data)&inInterrupt != 0 {
+	if flags := t.flags.Uint(r.Data); flags&inHardInterrupt != 0 {
 		t.level = threads.InterruptLevel
+	} else if flags&inSoftInterrupt != 0 {
+		t.level = threads.SoftLevel
 	}
 	t.handlers[id](e, r.Data)
 }

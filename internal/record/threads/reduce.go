@@ -10,6 +10,8 @@ const (
 	UnknownLevel Level = iota
 	ThreadLevel
 	InterruptLevel
+	// SoftLevel is the work that an interrupt put off, or the delivery of a thread's own packet.
+	SoftLevel
 )
 
 const (
@@ -50,6 +52,8 @@ type cpu struct {
 	// interrupt is the kind under way, or InThread, and seen the time of its latest event.
 	interrupt Context
 	seen      blockio.Time
+	// deliversUntil is how long the running thread may still be delivering a packet that it sent.
+	deliversUntil blockio.Time
 }
 
 type wake struct {
@@ -70,11 +74,32 @@ func (r *Reducer) Timer(now blockio.Time, number uint16) {
 	c.interrupt, c.seen = InTimer, now
 }
 
+// Send notes that a thread has sent a packet to its own machine, as over loopback or to a container.
+// The kernel delivers it at once, in a soft interrupt, and whoever that wakes is woken by the sender.
+func (r *Reducer) Send(now blockio.Time, number uint16, level Level) {
+	if level == ThreadLevel {
+		c := r.cpu(number)
+		c.interrupt, c.deliversUntil = InThread, now+interruptSpan
+	}
+}
+
+// softLevel tells a thread's delivery from an interrupt's work.
+func (c *cpu) softLevel(e *Event) Level {
+	if e.Time >= c.deliversUntil || c.interrupt != InThread || e.Kind == Complete {
+		return InterruptLevel
+	}
+	c.deliversUntil = e.Time + guessedSpan
+	return ThreadLevel
+}
+
 // Place fills in the Context and Ran of an event.
 func (r *Reducer) Place(e *Event, level Level) {
 	c := r.cpu(e.CPU)
 	if e.Kind == Wake {
 		r.wakes[uint32(e.Other)%wakeSlots] = wake{e.Other, e.Time}
+	}
+	if level == SoftLevel {
+		level = c.softLevel(e)
 	}
 	silence := e.Time - c.seen
 	if level == UnknownLevel && (e.Kind == Complete || e.Kind != Queue && c.interrupt != InThread && silence <= guessedSpan) {
@@ -107,7 +132,7 @@ func (c *cpu) take(pid int32, now blockio.Time) blockio.Time {
 func (r *Reducer) Switch(e *Event, state State, next int32) bool {
 	c := r.cpu(e.CPU)
 	e.Context, e.Ran, e.Other = InThread, c.take(e.PID, e.Time), 0
-	c.pid, c.interrupt = next, InThread
+	c.pid, c.interrupt, c.deliversUntil = next, InThread, 0
 	if len(r.preempted) > 0 {
 		if ran, found := r.preempted[next]; found {
 			c.since -= ran

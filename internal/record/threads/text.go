@@ -60,6 +60,8 @@ func (t *Text) Line(e Event, level Level, tracepoint, body []byte) bool {
 		return t.woken(e, level, Fork, childBody.FindSubmatch(body))
 	case "hrtimer_expire_entry", "timer_expire_entry":
 		t.reducer.Timer(e.Time, e.CPU)
+	case "netif_rx":
+		t.reducer.Send(e.Time, e.CPU, level)
 	case "workqueue_queue_work":
 		t.deferred(e, level, Defer, workBody.FindSubmatch(body))
 	case "workqueue_execute_start":
@@ -144,6 +146,8 @@ func LevelOf(flags []byte) Level {
 		return UnknownLevel
 	case flags[2] == '.':
 		return ThreadLevel
+	case flags[2] == 's':
+		return SoftLevel
 	}
 	return InterruptLevel
 }

@@ -47,6 +47,15 @@ const kernelText = `0 0 d..2. sched_switch prev_comm=swapper/0 prev_pid=0 prev_p
 900 0 d.s2. sched_waking comm=my db pid=7 prio=120 target_cpu=000
 `
 
+// loopbackText has a wake-up by a thread's packet, by a network card's soon after, and by a packet that was only forwarded.
+const loopbackText = `0 0 d..2. sched_switch prev_comm=swapper/0 prev_pid=0 prev_prio=120 prev_state=R ==> next_comm=db next_pid=7 next_prio=120
+10 7 b.... netif_rx dev=lo skbaddr=00000000a1b2c3d4 len=66
+18 7 d.s3. sched_waking comm=client pid=5 prio=120 target_cpu=000
+60 7 d.s3. sched_waking comm=web pid=6 prio=120 target_cpu=000
+400 7 ..s1. netif_rx dev=veth0 skbaddr=00000000a1b2c3d4 len=66
+405 7 d.s3. sched_waking comm=web pid=8 prio=120 target_cpu=000
+`
+
 const perfText = `0 0 - sched:sched_switch swapper/0:0 [120] R ==> kworker/0:1:7 [120]
 10 7 - complete
 12 7 - sched:sched_wakeup a:b:5 [120] success=1 CPU:000
@@ -56,8 +65,9 @@ const perfText = `0 0 - sched:sched_switch swapper/0:0 [120] R ==> kworker/0:1:7
 
 func TestText(t *testing.T) {
 	for text, want := range map[string]string{
-		kernelText: "/8+100 fork 9; cc/8+10 exit 0; done complete 0; done wake 5; timer wake 6; /7+20 defer 1; my db/7+5 sleep 1; interrupt wake 7",
-		perfText:   "done complete 0; done wake 5; /7+90 wake 6; kworker/0:1/7+5 sleep 0",
+		kernelText:   "/8+100 fork 9; cc/8+10 exit 0; done complete 0; done wake 5; timer wake 6; /7+20 defer 1; my db/7+5 sleep 1; interrupt wake 7",
+		loopbackText: "/7+18 wake 5; interrupt wake 6; interrupt wake 8",
+		perfText:     "done complete 0; done wake 5; /7+90 wake 6; kworker/0:1/7+5 sleep 0",
 	} {
 		if got, readable := follow(text); got != want || !readable {
 			t.Errorf("got  %s\nwant %s", got, want)
