@@ -108,7 +108,7 @@ func (run *plannedRun) threadDoubts() []trust.Doubt {
 	case !run.changesToBFQ():
 		return nil
 	case len(run.input.ThreadPools) > 0:
-		reason = run.input.ThreadPools[0] + " hands its requests to a pool of threads. bfq treats each thread apart, and under it the pool would start and use other ones."
+		reason = run.input.ThreadPools[0] + " shares its work among a pool of threads. bfq treats each thread apart, and under it the work would fall to other ones."
 	case run.input.history.IsLayered():
 		reason = "The kernel's workers queue many of the programs' requests, as they do beneath a loop device, a snapshot or dm-crypt. Under bfq they would share them out and batch them differently."
 	default:

@@ -42,6 +42,7 @@ type hand struct {
 	rest rest
 	// relaying is the thread whose completion its latest step only passed on, or nil.
 	relaying *scriptWriter
+	trail    trail
 }
 
 // chore is a kind of request that any thread of a pool might have made.
@@ -86,6 +87,7 @@ type trade struct {
 	busyUntil [chores]blockio.Time
 	// inCrews counts those that were made for a crew.
 	inCrews int64
+	list    worklist
 }
 
 type crewFlight struct {
@@ -203,6 +205,7 @@ func (f *crewFinder) launch(w *scriptWriter, s *step, kind chore, completes bloc
 	}
 	all := &f.trades[w.name]
 	all.busyUntil[kind] = max(all.busyUntil[kind], completes)
+	listed := s.op == blockio.Read && all.list.enlist(w, s)
 	c := w.currentCrew()
 	if c == nil {
 		return
@@ -210,7 +213,7 @@ func (f *crewFinder) launch(w *scriptWriter, s *step, kind chore, completes bloc
 	if c.requests++; c.requests >= crewMemory {
 		c.requests, c.handovers = c.requests/2, c.handovers/2
 	}
-	if kind != noChore && c.isEstablished() {
+	if listed || kind != noChore && c.isEstablished() {
 		s.crew, all.inCrews = c.leader+1, all.inCrews+1
 		f.inFlight.Push(int64(completes), crewFlight{w, c})
 	}

@@ -24,7 +24,7 @@ func (s *Stage) newborn(pid int32, parent *thread) *thread {
 	s.settle(t)
 	parent.children++
 	*t = thread{
-		pid: pid, name: parent.name, family: family{parent: parent}, relaying: true, idleTurns: relayTurns, counters: t.counters, needed: t.needed,
+		pid: pid, name: parent.name, runtime: parent.runtime, family: family{parent: parent}, relaying: true, idleTurns: relayTurns, counters: t.counters, needed: t.needed,
 		own: own{requests: t.requests, readaheads: t.readaheads, seen: t.seen}, pace: pace{bornAt: s.now, steppedAt: t.steppedAt},
 	}
 	return t

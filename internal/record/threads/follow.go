@@ -25,7 +25,7 @@ func (s *Stage) follow(e *Event, name string) {
 	var actor *thread
 	if e.Context == InThread && e.Kind != Lost {
 		actor = s.thread(e.PID)
-		actor.rename(name)
+		s.rename(actor, name)
 		if !s.begun {
 			s.followEarly(e, actor)
 			return
@@ -72,7 +72,7 @@ func (s *Stage) followEarly(e *Event, t *thread) {
 
 // run gives a thread some CPU time.
 func (s *Stage) run(t *thread, ran blockio.Time) {
-	if t.asleep {
+	if t.unblock(s.now); t.asleep {
 		// Its wake-up came while it was still on a CPU, or was not recorded.
 		if t.early != nil {
 			s.rouse(t)
@@ -101,7 +101,9 @@ func (s *Stage) sleep(t *thread, blocked bool) {
 	if t.hasActed() {
 		t.restedAt = s.now
 	}
-	t.asleep, t.blocked, t.sleptAt = true, blocked, s.now
+	if t.asleep, t.blocked, t.sleptAt = true, blocked, s.now; blocked {
+		t.block()
+	}
 	t.hadBeforeSleep = t.needed[waits.Completed] + int64(t.awaited())
 }
 

@@ -117,7 +117,14 @@ func (s *Stage) wakeFromOutside(t *thread, at blockio.Time, byTimer bool) {
 	if t.asleep = false; t.emptySleeps > 0 {
 		t.next.pause, t.next.compute = t.next.pause+t.next.compute, 0
 	}
-	if c := s.standIn(t, at); c != nil {
+	c, byChance, overlapped := s.standIn(t, at), false, false
+	if byTimer && !t.kernel && !t.blocked && t.sleptAt != blockio.Unknown {
+		byChance, overlapped = t.noteTimer(length, at)
+	}
+	if overlapped {
+		c = s.keepStep(t.runtime.latest)
+	}
+	if c != nil {
 		if t.relaying || t.tied && t.emptySleeps > 0 {
 			t.next.dropWaits()
 		}
@@ -129,6 +136,8 @@ func (s *Stage) wakeFromOutside(t *thread, at blockio.Time, byTimer bool) {
 	timing := t.classify(length, at, byTimer)
 	if t.sleptAt == blockio.Unknown {
 		timing, length = waits.Timed, 0
+	} else if byChance {
+		timing = waits.Relative
 	}
 	if t.relaying && t.spent && !t.next.isEmpty() {
 		// A relay's sleeps follow one another, so this one starts where its last message was passed on.

@@ -35,6 +35,7 @@ type Stage struct {
 	// interrupts holds what each CPU's latest completion stands for, and deferred why each piece of work was asked for.
 	interrupts map[uint16]*interrupt
 	deferred   map[int32]*cause
+	runtimes   map[string]*runtime
 	// busiest is the thread, outside the kernel, that has lately moved most data.
 	busiest *thread
 	// foreman is the same among those that do not look for work on a timer.
@@ -50,7 +51,7 @@ type Stage struct {
 func NewStage(journal *Journal, emit func(*waits.Step) error) *Stage {
 	return &Stage{
 		journal: journal, emit: emit, writeback: writeback{backlog: journal.Backlog},
-		threads: map[int32]*thread{}, interrupts: map[uint16]*interrupt{}, deferred: map[int32]*cause{},
+		threads: map[int32]*thread{}, interrupts: map[uint16]*interrupt{}, deferred: map[int32]*cause{}, runtimes: map[string]*runtime{},
 	}
 }
 
@@ -59,7 +60,7 @@ func (s *Stage) Add(r *blockio.Request) error {
 	seen := s.followUpTo(r)
 	s.now = max(s.now, r.Queued)
 	t := s.thread(r.PID)
-	t.rename(r.Process)
+	s.rename(t, r.Process)
 	if !s.begun {
 		s.begin()
 	}
@@ -117,16 +118,17 @@ func (s *Stage) begin() {
 func (s *Stage) thread(pid int32) *thread {
 	t := s.threads[pid]
 	if t == nil {
-		t = &thread{pid: pid, relaying: true, spent: true, asleep: true, sleptAt: blockio.Unknown, pace: pace{bornAt: s.now}}
+		t = &thread{pid: pid, runtime: s.runtimeNamed(""), relaying: true, spent: true, asleep: true, sleptAt: blockio.Unknown, pace: pace{bornAt: s.now}}
 		s.threads[pid] = t
 	}
 	return t
 }
 
-func (t *thread) rename(name string) {
+func (s *Stage) rename(t *thread, name string) {
 	if name != "" && name != t.name {
 		t.name, t.kernel = name, t.worker || program.IsKernel(name) || housekeeper.MatchString(name)
 		t.worker = t.worker || program.Name(name) == "kworker"
+		t.runtime = s.runtimeNamed(name)
 	}
 }
 
@@ -154,7 +156,7 @@ func (s *Stage) queue(t *thread, r *blockio.Request) {
 		writtenBack = s.writeback.start(r, t.next.links)
 	}
 	s.send(t)
-	t.relaying, t.emptySleeps = false, 0
+	t.relaying, t.emptySleeps, t.runtime.latest = false, 0, t
 	// A lost completion is never counted, here or in the replay, so nothing waits for it.
 	if f := t.launch(r); r.Completed != blockio.Unknown {
 		f.writtenBack = writtenBack

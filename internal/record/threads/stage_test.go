@@ -74,6 +74,17 @@ type scenario struct {
 	pids     map[string]int32
 }
 
+func parseScenario(text string) *scenario {
+	s := &scenario{names: map[int32]string{}, pids: map[string]int32{}}
+	for line := range strings.Lines(text) {
+		for event := range strings.SplitSeq(line, ";") {
+			s.parse(event)
+		}
+	}
+	slices.SortStableFunc(s.events, func(a, b Event) int { return int(a.Time - b.Time) })
+	return s
+}
+
 func (s *scenario) pid(word string) int32 {
 	if s.pids[word] == 0 {
 		s.pids[word] = int32(len(s.pids) + 1)
@@ -156,14 +167,7 @@ func TestScenarios(t *testing.T) {
 	}
 	for i, file := range archive.Files {
 		given, want, _ := strings.Cut(string(file.Data), "=>\n")
-		s := scenario{names: map[int32]string{}, pids: map[string]int32{}}
-		for line := range strings.Lines(given) {
-			for event := range strings.SplitSeq(line, ";") {
-				s.parse(event)
-			}
-		}
-		slices.SortStableFunc(s.events, func(a, b Event) int { return int(a.Time - b.Time) })
-		got := ""
+		s, got := parseScenario(given), ""
 		for _, step := range run(t, s.events, s.names, s.requests) {
 			got += s.describe(&step)
 		}

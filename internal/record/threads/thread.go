@@ -56,6 +56,8 @@ type thread struct {
 	// worker marks a thread that does the kernel's deferred work, each piece for a reason of its own.
 	worker bool
 	dead   bool
+	// runtime is that of its name, and blockedIn the one that counts it as blocked, or nil.
+	runtime, blockedIn *runtime
 
 	// counters are as of now, and needed what its steps so far have required of the first two.
 	counters [waits.Counters]int64
