@@ -17,16 +17,18 @@ func TestCommitsAloneGiveTheSpeedAndWhetherTheRecordIsCaught(t *testing.T) {
 
 // Rounds of one length fit any whole number of revolutions.
 func TestRoundsInPerfectStepLeaveTheSpeedOpen(t *testing.T) {
-	for _, name := range []string{"lockstep", "one-rhythm"} {
+	for _, name := range []string{"lockstep", "one-rhythm", "five-thirds"} {
 		if r := fitDisk(t, "commits/"+name); !r.doubts("rpm") {
 			t.Errorf("%s: %.0f rpm is given as exact", name, r.Mechanics.RPM)
 		}
 	}
 }
 
-// Twice the speed fits these commits as well, but only with tracks that no head could read so fast.
+// Twice the speed fits these commits as well.
 func TestASpeedIsNotDoubled(t *testing.T) {
-	wantNear(t, "rpm", fitDisk(t, "commits/session").Mechanics.RPM, 7200, 0.002)
+	for name, rpm := range map[string]float64{"session": 7200, "notes": 5900, "commands": 5900} {
+		wantNear(t, name, fitDisk(t, "commits/"+name).Mechanics.RPM, rpm, 0.002)
+	}
 }
 
 func TestAccessesToAFewPlacesGiveADiskWhoseSeeksTakeTime(t *testing.T) {

@@ -69,8 +69,31 @@ type pair struct {
 // findSpin takes marks in time order for each member. It returns the speed if the
 // pairs prove it, and the likeliest exact values, which only a layout can confirm.
 func findSpin(marks []Mark, low, high float64) (proven Spin, likely []Spin) {
-	// Pairs close in time are tried first, as they hold even if the spindle wanders.
 	open := spinSearch{marks: marks, pairs: neighbours(marks), tracks: possibleTracks(marks, high), low: low, high: high, fromMs: closestMs}
+	proven, likely = prove(open)
+	if half, fits := open.halve(proven); fits {
+		return half, []Spin{half}
+	}
+	return proven, likely
+}
+
+// halve reports whether half of a speed fits the pairs as well. Whatever keeps step with a platter does so with twice its speed too.
+func (s *spinSearch) halve(found Spin) (half Spin, fits bool) {
+	if found.PerMs/2 < s.low {
+		return Spin{}, false
+	}
+	const closeEnough = 0.002
+	pairs := s.pairsBetween(closestMs, secondsMs)
+	best := func(perMs float64) Spin {
+		width := max(found.Slack, closeEnough) * perMs
+		return append(slices.DeleteFunc(rankSpins(pairs, perMs-width, perMs+width, s.tracks), func(spin Spin) bool { return !spin.possible() }), Spin{})[0]
+	}
+	half = best(found.PerMs / 2)
+	return Spin{found.PerMs / 2, half.TrackSectors, found.Evidence, found.Slack}, half.Evidence > asWell*best(found.PerMs).Evidence
+}
+
+// prove tries pairs that are close in time first, as they hold even if the spindle wanders.
+func prove(open spinSearch) (proven Spin, likely []Spin) {
 	search := open
 	spins, found := search.upTo(closeMs)
 	open.fromMs = closeMs
@@ -101,10 +124,10 @@ func findSpin(marks []Mark, low, high float64) (proven Spin, likely []Spin) {
 // one rhythm throughout, since that may be three revolutions as well as four.
 func (s *spinSearch) hasRival(best Spin) bool {
 	pairs := s.pairsBetween(closestMs, closeMs)
-	return slices.ContainsFunc([]float64{2. / 3, 3. / 4, 4. / 3, 3. / 2}, func(share float64) bool {
+	return slices.ContainsFunc([]float64{3. / 5, 2. / 3, 3. / 4, 4. / 3, 3. / 2, 5. / 3}, func(share float64) bool {
 		perMs := share * best.PerMs
 		return perMs >= s.low && perMs <= s.high && slices.ContainsFunc(rankSpins(pairs, 0.99*perMs, 1.01*perMs, s.tracks), func(rival Spin) bool {
-			return rival.possible() && rival.Evidence > 0.95*best.Evidence
+			return rival.possible() && rival.Evidence > asWell*best.Evidence
 		})
 	})
 }
@@ -141,7 +164,7 @@ func (s *spinSearch) upTo(ms float64) (spins []Spin, proven bool) {
 // refine goes on from what close pairs have proven, if anything, to those that are seconds and then minutes apart.
 func (s *spinSearch) refine(rough Spin) (proven Spin, likely []Spin) {
 	proven = rough
-	for _, ms := range []float64{10e3, 400e3} {
+	for _, ms := range []float64{secondsMs, minutesMs} {
 		spins, found := s.upTo(ms)
 		if len(spins) > 0 {
 			likely = spins
@@ -163,7 +186,9 @@ const (
 	mostSlack                   = 0.1
 	shortestTrack, longestTrack = 24, 12_000
 	// closestMs keeps each pair at least a revolution apart.
-	closestMs, closeMs = 1 / SlowestSpin, 500
+	closestMs, closeMs, secondsMs, minutesMs = 1 / SlowestSpin, 500, 10e3, 400e3
+	// asWell is the share of one speed's evidence at which another cannot be ruled out.
+	asWell = 0.95
 )
 
 func bySector(marks []Mark) []Mark {
