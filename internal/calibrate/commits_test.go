@@ -24,9 +24,9 @@ func TestRoundsInPerfectStepLeaveTheSpeedOpen(t *testing.T) {
 	}
 }
 
-// Twice the speed fits these commits as well.
-func TestASpeedIsNotDoubled(t *testing.T) {
-	for name, rpm := range map[string]float64{"session": 7200, "notes": 5900, "commands": 5900} {
+// Twice the speed fits these commits as well, or a third of it fits most of them.
+func TestASpeedIsNotTakenForAHarmonic(t *testing.T) {
+	for name, rpm := range map[string]float64{"session": 7200, "notes": 5900, "commands": 5900, "thirds": 10_500} {
 		wantNear(t, name, fitDisk(t, "commits/"+name).Mechanics.RPM, rpm, 0.002)
 	}
 }

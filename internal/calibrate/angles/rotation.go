@@ -71,25 +71,10 @@ type pair struct {
 func findSpin(marks []Mark, low, high float64) (proven Spin, likely []Spin) {
 	open := spinSearch{marks: marks, pairs: neighbours(marks), tracks: possibleTracks(marks, high), low: low, high: high, fromMs: closestMs}
 	proven, likely = prove(open)
-	if half, fits := open.halve(proven); fits {
-		return half, []Spin{half}
+	if other, better := open.harmonicOf(proven); better {
+		return other, []Spin{other}
 	}
 	return proven, likely
-}
-
-// halve reports whether half of a speed fits the pairs as well. Whatever keeps step with a platter does so with twice its speed too.
-func (s *spinSearch) halve(found Spin) (half Spin, fits bool) {
-	if found.PerMs/2 < s.low {
-		return Spin{}, false
-	}
-	const closeEnough = 0.002
-	pairs := s.pairsBetween(closestMs, secondsMs)
-	best := func(perMs float64) Spin {
-		width := max(found.Slack, closeEnough) * perMs
-		return append(slices.DeleteFunc(rankSpins(pairs, perMs-width, perMs+width, s.tracks), func(spin Spin) bool { return !spin.possible() }), Spin{})[0]
-	}
-	half = best(found.PerMs / 2)
-	return Spin{found.PerMs / 2, half.TrackSectors, found.Evidence, found.Slack}, half.Evidence > asWell*best(found.PerMs).Evidence
 }
 
 // prove tries pairs that are close in time first, as they hold even if the spindle wanders.
@@ -118,18 +103,6 @@ func prove(open spinSearch) (proven Spin, likely []Spin) {
 		proven.Slack = mostSlack
 	}
 	return proven, likely
-}
-
-// hasRival reports whether the close pairs fit some simple fraction of a speed as well. They do if a program keeps
-// one rhythm throughout, since that may be three revolutions as well as four.
-func (s *spinSearch) hasRival(best Spin) bool {
-	pairs := s.pairsBetween(closestMs, closeMs)
-	return slices.ContainsFunc([]float64{3. / 5, 2. / 3, 3. / 4, 4. / 3, 3. / 2, 5. / 3}, func(share float64) bool {
-		perMs := share * best.PerMs
-		return perMs >= s.low && perMs <= s.high && slices.ContainsFunc(rankSpins(pairs, 0.99*perMs, 1.01*perMs, s.tracks), func(rival Spin) bool {
-			return rival.possible() && rival.Evidence > asWell*best.Evidence
-		})
-	})
 }
 
 // spinSearch narrows a range of speeds, with pairs that are ever further apart in time.
@@ -187,8 +160,6 @@ const (
 	shortestTrack, longestTrack = 24, 12_000
 	// closestMs keeps each pair at least a revolution apart.
 	closestMs, closeMs, secondsMs, minutesMs = 1 / SlowestSpin, 500, 10e3, 400e3
-	// asWell is the share of one speed's evidence at which another cannot be ruled out.
-	asWell = 0.95
 )
 
 func bySector(marks []Mark) []Mark {
