@@ -22,8 +22,8 @@ type party struct {
 	steps   int64
 	// waitsFor counts its edges to each other party.
 	waitsFor map[int]int64
-	// crews lists the parties of the crews' leaders that its requests count for.
-	crews []int
+	// bound lists the parties of the crews' leaders that its requests count for, and of the jobs that it took over from.
+	bound []int
 	// These leave the kernel's threads out. unfinished says that the capture lacks the last completion of some process.
 	requests   int64
 	start, end blockio.Time
@@ -36,6 +36,18 @@ func (p *party) root() *party {
 		p = p.joined
 	}
 	return p
+}
+
+func (p *party) bind(other int) {
+	if !slices.Contains(p.bound, other) {
+		p.bound = append(p.bound, other)
+	}
+}
+
+// succeeds reports whether a process started on the end of another of its name, as the next job of a loop does.
+func (t *Trace) succeeds(s *script) bool {
+	before := &t.scripts[s.cue.script]
+	return s.cued && before.name == s.name && before.end < s.start
 }
 
 func (p *party) join(other *party) {
@@ -83,17 +95,20 @@ func (t *Trace) findParties() ([]*party, error) {
 					p.waitsFor[partyOf[e.script]]++
 				}
 			}
-			if c.crew != 0 && !slices.Contains(p.crews, partyOf[c.crew-1]) {
-				p.crews = append(p.crews, partyOf[c.crew-1])
+			if c.crew != 0 {
+				p.bind(partyOf[c.crew-1])
 			}
 			if !c.pass && !p.kernel {
 				p.requests, p.start, p.end, unfinished = p.requests+1, min(p.start, c.queued), max(p.end, c.queued), c.latency == blockio.Unknown
 			}
 		}
 		p.unfinished = p.unfinished || unfinished && t.isLongLived(&t.scripts[i])
+		if s := &t.scripts[i]; t.succeeds(s) {
+			p.bind(partyOf[s.cue.script])
+		}
 	}
 	for _, p := range parties {
-		for _, other := range append(p.ties(), p.crews...) {
+		for _, other := range append(p.ties(), p.bound...) {
 			p.join(parties[other])
 		}
 	}

@@ -73,3 +73,15 @@ func TestRepeatsEndEvenIfTheyStarveTheRest(t *testing.T) {
 		t.Errorf("%q", outcome.Warnings)
 	}
 }
+
+func TestALoopOfLongJobsIsStillAtWork(t *testing.T) {
+	captured := rivals(10 * blockio.Second)
+	for i := range captured {
+		if r := &captured[i]; r.Process == "many" && r.Queued > 7*blockio.Second {
+			r.PID = 3
+		}
+	}
+	if both, err := record(t, new(sliceReader(captured))).SeemsCutShort(); !both || err != nil {
+		t.Errorf("the loop is taken to have ended; %v", err)
+	}
+}
