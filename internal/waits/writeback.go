@@ -14,6 +14,8 @@ const (
 	largeBacklog = blockio.MiB
 	// shortestDirtyPause is the least that a writer sleeps when it has dirtied too much: one tick.
 	shortestDirtyPause = 4 * blockio.Millisecond
+	// longestDirtyPause is the most, 200 ms, and a little for waking.
+	longestDirtyPause = 220 * blockio.Millisecond
 )
 
 // writeback follows the kernel's background writes, up to the request being explained. Buffered writes are not in a
@@ -110,10 +112,21 @@ func (g *Graph) resumeWriteback(e *entry) bool {
 	if !e.Background || !e.program.kernel {
 		return false
 	}
-	c := g.latestInGap(e, func(*completion) bool { return true })
-	if c == nil || !c.isWriteback() || g.latestInGap(e, func(c *completion) bool { return c.kind.program == g.processes.busiest }) != nil {
+	writer := g.processes.busiest
+	if g.latestInGap(e, func(c *completion) bool { return c.kind.program == writer }) != nil {
 		return false
 	}
-	g.keepStep(e, c, Sure)
+	if c := g.latestInGap(e, func(*completion) bool { return true }); c != nil && c.isWriteback() {
+		g.keepStep(e, c, Sure)
+		return true
+	}
+	if e.first || e.gap() > longestDirtyPause || writer == nil || !writer.latest.goesOnDirtying(e.queued()) {
+		return false
+	}
+	e.Pause = e.gap()
 	return true
+}
+
+func (p *process) goesOnDirtying(now blockio.Time) bool {
+	return p != nil && p.dirties && p.lastAt >= now
 }
