@@ -1,6 +1,8 @@
 # Servers whose clients come over TCP, and programs with threads in Go, Java, Rust, Python and C, as the workloads.sh of busy-host.sh.
 # The guest needs etcd, nginx, ab, curl, restic, rclone, rg, zstd, python3, GNU sort as gsort, and java with h2.jar and Lucene's core and demo in /usr/share/java.
-# Before busy-host.sh, also set fs to ext4 or xfs, clients, and seed.
+# Before busy-host.sh, also set fs to ext4 or xfs, clients, and seed. The figures in docs/accuracy.md have rivals=0, and are from
+#   fs=ext4 clients=5 seed=51, with 'rpm=5900 outer_track=2400 stroke_us=14000' and with 'rpm=0 dies=14 read_us=100'
+#   fs=xfs clients=3 seed=52, with 'rpm=12000 outer_track=1900 stroke_us=8000 write_cache=0' and -smp 4
 ip link set lo up
 export HOME=/tmp
 JAVA='java -Xmx96m -XX:TieredStopAtLevel=1 -XX:+UseSerialGC -XX:-UsePerfData -cp /usr/share/java/*'
