@@ -1,5 +1,5 @@
 # The runs behind the figures for journal commits in docs/accuracy.md, as a job for the lab's `boot`. Its folder needs guest.sh and draw.sh.
-# Each mix is a program that does little but sync, on a drive of its own with a write cache. The published runs set draw=202 before this file.
+# Each mix is a program that does little but sync, on a drive of its own with a write cache. The published runs set draw=203 before this file.
 . /out/guest.sh
 . /out/draw.sh
 

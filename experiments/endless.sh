@@ -1,6 +1,6 @@
 # Pairs of programs that never run out of work, for docs/accuracy.md, as a job for the lab's `boot`. Its folder needs guest.sh, workloads.sh and draw.sh.
 # Each capture is of 20 s from the middle of a run, as on a server. In the run named switched, bfq is selected only as the capture starts.
-# Before this file, set draw, and count to the number of pairs. The published runs have draw=907 and count=16.
+# Before this file, set draw, and count to the number of pairs. The published runs have draw=908 and count=16.
 . /out/guest.sh; . /out/workloads.sh; . /out/draw.sh
 
 job() { exec fio --name=job --filename=/mnt/first --time_based --runtime=100 "$@"; }
