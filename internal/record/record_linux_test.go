@@ -169,10 +169,10 @@ func TestTheKernelKeepsThreadsNamesIfAnotherTracerMayWantThem(t *testing.T) {
 		kept               bool
 	}{{"0\n", "blksim-1-0000abcd", false}, {"X\n", "blksim-1-0000abcd", true}, {"0\n", "other", true}} {
 		k := newFakeKernel(t)
-		instances := k.Path("sys/kernel/tracing/instances/")
-		if err := os.Rename(instances+"/other", instances+"/"+other.instance); other.instance != "other" && err != nil {
+		if err := os.RemoveAll(k.Path("sys/kernel/tracing/instances/other")); err != nil {
 			t.Fatal(err)
 		}
+		k.Write("sys/kernel/tracing/instances/"+other.instance+"/tracing_on", "1")
 		k.Write("sys/kernel/tracing/events/enable", other.topLevel)
 		if _, err := k.host.record(t.Context(), k.options); err != nil {
 			t.Fatal(err)

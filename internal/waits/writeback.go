@@ -108,6 +108,7 @@ func (g *Graph) holdWriter(e *entry) bool {
 
 // resumeWriteback makes writeback go on from its own latest write, if the writer has had no completion for a long time.
 // The writer was then held at the dirty limit, and whatever used the device meanwhile is a bystander.
+// If a bystander came last, a gap no longer than one such sleep is kept as a pause.
 func (g *Graph) resumeWriteback(e *entry) bool {
 	if !e.Background || !e.program.kernel {
 		return false
