@@ -25,7 +25,7 @@ lint: $(GOLANGCI_LINT) .venv/dev
 	$(GOLANGCI_LINT) run --build-tags manpages ./...
 	.venv/bin/ruff check notebooks experiments
 	.venv/bin/ruff format --check notebooks experiments
-	.venv/bin/mypy --config-file notebooks/pyproject.toml notebooks/src experiments/score.py
+	.venv/bin/mypy --config-file notebooks/pyproject.toml notebooks/src experiments/score.py experiments/follow_advice.py
 
 # One package at a time, so that they do not compete for the cores.
 BENCH ?= .

@@ -4,6 +4,7 @@ import (
 	"context"
 	"slices"
 
+	"blksim/internal/advise/answer"
 	"blksim/internal/experiment"
 	"blksim/internal/trust"
 )
@@ -27,7 +28,7 @@ func (a *adviser) doubtKeeping(ctx context.Context) error {
 		if v.Cause == catching.Cause && gap.To < gap.From && gap.Level() != trust.Sound {
 			a.setTrust(a.verdict(a.baseline, trust.Doubt{
 				Level: trust.Doubtful, Remedy: "Try " + quickest + " briefly, and capture again under it.",
-				Reason: "A quicker scheduler may send " + v.Cause + ". The elapsed time would then change by " + signed(gap.To/gap.From-1) + ".",
+				Reason: "A quicker scheduler may send " + v.Cause + ". The elapsed time would then change by " + answer.Signed(gap.To/gap.From-1) + ".",
 			}))
 		}
 	}

@@ -61,11 +61,9 @@ func (a *adviser) effect(metric stats.Metric, o *outcome) answer.Effect {
 	least, greatest := slices.Min(changes), slices.Max(changes)
 	e.Low, e.High = math.Expm1(least-margin(least)), math.Expm1(greatest+margin(greatest))
 	verb := map[bool]string{true: "rises", false: "falls"}[e.After > e.Before]
-	e.Text = fmt.Sprintf("%s %s from %s to %s (%s to %s)", metric.Title, verb, metric.Format(e.Before), metric.Format(e.After), signed(e.Low), signed(e.High))
+	e.Text = fmt.Sprintf("%s %s from %s to %s (%s to %s)", metric.Title, verb, metric.Format(e.Before), metric.Format(e.After), answer.Signed(e.Low), answer.Signed(e.High))
 	if metric.Format(e.Before) == metric.Format(e.After) {
-		e.Text = fmt.Sprintf("%s stays at %s (%s to %s)", metric.Title, metric.Format(e.Before), signed(e.Low), signed(e.High))
+		e.Text = fmt.Sprintf("%s stays at %s (%s to %s)", metric.Title, metric.Format(e.Before), answer.Signed(e.Low), answer.Signed(e.High))
 	}
 	return e
 }
-
-func signed(share float64) string { return fmt.Sprintf("%+.0f%%", max(100*share, -99)) }

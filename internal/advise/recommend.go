@@ -228,7 +228,7 @@ func (a *adviser) keep(s *search) {
 	}
 	describe := func(metric stats.Metric) string {
 		gap, _ := trust.GapIn(metric, s.reference, after)
-		return metric.Title + " " + signed(gap.To/gap.From-1)
+		return metric.Title + " " + answer.Signed(gap.To/gap.From-1)
 	}
 	if weighed(harmed, s.reference, after) > worthwhile {
 		helped := a.goal.headline(s.reference, after)

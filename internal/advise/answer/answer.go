@@ -104,6 +104,9 @@ type Effect struct {
 	Text string `json:"text"`
 }
 
+// Signed gives a change as a percentage. No fall is shown as the whole, since something always remains.
+func Signed(share float64) string { return fmt.Sprintf("%+.0f%%", max(100*share, -99)) }
+
 // Option is other hardware, beside the machine as it is.
 type Option struct {
 	Choice

@@ -7,6 +7,7 @@ import (
 	"strconv"
 	"strings"
 
+	"blksim/internal/advise/answer"
 	"blksim/internal/spec"
 	"blksim/internal/trace"
 	"blksim/internal/validate"
@@ -80,7 +81,7 @@ func listed(predictions []prediction) string {
 }
 
 // choose finds the prediction for the captured machine. It never goes by which figures are closest, which would flatter it.
-func (r *Report) choose(ctx context.Context, predictions []prediction, info trace.Info, options Options) (prediction, error) {
+func (r *Report) choose(ctx context.Context, predictions []prediction, advice *answer.Answer, info trace.Info, options Options) (prediction, error) {
 	var m *machine
 	// Standard input has been read, and inferring the settings would need it again.
 	if info.System != nil || r.Capture != "-" {
@@ -90,7 +91,7 @@ func (r *Report) choose(ctx context.Context, predictions []prediction, info trac
 		}
 	}
 	if options.Run == "" && len(predictions) > 1 {
-		return r.match(predictions, m)
+		return r.match(predictions, advice, m)
 	}
 	at := slices.IndexFunc(predictions, func(p prediction) bool {
 		return options.Run == "" || p.label() == options.Run || slices.ContainsFunc(p, func(run parquet.Run) bool { return run.ID == options.Run })
@@ -113,7 +114,7 @@ func (r *Report) warnOfMismatches(p prediction, m *machine) {
 	}
 }
 
-func (r *Report) match(predictions []prediction, m *machine) (prediction, error) {
+func (r *Report) match(predictions []prediction, advice *answer.Answer, m *machine) (prediction, error) {
 	if m == nil {
 		return nil, spec.Errorf("%s has several runs; say which change was made with --run: %s", r.Results, listed(predictions))
 	}
@@ -131,12 +132,16 @@ func (r *Report) match(predictions []prediction, m *machine) (prediction, error)
 			best = append(best, p)
 		}
 	}
+	r.ChosenBy = "the capture shows " + m.describe()
+	// Few captures show a priority or a tunable, so the advice often ties with its scheduler's defaults.
+	if at := slices.IndexFunc(best, func(p prediction) bool { return p.isAdvised(advice) }); at >= 0 && len(best) > 1 {
+		best, r.ChosenBy = best[at:at+1], "it is the advice, and "+r.ChosenBy
+	}
 	switch len(best) {
 	case 0:
 		return nil, fmt.Errorf("%s: no run is of the captured machine (%s); predict it with replay --as-captured, or name one with --run: %s",
 			r.Results, m.describe(), listed(predictions))
 	case 1:
-		r.ChosenBy = "the capture shows " + m.describe()
 		r.warnOfMismatches(best[0], m)
 		return best[0], nil
 	}

@@ -7,6 +7,7 @@ import (
 	"strings"
 	"text/tabwriter"
 
+	"blksim/internal/advise/answer"
 	"blksim/internal/safetext"
 	"blksim/internal/stats"
 )
@@ -26,16 +27,19 @@ func (r *Report) WriteText(w io.Writer) error {
 	if r.Baseline != "" {
 		fmt.Fprintf(&out, "The baseline is the replay of %s.\n", safetext.Terminal(r.Baseline))
 	}
-	out.WriteString("\n")
-	var body strings.Builder
-	table := tabwriter.NewWriter(&body, 0, 0, 2, ' ', 0)
-	row := func(cells ...string) {
-		if r.Baseline == "" {
-			cells = slices.Delete(cells, 1, 2)
-		}
-		fmt.Fprintln(table, "  "+strings.Join(cells, "\t"))
+	out.WriteString("\n" + aligned(r.figureRows()))
+	if len(r.Claims) > 0 {
+		fmt.Fprintf(&out, "\n%s\n\n%s", r.claimsVerdict(), aligned(r.claimRows()))
 	}
-	row("", "baseline", "predicted", "happened", "error", "")
+	if r.Verdict == Missed {
+		fmt.Fprintf(&out, "\nThe new capture describes the machine as it is now. Next: blksim advise %s\n", safetext.Terminal(safetext.Shell(r.Capture)))
+	}
+	_, err := io.WriteString(w, out.String())
+	return err
+}
+
+func (r *Report) figureRows() [][]string {
+	rows := [][]string{{"", "baseline", "predicted", "happened", "error", ""}}
 	for _, f := range r.Figures {
 		metric, baseline, remark := stats.MustMetric(f.Metric), "-", ""
 		if f.Baseline != nil {
@@ -46,19 +50,46 @@ func (r *Report) WriteText(w io.Writer) error {
 		} else if f.missed() && r.Verdict == Missed {
 			remark = "missed"
 		}
-		row(f.title(), baseline, metric.Format(f.Predicted), metric.Format(f.Happened), fmt.Sprintf("%+.0f%%", 100*f.Error), remark)
+		rows = append(rows, []string{f.title(), baseline, metric.Format(f.Predicted), metric.Format(f.Happened), answer.Signed(f.Error), remark})
 	}
-	if err := table.Flush(); err != nil {
-		return err
+	if r.Baseline == "" {
+		for i := range rows {
+			rows[i] = slices.Delete(rows[i], 1, 2)
+		}
 	}
+	return rows
+}
+
+func (r *Report) claimsVerdict() string {
+	outcomes := map[string]int{}
+	for _, c := range r.Claims {
+		outcomes[c.outcome()]++
+	}
+	return fmt.Sprintf("Of the advice's gains and costs, %d came out within the stated range, %d better and %d worse.", outcomes[""], outcomes["better"], outcomes["worse"])
+}
+
+func (r *Report) claimRows() [][]string {
+	rows := [][]string{{"", "", "captured", "happened", "change", "stated range", ""}}
+	for _, c := range r.Claims {
+		rows = append(rows, []string{
+			map[bool]string{false: "gain", true: "cost"}[c.Cost], safetext.Terminal(c.metric.Title), c.metric.Format(c.Before), c.metric.Format(c.Happened),
+			answer.Signed(c.Change), answer.Signed(c.Low) + " to " + answer.Signed(c.High), c.outcome(),
+		})
+	}
+	return rows
+}
+
+func aligned(rows [][]string) string {
+	var body, out strings.Builder
+	table := tabwriter.NewWriter(&body, 0, 0, 2, ' ', 0)
+	for _, cells := range rows {
+		fmt.Fprintln(table, "  "+strings.Join(cells, "\t"))
+	}
+	_ = table.Flush() // A builder cannot fail.
 	for line := range strings.Lines(body.String()) {
 		out.WriteString(strings.TrimRight(line, " \n") + "\n")
 	}
-	if r.Verdict == Missed {
-		fmt.Fprintf(&out, "\nThe new capture describes the machine as it is now. Next: blksim advise %s\n", safetext.Terminal(safetext.Shell(r.Capture)))
-	}
-	_, err := io.WriteString(w, out.String())
-	return err
+	return out.String()
 }
 
 func (r *Report) verdict() string {

@@ -47,6 +47,8 @@ type Report struct {
 	Trust    string   `json:"trust,omitempty"`
 	Verdict  string   `json:"verdict"`
 	Figures  []Figure `json:"figures"`
+	// Claims are the advice's gains and costs, if the run is the one that advise recommended and the work is the same.
+	Claims []Claim `json:"claims"`
 	// Differences say how the captured work differs from the replayed.
 	Differences []string `json:"differences"`
 	Warnings    []string `json:"warnings"`
@@ -72,7 +74,11 @@ func Run(ctx context.Context, dir, capture string, options Options) (*Report, er
 	if err != nil {
 		return nil, err
 	}
-	r := &Report{Results: dir, Capture: capture, Differences: []string{}, Warnings: []string{}}
+	advice, err := advisedChange(dir)
+	if err != nil {
+		return nil, err
+	}
+	r := &Report{Results: dir, Capture: capture, Claims: []Claim{}, Differences: []string{}, Warnings: []string{}}
 	var collector stats.Collector
 	info, err := trace.Each(ctx, capture, options.Trace, func(row *trace.Row) error {
 		collector.Request(&row.Request)
@@ -85,7 +91,7 @@ func Run(ctx context.Context, dir, capture string, options Options) (*Report, er
 		return nil, fmt.Errorf("%s: has no completions, so it does not show what happened; capture again with blksim record, or with blktrace and no -a", capture)
 	}
 	r.Warnings = append(r.Warnings, info.Warnings...)
-	chosen, err := r.choose(ctx, predictions, info, options)
+	chosen, err := r.choose(ctx, predictions, advice, info, options)
 	if err != nil {
 		return nil, err
 	}
@@ -97,7 +103,10 @@ func Run(ctx context.Context, dir, capture string, options Options) (*Report, er
 	}
 	happened := collector.Summary(-1)
 	r.compare(chosen, baseline, &happened, info.EndsAmid)
-	return r, nil
+	if chosen.isAdvised(advice) && r.Verdict != Incomparable {
+		err = r.checkClaims(advice, &happened, sameLength(&chosen[0].Summary, &happened, info.EndsAmid))
+	}
+	return r, err
 }
 
 func (r *Report) compare(chosen, baseline prediction, happened *parquet.Summary, cutShort bool) {
@@ -121,8 +130,7 @@ func (r *Report) compare(chosen, baseline prediction, happened *parquet.Summary,
 		}
 		r.Figures = append(r.Figures, f)
 	}
-	// A capture of another length has another elapsed time, whatever the machine, and one that is cut short has the time that it was given.
-	if sameAmount(predicted, happened) && !cutShort {
+	if sameLength(predicted, happened, cutShort) {
 		add("elapsed", "", happened.Requests)
 	}
 	add("throughput", "", happened.Requests)

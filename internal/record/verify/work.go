@@ -18,8 +18,10 @@ func moved(s *parquet.Summary) float64 { return float64(s.ReadBytes + s.WriteByt
 
 func within(a, b, factor float64) bool { return a <= b*factor && b <= a*factor }
 
-func sameAmount(replayed, captured *parquet.Summary) bool {
-	return within(moved(replayed), moved(captured), amountFactor)
+// sameLength reports whether two elapsed times can be compared. Another amount of work takes another time, whatever the machine,
+// and a capture that is cut short has the time that it was given.
+func sameLength(replayed, captured *parquet.Summary, cutShort bool) bool {
+	return !cutShort && within(moved(replayed), moved(captured), amountFactor)
 }
 
 // differences says how the captured work is unlike the replayed, so that a miss is not blamed on the model.
