@@ -2,13 +2,9 @@ package replay
 
 import (
 	"blksim/blockio"
+	"blksim/internal/hooks"
+	"blksim/internal/merging"
 	"blksim/schedulers"
-)
-
-// A blk-mq plug empties by itself at this many commands, or once its oldest is this large. Linux 6.1 looked at the newest.
-const (
-	plugCommands = 32
-	plugSectors  = 128 * blockio.KiB
 )
 
 // submission is a submitter's progress through its requests.
@@ -71,6 +67,9 @@ func (l *Layer) proceed(s *submission, woken bool) bool {
 				return false
 			}
 			if !l.admit(s, piece, woken) {
+				if len(l.plug) > 0 {
+					l.plug[0].Flags |= hooks.LeftBySleeper
+				}
 				l.unplug()
 				return false
 			}
@@ -157,7 +156,7 @@ func (l *Layer) newCommand(piece, r *blockio.Request, s *split, mayMerge bool) {
 		// The old layer plugs the whole queue: commands merge in the scheduler, which is not run meanwhile.
 		l.elevator.Insert(c)
 	default:
-		if n := len(l.plug); n >= plugCommands || n > 0 && l.plug[0].Sectors >= plugSectors {
+		if n := len(l.plug); n > 0 && merging.PlugIsFull(n, l.plug[0].Sectors) {
 			l.unplug()
 		}
 		l.plug = append(l.plug, c)

@@ -44,6 +44,16 @@ type InThread interface {
 	SubmitInThread(r *blockio.Request, release func()) (holds int)
 }
 
+// These flags lie above blockio's own.
+const (
+	// Requested marks the kernel's writeback for a process that called sync.
+	Requested blockio.Flags = 1 << (15 - iota)
+	// Pressing marks its writeback for one that sleeps at the dirty limit.
+	Pressing
+	// LeftBySleeper marks the first command of a plug that was emptied because its submitter had to sleep.
+	LeftBySleeper
+)
+
 // DirtyWatcher is told when a process sleeps until writeback has caught up with it.
 type DirtyWatcher interface {
 	SleptForWriteback()

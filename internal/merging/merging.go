@@ -12,3 +12,9 @@ func Possible(r *blockio.Request) bool {
 func ChargedAlike(a, b *blockio.Request) bool {
 	return a.Priority == b.Priority && a.Cgroup == b.Cgroup && (a.Flags^b.Flags)&blockio.Meta == 0
 }
+
+// PlugIsFull reports whether blk-mq empties a plug, of so many commands and with an oldest of some size, before it adds another.
+// Linux 6.1 looked at the newest.
+func PlugIsFull(commands int, oldest blockio.Sector) bool {
+	return commands >= 32 || oldest >= 128*blockio.KiB
+}

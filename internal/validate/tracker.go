@@ -127,6 +127,7 @@ type tracker struct {
 	amid  bool
 	began blockio.Time
 	signs signs
+	plugs plugWatch
 	// typical and longest are service times, of commands that could not be mistaken for another.
 	typical, longest blockio.Time
 	// ended counts the completions since the tracker settled, and unissued those whose dispatch was lost.
@@ -145,6 +146,7 @@ func (t *tracker) observe(e *blktrace.Event) {
 		return
 	}
 	t.now, t.began = e.Time, min(t.began, e.Time)
+	t.plugs.observe(e)
 	special := e.Category&blktrace.Passthrough != 0 || e.Op() == blockio.Flush
 	if !special && e.Bytes == 0 {
 		return
@@ -190,6 +192,7 @@ func (t *tracker) allocate(e *blktrace.Event) *record {
 	r := t.newRecord(e)
 	r.bypass = r.arrival.Flags&blockio.Preflush != 0
 	t.file(r)
+	t.plugs.allocated(r)
 	t.lastArrival[e.PID] = e.Time
 	if r.schedulable() {
 		t.signs.allocated++
