@@ -50,3 +50,10 @@ func TestARhythmThatNoDiskFitsLeavesTheKindInDoubt(t *testing.T) {
 		t.Error("real flash is doubted")
 	}
 }
+
+func TestLongTransfersCheckTheLayout(t *testing.T) {
+	for name, want := range map[string]float64{"log": 56, "untar": 200} {
+		d := describe(fitCapture(t, "rivals/"+name+".bin.xz").Profile).Disk
+		wantNear(t, name+"'s MB/s", d.SustainedMBPerS(d.ZoneAt(300_000)), want, 0.1)
+	}
+}

@@ -3,8 +3,6 @@ package profile
 import (
 	"math"
 	"sort"
-
-	"blksim/blockio"
 )
 
 // SeekMs reads a [Disk.Seek] curve at a fraction of the full stroke.
@@ -27,12 +25,4 @@ func (d *Disk) MeanSeekMs() float64 {
 		sum += 2 * (1 - fraction) * SeekMs(d.Seek, fraction)
 	}
 	return sum / steps
-}
-
-// SustainedMBPerS returns a zone's sequential transfer rate, track switches included.
-func (d *Disk) SustainedMBPerS(z Zone) float64 {
-	heads := z.Tracks(d)
-	sectors := z.SectorsPerTrack*blockio.Sector(heads) - z.Spares
-	revolutions := float64(sectors)/float64(z.SectorsPerTrack) + float64(heads-1)*z.TrackSkew + z.CylinderSkew
-	return float64(sectors.Bytes()) / (revolutions * 60 / d.RPM) / 1e6
 }

@@ -64,6 +64,7 @@ func (f *Fitter) Fit() {
 	if f.layout == nil && f.periodKnown && len(f.members) == 1 {
 		f.surveyUnsteady()
 	}
+	f.checkTracks()
 	f.doubtRhythm()
 	f.fitZones()
 	f.sizeBuffer()
@@ -101,7 +102,7 @@ func (f *Fitter) startFromUsual() {
 // second of writing, which is written a track at a time so that no read waits long behind it.
 func (f *Fitter) sizeBuffer() {
 	d := f.Disk
-	d.ExtentSectors = d.Zones[0].SectorsPerTrack
+	d.ExtentSectors = slices.MaxFunc(d.Zones, func(a, b profile.Zone) int { return cmp.Compare(a.SectorsPerTrack, b.SectorsPerTrack) }).SectorsPerTrack
 	d.BufferSectors = series.Clamp(blockio.Sector(float64(d.ExtentSectors)*125/f.periodMs()), blockio.MiB, 256*blockio.MiB)
 }
 
@@ -196,6 +197,7 @@ func (f *Fitter) fitZones() {
 		d.Zones = zonesAround(f.Sectors, max(usualSectorsPerMs(f.Sectors), d.BusMBPerS*1e3/blockio.SectorSize/busLead)*f.periodMs())
 	}
 	if f.layout != nil {
+		defer f.heedStreams(streams)
 		d.Heads = int(series.Quantile(f.layout.Zones, 0.5, func(z *profile.Zone) float64 { return float64(z.Heads) }))
 		if f.layout.End > 0.9*float64(f.Sectors) {
 			d.Zones = f.layout.Zones

@@ -97,6 +97,9 @@ func (f *Fitter) fitCache(knobs []fitting.Knob) bool {
 func (f *Fitter) explainHits(knobs []fitting.Knob, wrong fitting.Loss) {
 	const nearlyAll, most = 0.15, 0.5
 	shadowed, unexplained := f.fitShadow(knobs)
+	if f.reorders() {
+		knobs = readingAtLeast(shadowed.Disk.ReadAheadSectors, knobs)
+	}
 	if unexplained > most {
 		f.Turn(knobs, wrong, fewHits, 3)
 		return
@@ -111,6 +114,21 @@ func (f *Fitter) explainHits(knobs []fitting.Knob, wrong fitting.Loss) {
 	}
 	f.Description = shadowed
 	f.Turn(series.Filter(knobs, func(k *fitting.Knob) bool { return !isShadowed(k) }), wrong, clearly, 3)
+}
+
+// readingAtLeast takes away the knobs' means of shortening read-ahead. From a queue, a replay has its hits on other
+// reads than the drive did, so it would seem best to have none.
+func readingAtLeast(least blockio.Sector, knobs []fitting.Knob) []fitting.Knob {
+	knobs = slices.Clone(knobs)
+	for i, k := range knobs {
+		knobs[i].Set = func(d *profile.Description, value float64) {
+			before := *d.Disk
+			if k.Set(d, value); d.Disk.ReadAheadSectors < min(least, before.ReadAheadSectors) {
+				*d.Disk = before
+			}
+		}
+	}
+	return knobs
 }
 
 // fitMinReadAhead measures how far a stream's hits go on after a miss that kept another command waiting.

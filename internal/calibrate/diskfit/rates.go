@@ -48,6 +48,8 @@ func usualSectorsPerMs(capacity blockio.Sector) float64 {
 	return min(6*math.Pow(gigabytes, 0.55), 40*math.Pow(gigabytes, 0.17)) * 1e3 / blockio.SectorSize
 }
 
+const streamLength = 16 * blockio.MiB
+
 // stream is a stretch that the drive read without a break.
 type stream struct {
 	middle       blockio.Sector
@@ -56,7 +58,6 @@ type stream struct {
 
 // findStreams returns the rates of long sequential runs in which the drive was never left idle for long.
 func findStreams(commands []fitting.Command, writesCount bool) (streams []stream) {
-	const length = 16 * blockio.MiB
 	var first, last *fitting.Command
 	var idle blockio.Time
 	for _, i := range fitting.ByCompletion(commands) {
@@ -69,7 +70,7 @@ func findStreams(commands []fitting.Command, writesCount bool) (streams []stream
 		}
 		idle += max(c.Dispatched-last.Completed, 0)
 		last = c
-		if sectors, took := c.End()-first.End(), c.Completed-first.Completed; sectors >= length {
+		if sectors, took := c.End()-first.End(), c.Completed-first.Completed; sectors >= streamLength {
 			if idle < took/3 {
 				streams = append(streams, stream{first.End() + sectors/2, float64(sectors) / took.Milliseconds()})
 			}
