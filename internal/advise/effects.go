@@ -49,6 +49,12 @@ func (a *adviser) effect(metric stats.Metric, o *outcome) answer.Effect {
 			changes = append(changes, math.Log(e.After/real))
 		}
 	}
+	// A p99 may rest on a handful of requests, so the change must hold for their neighbours too.
+	if least, most, ok := metric.ByChance(&o.run.Summary); ok && least > 0 {
+		if from, to, _ := metric.ByChance(&a.baseline.run.Summary); from > 0 {
+			changes = append(changes, math.Log(least/from), math.Log(most/to))
+		}
+	}
 	noise := map[bool]float64{false: worthwhile, true: 2 * worthwhile}[metric.Tail]
 	// A model that misses the baseline by some share is taken to miss a change by twice that, since a change has two ends.
 	happened := &a.capture.History.Summary

@@ -4,8 +4,8 @@ import (
 	"fmt"
 	"math"
 	"slices"
-	"strings"
 
+	"blksim/internal/program"
 	"blksim/internal/stats"
 	"blksim/internal/trust"
 )
@@ -52,7 +52,7 @@ func newGoal(metric *stats.Metric, captured, baseline *stats.Summary) goal {
 // lastingPrograms counts those, however small, that were at work for most of a capture.
 func lastingPrograms(s *stats.Summary) (count int) {
 	for _, p := range s.Programs {
-		if !p.Kernel && !trust.IsLauncher(p.Name) && p.Finished != nil && 4*(*p.Finished-p.FirstQueued) >= 3*s.Elapsed {
+		if !p.Kernel && !program.IsLauncher(p.Name) && p.Finished != nil && 4*(*p.Finished-p.FirstQueued) >= 3*s.Elapsed {
 			count++
 		}
 	}
@@ -77,25 +77,10 @@ func (g goal) check(baseline *stats.Summary) error {
 	if _, ok := g.metric.Value(baseline); !ok {
 		return fmt.Errorf("the capture has no %s to improve; choose another --goal", g.metric.Title)
 	}
-	if latency := latencyBehind(*g.metric, baseline); latency != nil && latency.Count < fewestOfAKind {
+	if latency := g.metric.Latency(baseline); latency != nil && latency.Count < fewestOfAKind {
 		return fmt.Errorf("the capture's %s rests on only %d requests, too few to advise on; capture for longer, or choose another --goal", g.metric.Title, latency.Count)
 	}
 	return nil
-}
-
-// latencyBehind returns the requests that a metric is about.
-func latencyBehind(metric stats.Metric, s *stats.Summary) *stats.Latency {
-	all, reads, writes := s.Latency, s.ReadLatency, s.WriteLatency
-	if p := s.Program(metric.Program); metric.Program != "" && p != nil {
-		all, reads, writes = p.Latency, p.ReadLatency, p.WriteLatency
-	}
-	switch name := strings.TrimPrefix(metric.Name, metric.Program+":"); {
-	case strings.HasPrefix(name, "read-"):
-		return reads
-	case strings.HasPrefix(name, "write-"):
-		return writes
-	}
-	return all
 }
 
 // watched returns every figure in which a change is reported.

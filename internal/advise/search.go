@@ -8,6 +8,7 @@ import (
 
 	"blksim/internal/captured"
 	"blksim/internal/experiment"
+	"blksim/internal/program"
 	"blksim/internal/stats"
 	"blksim/internal/trust"
 	"blksim/internal/tune"
@@ -176,7 +177,7 @@ func (s *search) priorityRules() (rules []string) {
 	for _, p := range programs {
 		switch {
 		// A rule for a shell would catch every script on the machine.
-		case trust.IsLauncher(p.Name), !workload.FitsInRule(p.Name):
+		case program.IsLauncher(p.Name), !workload.FitsInRule(p.Name):
 		case favoured(p):
 			rules = append(rules, p.Name+"=be:0")
 		default:

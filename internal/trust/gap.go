@@ -59,13 +59,19 @@ func fillsCache(p *stats.Program, s *stats.Summary) bool {
 type Gap struct {
 	Metric   stats.Metric
 	From, To float64
+	// byChance says that a few more slow requests in one of the runs would close it.
+	byChance bool
 }
 
 // GapIn compares two runs. It reports false unless both have the figure.
 func GapIn(metric stats.Metric, from, to *stats.Summary) (Gap, bool) {
 	a, _ := metric.Value(from)
 	b, _ := metric.Value(to)
-	return Gap{metric, a, b}, a > 0 && b > 0
+	reaches := func(s *stats.Summary, value float64) bool {
+		least, most, ok := metric.ByChance(s)
+		return ok && least <= value && value <= most
+	}
+	return Gap{metric, a, b, reaches(from, b) || reaches(to, a)}, a > 0 && b > 0
 }
 
 // Widest returns the figure in which two runs differ most, allowing for tails.
@@ -89,6 +95,9 @@ func (g Gap) Size() float64 {
 
 // Weight is the size by which gaps in different figures are compared.
 func (g Gap) Weight() float64 {
+	if g.byChance {
+		return min(g.Size()/tailAllowance, unsoundGap)
+	}
 	if g.Metric.Tail {
 		return g.Size() / tailAllowance
 	}

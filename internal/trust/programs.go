@@ -7,12 +7,6 @@ import (
 	"blksim/internal/stats"
 )
 
-// launchers are the names that a process has before it becomes another program. A capture often keeps that name.
-var launchers = []string{"exe", "sh", "bash", "dash", "zsh", "xargs", "env", "su", "sudo", "nice", "ionice", "timeout"}
-
-// IsLauncher reports whether a program's name is likely to be that of whatever started it.
-func IsLauncher(name string) bool { return slices.Contains(launchers, name) }
-
 // minorShare is of the requests, and of the elapsed time spent waiting for them.
 const minorShare = 0.01
 
@@ -41,7 +35,7 @@ func measurable(s *stats.Summary) []*stats.Program {
 	var programs []*stats.Program
 	for i := range s.Programs {
 		p := &s.Programs[i]
-		strays, helpers := IsLauncher(p.Name) && p.Processes > 2, p.Kernel || program.IsRingWorker(p.Name)
+		strays, helpers := program.IsLauncher(p.Name) && p.Processes > 2, p.Kernel || program.IsRingWorker(p.Name)
 		if p.Name != "" && !helpers && p.Requests >= fewestForMean && !strays && !isBurst(p) {
 			programs = append(programs, p)
 		}

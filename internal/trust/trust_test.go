@@ -128,3 +128,19 @@ func TestWritesThatACacheAnswersAreNotJudged(t *testing.T) {
 		}
 	}
 }
+
+func TestAP99AtTheEdgeOfAFewSlowRequestsIsOnlyDoubted(t *testing.T) {
+	withSlow := func(requests, slow int) *stats.Summary {
+		var h stats.Histogram
+		for i := range requests {
+			h.Add(map[bool]blockio.Time{false: blockio.Millisecond, true: 9 * blockio.Millisecond}[i < slow])
+		}
+		return &stats.Summary{Latency: h.Latency()}
+	}
+	p99 := []stats.Metric{stats.MustMetric("p99")}
+	for requests, want := range map[int]Level{1000: Doubtful, 100_000: Unsound} {
+		if d := Reproduction(p99, withSlow(requests, requests*12/1000), withSlow(requests, requests*8/1000), ""); d.Level != want {
+			t.Errorf("%d requests: %v, want %v", requests, d.Level, want)
+		}
+	}
+}
