@@ -43,7 +43,7 @@ const (
 	Rebuild
 	// Background marks work that no request waits for, such as destaging or read-ahead.
 	Background
-	// Writeback marks a write from the page cache or a journal, which writeback throttling applies to.
+	// Writeback marks a write from the page cache or a journal. Writeback throttling applies to it, unless it has both Sync and Meta.
 	Writeback
 )
 

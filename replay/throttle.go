@@ -5,6 +5,8 @@ import (
 	"math"
 
 	"blksim/blockio"
+	"blksim/internal/durability"
+	"blksim/internal/hooks"
 	"blksim/internal/program"
 )
 
@@ -51,17 +53,18 @@ func (t *throttle) init(l *Layer) {
 
 func (t *throttle) enabled() bool { return t.layer.config.WritebackLatency > 0 }
 
+// applies leaves out the journals of XFS and of today's ext4, which mark their writes so as to pass.
 func (t *throttle) applies(r *blockio.Request) bool {
-	return r.Flags&blockio.Writeback != 0 && r.Op == blockio.Write && t.enabled()
+	return r.Flags&blockio.Writeback != 0 && r.Op == blockio.Write && !durability.Journalled(r.Flags) && t.enabled()
 }
 
 // limit is the whole depth for writes that somebody waits for, and a quarter of it for the kernel's own writeback.
-// A process that starts writeback itself has half, unless reads are going on.
+// Writeback that a process starts or asks for has half, unless reads are going on.
 func (t *throttle) limit(r *blockio.Request) int {
 	switch {
-	case r.Flags&(blockio.Sync|blockio.Meta) != 0, t.writerWaits():
+	case r.Flags&(blockio.Sync|blockio.Meta|hooks.Pressing) != 0, t.writerWaits():
 		return t.depth
-	case t.layer.clock.Now() < t.readingUntil, r.Process == "", program.IsKernel(r.Process):
+	case t.layer.clock.Now() < t.readingUntil, r.Flags&hooks.Requested == 0 && (r.Process == "" || program.IsKernel(r.Process)):
 		return t.quarter()
 	}
 	return t.half()

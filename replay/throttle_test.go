@@ -5,6 +5,7 @@ import (
 
 	"blksim/blockio"
 	"blksim/diskmodel"
+	"blksim/internal/hooks"
 	"blksim/replay"
 )
 
@@ -83,6 +84,14 @@ func TestWritebackThrottlingDefaults(t *testing.T) {
 		policy, _ := replay.ParsePolicy(c.scheduler)
 		if got := (replay.LayerConfig{Policy: policy}).Resolve(blockio.DeviceInfo{Rotational: c.rotational}).WritebackLatency; got != c.want {
 			t.Errorf("%s: the target is %v, want %v", c.scheduler, got, c.want)
+		}
+	}
+}
+
+func TestWhatEachKindOfWritebackIsAllowed(t *testing.T) {
+	for flags, want := range map[blockio.Flags]int{0: 4, hooks.Requested: 8, hooks.Pressing: 16, blockio.Sync | blockio.Meta: 32} {
+		if most := writesLetIn(t, "mq-deadline", "kworker/u4:1", 50*blockio.Millisecond, blockio.Writeback|flags, false); most[0] != want {
+			t.Errorf("flags %b: %v writes at once, want %d at first", flags, most, want)
 		}
 	}
 }

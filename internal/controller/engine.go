@@ -2,12 +2,14 @@ package controller
 
 import (
 	"blksim/blockio"
+	"blksim/internal/hooks"
 	"blksim/internal/raidplan"
 	"blksim/raidmap"
 )
 
 // passedFlags are those that member requests inherit.
-const passedFlags = blockio.Sync | blockio.Meta | blockio.Readahead | blockio.FUA | blockio.Rebuild | blockio.Background | blockio.Writeback
+const passedFlags = blockio.Sync | blockio.Meta | blockio.Readahead | blockio.FUA | blockio.Rebuild | blockio.Background |
+	blockio.Writeback | hooks.Requested | hooks.Pressing
 
 // engine serves requests straight from the members.
 type engine struct {

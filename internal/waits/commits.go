@@ -1,6 +1,8 @@
 package waits
 
 import (
+	"cmp"
+
 	"blksim/blockio"
 	"blksim/internal/durability"
 )
@@ -138,4 +140,12 @@ func (g *Graph) firstCommit(e *entry, written blockio.Time) *completion {
 		}
 	}
 	return nil
+}
+
+// commitOr returns the commit that a writer came soon after, in place of a stranger's completion. Whatever a flush held up ends just after it.
+func (g *Graph) commitOr(e *entry, c *completion) *completion {
+	if c == nil || e.after != writeClass || !e.program.isStrangerTo(c.kind.program) {
+		return c
+	}
+	return cmp.Or(g.latestInGap(e, func(c *completion) bool { return c.journal == commitRecord && e.comesSoonAfter(c) }), c)
 }

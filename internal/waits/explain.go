@@ -137,7 +137,7 @@ func (g *Graph) explainGap(e *entry) {
 		return
 	}
 	fresh := e.first || e.gap() > longestCompute
-	if fresh && (g.resumeWriteback(e) || g.succeed(e, longestCompute) || g.joinSibling(e, longestCompute)) {
+	if fresh && (g.resumeWriteback(e) || g.succeed(e, longestCompute) || g.followParent(e) || g.joinSibling(e, longestCompute)) {
 		return
 	}
 	if g.followWork(e) || !e.first {
@@ -165,7 +165,7 @@ func (g *Graph) othersGoOn(e *entry) bool {
 func (g *Graph) followWork(e *entry) bool {
 	long := e.first || e.gap() >= idleGap
 	if c := g.rarePrompter(e); c != nil && long && (!e.first || e.mayStartAfter(c)) {
-		g.follow(e, c, Likely)
+		g.follow(e, g.commitOr(e, c), Likely)
 		return true
 	}
 	var c *completion
@@ -180,7 +180,7 @@ func (g *Graph) followWork(e *entry) bool {
 	// A process that wakes now and then, with no rhythm, is more often at the end of a pipe than on a timer.
 	if c == nil && !e.first && e.gap() > longestCompute && e.timing == Relative {
 		if c = g.latestInGap(e, func(c *completion) bool { return c.kind.program == e.program }); c == nil {
-			c = g.busiestInGap(e)
+			c = g.commitOr(e, g.busiestInGap(e))
 		}
 	}
 	if c == nil {

@@ -46,6 +46,8 @@ type kind struct {
 // program is the processes of one name. They share evidence, since a short-lived process has too little of its own.
 type program struct {
 	kernel bool
+	// launcher says that its processes may be any program's, under the name of whatever started them.
+	launcher bool
 	// arrivals counts the requests so far explained that look like arrivals.
 	arrivals int
 	// coupled says that its processes are known to wait for each other or for the kernel's threads.
@@ -54,9 +56,15 @@ type program struct {
 	running int
 	// starts counts those that have been explained.
 	starts int
-	// hires counts those of them that came just after one of its completions.
+	// loops is by how many more of its jobs' ends were followed by its own next job than by another program's.
+	loops int
+	// lastStart is that of its latest process in the window.
+	lastStart blockio.Time
+	// hires counts the starts that came just after one of its completions.
 	hires   int
 	sectors blockio.Sector
+	// moved counts only the requests that have been explained.
+	moved volume
 	// latest made its latest request to be explained.
 	latest *process
 	// evidence is indexed by the class of a request, then by that of its process's previous one.
@@ -88,11 +96,13 @@ type process struct {
 	previousID int64
 	// running says that it has started and not ended, as of the request being explained.
 	running bool
+	// journalWrites is how many had completed when it ended.
+	journalWrites int32
 	// onClock says that it started at a time of its own, or after a sleep.
 	onClock bool
 	// runsAs is its program when it started, since a name can change.
 	runsAs *program
-	// dirties says that it is taken to be the source of writeback. heldAt is the latest writeback that it has had to wait for.
+	// dirties says that it may be the source of writeback. heldAt is the latest writeback that it has had to wait for.
 	dirties          bool
 	heldAt, usualGap blockio.Time
 	// writebackBusy is for how long writeback had had a backlog, at its previous request.
@@ -102,8 +112,6 @@ type process struct {
 type processes struct {
 	byPID    pool.ByPID[process]
 	programs map[string]*program
-	// busiest is the program, other than the kernel's, that has moved the most data.
-	busiest *program
 	// emitted is how many requests precede the window.
 	emitted int64
 }
@@ -120,9 +128,7 @@ func (ps *processes) find(r *blockio.Request) (*process, *program) {
 	if p.program == nil || p.name != r.Process {
 		p.name, p.program = r.Process, ps.programOf(r.Process)
 	}
-	if p.program.sectors += r.Sectors; !p.program.kernel && (ps.busiest == nil || p.program.sectors > ps.busiest.sectors) {
-		ps.busiest = p.program
-	}
+	p.program.sectors += r.Sectors
 	return p, p.program
 }
 
@@ -135,7 +141,7 @@ func (ps *processes) programOf(process string) *program {
 	}
 	name := names.Name(process)
 	if ps.programs[name] == nil {
-		ps.programs[name] = &program{kernel: names.IsKernel(name)}
+		ps.programs[name] = &program{kernel: names.IsKernel(name), launcher: names.IsLauncher(name)}
 	}
 	return ps.programs[name]
 }

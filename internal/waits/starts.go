@@ -16,7 +16,7 @@ func (g *Graph) findSteadyStarts() {
 	starts := map[*program][]*entry{}
 	for _, i := range g.gaps {
 		if e := &g.window[i]; e.first && !e.program.kernel {
-			starts[e.program] = append(starts[e.program], e)
+			starts[e.program], e.program.lastStart = append(starts[e.program], e), max(e.program.lastStart, e.queued())
 		}
 	}
 	for _, entries := range starts {
@@ -122,8 +122,8 @@ func (g *Graph) followLastSync(e *entry, last *completion) {
 	}
 	c := g.latestInGap(e, func(c *completion) bool { return c.journal == commitRecord })
 	// The latest commit may be another's, unless e comes soon after it.
-	if c != nil && e.queued()-c.at > idleGap {
-		c = cmp.Or(g.firstCommit(e, e.ready), c)
+	if c == nil || e.queued()-c.at > idleGap {
+		c = cmp.Or(g.endOfSync(e, last), g.firstCommit(e, e.ready), c)
 	}
 	if c != nil && (c.kind.program.kernel || last.journal == notJournal) {
 		g.follow(e, c, Sure)

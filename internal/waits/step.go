@@ -61,7 +61,9 @@ type Edge struct {
 	Certainty Certainty
 	// Shared marks a wait for something that the kernel does for all, such as a commit, and not for the other process's own work.
 	Shared bool
-	Count  int64
+	// DirtyLimit marks a writer's wait for writeback to make room, as against a wait for it to finish.
+	DirtyLimit bool
+	Count      int64
 	// Request is the ID of the request that brought the counter there in the capture, or Unknown.
 	Request int64
 }

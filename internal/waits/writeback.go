@@ -18,9 +18,9 @@ const (
 	longestDirtyPause = 220 * blockio.Millisecond
 )
 
-// writeback follows the kernel's background writes, up to the request being explained. Buffered writes are not in a
-// trace, so the writer is taken to be whoever is moving the most data.
+// writeback follows the kernel's background writes, up to the request being explained.
 type writeback struct {
+	writer                       writer
 	queued, written, mostBacklog blockio.Sector
 	// recent holds the completions that are still within a writer's lead, and overdue is the latest that is not.
 	recent  pool.Queue[milestone]
@@ -63,11 +63,8 @@ func (w *writeback) noteCompletion(c *completion) {
 
 func (g *Graph) noteWriteback(e *entry) {
 	w := &g.writeback
-	if !e.Background || !e.program.kernel || e.Request.Completed == blockio.Unknown {
+	if w.writer.note(e); !e.Background || !e.program.kernel || e.Request.Completed == blockio.Unknown {
 		return
-	}
-	if e.Request.Flags&(blockio.Sync|blockio.Meta) == 0 && g.processes.busiest != nil && g.processes.busiest.latest != nil {
-		g.processes.busiest.latest.dirties = true
 	}
 	if w.written == w.queued {
 		w.startedAt = e.queued()
@@ -83,17 +80,18 @@ func (g *Graph) noteWriteback(e *entry) {
 // whether that limit made the writer sleep in the capture. Such a sleep was the captured machine's doing, and is taken out.
 func (g *Graph) holdWriter(e *entry) bool {
 	w, p := &g.writeback, e.process
-	usual := p.usualGap
+	usual, earlier := p.usualGap, len(e.Others)
 	e.program.latest = p
 	// Writes that the device takes at once hold nobody back.
 	busy := w.busyUpTo(e.queued())
 	behind := w.queued-w.written >= largeBacklog || (w.written < w.queued || w.finishedAt > e.ready) && 2*(busy-p.writebackBusy) >= e.gap()
 	p.writebackBusy = busy
-	slept := p.dirties && behind && e.timing == Relative && e.gap() > max(2*usual, e.steady)+shortestDirtyPause
+	dirties := w.writer.is(p, e.queued())
+	slept := dirties && behind && e.timing == Relative && e.gap() > max(2*usual, e.steady)+shortestDirtyPause
 	if !slept && !e.first {
 		p.usualGap += (e.gap() - usual) / 4
 	}
-	if p.dirties && w.overdue.process != nil && w.overdue.at > p.heldAt {
+	if dirties && w.overdue.process != nil && w.overdue.at > p.heldAt {
 		g.addEdge(e, &w.overdue, Likely)
 		p.heldAt = w.overdue.at
 	}
@@ -102,6 +100,9 @@ func (g *Graph) holdWriter(e *entry) bool {
 			g.follow(e, c, Sure)
 		}
 		e.ready = max(e.ready, e.queued()-usual)
+	}
+	for i := earlier; i < len(e.Others); i++ {
+		e.Others[i].DirtyLimit = true
 	}
 	return slept
 }
@@ -113,7 +114,7 @@ func (g *Graph) resumeWriteback(e *entry) bool {
 	if !e.Background || !e.program.kernel {
 		return false
 	}
-	writer := g.processes.busiest
+	writer := g.writeback.writer.busiest
 	if g.latestInGap(e, func(c *completion) bool { return c.kind.program == writer }) != nil {
 		return false
 	}
@@ -121,13 +122,9 @@ func (g *Graph) resumeWriteback(e *entry) bool {
 		g.keepStep(e, c, Sure)
 		return true
 	}
-	if e.first || e.gap() > longestDirtyPause || writer == nil || !writer.latest.goesOnDirtying(e.queued()) {
+	if e.first || e.gap() > longestDirtyPause || writer == nil || !g.writeback.writer.is(writer.latest, e.queued()) || writer.latest.lastAt < e.queued() {
 		return false
 	}
 	e.Pause = e.gap()
 	return true
-}
-
-func (p *process) goesOnDirtying(now blockio.Time) bool {
-	return p != nil && p.dirties && p.lastAt >= now
 }

@@ -3,7 +3,6 @@ package workload
 import (
 	"blksim/blockio"
 	"blksim/internal/hooks"
-	"blksim/internal/program"
 	"blksim/internal/waits"
 )
 
@@ -150,7 +149,7 @@ func (p *player) proceed() {
 		if wait := &s.edges[i]; wait.certainty <= run.keptUpTo && s.timing != waits.AtLatest && s.timing != waits.Pooled && !run.holds(wait) {
 			p.enter(awaitingOthers)
 			p.cause, p.othersSince = wait.request, min(p.othersSince, run.clock.Now())
-			if wait.counter == waits.Written {
+			if wait.dirtyLimit {
 				p.noteDirtySleep()
 			}
 			run.await(p.index, wait)
@@ -167,9 +166,8 @@ func (p *player) proceed() {
 	p.compute()
 }
 
-// noteDirtySleep takes a program's wait for another thread's writeback for a sleep at the dirty limit.
 func (p *player) noteDirtySleep() {
-	if host, watches := p.run.host.(hooks.DirtyWatcher); watches && !program.IsKernel(p.run.trace.names[p.script.name]) {
+	if host, watches := p.run.host.(hooks.DirtyWatcher); watches {
 		host.SleptForWriteback()
 	}
 }

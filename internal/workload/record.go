@@ -85,6 +85,7 @@ type recorder struct {
 	latest    blockio.Time
 	stage     waits.Stage
 	crews     crewFinder
+	urgency   urgency
 	// read counts the requests given to the stage.
 	read   int64
 	step   step
@@ -96,6 +97,7 @@ type scriptWriter struct {
 	script
 	index     int32
 	buffering buffering
+	sweep     sweep
 	syncing   syncing
 	previous  position
 	open      []byte
@@ -148,7 +150,7 @@ func (rec *recorder) add(from *waits.Step) error {
 	}
 	for _, e := range from.Others {
 		if other := rec.byPID.Get(e.PID); other != nil && other != w {
-			s.edges = append(s.edges, edge{e.Count, e.Request, other.index, e.Counter, e.Certainty, e.Shared || w.kernel})
+			s.edges = append(s.edges, edge{e.Count, e.Request, other.index, e.Counter, e.Certainty, e.Shared || w.kernel, e.DirtyLimit && !w.kernel})
 		}
 	}
 	s.crew, s.anyHand = 0, false
@@ -194,10 +196,9 @@ func (rec *recorder) addRequest(w *scriptWriter, r *blockio.Request) {
 		t.Description.Extent = max(t.Description.Extent, r.End())
 	}
 	t.btrfs.note(r)
-	w.buffering.note(r)
-	rec.buffering[w.name].note(r)
+	rec.noteBuffering(w, r)
 	if r.Op == blockio.Write && rec.isWriteback(w, r) {
-		s.flags |= blockio.Writeback
+		s.flags |= blockio.Writeback | rec.urgency.note(r, w.kernel)
 	}
 }
 
@@ -232,7 +233,7 @@ func (rec *recorder) intern(name string) int {
 	if !known {
 		index = len(rec.trace.names)
 		rec.nameIndex[name], rec.trace.names = index, append(rec.trace.names, name)
-		rec.buffering = append(rec.buffering, 0)
+		rec.buffering = append(rec.buffering, buffering{})
 		fmt.Fprintf(rec.digest, "%q", name)
 	}
 	return index

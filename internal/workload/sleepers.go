@@ -9,6 +9,7 @@ import (
 // Programs that share a journal take turns in the captured order. A busy one would then be held to the clock of one that syncs
 // now and then, though a real journal commits whenever it is asked to. So a shared wait is given up once it has lasted
 // as long as a commit, if the process at the other end is asleep and somebody is being kept from working.
+// The same goes for one that has fallen behind, as a program does that is given a low priority.
 const (
 	// shortestSleep is the least pause that can make a process a sleeper.
 	shortestSleep = 2 * blockio.Millisecond
@@ -23,6 +24,9 @@ const (
 type sleep struct {
 	script *script
 	length blockio.Time
+	// working stands in for a sleep. The process is then at work on what it did at that time in the capture.
+	working bool
+	at      blockio.Time
 }
 
 // noteCommit keeps the time that the device last took to make a write durable.
@@ -35,7 +39,8 @@ func (e *ensemble) noteCommit(r *blockio.Request) {
 // limitWait arranges to review the wait that p has just begun, if it may be for a sleeper.
 func (p *player) limitWait() {
 	t := p.run.trace
-	if holder := &t.scripts[p.awaited.script]; t.hasSleepers && !holder.kernel && (p.awaited.shared || !t.observed && holder.name != p.script.name) {
+	holder := &t.scripts[p.awaited.script]
+	if p.awaited.shared && !(holder.kernel && t.scripts[p.index].kernel) || !holder.kernel && t.hasSleepers && !t.observed && holder.name != p.script.name {
 		clock := p.run.clock
 		// A wait that nobody minds is looked at less and less often.
 		clock.Set(&p.timer, clock.Now()+max(p.run.first.commitTime, leastPatience, (clock.Now()-p.since)/4))
@@ -57,7 +62,14 @@ func (p *player) reviewWait() {
 }
 
 func (p *player) mayGiveUp(s sleep) bool {
-	if p.awaited.shared {
+	switch byJournal := p.run.trace.scripts[p.awaited.script].kernel; {
+	case s.script.kernel:
+		// Whoever met a commit that a journal's timer made did so by chance.
+		return byJournal && s.length >= longestCommit && !p.waitedThrough(s)
+	case byJournal:
+		// Once it has started, a journal gives up its own waits.
+		return s.working && !p.run.process(p.awaited.script).begun && !p.waitedThrough(s)
+	case p.awaited.shared:
 		return p.isKeptBy(s, longestChain)
 	}
 	return p.metByChance(s)
@@ -69,18 +81,20 @@ func (e *ensemble) sleepOf(index int32, reach int) (_ sleep, asleep bool) {
 	switch p := process.player; {
 	case reach == 0:
 	case !process.begun && s.firstPause >= shortestSleep:
-		return sleep{s, s.firstPause}, !s.kernel
+		return sleep{script: s, length: s.firstPause}, true
 	case !process.begun && s.cued:
 		if e.has(s.cue.script) {
 			return e.sleepOf(s.cue.script, reach-1)
 		}
 	case !process.begun:
-		return sleep{s, s.start}, !s.kernel
+		return sleep{script: s, length: s.start}, true
 	case p == nil || p.ended:
-	case p.state == pausing:
-		return sleep{s, p.script.pause}, !s.kernel && p.script.pause >= shortestSleep
+	case p.state == pausing && p.script.pause >= shortestSleep:
+		return sleep{script: s, length: p.script.pause}, true
 	case p.state == awaitingOthers:
 		return e.sleepOf(p.awaited.script, reach-1)
+	default:
+		return sleep{script: s, working: true, at: p.script.queued}, true
 	}
 	return sleep{}, false
 }
@@ -107,12 +121,18 @@ func (p *player) isKeptBy(s sleep, reach int) bool {
 // isNextCommand reports whether a process that has yet to start came so soon after the one that has just ended as to be due, despite a sleep.
 func (e *ensemble) isNextCommand(next *script, s sleep) bool {
 	delay := next.start - e.lastEnd
+	if s.working {
+		return !next.kernel && delay >= 0 && s.isBehind(next.name, e.lastEnd)
+	}
 	return !next.kernel && delay >= 0 && delay < min(s.length/2, longestCommit)
 }
 
 // waitedThrough reports whether p's wait may have been for the end of a sleep. Processes of one program are likelier to wait for that,
 // as when one sleeps with a lock held. A stranger's whole program must have stood still, and a recording would show such a wait as another kind.
 func (p *player) waitedThrough(s sleep) bool {
+	if s.working {
+		return !s.isBehind(p.script.name, p.freeAt)
+	}
 	over := p.waitsOverAt()
 	if p.script.name == s.script.name {
 		return 2*(over-p.freeAt) >= s.length
@@ -128,4 +148,9 @@ func (p *player) metByChance(s sleep) bool {
 // waitsOverAt returns when the current step's waits ended, in the capture.
 func (p *player) waitsOverAt() blockio.Time {
 	return p.script.queued - p.script.pause - p.script.compute
+}
+
+// isBehind reports whether a working process is a stranger to a program, and in the capture had long finished its present step when that began to wait.
+func (s sleep) isBehind(name int, waitingFrom blockio.Time) bool {
+	return name != s.script.name && waitingFrom-s.at > longestCommit
 }

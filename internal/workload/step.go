@@ -48,6 +48,7 @@ type edge struct {
 	counter        waits.Counter
 	certainty      waits.Certainty
 	shared         bool
+	dirtyLimit     bool
 }
 
 // A step's first byte holds its op, and says which rare fields follow.
@@ -63,8 +64,10 @@ const (
 	// hasCgroup is in the byte of a new owner's class.
 	hasCgroup = 1 << 7
 
-	// isShared is in an edge's first number, above its counter and its certainty.
-	isShared = 1 << 4
+	// These are in an edge's first number, above its counter and its certainty, and below its script.
+	isShared     = 1 << 4
+	isDirtyLimit = 1 << 5
+	scriptShift  = 6
 
 	// The unusual fields start with a byte that holds the timing and these.
 	timingBits   = 7
@@ -131,9 +134,12 @@ func (s *step) appendTo(out []byte, previous *position) []byte {
 		head |= hasEdges
 		out = appendNumber(out, uint64(len(s.edges)))
 		for _, e := range s.edges {
-			who := uint64(e.script)<<5 | uint64(e.counter)<<2 | uint64(e.certainty)
+			who := uint64(e.script)<<scriptShift | uint64(e.counter)<<2 | uint64(e.certainty)
 			if e.shared {
 				who |= isShared
+			}
+			if e.dirtyLimit {
+				who |= isDirtyLimit
 			}
 			out = appendNumber(out, who)
 			out = appendNumber(out, uint64(e.count))
@@ -241,7 +247,8 @@ func (s *step) advance(in []byte) []byte {
 	if head&hasEdges != 0 {
 		for range number() {
 			who := number()
-			e := edge{script: int32(who >> 5), shared: who&isShared != 0, counter: waits.Counter(who >> 2 & twoBits), certainty: waits.Certainty(who & twoBits)}
+			e := edge{script: int32(who >> scriptShift), counter: waits.Counter(who >> 2 & twoBits), certainty: waits.Certainty(who & twoBits)}
+			e.shared, e.dirtyLimit = who&isShared != 0, who&isDirtyLimit != 0
 			e.count, e.request = int64(number()), int64(number())+blockio.Unknown
 			s.edges = append(s.edges, e)
 		}

@@ -27,6 +27,7 @@ type mark struct {
 }
 
 func (w *writeback) finish(f *flight, l link) {
+	l.dirtyLimit = true
 	w.latest = l
 	if w.written += f.writtenBack; w.backlog > 0 && w.written-w.marked > w.backlog/marksPerBacklog {
 		if w.marked = w.written; w.marks.Len() > 2*marksPerBacklog {

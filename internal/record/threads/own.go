@@ -82,7 +82,7 @@ func (f *flight) land() link {
 	if f.counter == waits.Completed {
 		t.seen = append(t.seen, sighting{f.ordinal, f.readahead || t.readaheads > 0})
 	}
-	return link{t, f.counter, t.counters[f.counter], f.request}
+	return link{thread: t, counter: f.counter, count: t.counters[f.counter], request: f.request}
 }
 
 // awaited returns how many of the completions in seen the thread cannot do without. It may have needed

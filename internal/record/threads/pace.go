@@ -144,7 +144,7 @@ func (s *Stage) wakeFromOutside(t *thread, at blockio.Time, byTimer bool) {
 		s.pass(t)
 	}
 	if t.hadBeforeSleep > t.needed[waits.Completed] {
-		t.next.add(link{t, waits.Completed, t.hadBeforeSleep, blockio.Unknown})
+		t.next.add(link{thread: t, counter: waits.Completed, count: t.hadBeforeSleep, request: blockio.Unknown})
 	}
 	t.next.blocked = byTimer && t.blocked && (t.next.blocked || t.next.pause == 0)
 	t.next.pause, t.pausedAt, t.onClock = t.next.pause+length, at, true

@@ -209,7 +209,7 @@ func (s *Stage) prepare(t *thread) {
 	s.step = waits.Step{Pause: c.pause, Compute: c.compute, Blocked: c.blocked && c.pause > 0}
 	for _, l := range c.links {
 		if l.thread != t {
-			edges = append(edges, waits.Edge{PID: l.thread.pid, Counter: l.counter, Count: l.count, Shared: t.blocked, Request: l.request})
+			edges = append(edges, waits.Edge{PID: l.thread.pid, Counter: l.counter, Count: l.count, Shared: t.blocked, DirtyLimit: l.dirtyLimit, Request: l.request})
 		} else if l.counter == waits.Written && l.count > t.needed[l.counter] {
 			s.step.Written, t.needed[l.counter] = l.count-t.needed[l.counter], l.count
 		}

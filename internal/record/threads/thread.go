@@ -16,6 +16,8 @@ type link struct {
 	counter waits.Counter
 	count   int64
 	request int64
+	// dirtyLimit marks a writer's wait for writeback to make room.
+	dirtyLimit bool
 }
 
 // cause is why a thread is running: it waits for the links, pauses, and computes.
@@ -89,5 +91,5 @@ type thread struct {
 
 // reached returns a link to the latest step that the thread has taken.
 func (t *thread) reached() link {
-	return link{t, waits.Reached, t.counters[waits.Reached], blockio.Unknown}
+	return link{thread: t, counter: waits.Reached, count: t.counters[waits.Reached], request: blockio.Unknown}
 }
