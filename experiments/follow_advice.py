@@ -41,6 +41,7 @@ def boot(arguments: argparse.Namespace, depth: int) -> None:
         shutil.copy(source, arguments.folder)
     parameters = shlex.quote(arguments.parameters)
     prelude = f"draw={arguments.draw} mixes={arguments.mixes} depth={depth} parameters={parameters}\n"
+    prelude += "window=1\n" * arguments.window
     (arguments.folder / "job.sh").write_text(prelude + (HERE / "rivals.sh").read_text())
     subprocess.run([arguments.lab / "boot", arguments.folder], check=True)
 
@@ -138,6 +139,7 @@ def main() -> None:
     running.add_argument("--draw", type=int, required=True, help="the seed for the mixes")
     running.add_argument("--mixes", type=int, default=24)
     running.add_argument("--parameters", default="", help="the drive's, such as write_cache=0")
+    running.add_argument("--window", action="store_true", help="capture programs that keep running")
     running.set_defaults(step=run)
     scoring = steps.add_parser("score")
     scoring.add_argument("folders", nargs="+", type=Path, metavar="FOLDER")

@@ -1,4 +1,4 @@
-# Everyday programs beside a heavy one, as a job for the lab's `boot`. follow_advice.py runs it, and sets draw, mixes, parameters and depth first.
+# Everyday programs beside a heavy one, as a job for the lab's `boot`. follow_advice.py runs it, and sets draw, mixes, parameters, window and depth first.
 # Without a folder named plans, each mix is captured as it is. With one, it is captured after the commands in each plans/MIX.LABEL.DEPTH.
 . /out/guest.sh
 . /out/draw.sh
@@ -42,8 +42,9 @@ mix_prepare() {
 start() {
   . "$1" && fio=/tmp/named/$program
   [ "$(name_of "$program")" != "$favoured" ] || ionice $priority -p "$(sh -c 'echo $PPID')"
-  usleep "$2" && $program "/mnt/${1##*/}"
+  usleep "$2" && work "/mnt/${1##*/}"
 }
+work() { $program "$1"; }
 mix_run() {
   jobs= delay=0
   for part in /tmp/part*; do
@@ -56,6 +57,23 @@ run() {
   capture mix "$1" "$scheduler" "$depth" </dev/null
   mv "/out/mix.$1.bin" "/out/mix$number.$1.bin"
 }
+
+# A window is 15 s from the middle of programs that never run out of work, as on a server.
+if [ -n "$window" ]; then
+  grep -q cgroup2 /proc/mounts || mount -t cgroup2 none /sys/fs/cgroup
+  mkdir /sys/fs/cgroup/mix
+  work() { rounds=$((30 * rounds)) && while :; do $program "$1"; echo 3 >/proc/sys/vm/drop_caches; done; }
+  traced() {
+    echo 0 >$P/instant
+    (echo 0 >/sys/fs/cgroup/mix/cgroup.procs && mix_run) >/dev/null 2>&1 &
+    # bfq raises a new process's weight for up to 25 s.
+    grep -qF '[bfq]' /sys/block/lab0/queue/scheduler && sleep 27 || sleep 9
+    blktrace -d /dev/lab0 -b 8192 -w 15 -o t >/tmp/blktrace.log
+    echo 1 >$P/instant && echo 1 >/sys/fs/cgroup/mix/cgroup.kill && wait
+    while grep -q 'populated 1' /sys/fs/cgroup/mix/cgroup.events; do sleep 0.1; done
+    mv t.blktrace.0 "/out/$1.bin"
+  }
+fi
 
 drives $parameters depth="$depth"
 for number in $(seq "$mixes"); do

@@ -24,37 +24,68 @@ type cue struct {
 	completions int
 	delay       blockio.Time
 	// reply marks a command that follows another's completion. A command's replies are a list, which ends with 0.
-	reply                 bool
-	firstReply, nextReply int
+	reply                            bool
+	firstReply, nextReply, lastReply int
 }
 
 func NewScript(commands []Command) *Script {
 	s := &Script{Commands: commands, cues: make([]cue, len(commands))}
 	order, outstanding := ByCompletion(commands), map[int32]int{}
-	seen, lastReply := 0, 0
+	seen, writing := 0, writeChain{latest: -1}
 	for i := range commands {
 		c := &commands[i]
 		for ; seen < i && order[seen] < i && commands[order[seen]].Completed <= c.Dispatched; seen++ {
 			outstanding[commands[order[seen]].PID]--
-			lastReply = 0
+			writing.complete(commands, order[seen])
 		}
 		s.cues[i] = cue{completions: seen, delay: c.Dispatched - commands[0].Dispatched}
-		if seen > 0 {
+		if writing.isContinuedBy(commands, c) {
+			s.addReply(writing.latest, i)
+		} else if seen > 0 {
 			latest := order[seen-1]
-			s.cues[i].delay = c.Dispatched - commands[latest].Completed
-			if commands[latest].PID == c.PID && outstanding[c.PID] < i-seen {
-				if s.cues[i].reply = true; lastReply == 0 {
-					s.cues[latest].firstReply = i
-				} else {
-					s.cues[lastReply].nextReply = i
-				}
-				lastReply = i
+			if s.cues[i].delay = c.Dispatched - commands[latest].Completed; commands[latest].PID == c.PID && outstanding[c.PID] < i-seen {
+				s.addReply(latest, i)
 			}
 		}
-		outstanding[c.PID]++
+		if outstanding[c.PID]++; c.Op != blockio.Read {
+			writing.outstanding++
+		}
 		s.Deepest = max(s.Deepest, i+1-seen)
 	}
 	return s
+}
+
+func (s *Script) addReply(to, reply int) {
+	s.cues[reply].reply, s.cues[reply].delay = true, s.Commands[reply].Dispatched-s.Commands[to].Completed
+	if cause := &s.cues[to]; cause.firstReply == 0 {
+		cause.firstReply = reply
+	} else {
+		s.cues[cause.lastReply].nextReply = reply
+	}
+	s.cues[to].lastReply = reply
+}
+
+// writeChain follows the writes and flushes. Those of a commit come one after another, whichever processes send them.
+// If a count of other programs' reads could set them off, a slow flush would meet the next write, as it never did.
+type writeChain struct {
+	outstanding int
+	// latest is the one that completed last, or -1.
+	latest int
+}
+
+func (w *writeChain) complete(commands []Command, i int) {
+	if commands[i].Op != blockio.Read {
+		w.outstanding, w.latest = w.outstanding-1, i
+	}
+}
+
+func (w *writeChain) isContinuedBy(commands []Command, c *Command) bool {
+	if w.latest < 0 || w.outstanding > 0 || c.Op == blockio.Read {
+		return false
+	}
+	before := &commands[w.latest]
+	delay := c.Dispatched - before.Completed
+	return before.Op == blockio.Flush && delay <= before.Completed-before.Dispatched || c.Op == blockio.Flush && delay <= blockio.Millisecond
 }
 
 // Run returns each command's simulated latency in milliseconds.
