@@ -15,9 +15,8 @@ from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
 
-from score import spread
+from score import FEWEST_READS, LAUNCHERS, spread
 
-GOALS = ("balanced", "read-p99", "elapsed")
 CAPTURED_DEPTH = 32
 HERE = Path(__file__).parent
 
@@ -53,6 +52,18 @@ def in_the_lab(command: str) -> str:
     return "" if "queue_depth" in command else command.replace("/sda/", "/lab0/")
 
 
+def goals(arguments: argparse.Namespace, capture: Path) -> dict[str, str]:
+    """The third is the latency of the program that moves the least data, as when a database is slow."""
+    replayed = blksim(arguments, "replay", capture) or {"programs": []}
+    moved = {
+        program["program"]: program["read_bytes"] + program["write_bytes"]
+        for program in replayed["programs"]
+        if program["requests"] >= FEWEST_READS and not program["kernel"] and program["program"] not in LAUNCHERS
+    }
+    lightest = {"lightest": min(moved, key=moved.__getitem__) + ":mean"} if len(moved) > 1 else {}
+    return {"balanced": "balanced", "read-p99": "read-p99", **lightest}
+
+
 def run(arguments: argparse.Namespace) -> None:
     folder = arguments.folder
     folder.mkdir(parents=True, exist_ok=True)
@@ -62,8 +73,8 @@ def run(arguments: argparse.Namespace) -> None:
     depths = set()
     for capture in sorted(folder.glob("mix*.base.bin")):
         mix, followed = capture.name.split(".")[0], dict[str, str]()
-        for goal in GOALS:
-            results = folder / f"{mix}.{goal}.advice"
+        for label, goal in goals(arguments, capture).items():
+            results = folder / f"{mix}.{label}.advice"
             advice = blksim(arguments, "advise", capture, "--goal", goal, "--target", "sda", "-o", results)
             if not advice or not advice["change"]:
                 continue
@@ -71,7 +82,7 @@ def run(arguments: argparse.Namespace) -> None:
             depth = advice["recommended"]["queue_depth"]
             if depth == advice["baseline"]["queue_depth"]:
                 depth = CAPTURED_DEPTH
-            first = followed.setdefault(f"{depth} {plan}", goal)
+            first = followed.setdefault(f"{depth} {plan}", label)
             (results / "after.bin").symlink_to(f"../{mix}.{first}.bin")
             (folder / "plans" / f"{mix}.{first}.{depth}").write_text(plan)
             depths.add(depth)

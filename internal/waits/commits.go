@@ -112,8 +112,12 @@ func (g *Graph) commitBeforePause(e *entry, pause blockio.Time) *completion {
 }
 
 // commitBefore returns another process's write to a journal that ended a delay before e, or nil.
+// A flush also holds up other programs' writes, so its waiters may have to take turns on a CPU before they sleep.
 func (g *Graph) commitBefore(e *entry, delay blockio.Time) *completion {
-	return g.latestInGap(e, func(c *completion) bool { return c.journal != notJournal && alike(e.queued()-c.at, delay) })
+	return g.latestInGap(e, func(c *completion) bool {
+		since := e.queued() - c.at
+		return c.journal != notJournal && (alike(since, delay) || since > delay && since < delay+herdGap)
+	})
 }
 
 // repliesToJournal reports whether e came just after another process's write to a journal.
