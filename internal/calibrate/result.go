@@ -9,6 +9,7 @@ import (
 	"strings"
 
 	"blksim/diskmodel"
+	"blksim/internal/calibrate/diskfit"
 	"blksim/internal/calibrate/fitting"
 	"blksim/internal/calibrate/series"
 	"blksim/internal/profile"
@@ -116,6 +117,31 @@ func (c *contest) result(f *fitting.Fitter) (*Result, error) {
 		r.Warnings = append(r.Warnings, farWarning(&r.Score))
 	}
 	return r, f.Ctx.Err()
+}
+
+// WithUsualRules returns the fit with the usual rules for a disk's write buffer, or nil if it has those already.
+// A fit may take up another rule to make good an error in its seeks, which then shows once the programs wait for their requests.
+func (r *Result) WithUsualRules() *Result {
+	other := *r
+	d := r.description.Clone()
+	if d.Disk == nil || !d.WriteCache || !diskfit.UseUsualRules(d.Disk) {
+		return nil
+	}
+	var err error
+	if other.Profile, err = fitting.Build(d); err != nil {
+		return nil
+	}
+	other.description, other.Alternatives = d, nil
+	other.Warnings = append(slices.Clip(r.Warnings), "the write buffer's usual rules replay the programs better, and have replaced those that were fitted and scored")
+	for _, a := range r.Alternatives {
+		if varied, err := profile.Parse(a.Profile.Text()); err == nil {
+			diskfit.UseUsualRules(varied.Disk)
+			if a.Profile, err = fitting.Build(varied); err == nil {
+				other.Alternatives = append(other.Alternatives, a)
+			}
+		}
+	}
+	return &other
 }
 
 // doubtHost doubts what a device tells the host, unless the options gave it.

@@ -39,6 +39,19 @@ func (m *Machine) DeviceVariants() (variants []Variant) {
 	return variants
 }
 
+// RuleVariants returns the machine with the usual rules for its disk's write buffer, if the fit chose others.
+func (m *Machine) RuleVariants() []Variant {
+	if m.Fit == nil {
+		return nil
+	}
+	v := *m
+	if v.Fit = m.Fit.WithUsualRules(); v.Fit == nil {
+		return nil
+	}
+	v.Disk = m.adapt(v.Fit.Profile)
+	return []Variant{{&v, "the usual rules for the drive's write buffer", ""}}
+}
+
 // CommitVariant returns the machine with a drive that catches the sector after a flush where the captured one waited a revolution
 // for it, or the reverse. That turns on microseconds, so it may not survive a host that sends its commands sooner or later.
 func (m *Machine) CommitVariant(sooner, later bool) (Variant, bool) {

@@ -54,7 +54,7 @@ func (s *Session) capturedMachine(ctx context.Context, settings *Settings, in *i
 // settle decides the settings that the events leave open, where one value replays the capture clearly better than the usual one.
 func (s *Session) settle(ctx context.Context, m *captured.Machine, in *input) (*captured.Machine, error) {
 	const clearly = 0.05
-	variants, figures := m.LayerVariants(), trust.Figures(&in.history.Summary)
+	variants, figures := append(m.LayerVariants(), m.RuleVariants()...), trust.Figures(&in.history.Summary)
 	replay := func(m *captured.Machine, seed int64) (*stats.Summary, error) {
 		run, err := s.planCaptured(ctx, m, in, nil, func(s *Settings) { s.Seed = seed })
 		if err != nil {

@@ -93,8 +93,9 @@ func (f *Fitter) startFromUsual() {
 		ReadOverheadMs: 0.1, WriteOverheadMs: 0.1, CachedReadOverheadMs: 0.05, CachedWriteOverheadMs: 0.05,
 		BusMBPerS: 550, Queue: profile.ShortestAccessFirst, Ageing: 0.01,
 		CacheSegments: 16, SegmentSectors: 2048, ReadAheadSectors: 512, HitsKeepSegments: true, SkipsAbandonReadAhead: true,
-		BufferSectors: 8 * blockio.MiB, BufferExtents: 64, ReadsPassWrites: true, DestageByAccessTime: true,
+		BufferSectors: 8 * blockio.MiB,
 	}
+	UseUsualRules(f.Disk)
 	f.Disk.Zones = zonesAround(f.Sectors, usualSectorsPerMs(f.Sectors)*f.periodMs())
 }
 
