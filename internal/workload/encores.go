@@ -33,7 +33,7 @@ type ending struct {
 // noteEnd follows the end of a script.
 func (e *ensemble) noteEnd(s *script) {
 	if !s.kernel {
-		e.lastEnd = s.end
+		e.lastEnd, e.lastName = s.end, s.name
 	}
 	if !s.leads || e.options.Window == Whole {
 		return

@@ -41,8 +41,9 @@ type ensemble struct {
 	released  pool.Queue[int32]
 	releasing bool
 
-	// lastEnd is when the process that has ended most lately did so in the capture.
-	lastEnd blockio.Time
+	// lastEnd is when the process that has ended most lately did so in the capture, and lastName is its name.
+	lastEnd  blockio.Time
+	lastName int
 	// reached holds, for each name, the latest captured time of the steps that its processes have taken.
 	reached []blockio.Time
 

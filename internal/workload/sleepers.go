@@ -20,11 +20,11 @@ const (
 	longestChain, nearestWaiters = 8, 16
 )
 
-// sleep is a process's pause, as long as it was in the capture.
+// sleep is what keeps the process at the end of a chain of waits: a pause, as long as it was in the capture, or else its work.
 type sleep struct {
 	script *script
 	length blockio.Time
-	// working stands in for a sleep. The process is then at work on what it did at that time in the capture.
+	// A working process is at the step that it took at that time in the capture.
 	working bool
 	at      blockio.Time
 }
@@ -39,8 +39,9 @@ func (e *ensemble) noteCommit(r *blockio.Request) {
 // limitWait arranges to review the wait that p has just begun, if it may be for a sleeper.
 func (p *player) limitWait() {
 	t := p.run.trace
-	holder := &t.scripts[p.awaited.script]
-	if p.awaited.shared && !(holder.kernel && t.scripts[p.index].kernel) || !holder.kernel && t.hasSleepers && !t.observed && holder.name != p.script.name {
+	waiter, holder := &t.scripts[p.index], &t.scripts[p.awaited.script]
+	inferred := t.hasSleepers && !t.observed && !holder.kernel && holder.name != p.script.name
+	if inferred || p.awaited.shared && (!holder.kernel || !waiter.kernel) {
 		clock := p.run.clock
 		// A wait that nobody minds is looked at less and less often.
 		clock.Set(&p.timer, clock.Now()+max(p.run.first.commitTime, leastPatience, (clock.Now()-p.since)/4))
@@ -122,7 +123,8 @@ func (p *player) isKeptBy(s sleep, reach int) bool {
 func (e *ensemble) isNextCommand(next *script, s sleep) bool {
 	delay := next.start - e.lastEnd
 	if s.working {
-		return !next.kernel && delay >= 0 && s.isBehind(next.name, e.lastEnd)
+		// Beside a heavy program a loop's job may spend long in fsync, so its name says more than the delay.
+		return next.name == e.lastName && delay >= 0 && s.isBehind(next.name, e.lastEnd)
 	}
 	return !next.kernel && delay >= 0 && delay < min(s.length/2, longestCommit)
 }
