@@ -58,7 +58,9 @@ def goals(arguments: argparse.Namespace, capture: Path) -> dict[str, str]:
     moved = {
         program["program"]: program["read_bytes"] + program["write_bytes"]
         for program in replayed["programs"]
-        if program["requests"] >= FEWEST_READS and not program["kernel"] and program["program"] not in LAUNCHERS
+        if program["requests"] >= FEWEST_READS
+        and not program["kernel"]
+        and program["program"] not in LAUNCHERS
     }
     lightest = {"lightest": min(moved, key=moved.__getitem__) + ":mean"} if len(moved) > 1 else {}
     return {"balanced": "balanced", "read-p99": "read-p99", **lightest}
