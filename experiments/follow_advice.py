@@ -93,12 +93,14 @@ def run(arguments: argparse.Namespace) -> None:
 
 
 def outcomes(arguments: argparse.Namespace) -> Iterator[tuple[Path, Json, list[Json]]]:
-    """Yields each answer, with its claims if it advised a change."""
+    """Yields each answer, with its claims if it advised a change whose quoted gain can be checked."""
     for results in sorted(path for folder in arguments.folders for path in folder.glob("*.advice")):
         advice, report = json.loads((results / "advice.json").read_text()), None
         if advice["change"]:
             report = blksim(arguments, "verify", results, results / "after.bin")
-        yield results, advice, report["claims"] if report else []
+        claims = report["claims"] if report else []
+        quoted = bool(claims) and claims[0]["metric"] == advice["gains"][0]["metric"]
+        yield results, advice, claims if quoted else []
 
 
 def share_delivered(claim: Json) -> float:

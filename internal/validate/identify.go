@@ -105,6 +105,11 @@ func (s *signs) unscheduled() bool {
 	return s.allocated > overwhelming*s.inserted && s.seen[blktrace.Issue] > 0 && s.seen[blktrace.Plug]+s.seen[blktrace.Queue] > 0
 }
 
+// scheduled reports whether hardly any command went uninserted. Under none, the first of each plug does, even on a full device.
+func (s *signs) scheduled() bool {
+	return s.inserted > overwhelming*(s.allocated-s.inserted) && s.seen[blktrace.Plug] > s.inserted/2
+}
+
 func (s *signs) multiQueue() bool { return s.insertsAfterUnplug > overwhelming*s.insertsAfterPlug }
 
 // allow reports whether a kernel running the policy would have logged such events.
@@ -113,7 +118,7 @@ func (s *signs) allow(policy replay.Policy) bool {
 	case s.unscheduled():
 		return policy.Name() == "none"
 	case s.multiQueue():
-		return policy.Layer() == schedulers.MultiQueue
+		return policy.Layer() == schedulers.MultiQueue && (policy.Name() != "none" || !s.scheduled())
 	case s.insertsAfterPlug > overwhelming*s.insertsAfterUnplug:
 		return policy.Layer() == schedulers.SingleQueue
 	}

@@ -7,6 +7,7 @@ import (
 	"strings"
 
 	"blksim/internal/advise/answer"
+	"blksim/internal/program"
 	"blksim/internal/stats"
 	"blksim/parquet"
 )
@@ -49,7 +50,8 @@ func (r *Report) checkClaims(advice *answer.Answer, happened *parquet.Summary, s
 			return fmt.Errorf("%s: %s", filepath.Join(r.Results, answer.FileName), err.Error())
 		}
 		actual, known := metric.Value(happened)
-		if !known || effect.Captured == nil || *effect.Captured <= 0 || !sameLength && strings.HasSuffix(effect.Metric, "elapsed") {
+		// In another run, other processes may bear a launcher's name.
+		if !known || effect.Captured == nil || *effect.Captured <= 0 || program.IsLauncher(metric.Program) || !sameLength && strings.HasSuffix(effect.Metric, "elapsed") {
 			continue
 		}
 		change := actual / *effect.Captured - 1

@@ -4,6 +4,7 @@ import (
 	"fmt"
 	"math"
 
+	"blksim/internal/program"
 	"blksim/parquet"
 )
 
@@ -51,14 +52,16 @@ func otherPrograms(replayed, captured *parquet.Summary) []string {
 	// Without a name in common, one of the two is anonymous, and names show nothing.
 	var gaps []string
 	common := false
+	// A process keeps the name that it had at its first request, which in one run may be its launcher's.
+	wasUnnamed, isUnnamed := launched(was), launched(is)
 	for _, p := range captured.Programs {
 		common = common || was[p.Name] > 0 && is[p.Name] > 0
-		if is[p.Name] > shareGap && was[p.Name] == 0 {
+		if is[p.Name] > shareGap+wasUnnamed && was[p.Name] == 0 && !program.IsLauncher(p.Name) {
 			gaps = append(gaps, fmt.Sprintf("%s makes %.0f%% of the requests, and was not replayed", p.Name, 100*is[p.Name]))
 		}
 	}
 	for _, p := range replayed.Programs {
-		if was[p.Name] > shareGap && is[p.Name] == 0 {
+		if was[p.Name] > shareGap+isUnnamed && is[p.Name] == 0 && !program.IsLauncher(p.Name) {
 			gaps = append(gaps, fmt.Sprintf("%s made %.0f%% of the requests, and now makes none", p.Name, 100*was[p.Name]))
 		}
 	}
@@ -66,6 +69,15 @@ func otherPrograms(replayed, captured *parquet.Summary) []string {
 		return nil
 	}
 	return gaps
+}
+
+func launched(shares map[string]float64) (sum float64) {
+	for name, share := range shares {
+		if program.IsLauncher(name) {
+			sum += share
+		}
+	}
+	return sum
 }
 
 // shares returns each named program's share of the requests, leaving out the kernel's threads.
