@@ -125,7 +125,9 @@ func (g *Graph) predecessor(e *entry, limit blockio.Time) int {
 		if c := g.endOfSync(e, &ended[own]); c != nil && c.at >= ended[at].at {
 			return own
 		}
-		if g.lives.running > 0 && e.meetsLoop(&ended[at]) && e.queued()-ended[own].at <= longSilence {
+		// Its own program's job comes before that of another loop, and before a long job that had only kept it from the device.
+		since := e.queued() - ended[own].at
+		if g.lives.running > 0 && e.meetsLoop(&ended[at]) && since <= longSilence || ended[at].ordinal >= longLife && since <= limit {
 			at = own
 		}
 	}
