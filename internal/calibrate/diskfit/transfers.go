@@ -18,6 +18,8 @@ func (f *Fitter) heedStreams(streams []stream) {
 	// A reader that others interrupt shows its rate only here and there.
 	const alike, near, margin = 0.03, 32 * streamLength, 2 * streamLength
 	d := f.Disk
+	// One that comes near the bus's rate was read from the cache.
+	streams = slices.DeleteFunc(streams, func(s stream) bool { return s.sectorsPerMs*blockio.SectorSize/1e3 > 0.8*d.BusMBPerS })
 	slices.SortFunc(streams, func(a, b stream) int { return cmp.Compare(a.middle, b.middle) })
 	for len(streams) > 0 {
 		n, rate := 1, streams[0].sectorsPerMs
