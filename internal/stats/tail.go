@@ -28,8 +28,11 @@ func (m Metric) Latency(s *Summary) *Latency {
 func (m Metric) ByChance(s *Summary) (least, most float64, ok bool) {
 	// Slow requests come in bunches, so their number varies by more than that of independent ones.
 	const slowShare, deviations = 0.01, 3
+	if !strings.HasSuffix(m.Name, "p99") {
+		return 0, 0, false
+	}
 	l := m.Latency(s)
-	if !strings.HasSuffix(m.Name, "p99") || l == nil || len(l.Curve) == 0 {
+	if l == nil || len(l.Curve) == 0 {
 		return 0, 0, false
 	}
 	spread := deviations * math.Sqrt(slowShare/float64(l.Count))

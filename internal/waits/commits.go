@@ -97,7 +97,7 @@ func (g *Graph) pauseAmong(delays []blockio.Time, entries []*entry) blockio.Time
 
 // pausedAlone reports whether e's gap is just a pause. Whoever made the commit also wakes the others, and so comes a little later.
 func (e *entry) pausedAlone(pause blockio.Time) bool {
-	return alike(e.gap(), pause) || e.gap() > pause && e.gap() < pause+handover
+	return alikeOrLate(e.gap(), pause, handover)
 }
 
 // commitBeforePause returns the commit from which e took a pause of some length, or nil. A busy CPU may have lengthened it.
@@ -115,8 +115,7 @@ func (g *Graph) commitBeforePause(e *entry, pause blockio.Time) *completion {
 // A flush also holds up other programs' writes, so its waiters may have to take turns on a CPU before they sleep.
 func (g *Graph) commitBefore(e *entry, delay blockio.Time) *completion {
 	return g.latestInGap(e, func(c *completion) bool {
-		since := e.queued() - c.at
-		return c.journal != notJournal && (alike(since, delay) || since > delay && since < delay+herdGap)
+		return c.journal != notJournal && alikeOrLate(e.queued()-c.at, delay, herdGap)
 	})
 }
 

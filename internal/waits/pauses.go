@@ -23,6 +23,11 @@ func tolerance(delay blockio.Time) blockio.Time { return delay/50 + TimerJitter 
 // alike reports whether a timer could have given both a delay and the usual one.
 func alike(delay, usual blockio.Time) bool { return max(delay-usual, usual-delay) <= tolerance(usual) }
 
+// alikeOrLate is alike, but also allows a delay that a wait for a CPU has lengthened by less than slack.
+func alikeOrLate(delay, usual, slack blockio.Time) bool {
+	return alike(delay, usual) || delay > usual && delay < usual+slack
+}
+
 // keepsHabit reports whether e's delay is just its process's usual pause.
 func (e *entry) keepsHabit() bool { return e.steady > 0 && e.gap()-e.steady <= tolerance(e.steady) }
 

@@ -122,7 +122,7 @@ func (g *Graph) resumeWriteback(e *entry) bool {
 		g.keepStep(e, c, Sure)
 		return true
 	}
-	if e.first || e.gap() > longestDirtyPause || writer == nil || !g.writeback.writer.is(writer.latest, e.queued()) || writer.latest.lastAt < e.queued() {
+	if e.first || e.gap() > longestDirtyPause || !g.writeback.writer.goesOn(e.queued()) {
 		return false
 	}
 	e.Pause = e.gap()

@@ -44,3 +44,8 @@ func (w *writer) note(e *entry) {
 func (w *writer) is(p *process, now blockio.Time) bool {
 	return p != nil && p.dirties && 2*p.program.moved.at(now) >= w.data.at(now)
 }
+
+// goesOn reports whether there is a writer, and it has more to do.
+func (w *writer) goesOn(now blockio.Time) bool {
+	return w.busiest != nil && w.is(w.busiest.latest, now) && w.busiest.latest.lastAt >= now
+}

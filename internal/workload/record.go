@@ -49,7 +49,7 @@ func Record(ctx context.Context, reader RequestReader) (*Trace, error) {
 		trace:       &Trace{Description: Description{Mode: Open}, names: []string{""}, markStride: 1, anchors: newAnchors()},
 		nameIndex:   map[string]int{"": 0},
 		cgroupIndex: map[*blockio.Cgroup]int{},
-		buffering:   make([]buffering, 1),
+		buffering:   make([]programBuffering, 1),
 		digest:      sha256.New(),
 	}
 	cpus := func() int { return 0 }
@@ -81,7 +81,7 @@ type recorder struct {
 	nameIndex   map[string]int
 	cgroupIndex map[*blockio.Cgroup]int
 	// buffering is indexed as the names are.
-	buffering []buffering
+	buffering []programBuffering
 	latest    blockio.Time
 	stage     waits.Stage
 	crews     crewFinder
@@ -233,7 +233,7 @@ func (rec *recorder) intern(name string) int {
 	if !known {
 		index = len(rec.trace.names)
 		rec.nameIndex[name], rec.trace.names = index, append(rec.trace.names, name)
-		rec.buffering = append(rec.buffering, buffering{})
+		rec.buffering = append(rec.buffering, programBuffering{})
 		fmt.Fprintf(rec.digest, "%q", name)
 	}
 	return index

@@ -53,7 +53,7 @@ func (p *player) reviewWait() {
 	if run.first.isOver() {
 		return // A repeat is left where it stands.
 	}
-	if s, asleep := run.sleepOf(wait.script, longestChain); !asleep || !p.mayGiveUp(s) {
+	if s, found := run.sleepOf(wait.script, longestChain); !found || !p.mayGiveUp(s) {
 		p.limitWait()
 		return
 	}
@@ -77,7 +77,7 @@ func (p *player) mayGiveUp(s sleep) bool {
 }
 
 // sleepOf returns the sleep that a process is in, or that it waits for the end of.
-func (e *ensemble) sleepOf(index int32, reach int) (_ sleep, asleep bool) {
+func (e *ensemble) sleepOf(index int32, reach int) (_ sleep, found bool) {
 	s, process := &e.trace.scripts[index], e.process(index)
 	switch p := process.player; {
 	case reach == 0:
